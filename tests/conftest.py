@@ -1,0 +1,60 @@
+import os
+import shutil
+from pathlib import Path
+
+import matplotlib
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parents[1]
+
+
+def unavailable(reason):
+    """Skip on a contributor's machine, but fail in CI, where everything must run."""
+    if os.environ.get("CI"):
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("needs_r") and not shutil.which("Rscript"):
+        unavailable("R is not installed")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")
+
+
+@pytest.fixture(scope="session")
+def reference_dir():
+    """The supernova files that cannot be redistributed: raw/ and the reference tables."""
+    folder = os.environ.get("LASSOCV_FAST_REFERENCE")
+    if not folder:
+        unavailable("set LASSOCV_FAST_REFERENCE to the folder of supernova reference files")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def supernova_table(reference_dir):
+    table = pd.read_csv(reference_dir / "reference_table.csv", index_col="name")
+    return table.drop(columns="M_B"), table["M_B"]
+
+
+@pytest.fixture(scope="session")
+def supernova_curves(reference_dir):
+    return pd.read_csv(reference_dir / "reference_curves.csv")
+
+
+@pytest.fixture(scope="session")
+def diabetes():
+    table = pd.read_csv(ROOT / "data" / "diabetes.csv")
+    return table.drop(columns="progression"), table["progression"]
