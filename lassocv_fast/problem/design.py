@@ -1,0 +1,172 @@
+"""The standardised design matrix Z, dense or sparse behind one interface.
+
+Row μ of Z is √w_μ (x_μ − centre) / norm, with weights that sum to one, so each column has unit
+length. The centre is zero without an intercept.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Floats, Ints
+from .arrays import Matrix
+
+Selection: TypeAlias = Ints | slice
+
+
+class Moments(NamedTuple):
+    """Weighted moments of each column. A constant column has an `sd` of exactly 0."""
+
+    mean: Floats
+    sd: Floats
+
+    def norm(self, centred: bool) -> Floats:
+        length = self.sd if centred else np.hypot(self.sd, self.mean)
+        return np.where(length > 0, length, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class DenseDesign:
+    matrix: Floats
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.matrix.shape
+
+    def columns(self, columns: Selection) -> "DenseDesign":
+        return DenseDesign(self.matrix[:, columns])
+
+    def rows(self, rows: Selection) -> "DenseDesign":
+        return DenseDesign(self.matrix[rows])
+
+    def combine(self, coefs: Floats) -> Floats:
+        """Return Z b for each row b of `coefs`."""
+        return coefs @ self.matrix.T
+
+    def correlate(self, residuals: Floats) -> Floats:
+        """Return Zᵀ r for each row r of `residuals`."""
+        return residuals @ self.matrix
+
+    def gram(self) -> Floats:
+        return self.matrix.T @ self.matrix
+
+    def toarray(self) -> Floats:
+        return self.matrix
+
+
+@dataclass(frozen=True, eq=False)
+class SparseDesign:
+    """Z = matrix − root_weights offsetsᵀ, which centres the columns without filling them in."""
+
+    matrix: sparse.csc_array
+    root_weights: Floats
+    offsets: Floats
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.matrix.shape)
+
+    def columns(self, columns: Selection) -> "SparseDesign":
+        return SparseDesign(self.matrix[:, columns], self.root_weights, self.offsets[columns])
+
+    def rows(self, rows: Selection) -> "SparseDesign":
+        return SparseDesign(self.matrix[rows], self.root_weights[rows], self.offsets)
+
+    def combine(self, coefs: Floats) -> Floats:
+        product: Floats = np.ascontiguousarray(coefs @ self.matrix.T)
+        product -= np.multiply.outer(coefs @ self.offsets, self.root_weights)
+        return product
+
+    def correlate(self, residuals: Floats) -> Floats:
+        product: Floats = np.ascontiguousarray(residuals @ self.matrix)
+        product -= np.multiply.outer(residuals @ self.root_weights, self.offsets)
+        return product
+
+    def gram(self) -> Floats:
+        """Return ZᵀZ. This needs all the rows, over which the columns are centred."""
+        product: Floats = (self.matrix.T @ self.matrix).toarray(order="C")
+        product -= np.outer(self.offsets, self.offsets)
+        return product
+
+    def toarray(self) -> Floats:
+        return self.matrix.toarray() - np.outer(self.root_weights, self.offsets)
+
+
+Design: TypeAlias = DenseDesign | SparseDesign
+
+
+def combine(design: Design, columns: Ints, coefs: Floats) -> Floats:
+    """Return Z[:, columns] b for each row b of `coefs`, without copying most of Z."""
+    if 2 * len(columns) < design.shape[1]:
+        return design.columns(columns).combine(coefs)
+    padded = np.zeros((len(coefs), design.shape[1]))
+    padded[:, columns] = coefs
+    return design.combine(padded)
+
+
+def row_blocks(n_rows: int, width: int) -> list[slice]:
+    """Split the rows so that an array of `width` values a row stays within a few megabytes."""
+    size = max(256, 2**19 // max(width, 1))
+    return [slice(start, min(start + size, n_rows)) for start in range(0, n_rows, size)]
+
+
+def make_design(X: Matrix, weights: Floats, centred: bool) -> tuple[Design, Moments]:
+    """Standardise X into new memory."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        design, moments = (_sparse if sparse.issparse(X) else _dense)(X, weights, centred)
+    huge = np.flatnonzero(~np.isfinite(moments.sd))
+    if huge.size:
+        raise ValueError(f"Column {huge[0]} of X is too large to square in float64. Rescale it.")
+    return design, moments
+
+
+def _dense(X: Floats, weights: Floats, centred: bool) -> tuple[Design, Moments]:
+    origin = X[weights.argmax()]  # measured from one of its values, a constant is exactly zero
+    Z = X - origin
+    shift = weights @ Z
+    Z -= shift
+    equal_weights = weights.min() == weights.max()
+    if equal_weights:
+        variance = weights[0] * np.einsum("ij,ij->j", Z, Z)
+    else:
+        variance = np.einsum("i,ij,ij->j", weights, Z, Z)
+    moments = Moments(origin + shift, np.sqrt(variance))
+    if not centred:
+        Z[:] = X
+    if equal_weights:
+        Z *= np.sqrt(weights[0]) / moments.norm(centred)
+    else:
+        Z *= np.sqrt(weights)[:, None]
+        Z /= moments.norm(centred)
+    return DenseDesign(Z), moments
+
+
+def _sparse(X: sparse.csc_array, weights: Floats, centred: bool) -> tuple[Design, Moments]:
+    """Centre mostly empty columns by an offset, and the rest in place.
+
+    An offset loses digits when the mean is large beside the spread, which needs a full column.
+    """
+    n_columns = X.shape[1]
+    column = np.repeat(np.arange(n_columns), np.diff(X.indptr))
+    entry_weights = weights[X.indices]
+
+    def column_sums(values: Floats) -> Floats:
+        return np.bincount(column, values, n_columns).astype(np.float64)
+
+    filled = column_sums(entry_weights)
+    mean = column_sums(entry_weights * X.data)
+    variance = column_sums(entry_weights * (X.data - mean[column]) ** 2)
+    moments = Moments(mean, np.sqrt(variance + np.maximum(1 - filled, 0) * mean**2))
+    norm = moments.norm(centred)
+    is_full = filled > 0.75
+    root_weights = np.sqrt(weights)
+    values = np.where(is_full[column], 0.0, X.data * root_weights[X.indices] / norm[column])
+    matrix = sparse.csc_array((values, X.indices, X.indptr), shape=X.shape)
+    offsets = np.where(is_full | (not centred), 0.0, mean / norm)
+    for j in np.array_split(np.flatnonzero(is_full), 1 + is_full.sum() * len(weights) // 2**24):
+        block, (moments.mean[j], moments.sd[j]) = _dense(X[:, j].toarray(), weights, centred)
+        placing = sparse.csc_array((np.ones(len(j)), (np.arange(len(j)), j)), (len(j), n_columns))
+        matrix = matrix + sparse.csc_array(block.toarray()) @ placing
+    return SparseDesign(sparse.csc_array(matrix), root_weights, offsets), moments

@@ -1,0 +1,73 @@
+"""Refuse work that cannot fit in memory, before it is allocated."""
+
+import contextlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .options import Options
+
+_WORTH_CHECKING = 2**26  # bytes; asking the system costs more than a small fit
+
+# The limit, the usage and the statistics of a container, under cgroups 2 and 1.
+_CGROUPS = (
+    ("/sys/fs/cgroup", "memory.max", "memory.current"),
+    ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes"),
+)
+
+
+def available_memory() -> int:
+    """Return the bytes that this process can still take, within any limits set on it."""
+    import psutil
+
+    room = [psutil.virtual_memory().available]
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        limit = process.rlimit(psutil.RLIMIT_AS)[0]
+        if limit != psutil.RLIM_INFINITY:
+            room.append(limit - process.memory_info().vms)
+    for folder, limit_file, usage_file in _CGROUPS:
+        with contextlib.suppress(OSError, ValueError):  # no such container, or no limit
+            limit, usage = (int(Path(folder, f).read_text()) for f in (limit_file, usage_file))
+            stat = dict(map(str.split, Path(folder, "memory.stat").read_text().splitlines()))
+            reclaimable = sum(int(stat.get(key, 0)) for key in ("active_file", "inactive_file"))
+            room.append(limit - usage + reclaimable)
+    return max(0, int(min(room)))
+
+
+def require_memory(n_floats: float, what: str, advice: str) -> None:
+    """Raise MemoryError unless there is room for that many float64 values."""
+    needed = 8 * n_floats
+    if needed > _WORTH_CHECKING and needed > (available := available_memory()):
+        raise MemoryError(
+            f"{what} needs about {needed / 1e9:,.1f} GB of memory, but {available / 1e9:,.1f} GB "
+            f"is available. {advice}"
+        )
+
+
+def check_job_fits(X: Any, options: Options) -> None:
+    """Estimate a whole run from the shape of X alone, before X is read or converted."""
+    shape: tuple[int, ...] = getattr(X, "shape", ())
+    if len(shape) != 2:
+        return
+    n_rows, n_columns = shape
+    n_lambda = options.n_lambda if options.lambdas is None else len(options.lambdas)
+    if sparse.issparse(X):
+        data = 8.0 * X.nnz
+    elif hasattr(X, "sparse"):  # a pandas frame of sparse columns
+        data = 8.0 * X.sparse.density * n_rows * n_columns
+    else:
+        converted = getattr(X, "dtype", np.float64) != np.float64
+        refits = options.method in ("naive", "kfold")
+        data = (1.0 + converted + 2 * refits) * n_rows * n_columns
+    # The default grid runs until the fit saturates. A shorter one is checked as the model grows.
+    whole_path = options.lambdas is None and options.lambda_min_ratio is None
+    df = float(min(n_rows, n_columns, getattr(X, "nnz", np.inf))) * whole_path
+    factorisation = df**2 * (5.0 if options.method == "exact" else 1.0)
+    require_memory(
+        data + factorisation + 1.0 * n_lambda * n_rows + 40.0 * n_columns,
+        f"A {n_rows:,} × {n_columns:,} problem with {n_lambda:,} values of λ",
+        "Use fewer rows, columns or values of λ, a sparse X, or a larger lambda_min_ratio.",
+    )
