@@ -1,0 +1,28 @@
+"""Least squares on a set of columns, for debiasing and for the unpenalised fit."""
+
+import contextlib
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy import linalg
+
+from .._typing import Floats
+from ..problem.design import Design
+
+
+def least_squares(design: Design, y: Floats, gram: Floats) -> Floats:
+    """Return the least-squares coefficients; the shortest such if the columns are dependent."""
+    solve = _solver(gram)
+    coef = solve(design.correlate(y))
+    return coef + solve(design.correlate(y - design.combine(coef)))  # wins back what squaring lost
+
+
+def _solver(gram: Floats) -> Callable[[Floats], Floats]:
+    if not len(gram):
+        return np.copy
+    with contextlib.suppress(linalg.LinAlgError):
+        factor = linalg.cho_factor(gram, check_finite=False)
+        if linalg.lapack.dpocon(factor[0], 1.0)[0] > 1e-12:
+            return partial(linalg.cho_solve, factor, check_finite=False)
+    return partial(np.matmul, linalg.pinvh(gram, rtol=1e-13, check_finite=False))

@@ -1,0 +1,68 @@
+"""The columns that the path kernel works on, and their Gram matrix."""
+
+import numpy as np
+
+from .._typing import Floats, Ints
+from ..problem import Problem
+from ..problem.design import DenseDesign, Design, SparseDesign
+from ..problem.memory import require_memory
+from .gram import Gram
+
+_NO_FLOATS, _NO_INTS = np.zeros(0), np.zeros(0, np.int64)
+ADVICE = "Stop the path sooner, with a larger lambda_min_ratio or larger lambdas."
+
+
+class WorkingSet:
+    """A set of columns that only grows. `design` and `gram` hold them in the order they came."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._whole = problem.design
+        self._gathered = np.empty((0, problem.n_rows))
+        self.outside = problem.usable.copy()
+        self.columns = _NO_INTS
+        self.design: Design = problem.design.columns(_NO_INTS)
+        self.gram = _stored(np.zeros((1, 1)))
+
+    def extend(self, new: Ints) -> None:
+        self.columns = np.concatenate([self.columns, new])
+        self.outside[new] = False
+        if isinstance(self._whole, SparseDesign):
+            self.design = self._whole.columns(self.columns)
+            self.gram = _implicit(self.design)
+        elif len(new) == self._whole.shape[1]:
+            self.design = self._whole
+            self.gram = _stored(self._whole.gram())
+        else:
+            self._extend_dense(self._whole.matrix[:, new])
+
+    def _extend_dense(self, block: Floats) -> None:
+        size = len(self.columns)
+        old = size - block.shape[1]
+        if size > len(self._gathered):
+            self._grow(old, size)
+        self._gathered[old:size] = block.T
+        self.design = DenseDesign(self._gathered[:size].T)
+        gram, new = self.gram.matrix, self._gathered[old:size]
+        np.matmul(new, new.T, out=gram[old:size, old:size])
+        np.matmul(new, self._gathered[:old].T, out=gram[old:size, :old])
+        gram[:old, old:size] = gram[old:size, :old].T
+
+    def _grow(self, old: int, size: int) -> None:
+        n_rows = self._whole.shape[0]
+        capacity = min(max(3 * size // 2, 1024), size + int(self.outside.sum()))
+        require_memory(capacity * (capacity + n_rows), f"Following {size:,} columns", ADVICE)
+        gathered, gram = np.empty((capacity, n_rows)), np.empty((capacity, capacity))
+        gathered[:old] = self._gathered[:old]
+        gram[:old, :old] = self.gram.matrix[:old, :old]
+        self._gathered, self.gram = gathered, _stored(gram)
+
+
+def _stored(matrix: Floats) -> Gram:
+    return Gram(matrix, _NO_FLOATS, _NO_INTS, _NO_INTS, _NO_FLOATS, _NO_FLOATS)
+
+
+def _implicit(design: SparseDesign) -> Gram:
+    matrix = design.matrix
+    indices, starts = matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)
+    fitted = np.zeros(design.shape[0])
+    return Gram(np.zeros((0, 0)), matrix.data, indices, starts, design.offsets, fitted)
