@@ -1,0 +1,1 @@
+"""Cross-validation residuals from a fitted path, one module for each method."""

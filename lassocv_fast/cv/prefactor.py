@@ -1,0 +1,57 @@
+"""Approximation 1: r / (1 − h), where h is the row's leverage on the active columns.
+
+1 / (1 − h) is the paper's prefactor 1 + uᵀχu after the Sherman–Morrison formula. The result is
+exact for each row whose removal leaves the active set as it is.
+"""
+
+import numpy as np
+
+from .._typing import Bools, Floats
+from ..problem.design import row_blocks
+from .exact import AFFORDABLE_DF, exact_cells
+from .fit import Fit, Outcome
+
+_FULL_LEVERAGE = 1e-9  # 1 − h below this is rounding error
+
+
+def prefactor(fit: Fit, leverages: Floats) -> Outcome:
+    """Turn `leverages` into residuals, in place."""
+    problem, path, residuals = fit.problem, fit.path, leverages
+    undefined = np.empty(residuals.shape, bool)
+    for rows in row_blocks(problem.n_rows, len(residuals)):
+        divisor = 1 - problem.base_leverage[rows] - leverages[:, rows]
+        np.less(divisor, _FULL_LEVERAGE, out=undefined[:, rows])
+        divisor *= np.sqrt(problem.weights[rows])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            np.divide(path.residuals(problem, rows), divisor, out=residuals[:, rows])
+    if not undefined.any():
+        return Outcome(residuals)
+    # A saturated fit has h = 1 in every row, and the formula has nothing to say.
+    saturated = undefined.all(axis=1)
+    residuals[saturated] = np.inf
+    undefined[saturated] = False
+    return Outcome(residuals, notes=_mend(fit, residuals, undefined))
+
+
+def _mend(fit: Fit, residuals: Floats, undefined: Bools) -> tuple[str, ...]:
+    """Fill in rows of leverage 1, so that one rare category does not make the curve infinite."""
+    rows = np.flatnonzero(undefined.any(axis=0))
+    if not rows.size:
+        return ()
+    small = fit.path.df <= AFFORDABLE_DF
+    points = np.flatnonzero(undefined.any(axis=1) & small)
+    if points.size:
+        block = np.ix_(points, rows)
+        exact = exact_cells(fit, points, rows).residuals
+        residuals[block] = np.where(undefined[block], exact, residuals[block])
+    note = (
+        f"{rows.size} of the rows reach leverage 1, where the formula divides by zero, so their "
+        "exact residuals are used there."
+    )
+    too_large = np.flatnonzero(undefined.any(axis=1) & ~small)
+    for point in too_large:
+        earlier = residuals[point - 1, undefined[point]] if point else np.inf
+        residuals[point, undefined[point]] = earlier
+    if too_large.size:
+        note += f" Beyond df = {AFFORDABLE_DF} each keeps its residual from the λ before."
+    return (note,)
