@@ -14,6 +14,11 @@ _LATEX = {
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
+    # Symbols in the notes, which pdfLaTeX does not read as they are.
+    "λ": r"$\lambda$",
+    "±": r"$\pm$",
+    "²": r"$^2$",
+    '"': "''",
 }
 
 
@@ -30,3 +35,10 @@ def plot_label(name: object) -> str:
 def latex(text: str) -> str:
     """Return the text with LaTeX's special characters escaped."""
     return "".join(_LATEX.get(char, char) for char in text)
+
+
+def csv_cell(text: str) -> str:
+    """Return text that a spreadsheet will not run as a formula, by putting an apostrophe first."""
+    is_number = re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text)
+    risky = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return "'" + text if risky and not is_number else text
