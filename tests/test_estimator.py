@@ -1,0 +1,69 @@
+import pickle
+
+import numpy as np
+import pytest
+from sklearn.feature_selection import SelectFromModel
+from sklearn.linear_model import Lasso, LassoCV
+from sklearn.model_selection import GridSearchCV, LeaveOneOut, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from lassocv_fast import LassoLOO, loo_cv
+from tests.designs import simulate
+
+WHY = "Leave-one-out drops a weighted row whole, but only one copy of a repeated row."
+EXPECTED_FAILURES = {
+    "check_sample_weight_equivalence_on_dense_data": WHY,
+    "check_sample_weight_equivalence_on_sparse_data": WHY,
+}
+
+
+@pytest.mark.filterwarnings("ignore::lassocv_fast.ApproximationWarning")
+@parametrize_with_checks([LassoLOO()], expected_failed_checks=lambda _: EXPECTED_FAILURES)
+def test_passes_the_checks_of_scikit_learn(estimator, check):
+    check(estimator)
+
+
+def test_alpha_is_on_the_scale_of_lasso():
+    X, y = simulate(60, 12)
+    model = LassoLOO("min", standardize=False).fit(X, y)
+    peer = Lasso(model.alpha_, tol=1e-14).fit(X, y)
+    assert model.coef_.any()
+    np.testing.assert_allclose(model.coef_, peer.coef_, atol=1e-9)
+    np.testing.assert_allclose(model.predict(X), peer.predict(X), atol=1e-9)
+
+
+def test_can_reproduce_lassocv_with_leave_one_out_folds():
+    X, y = simulate(40, 12)
+    model = LassoLOO("min", method="exact", convention="glmnet", standardize=False).fit(X, y)
+    peer = LassoCV(alphas=model.alphas_, cv=LeaveOneOut(), tol=1e-12).fit(X, y)
+    np.testing.assert_allclose(model.results_.mse, peer.mse_path_.mean(axis=1), rtol=1e-8)
+    assert model.alpha_ == peer.alpha_
+
+
+def test_works_inside_the_tools_of_scikit_learn(diabetes):
+    X, y = diabetes
+    selector = SelectFromModel(LassoLOO()).fit(X, y)
+    coef = loo_cv(X, y).coef()
+    assert list(selector.get_feature_names_out()) == list(coef.index[coef != 0])
+    assert cross_val_score(make_pipeline(StandardScaler(), LassoLOO()), X, y).mean() > 0.4
+    search = GridSearchCV(LassoLOO(), {"select": ["1se", "min"]}).fit(X, y)
+    assert search.best_params_ == {"select": "min"}
+
+
+def test_keeps_names_weights_and_results_through_a_pickle(diabetes):
+    X, y = diabetes
+    weights = np.linspace(1, 3, len(y))
+    model = pickle.loads(pickle.dumps(LassoLOO().fit(X, y, sample_weight=weights)))
+    direct = loo_cv(X, y, weights=weights)
+    assert list(model.feature_names_in_) == list(model.results_.names) == list(X)
+    np.testing.assert_allclose(model.predict(X[X.columns[::-1]]), direct.predict(X))
+
+
+def test_names_a_bad_cell_and_a_bad_rule(diabetes):
+    X, y = diabetes
+    with pytest.raises(ValueError, match="Column 'sex' of X is not numeric"):
+        LassoLOO().fit(X.assign(sex="f"), y)
+    with pytest.raises(ValueError, match="Unknown select 'best'"):
+        LassoLOO("best").fit(X, y)
