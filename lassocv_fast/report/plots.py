@@ -1,13 +1,16 @@
 """Plots of a result."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from .text import plot_label
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from ..results import CVResults
 
 _MOST_LABELS = 10
