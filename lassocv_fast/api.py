@@ -170,7 +170,7 @@ def kfold_cv(
     options = Options(
         method="kfold", debias=debias, convention=convention, lambdas=lambdas, n_lambda=n_lambda,
         lambda_min_ratio=lambda_min_ratio, l1_ratio=l1_ratio, standardize=standardize,
-        fit_intercept=fit_intercept, backend=backend, guard=False, n_jobs=n_jobs, progress=progress,
+        fit_intercept=fit_intercept, backend=backend, n_jobs=n_jobs, progress=progress,
     )  # fmt: skip
     check_job_fits(X, options)
     data, labels = check_data(X, y, weights, penalty_factor)

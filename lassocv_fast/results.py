@@ -80,8 +80,7 @@ class CVResults:
     @property
     def names(self) -> pd.Index:
         """The names of the predictors: x0, x1, … if X had none."""
-        names = self._labels.columns
-        return pd.Index([f"x{j}" for j in range(self.n_columns)]) if names is None else names
+        return self._labels.names(self.n_columns)
 
     @property
     def lambdas(self) -> Floats:

@@ -34,6 +34,12 @@ class Labels:
     index: pd.Index | None
     target: str | None
 
+    def names(self, n_columns: int) -> pd.Index:
+        """Return the names of the columns: x0, x1, … if they had none."""
+        if self.columns is None:
+            return pd.Index([f"x{j}" for j in range(n_columns)])
+        return self.columns
+
 
 def check_data(X: Any, y: Any, weights: Any, penalty_factor: Any) -> tuple[Data, Labels]:
     """Check the input, raising a ValueError that names the place of the first fault."""

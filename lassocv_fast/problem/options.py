@@ -19,18 +19,18 @@ class Options:
     """Everything about a run but its data. `loo_cv` documents the fields."""
 
     method: str
-    debias: bool
-    convention: str
     lambdas: Any  # None, or once checked a decreasing array
     n_lambda: int
     lambda_min_ratio: float | None
     l1_ratio: float
     standardize: bool
     fit_intercept: bool
-    backend: str
-    guard: bool
-    n_jobs: int | None
-    progress: bool | None
+    debias: bool = False
+    convention: str = "paper"
+    backend: str = "glmnet"
+    guard: bool = False
+    n_jobs: int | None = None
+    progress: bool | None = None
 
     def __post_init__(self) -> None:
         check_choice("convention", self.convention, CONVENTIONS)

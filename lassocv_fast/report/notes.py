@@ -55,12 +55,12 @@ def _about_columns(fit: Fit, labels: Labels) -> Iterator[str]:
     if problem.usable.all():
         return
 
-    def name(j: int) -> str:
-        return f"x{j}" if labels.columns is None else str(labels.columns[j])
+    names = labels.names(problem.n_columns)
 
     def listing(columns: Ints, copies: bool) -> str:
         shown = [
-            name(j) + (f" (of {name(problem.original[j])})" if copies else "") for j in columns[:5]
+            f"{names[j]}" + (f" (of {names[problem.original[j]]})" if copies else "")
+            for j in columns[:5]
         ]
         return ", ".join(shown) + (f" and {len(columns) - 5} more" if len(columns) > 5 else "")
 

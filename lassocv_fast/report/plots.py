@@ -25,7 +25,13 @@ def new_axes(ax: Axes | None) -> Axes:
     return plt.subplots(figsize=(7, 4.5), layout="constrained")[1]
 
 
-def plot_curve(result: "CVResults", ax: Axes | None) -> Axes:
+def cap_height(ax: Axes, ceiling: float) -> None:
+    """Near saturation an approximation can shoot up, and would flatten the rest of the plot."""
+    if ax.get_ylim()[1] > ceiling > 0:
+        ax.set_ylim(0, ceiling)
+
+
+def plot_curve(result: CVResults, ax: Axes | None) -> Axes:
     ax = new_axes(ax)
     finite = np.isfinite(result.mse)
     mse, se = result.mse[finite], result.mse_se[finite]
@@ -33,17 +39,14 @@ def plot_curve(result: "CVResults", ax: Axes | None) -> Axes:
         np.log(result.lambdas[finite]), mse, se, fmt="o", markersize=3, color="tab:red",
         ecolor="0.7", elinewidth=0.8, capsize=1.5,
     )  # fmt: skip
-    # Near saturation an approximation can shoot up, and would flatten the rest of the curve.
-    if finite.any() and (mse + se).max() > (ceiling := 3 * (mse + se)[0]) > 0:
-        ax.set_ylim(0, ceiling)
-    scheme = "k-fold" if result.method == "kfold" else "leave-one-out"
-    ax.set_ylabel(f"Mean squared error ({scheme}{', debiased' if result.debias else ''})")
+    cap_height(ax, 3 * (mse + se)[:1].sum())
+    ax.set_ylabel("Cross-validated mean squared error")
     _mark_lambdas(result, ax)
     ax.legend(loc="best", fontsize="small")
     return ax
 
 
-def plot_path(result: "CVResults", ax: Axes | None, standardized: bool) -> Axes:
+def plot_path(result: CVResults, ax: Axes | None, standardized: bool) -> Axes:
     ax = new_axes(ax)
     coefs = result.coef_path(standardized=standardized)
     x, sizes = np.log(result.lambdas), np.abs(np.asarray(result.coef(standardized=True)))
@@ -68,7 +71,7 @@ def plot_path(result: "CVResults", ax: Axes | None, standardized: bool) -> Axes:
     return ax
 
 
-def _mark_lambdas(result: "CVResults", ax: Axes) -> None:
+def _mark_lambdas(result: CVResults, ax: Axes) -> None:
     """Mark both choices, and put df along the top."""
     for name, lam, df, style in (
         ("min", result.lambda_min, result.df_min, ":"),

@@ -1,0 +1,4 @@
+library(testthat)
+library(lassocvfast)
+
+test_check("lassocvfast")
