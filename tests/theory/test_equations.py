@@ -7,17 +7,17 @@ from scipy.stats import norm
 from lassocv_fast import theory
 
 COLUMNS = ["rho", "tp", "fp", "rss1", "rss2", "loo1", "loo2", "loo2_incorrect"]
+PARAMETERS = [(0.8, 0.2, 0.02), (0.8, 0.2, 0.05), (0.5, 0.1, 0.05)]  # α, ρ̂, λ
+VALUES = [
+    [0.448036, 0.954760, 0.321355, 2.54213e-4, 1.12009e-4, 1.31335e-3, 1.47958e-3, 5.78673e-4],
+    [0.305619, 0.919642, 0.152113, 7.61849e-4, 2.55643e-4, 1.99492e-3, 1.12145e-3, 6.69408e-4],
+    [0.166380, 0.881317, 0.086942, 8.53215e-4, 2.68445e-4, 1.91643e-3, 1.12019e-3, 6.02964e-4],
+]
 
 
-# fmt: off
-@pytest.mark.parametrize(("alpha", "rho_hat", "lam", "expected"), [
-    (0.8, 0.2, 0.02, [0.448036, 0.954760, 0.321355, 2.54213e-4, 1.12009e-4, 1.31335e-3, 1.47958e-3, 5.78673e-4]),  # noqa: E501
-    (0.8, 0.2, 0.05, [0.305619, 0.919642, 0.152113, 7.61849e-4, 2.55643e-4, 1.99492e-3, 1.12145e-3, 6.69408e-4]),  # noqa: E501
-    (0.5, 0.1, 0.05, [0.166380, 0.881317, 0.086942, 8.53215e-4, 2.68445e-4, 1.91643e-3, 1.12019e-3, 6.02964e-4]),  # noqa: E501
-])
-# fmt: on
-def test_gives_the_reference_values(alpha, rho_hat, lam, expected):
-    row = theory.replica(alpha, rho_hat, [lam]).loc[0, COLUMNS]
+@pytest.mark.parametrize(("parameters", "expected"), list(zip(PARAMETERS, VALUES, strict=True)))
+def test_gives_the_reference_values(parameters, expected):
+    row = theory.replica(*parameters).loc[0, COLUMNS]
     np.testing.assert_allclose(row.astype(float), expected, rtol=6e-6)
 
 

@@ -1,0 +1,150 @@
+"""The commands and their flags."""
+
+from argparse import ArgumentParser, RawDescriptionHelpFormatter
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+
+_EXAMPLES = """examples:
+  lassocv-fast fit data.csv --target y
+  lassocv-fast fit data.xlsx --target y --drop id --method exact --out results
+  lassocv-fast fit data.csv --target y --folds 10 --repeats 5 --debias --json
+"""
+
+
+def make_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        "lassocv-fast",
+        description="Choose the lasso's lambda by leave-one-out cross-validation.",
+        epilog=_EXAMPLES,
+        formatter_class=RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, **extra: Any) -> ArgumentParser:
+        description = f"{summary[0].upper()}{summary[1:]}."
+        return commands.add_parser(
+            name, help=summary, description=description, allow_abbrev=False, **extra
+        )
+
+    fit = command(
+        "fit",
+        "cross-validate the lasso on a table",
+        epilog=_EXAMPLES,
+        formatter_class=RawDescriptionHelpFormatter,
+    )
+    _add_table(fit)
+    _add_method(fit.add_argument_group("cross-validation").add_argument)
+    _add_model(fit)
+    _add_output(fit, "the summary, curve, coefficients, residuals and plots")
+
+    compare = command("compare-r", "run our methods beside R's cv.glmnet")
+    _add_table(compare)
+    add = compare.add_argument_group("comparison").add_argument
+    add("--repeats", type=int, default=5, metavar="N", help="seeds for R's 10-fold (default: 5)")
+    add("--seed", type=int, default=0, help="the first of them (default: 0)")
+    add("--no-r-loo", action="store_true", help="skip R's leave-one-out, which takes 2M fits")
+    _add_model(compare)
+    _add_output(compare, "the summary, the table and the plot")
+
+    supernova = command("supernova", "repeat the paper's analysis of Type Ia supernovae")
+    add = supernova.add_argument
+    add("--data-dir", metavar="DIR", help="the raw files (default: LASSOCV_FAST_DATA, or download)")
+    add("--seed", type=int, default=0, help="seed of the 10-fold splits (default: 0)")
+    _add_output(supernova, "the summary, the curves and the chosen wavelengths")
+
+    theory = command("theory", "predict the errors for a large random design")
+    add = theory.add_argument
+    add("--alpha", type=float, default=0.8, help="rows over columns, M/N (default: 0.8)")
+    add("--rho-hat", type=float, default=0.2, help="share of true variables (default: 0.2)")
+    add("--signal-var", type=float, default=1.0, help="variance of their values (default: 1)")
+    add("--noise-var", type=float, default=1e-3, help="variance of the noise (default: 0.001)")
+    add(
+        "--lambdas",
+        type=numbers,
+        metavar="A,B",
+        help="on the paper's scale (default: all the range)",
+    )
+    _add_output(theory, "the curves and their plots")
+
+    command("setup-r", "install what the bridge to R needs").add_argument(
+        "--r-package", action="store_true", help="also install lassocvfast, to call this from R"
+    )
+    return parser
+
+
+def numbers(text: str) -> list[float]:
+    return [float(word) for word in text.split(",")]
+
+
+def _add_table(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="CSV, TSV, whitespace, xlsx or Parquet; maybe gzipped; - is stdin",
+    )
+    add = parser.add_argument_group("columns (lists take commas or spaces)").add_argument
+    many: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "NAME"}
+    add("--target", required=True, metavar="COLUMN", help="the response")
+    add("--columns", **many, help="use only these predictors (default: all)")
+    add("--drop", **many, help="ignore these")
+    add("--unpenalized", "--unpenalised", **many, help="keep these in every model")
+    add("--factors", **many, help="treat these as factors, even if they hold numbers")
+    add("--weights", metavar="COLUMN", help="row weights")
+    add(
+        "--row-names", metavar="COLUMN", help="row labels (default: a text column of unique values)"
+    )
+    add(
+        "--missing",
+        choices=["raise", "drop"],
+        default="raise",
+        help="rows with gaps (default: raise)",
+    )
+
+    add = parser.add_argument_group("file format (detected unless given)").add_argument
+    add("--delimiter", metavar="CHAR", help="one character, 'tab' or 'space'")
+    add("--decimal", choices=["point", "comma"], help="the decimal mark; the other marks thousands")
+    add("--encoding", help="such as cp1250 (default: UTF-8 or UTF-16, else cp1252)")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--skip-footer", type=int, metavar="N", help="ignore the last N rows, such as totals")
+
+
+def _add_method(add: Any) -> None:
+    add(
+        "--method",
+        choices=["prefactor", "asymptotic", "exact", "naive"],
+        help="Approximation 1 (the default) or 2, exact leave-one-out, or one refit for each row",
+    )
+    add("--debias", action="store_true", help="use the least-squares refit (exact, naive or folds)")
+    add(
+        "--convention",
+        choices=["paper", "glmnet"],
+        help="glmnet rescales in each fold, as R does (default: paper, or glmnet with folds)",
+    )
+    add("--folds", type=int, metavar="K", help="k-fold cross-validation instead of leave-one-out")
+    add("--fold-column", metavar="COLUMN", help="the same, with the fold ids in this column")
+    add("--repeats", type=int, metavar="N", help="random splits to average, with --folds")
+    add("--seed", type=int, help="seed of the splits (default: 0)")
+    add("--backend", choices=["glmnet", "native"], help="native is faster (default: glmnet)")
+    add("--no-guard", action="store_true", help="do not check an approximation at its minimum")
+    add("--n-jobs", type=int, metavar="N", help="parallel workers; -1 for all cores")
+
+
+def _add_model(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("model").add_argument
+    add("--l1-ratio", type=float, default=1.0, metavar="X", help="glmnet's alpha (default: 1)")
+    add("--lambdas", type=numbers, metavar="A,B", help="the grid, on glmnet's scale")
+    add("--n-lambda", type=int, default=100, metavar="N", help="length of the default grid (100)")
+    add("--lambda-min-ratio", type=float, metavar="X", help="its last value over its first")
+    add("--no-standardize", action="store_true", help="penalise the columns in their own units")
+    add("--no-intercept", action="store_true", help="fit no intercept")
+    add("--no-progress", action="store_true", help="show no progress bar")
+
+
+def _add_output(parser: ArgumentParser, contents: str) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print one JSON object instead of the summary")
+    add("--out", type=Path, metavar="DIR", help=f"write {contents} there")

@@ -1,0 +1,6 @@
+"""Read tables as people save them: bytes, then rows, then a header, then typed cells."""
+
+from .sheet import Format, Sheet
+from .sources import read_sheet
+
+__all__ = ["Format", "Sheet", "read_sheet"]
