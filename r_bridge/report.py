@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lassocv_fast.report.plots import cap_height, new_axes
-from lassocv_fast.report.runs import runs_tables
+from lassocv_fast.report.run_tables import runs_tables
 from lassocv_fast.report.tables import TextSummary
 
 from .comparison import R_FOLDS, R_LOOSE, R_TIGHT, REFERENCE, Comparison

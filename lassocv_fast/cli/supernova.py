@@ -5,7 +5,8 @@ from functools import partial
 
 import r_bridge
 
-from ..report.runs import runs_frame, runs_tables, timed
+from ..report.run_tables import runs_tables
+from ..report.runs import runs_frame, timed
 from ..report.tables import TextSummary
 from ..supernova import load
 from ..supernova.analysis import run_methods

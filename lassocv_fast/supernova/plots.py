@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ _KINDS = {
     "fcnt": ("flux over continuum", "tab:blue", "s"),
     "R": ("flux ratio", "tab:green", "D"),
 }
+_BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
 
 
 def draw_curves(runs: Mapping[str, Run], figure: Figure) -> None:
@@ -52,9 +53,9 @@ def plot_wavelengths(X: pd.DataFrame, result: CVResults, ax: Axes | None = None)
         y = np.interp(x, CENTRES, spectrum)
         ax.plot(x, y, ":" + marker, color=color, label=None if kind in seen else label)
         seen.add(kind)
-        ax.annotate(
-            "/".join(places), (x[-1], y[-1]), (4, 7), textcoords="offset points", color=color
-        )
+        offset = (0, -16 if kind == "R" else 12)
+        style: dict[str, Any] = {"color": color, "ha": "center", "bbox": _BACKING}
+        ax.annotate("/".join(places), (x[-1], y[-1]), offset, textcoords="offset points", **style)
     ax.set(xlabel="Rest wavelength (Å)", ylabel="Mean flux, relative to its peak", ylim=(0, 1.1))
     ax.set_title(f"Also chosen: {', '.join(others) or 'nothing'}", fontsize="medium")
     if seen:

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import unicodedata
 from collections.abc import Collection
 from typing import Any
 
@@ -38,7 +39,7 @@ def _number(cell: Any, mark: str) -> float | None:
 
 
 def _tidy(cell: Any) -> str:
-    return " ".join(str(cell).replace("\u200b", "").split())
+    return " ".join(unicodedata.normalize("NFC", str(cell)).replace("\u200b", "").split())
 
 
 def parse_columns(

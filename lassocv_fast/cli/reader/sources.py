@@ -78,7 +78,7 @@ def _workbook_rows(content: bytes, name: str, target: str, form: Format) -> list
     fitting = [
         title
         for title, rows in sheets.items()
-        if any(len(row.cells) > 1 and has_name(row.cells, target) for row in rows[:100])
+        if any(sum(map(bool, row.cells)) > 1 and has_name(row.cells, target) for row in rows[:100])
     ]
     if len(fitting) > 1:
         raise ValueError(f"The sheets {fitting} all have {target!r}. Choose one with --sheet.")

@@ -45,7 +45,7 @@ test_that("errors count rows from one", {
 })
 
 test_that("the guard's warning arrives in R", {
-  set.seed(2)
+  set.seed(8)
   wide <- matrix(rnorm(20 * 60), 20)
   expect_warning(cv_loo(wide, rnorm(20), lambda = 0.05, method = "asymptotic"), "too optimistic")
 })

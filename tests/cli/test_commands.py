@@ -1,0 +1,152 @@
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+import lassocv_fast
+from lassocv_fast import kfold_cv, loo_cv
+from lassocv_fast.cli.fit import FILES
+from r_bridge import session
+from tests.conftest import ROOT
+
+DIABETES = [ROOT / "data" / "diabetes.csv", "--target", "progression"]
+
+
+def test_the_supernova_table_gives_eight_variables(cli, reference_dir):
+    outcome = cli("fit", reference_dir / "reference_table.csv", "--target", "M_B")
+    assert "one-standard-error lambda: df = 8" in outcome.out
+
+
+@pytest.mark.parametrize(
+    ("flags", "entry", "options"),
+    [
+        ("", loo_cv, {}),
+        ("--method exact --debias --n-jobs 2", loo_cv, {"method": "exact", "debias": True}),
+        ("--method exact --convention glmnet", loo_cv, {"method": "exact", "convention": "glmnet"}),
+        ("--method naive --lambdas 1,9", loo_cv, {"method": "naive", "lambdas": [1, 9]}),
+        ("--l1-ratio 0.5 --backend native", loo_cv, {"l1_ratio": 0.5, "backend": "native"}),
+        ("--no-standardize --no-intercept", loo_cv, {"standardize": False, "fit_intercept": False}),
+        ("--n-lambda 9 --lambda-min-ratio 0.1", loo_cv, {"n_lambda": 9, "lambda_min_ratio": 0.1}),
+        ("--unpenalized age sex", loo_cv, {"penalty_factor": {"age": 0, "sex": 0}}),
+        ("--folds 5 --repeats 2 --seed 4", kfold_cv, {"folds": 5, "repeats": 2, "seed": 4}),
+        ("--weights age", loo_cv, {"weights": "age"}),
+        ("--fold-column sex", kfold_cv, {"folds": "sex"}),
+    ],
+)
+def test_flags_are_the_options_of_the_library(cli, diabetes, flags, entry, options):
+    X, y = diabetes[0].copy(), diabetes[1]
+    options = {k: X.pop(v) if v in ("age", "sex") else v for k, v in options.items()}
+    expected, found = entry(X, y, **options), cli("fit", *DIABETES, "--json", *flags.split()).json
+    for name in ("n_rows", "n_columns", "lambda_min", "lambda_1se", "df_min", "df_1se", "backend"):
+        assert found[name] == pytest.approx(getattr(expected, name))
+    assert found["mse_min"] == pytest.approx(expected.mse.min())
+    assert found["coefficients"] == pytest.approx(expected.coef().to_dict())
+
+
+@pytest.mark.filterwarnings("always")
+def test_the_guard_warns_on_standard_error(cli, reference_dir):
+    words = [
+        "fit",
+        reference_dir / "reference_table.csv",
+        "--target",
+        "M_B",
+        "--method",
+        "asymptotic",
+    ]
+    assert "warning: At lambda_min" in cli(*words).err
+    assert "warning" not in cli(*words, "--no-guard").err
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--debias", "exact"),
+        ("--method fast", "invalid choice"),
+        ("--method exact --folds 5", "Give one"),
+        ("--repeats 3", "need --folds"),
+        ("--drop agee", "Did you mean 'age'"),
+        ("--drop age --unpenalized age", "is dropped"),
+        ("--weights progression", "another role"),
+    ],
+)
+def test_bad_flags_exit_2(cli, flags, message):
+    outcome = cli("fit", *DIABETES, *flags.split())
+    assert (outcome.status, outcome.out) == (2, "")
+    assert message in outcome.err
+
+
+def test_version_help_and_a_missing_file(cli):
+    assert cli("--version").out == f"lassocv-fast {lassocv_fast.__version__}\n"
+    assert "examples:" in cli("fit", "--help").out
+    assert "Cannot read nowhere.csv" in cli("fit", "nowhere.csv", "--target", "y").err
+
+
+def test_out_writes_files_that_no_spreadsheet_will_run(fit, diabetes, tmp_path):
+    table = diabetes[0].rename(columns={"bmi": "=cmd()"}).assign(y=diabetes[1])
+    folder = tmp_path / "new" / "folder"
+    found = fit(table.set_axis([f"@{i}" for i in range(442)]).to_csv(), "--out", folder).json
+    assert sorted(file.name for file in folder.iterdir()) == sorted(FILES)
+    coefficients = pd.read_csv(folder / "coefficients.csv", index_col=0)["coef_1se"]
+    assert coefficients["'=cmd()"] == pytest.approx(found["coefficients"]["=cmd()"])
+    assert coefficients["s3"] < 0
+    residuals = pd.read_csv(folder / "residuals.csv", index_col=0)
+    assert residuals.index[0] == "'@0"
+    assert np.mean(residuals["cv_residual_min"] ** 2) == pytest.approx(found["mse_min"])
+
+
+def test_out_never_overwrites_the_input(cli, tmp_path):
+    file = tmp_path / "curve.csv"
+    file.write_bytes(DIABETES[0].read_bytes())
+    (tmp_path / "link.csv").symlink_to(file)
+    outcome = cli("fit", tmp_path / "link.csv", *DIABETES[1:], "--out", tmp_path)
+    assert (outcome.status, file.read_bytes()) == (2, DIABETES[0].read_bytes())
+    assert "overwrite the input" in outcome.err
+    assert "is a file" in cli("fit", *DIABETES, "--out", file / "below").err
+
+
+def test_a_failure_while_writing_leaves_the_folder_as_it_was(cli, tmp_path, monkeypatch):
+    def fail(*_, **__):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(Figure, "savefig", fail)
+    (tmp_path / "summary.txt").write_text("earlier")
+    assert cli("fit", *DIABETES, "--out", tmp_path).status == 2
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]
+
+
+def test_theory(cli, tmp_path):
+    found = cli("theory", "--alpha", 0.5, "--rho-hat", 0.1, "--lambdas", 0.05, "--json").json
+    assert found["curves"][0]["loo2"] == pytest.approx(1.12019e-3, rel=1e-5)
+    assert "0.01582" in cli("theory", "--out", tmp_path).out
+    assert (tmp_path / "roc.png").stat().st_size > 10_000
+    assert cli("theory", "--alpha", 0).status == 2
+
+
+@pytest.mark.needs_r
+def test_compare_r(cli, tmp_path):
+    flags = ["--lambdas", "1,5,20", "--repeats", 2, "--json", "--out", tmp_path]
+    runs = {run["method"]: run for run in cli("compare-r", *DIABETES, *flags).json["runs"]}
+    assert runs["R leave-one-out, tight"]["max_gap"] < 1e-7
+    assert "Convention:" in (tmp_path / "comparison.txt").read_text()
+
+
+@pytest.mark.needs_r
+def test_supernova(cli, reference_dir, tmp_path):
+    found = cli("supernova", "--data-dir", reference_dir / "raw", "--json", "--out", tmp_path).json
+    assert [run["df_1se"] for run in found["runs"][:4]] == [8, 14, 8, 8]
+    assert found["runs"][-1]["method"] == "R cv.glmnet, 10-fold"
+    assert "reconstruction" in (tmp_path / "supernova.txt").read_text()
+    assert (tmp_path / "wavelengths.png").stat().st_size > 10_000
+
+
+def test_without_r_supernova_goes_on_and_compare_r_names_the_remedy(
+    cli, reference_dir, monkeypatch
+):
+    monkeypatch.setattr(session, "find_rscript", lambda: None)
+    session.connect.cache_clear()
+    found = cli("supernova", "--data-dir", reference_dir / "raw", "--json").json
+    assert len(found["runs"]) == 5
+    assert "setup-r" in found["notes"][-1]
+    outcome = cli("compare-r", *DIABETES)
+    assert outcome.status == 2
+    assert "lassocv-fast setup-r" in outcome.err

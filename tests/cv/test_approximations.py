@@ -1,0 +1,85 @@
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+from lassocv_fast import ApproximationWarning, loo_cv
+from lassocv_fast.cv import guard
+from tests.designs import problems, simulate
+
+
+@pytest.mark.parametrize("backend", ["glmnet", "native"])
+@pytest.mark.parametrize("method", ["prefactor", "asymptotic"])
+def test_match_the_reference_curves(supernova_table, supernova_curves, method, backend):
+    result = loo_cv(*supernova_table, method=method, backend=backend, guard=False)
+    np.testing.assert_array_equal(result.df, supernova_curves["df"])
+    np.testing.assert_allclose(result.lambdas, supernova_curves["lambda"], rtol=1e-7)
+    np.testing.assert_allclose(result.error, supernova_curves[f"{method}_error"], rtol=1e-7)
+    np.testing.assert_allclose(result.error_se, supernova_curves[f"{method}_error_se"], rtol=1e-7)
+    assert (result.df_min, result.df_1se) == {"prefactor": (16, 8), "asymptotic": (32, 14)}[method]
+
+
+@settings(max_examples=30)
+@given(problems(["wide", "tall", "correlated", "screened"]))
+def test_residuals_are_the_formulas_on_an_explicit_hat_matrix(problem):
+    X, y, options = problem
+    options = options | {"l1_ratio": 1.0, "n_lambda": 8, "lambda_min_ratio": 0.25, "guard": False}
+    first, second = (loo_cv(X, y, method=m, **options) for m in ("prefactor", "asymptotic"))
+    root = np.sqrt(options.get("weights", np.ones(len(y))))
+    for i, lam in enumerate(first.lambdas):
+        columns = np.c_[
+            np.ones((len(y), int(options["fit_intercept"]))), X[:, first.coef(lam) != 0]
+        ]
+        if columns.shape[1] < len(y):
+            h = np.sum(np.linalg.qr(root[:, None] * columns)[0] ** 2, axis=1)
+            r = y - first.predict(X, lam)
+            np.testing.assert_allclose(first.cv_residuals[:, i], r / (1 - h), rtol=1e-6)
+            np.testing.assert_allclose(second.cv_residuals[:, i], r / (1 - h.mean()), rtol=1e-6)
+
+
+def test_prefactor_is_exact_for_ridge_regression():
+    X, y = simulate(20, 30)
+    options = {"l1_ratio": 0.0, "lambdas": [10, 1, 0.1]}
+    naive = loo_cv(X, y, method="naive", **options)
+    np.testing.assert_allclose(loo_cv(X, y, **options).cv_residuals, naive.cv_residuals, atol=1e-9)
+
+
+def test_the_guard_fires_for_asymptotic_alone_and_can_be_switched_off(supernova_table):
+    with pytest.warns(ApproximationWarning, match="exact error is 0.02417") as caught:
+        result = loo_cv(*supernova_table, method="asymptotic")
+    assert caught[0].filename == __file__
+    assert "too optimistic" in " ".join(str(result.summary()).split())
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert not loo_cv(*supernova_table).notes
+        assert not loo_cv(*supernova_table, method="asymptotic", guard=False).notes
+
+
+@pytest.mark.parametrize("method", ["prefactor", "asymptotic"])
+def test_the_guard_follows_its_rule(method):
+    verdicts = set()
+    for seed in range(40):
+        X, y = simulate(45, 400, seed, n_true=8)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            result = loo_cv(X, y, method=method, n_lambda=30)
+        best = list(result.lambdas).index(result.lambda_min)
+        exact = loo_cv(X, y, method="exact", lambdas=[result.lambda_min]).error[0]
+        expected = 3 * result.df_min > 45 and exact > result.error[best] + result.error_se[best]
+        assert bool(caught) == expected
+        verdicts.add(bool(caught))
+    assert verdicts == {True, False}
+
+
+def test_the_guard_says_when_the_model_is_too_large_to_check(monkeypatch):
+    monkeypatch.setattr(guard, "AFFORDABLE_DF", 3)
+    with pytest.warns(ApproximationWarning, match="too large to check"):
+        loo_cv(*simulate(20, 40), lambdas=[0.05])
+
+
+@pytest.mark.parametrize("method", ["prefactor", "asymptotic"])
+@pytest.mark.parametrize("option", [{"debias": True}, {"convention": "glmnet"}])
+def test_what_they_cannot_do_points_to_the_exact_method(method, option):
+    with pytest.raises(ValueError, match='Use method="exact"'):
+        loo_cv(*simulate(20, 5), method=method, **option)

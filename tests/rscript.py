@@ -1,0 +1,45 @@
+"""Run R in a process of its own, so that the check shares nothing with the bridge."""
+
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+ARGUMENTS = {
+    "l1_ratio": "alpha",
+    "fit_intercept": "intercept",
+    "penalty_factor": "penalty.factor",
+    "lambdas": "lambda",
+    "n_lambda": "nlambda",
+    "lambda_min_ratio": "lambda.min.ratio",
+    "folds": "foldid",
+}
+
+
+def literal(value):
+    if isinstance(value, bool):
+        return str(value).upper()
+    array = np.asarray(value, float)
+    numbers = ",\n".join(v.hex().replace("inf", "Inf") for v in array.ravel(order="F").tolist())
+    return f"matrix(c({numbers}), {len(array)})" if array.ndim == 2 else f"c({numbers})"
+
+
+def r_call(function, X, y, options):
+    """Return a call of glmnet or cv.glmnet, converged as far as it goes."""
+    given = [f"{ARGUMENTS.get(name, name)} = {literal(value)}" for name, value in options.items()]
+    arguments = ", ".join([literal(X), literal(y), "thresh = 1e-24", "maxit = 1e9", *given])
+    return f"suppressWarnings({function}({arguments}))"
+
+
+def run_r(code):
+    """Return the vectors that the code passes to `emit`, in order."""
+    emit = 'emit <- function(...) for (v in list(...)) cat(sprintf("%.17g", as.vector(v)), "\\n")'
+    with tempfile.TemporaryDirectory() as folder:
+        script = Path(folder, "script.R")
+        script.write_text(f"suppressMessages(library(glmnet))\n{emit}\n{code}", encoding="utf-8")
+        done = subprocess.run(
+            ["Rscript", "--vanilla", script], cwd=folder, capture_output=True, text=True
+        )
+    assert done.returncode == 0, done.stderr
+    return [np.array(line.split(), float) for line in done.stdout.splitlines()]

@@ -1,0 +1,28 @@
+import doctest
+import subprocess
+import sys
+
+import pytest
+
+from lassocv_fast import api
+
+HEAVY = {"statsmodels", "matplotlib", "sklearn", "rpy2", "astropy", "formulaic"}
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "import lassocv_fast, r_bridge",
+        "from lassocv_fast import theory, supernova",
+        "from lassocv_fast import loo_cv; loo_cv([[1], [2], [4], [3]], [1, 2, 3, 4])",
+    ],
+)
+def test_heavy_packages_load_only_when_used(code):
+    script = f"{code}; import sys; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "lassocv_fast" in loaded
+    assert not HEAVY & set(loaded)
+
+
+def test_the_example_in_the_docstring_runs():
+    assert doctest.testmod(api) == (0, 3)
