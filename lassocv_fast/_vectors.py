@@ -1,7 +1,19 @@
 """Vector operations shared by the kernels, written so that they vectorise."""
 
+import math
+
+import numpy as np
+
 from ._jit import step
 from ._typing import Floats, Ints
+
+
+def aligned(*shape: int) -> Floats:
+    """Return zeros that start on a cache line, so that no wide load straddles two."""
+    size = math.prod(shape)
+    buffer = np.zeros(size + 7)
+    start = -buffer.ctypes.data % 64 // 8
+    return buffer[start : start + size].reshape(shape)
 
 
 @step
@@ -33,11 +45,12 @@ def add_multiple(out: Floats, factor: float, source: Floats) -> None:
 @step
 def subtract_rows(out: Floats, matrix: Floats, rows: Ints, factors: Floats) -> None:
     """Subtract factors[i] * matrix[rows[i]] from `out` for every i, four rows to a pass."""
-    blocked = len(rows) - len(rows) % 4
-    for i in range(0, blocked, 4):
-        a, b, c, d = matrix[rows[i]], matrix[rows[i + 1]], matrix[rows[i + 2]], matrix[rows[i + 3]]
-        fa, fb, fc, fd = factors[i], factors[i + 1], factors[i + 2], factors[i + 3]
+    last = len(rows) - 1
+    for i in range(0, len(rows), 4):
+        # A short group repeats its last row with a factor of 0.
+        i2, i3, i4 = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+        a, b, c, d = matrix[rows[i]], matrix[rows[i2]], matrix[rows[i3]], matrix[rows[i4]]
+        fa, fb = factors[i], factors[i2] * (i2 > i)
+        fc, fd = factors[i3] * (i3 > i2), factors[i4] * (i4 > i3)
         for j in range(len(out)):
             out[j] -= fa * a[j] + fb * b[j] + fc * c[j] + fd * d[j]
-    for i in range(blocked, len(rows)):
-        add_multiple(out, -factors[i], matrix[rows[i]])

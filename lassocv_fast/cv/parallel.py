@@ -1,7 +1,8 @@
-"""Spread tasks over joblib's workers, with a progress bar."""
+"""Spread tasks over workers, with a progress bar."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, nullcontext
 from functools import cache
 from typing import Any, TypeVar
 
@@ -19,47 +20,47 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-def one_blas_thread() -> AbstractContextManager[object]:
-    limiter: AbstractContextManager[object] = _blas().limit(limits=1)
-    return limiter
-
-
 def run_tasks(
     work: Callable[[Task], Answer], tasks: Sequence[Task], options: Options, releases_gil: bool
 ) -> Iterator[tuple[Task, Answer]]:
     """Yield each task with its answer, in order.
 
-    The tasks are the parallelism, so BLAS gets one thread. joblib and Dask set the same limit in
-    their worker processes. Work that releases the GIL goes to threads, by default as many as BLAS
-    would have used; other work stays in this process unless `n_jobs` or `joblib.parallel_config`
-    says otherwise.
+    `n_jobs` or `joblib.parallel_config` hands the tasks to joblib. Without them, work that releases
+    the GIL takes over BLAS's threads, and other work stays in this one. The tasks are the
+    parallelism, so BLAS gets one thread, as joblib and Dask arrange in their worker processes.
     """
-    n_jobs = _workers(options.n_jobs, releases_gil) if len(tasks) > 1 else 1
-    with (
-        progress_bar(len(tasks), options.method, options.progress) as advance,
-        one_blas_thread() if len(tasks) > 1 else nullcontext(),
-    ):
-        answers = map(work, tasks) if n_jobs == 1 else _spread(work, tasks, n_jobs, releases_gil)
+    if len(tasks) == 1:
+        yield tasks[0], work(tasks[0])
+        return
+    n_threads = min((pool["num_threads"] for pool in _blas().info()), default=1)
+    n_jobs = options.n_jobs or _configured_jobs()
+    with ExitStack() as stack:
+        advance = stack.enter_context(progress_bar(len(tasks), options.method, options.progress))
+        stack.enter_context(_blas().limit(limits=1))
+        answers: Iterator[Answer] = map(work, tasks)
+        if n_jobs not in (None, 1):
+            answers = _spread(work, tasks, n_jobs, releases_gil)
+        elif n_jobs is None and releases_gil and n_threads > 1:
+            # joblib polls its threads every 10 ms, which is as long as a small run takes.
+            pool = ThreadPoolExecutor(n_threads)
+            stack.callback(pool.shutdown, wait=False, cancel_futures=True)
+            answers = pool.map(work, tasks)
         for task, answer in zip(tasks, answers, strict=True):
             advance(1)
             yield task, answer
 
 
-def _workers(n_jobs: int | None, releases_gil: bool) -> int:
+def _configured_jobs() -> int | None:
     from joblib.parallel import get_active_backend
 
-    if n_jobs is not None:
-        return n_jobs
     backend, configured = get_active_backend()
-    if configured is not None:
-        return int(configured)
-    if backend.default_n_jobs != 1 or not releases_gil:  # Dask's default is the whole cluster
+    if configured is None and backend.default_n_jobs != 1:  # Dask's default is the whole cluster
         return int(backend.default_n_jobs)
-    return min((pool["num_threads"] for pool in _blas().info()), default=1)
+    return None if configured is None else int(configured)
 
 
 def _spread(
-    work: Callable[[Task], Answer], tasks: Sequence[Task], n_jobs: int, releases_gil: bool
+    work: Callable[[Task], Answer], tasks: Sequence[Task], n_jobs: int | None, releases_gil: bool
 ) -> Iterator[Answer]:
     from joblib import Parallel, delayed, parallel_config
     from joblib.parallel import get_active_backend

@@ -1,5 +1,5 @@
 """Exact leave-one-out by homotopy. docs/exact.md derives the method."""
 
-from .driver import AFFORDABLE_DF, exact, exact_cells
+from .driver import AFFORDABLE_DF, exact, exact_cells, homotopy_cells
 
-__all__ = ["AFFORDABLE_DF", "exact", "exact_cells"]
+__all__ = ["AFFORDABLE_DF", "exact", "exact_cells", "homotopy_cells"]

@@ -1,5 +1,6 @@
 """Cut the rows and the grid into tiles, solve them, and refit the rows that fail."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,10 +14,13 @@ from ..parallel import run_tasks
 from ..refit import refit_folds
 from .homotopy import FAILED, STABLE
 from .rescale import fold_scales
-from .tile import Restriction, Stretch, Tile, solve_tile
+from .screening import single_precision
+from .stretch import Restriction, Stretch
+from .tile import Tile, solve_tile
 
 AFFORDABLE_DF = 1500  # the largest model that an approximate method solves exactly, unasked
-_STRETCH = 8
+_BLOCK = 1024  # rows
+_SCREENED_STRETCH, _SHORTEST_STRETCH = 8, 12  # values of λ
 
 
 class Cells(NamedTuple):
@@ -32,37 +36,54 @@ def exact(fit: Fit) -> Outcome:
     return Outcome(cells.residuals, cells.stable.mean(axis=1), int(cells.failed.any(axis=0).sum()))
 
 
-def exact_cells(fit: Fit, points: Ints, rows: Ints, refit: bool = True) -> Cells:
+def exact_cells(fit: Fit, points: Ints, rows: Ints) -> Cells:
     """Return the exact residuals of some rows at some points of the path."""
-    problem, options = fit.problem, fit.options
-    scales = fold_scales(fit.data, options, problem) if options.convention == "glmnet" else None
-    screened = _needs_screening(problem)
-    stop = np.zeros(1, bool)
-    tiles, places = [], []
-    for span in _split(len(points), _STRETCH if screened else len(points)):
-        stretch = Stretch(problem, fit.path.at(points[span]), options.debias, scales)
-        shared = None if screened else Restriction(stretch, problem.usable)
-        # A block of rows carries its own copy of the tableau, so it should outweigh it.
-        size = max(512, 2 * len(stretch.path.columns)) if screened else max(256, problem.n_columns)
-        for block in _split(len(rows), size):
-            tiles.append(Tile(stretch, rows[block], shared, stop))
-            places.append((span, block))
-    tiles.reverse()  # the dearest first, so that the workers finish together
-    places.reverse()
+    cells = homotopy_cells(fit, points, rows, checked=True)
+    failed = np.flatnonzero(cells.failed.any(axis=0))
+    if failed.size:
+        cells.residuals[:, failed] = refit_folds(fit, list(rows[failed, None]))[points]
+    return cells
 
+
+def homotopy_cells(fit: Fit, points: Ints, rows: Ints, checked: bool) -> Cells:
+    """The same without refits. Unless `checked`, columns far from the boundary are ignored."""
+    stop = np.zeros(1, bool)
+    # The dearest go first, so that the workers finish together.
+    places, tiles = zip(*reversed(list(_tiles(fit, points, rows, checked, stop))), strict=True)
     shape = (len(points), len(rows))
     cells = Cells(np.empty(shape), np.empty(shape, bool), np.empty(shape, bool))
     try:
-        solved = run_tasks(solve_tile, tiles, options, releases_gil=True)
+        solved = run_tasks(solve_tile, tiles, fit.options, releases_gil=True)
         for (tile, (answers, status)), place in zip(solved, places, strict=True):
-            cells.residuals[place] = answers / np.sqrt(problem.weights[tile.rows])
+            cells.residuals[place] = answers / np.sqrt(fit.problem.weights[tile.rows])
             cells.stable[place], cells.failed[place] = status == STABLE, status == FAILED
     finally:
         stop[0] = True
-    failed = np.flatnonzero(cells.failed.any(axis=0))
-    if refit and failed.size:
-        cells.residuals[:, failed] = refit_folds(fit, list(rows[failed, None]))[points]
     return cells
+
+
+def _tiles(
+    fit: Fit, points: Ints, rows: Ints, checked: bool, stop: Bools
+) -> Iterator[tuple[tuple[slice, slice], Tile]]:
+    problem, options = fit.problem, fit.options
+    scales = fold_scales(fit.data, options, problem) if options.convention == "glmnet" else None
+    screened = _needs_screening(problem)
+    single = single_precision(problem.design) if screened and checked else None
+    # A block of rows carries its own copy of the tableau, so it should outweigh it.
+    blocks = _split(
+        len(rows),
+        max(_BLOCK, 2 * int(fit.path.df[points].max()), 0 if screened else problem.n_columns),
+    )
+    length = (
+        _SCREENED_STRETCH if screened else max(_SHORTEST_STRETCH, len(points) * len(blocks) // 6)
+    )
+    shared = None
+    for span in _split(len(points), length):
+        stretch = Stretch(problem, fit.path.at(points[span]), options.debias, scales)
+        if not screened:
+            shared = Restriction(stretch, problem.usable, None if shared is None else shared.gram)
+        for block in blocks:
+            yield (span, block), Tile(stretch, rows[block], shared, single, stop)
 
 
 def _needs_screening(problem: Problem) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._jit import kernel, step
 from ..._typing import Bools, Floats, Ints
-from ..._vectors import add_multiple, copy
+from ..._vectors import add_multiple, aligned, copy
 from .pivots import make_pivots, stage
 from .tableau import padded_width
 from .walk import FAR, Walk, enter, is_tied, leave, next_event, side_reached
@@ -31,18 +31,18 @@ class Batch(NamedTuple):
 
 def make_walk(n_columns: int, n_rows: int, y_scale: float, max_rank: int) -> Walk:
     width = padded_width(n_columns)
-    value, lower, upper, penalty, sign, slope, growth, rates, ridge, force = np.zeros((10, width))
+    value, lower, upper, penalty, sign, slope, growth, ridge, force, spare = aligned(10, width)
     pivots = make_pivots(3 * min(n_columns, n_rows) + 64, width)
     return Walk(
-        value, lower, upper, penalty, sign, slope, growth, rates, ridge, force,
-        np.zeros(width, np.int64), pivots, 1e-13 * y_scale, max_rank,
+        value, lower, upper, penalty, sign, slope, growth, ridge, force, spare,
+        aligned(width).view(np.int64), pivots, 1e-13 * y_scale, max_rank,
     )  # fmt: skip
 
 
 def make_starts(values: Floats, penalties: Floats, active: Bools) -> Floats:
     """Return `Batch.start` for each λ."""
     n_points, size = values.shape
-    starts = np.zeros((n_points, 5, padded_width(size)))
+    starts = aligned(n_points, 5, padded_width(size))
     starts[:, LOWER], starts[:, UPPER] = -FAR, FAR
     positive, bounded = values >= 0, penalties > 0
     starts[:, VALUE, :size] = values
@@ -57,11 +57,11 @@ def make_starts(values: Floats, penalties: Floats, active: Bools) -> Floats:
 def keeps_active_set(batch: Batch, own: Floats, loo_residual: float, margin: float) -> bool:
     """Say whether every column is still clear of its bounds once the row is out."""
     value, lower, upper = batch.start[VALUE], batch.start[LOWER], batch.start[UPPER]
-    clearance = FAR
+    n_close = 0
     for j in range(len(own)):
         end = value[j] - loo_residual * own[j]
-        clearance = min(clearance, min(upper[j] - end, end - lower[j]))
-    return clearance > margin
+        n_close += min(upper[j] - end, end - lower[j]) <= margin
+    return n_close == 0
 
 
 @step

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..._jit import step
 from ..._typing import Floats, Ints
-from ..._vectors import copy, fill, subtract_rows
+from ..._vectors import aligned, copy, fill, subtract_rows
 
 SINGULAR = 1e-9  # an entering column's squared distance from the active span must exceed this
 
@@ -32,7 +32,7 @@ class Pivots(NamedTuple):
 
 def make_pivots(capacity: int, width: int) -> Pivots:
     return Pivots(
-        np.empty((capacity + 1, width)), np.empty(capacity), np.empty(capacity, np.int64),
+        aligned(capacity + 1, width), np.empty(capacity), np.empty(capacity, np.int64),
         np.zeros(1, np.int64), np.empty(capacity), np.arange(capacity),
     )  # fmt: skip
 

@@ -72,7 +72,7 @@ def fold_scales(data: Data, options: Options, problem: Problem) -> FoldScales:
 @step
 def aim(walk: Walk, table: Floats) -> float:
     """Set the slopes for one stretch. Return the largest change of the linear term."""
-    pivots, last, forces = walk.pivots, len(table), walk.rates
+    pivots, last, forces = walk.pivots, len(table), walk.floats
     fill(forces, 0.0)
     largest = 0.0
     for j in range(last):
@@ -92,10 +92,10 @@ def aim(walk: Walk, table: Floats) -> float:
     n = 0
     for j in range(last):
         if forces[j] != 0:
-            walk.movers[n], forces[n] = j, -forces[j]
+            walk.integers[n], forces[n] = j, -forces[j]
             n += 1
     fill(walk.slope, 0.0)
-    subtract_rows(walk.slope, table, walk.movers[:n], forces)
+    subtract_rows(walk.slope, table, walk.integers[:n], forces)
     replay(pivots, walk.slope)
     add_multiple(walk.slope, -1.0, direct)
     return largest

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._jit import kernel
 from ..._typing import Bools, Floats, Ints
-from ..._vectors import subtract_rows
+from ..._vectors import aligned, subtract_rows
 from .pivots import SINGULAR, Pivots, bring_up_to_date, make_pivots, push
 
 _BATCH = 32
@@ -27,10 +27,10 @@ class Tableau:
     def __init__(self, gram: Floats, rows: Floats, base_leverage: Floats) -> None:
         self._gram, self._rows, self._base_leverage = gram, rows, base_leverage
         size, width = len(gram), padded_width(len(gram))
-        self._both = np.zeros((size + len(rows), width))
+        self._both = aligned(size + len(rows), width)
         self.table, self.own = self._both[:size], self._both[size:]
         self._pivots = make_pivots(_BATCH, width + len(rows))
-        self._active: Bools | None = None
+        self.active: Bools | None = None
 
     def reset(self, ridge: Floats | float = 0.0) -> None:
         size = len(self.table)
@@ -38,20 +38,22 @@ class Tableau:
         self.table[np.diag_indices(size)] += ridge
         self.own[:, :size] = self._rows
         self.own[:, size] = 1 - self._base_leverage
-        self._active = np.zeros(size, bool)
+        self.active = np.zeros(size, bool)
 
     def activate(self, active: Bools) -> bool:
         """Sweep to this active set from the last one. Return False if it is singular."""
-        if self._active is None:
+        if self.active is None:
             self.reset()
-        assert self._active is not None
-        changes = np.concatenate(
-            [(self._active > active).nonzero(), (self._active < active).nonzero()], 1
-        )[0]
-        self._active = active
+        assert self.active is not None
+        leaving, entering = (
+            np.flatnonzero(self.active > active),
+            np.flatnonzero(self.active < active),
+        )
+        changes = np.concatenate([leaving, entering])
+        self.active = active
         for start in range(0, len(changes), _BATCH):
             if not _sweep(self.table, self.own, changes[start : start + _BATCH], self._pivots):
-                self._active = None
+                self.active = None
                 return False
         return True
 

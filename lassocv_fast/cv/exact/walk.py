@@ -8,12 +8,15 @@ so its value is the row's residual until it enters, and the leave-one-out residu
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._jit import step
 from ..._typing import Floats, Ints
 from ..._vectors import add_multiple
 from .pivots import SINGULAR, Pivots, push, stage
 
 FAR = 1e100  # stands for "no bound"
+_SLOWEST = int(np.float64(1e-50).view(np.int64))  # a lower rate is towards no bound
 
 
 class Walk(NamedTuple):
@@ -24,10 +27,10 @@ class Walk(NamedTuple):
     sign: Floats  # ±1 if active, else 0
     slope: Floats
     growth: Floats  # the slope of the penalty
-    rates: Floats  # scratch
     ridge_change: Floats
     force: Floats  # the linear term that stands in for that change
-    movers: Ints  # scratch
+    floats: Floats  # scratch
+    integers: Ints  # scratch
     pivots: Pivots
     tolerance: float  # how far a value may stray past a bound
     max_rank: int
@@ -39,16 +42,16 @@ def next_event(walk: Walk) -> tuple[int, float]:
 
     Bounds count as wider by the tolerance, so a column that only runs along one is passed over.
     """
-    value, slope, rates = walk.value, walk.slope, walk.rates
-    fastest = 0.0
+    value, slope, rates = walk.value, walk.slope, walk.integers
+    fastest = 0  # positive floats are ordered as their bits, whose maximum vectorises
     for j in range(len(value)):
         widening = walk.growth[j] * (1 - walk.sign[j] ** 2)
         up, down = slope[j] - widening, -slope[j] - widening
         above = max(walk.upper[j] - value[j], 0.0) + walk.tolerance
         below = max(value[j] - walk.lower[j], 0.0) + walk.tolerance
-        rates[j] = max(up * below, down * above) / (above * below)
+        rates[j] = np.float64(max(up * below, down * above) / (above * below)).view(np.int64)
         fastest = max(fastest, rates[j])
-    if fastest * FAR < 1e50:
+    if fastest < _SLOWEST:
         return -1, FAR
     first = 0
     for j in range(len(value)):
