@@ -27,13 +27,11 @@ def check_minimum(fit: Fit, outcome: Outcome, curve: Curve) -> str | None:
             f"{where}, where method={method!r} can show a false minimum, and it is too large to "
             'check automatically. Confirm the choice with kfold_cv or method="exact".'
         )
-    # A first look, among the columns near the boundary alone, clears all but the close cases.
-    for checked, allowance in ((False, 0.6), (True, 1.0)):
-        cells = homotopy_cells(fit, np.array([best]), np.arange(n_rows), checked)
-        residuals = np.where(cells.failed, outcome.residuals[best], cells.residuals)
-        exact = error_curve(residuals, fit.problem.weights).error[0]
-        if exact <= curve.error[best] + allowance * curve.se[best]:
-            return None
+    cells = homotopy_cells(fit, np.array([best]), np.arange(n_rows))
+    residuals = np.where(cells.failed, outcome.residuals[best], cells.residuals)
+    exact = error_curve(residuals, fit.problem.weights).error[0]
+    if exact <= curve.error[best] + curve.se[best]:
+        return None
     return (
         f"{where}, and method={method!r} is too optimistic: it gives an error of "
         f"{curve.error[best]:.4g} ± {curve.se[best]:.2g}, but the exact error is {exact:.4g}. "

@@ -20,7 +20,7 @@ from .solution import Guess, Path
 from .working_set import ADVICE, WorkingSet
 
 _FEW_COLUMNS = 320  # up to here, screening costs more than it saves
-_STRETCH = 8
+_STRETCH = 12
 _SAFETY = 0.93  # a column joins when its forecast correlation is this share of its penalty
 
 

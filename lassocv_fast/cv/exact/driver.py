@@ -38,18 +38,18 @@ def exact(fit: Fit) -> Outcome:
 
 def exact_cells(fit: Fit, points: Ints, rows: Ints) -> Cells:
     """Return the exact residuals of some rows at some points of the path."""
-    cells = homotopy_cells(fit, points, rows, checked=True)
+    cells = homotopy_cells(fit, points, rows)
     failed = np.flatnonzero(cells.failed.any(axis=0))
     if failed.size:
         cells.residuals[:, failed] = refit_folds(fit, list(rows[failed, None]))[points]
     return cells
 
 
-def homotopy_cells(fit: Fit, points: Ints, rows: Ints, checked: bool) -> Cells:
-    """The same without refits. Unless `checked`, columns far from the boundary are ignored."""
+def homotopy_cells(fit: Fit, points: Ints, rows: Ints) -> Cells:
+    """The same without refits: where `failed`, the residual means nothing."""
     stop = np.zeros(1, bool)
     # The dearest go first, so that the workers finish together.
-    places, tiles = zip(*reversed(list(_tiles(fit, points, rows, checked, stop))), strict=True)
+    places, tiles = zip(*reversed(list(_tiles(fit, points, rows, stop))), strict=True)
     shape = (len(points), len(rows))
     cells = Cells(np.empty(shape), np.empty(shape, bool), np.empty(shape, bool))
     try:
@@ -63,12 +63,12 @@ def homotopy_cells(fit: Fit, points: Ints, rows: Ints, checked: bool) -> Cells:
 
 
 def _tiles(
-    fit: Fit, points: Ints, rows: Ints, checked: bool, stop: Bools
+    fit: Fit, points: Ints, rows: Ints, stop: Bools
 ) -> Iterator[tuple[tuple[slice, slice], Tile]]:
     problem, options = fit.problem, fit.options
     scales = fold_scales(fit.data, options, problem) if options.convention == "glmnet" else None
     screened = _needs_screening(problem)
-    single = single_precision(problem.design) if screened and checked else None
+    single = single_precision(problem.design) if screened else None
     # A block of rows carries its own copy of the tableau, so it should outweigh it.
     blocks = _split(
         len(rows),

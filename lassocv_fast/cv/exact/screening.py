@@ -6,20 +6,21 @@ from ..._typing import Bools, Floats, Ints
 from ...problem.design import DenseDesign, Design, row_blocks
 from .stretch import Restriction, Stretch
 
+_REACH = 5.0  # in typical moves of a correlation when a row is left out
 _SMALL_TABLE = 1024  # columns
 _GROUP = 64  # rows that share one bound
 _EPSILON = float(np.finfo(np.float32).eps)
 
 
-def candidates(stretch: Stretch, reach: float) -> Bools:
-    """Return the active columns, and those within `reach` typical moves of their penalty."""
+def candidates(stretch: Stretch) -> Bools:
+    """Return the active columns, and those likely to be once some row is out."""
     problem, path = stretch.problem, stretch.path
     free_rows = np.maximum(problem.n_rows - path.df, 0.02 * problem.n_rows)
     move = np.linalg.norm(stretch.residuals, axis=1) / np.sqrt(problem.n_rows * free_rows)
     slack = np.outer(path.lambdas, problem.l1) - np.abs(stretch.correlations)
     distance = (slack / np.maximum(move, 1e-300)[:, None]).min(axis=0)
     most = min(2 * len(path.columns) + 256, len(distance) - 1)
-    chosen = distance < min(reach, np.partition(distance, most)[most])
+    chosen = distance < min(_REACH, np.partition(distance, most)[most])
     chosen[path.columns] = True
     if problem.n_columns <= min(_SMALL_TABLE, 1.3 * chosen.sum()):
         return problem.usable.copy()

@@ -17,7 +17,6 @@ from .stretch import Restriction, Stretch
 from .tableau import Tableau
 from .unridged import refit_supports
 
-_REACH, _UNCHECKED_REACH = 5.0, 2.0
 _DRIFT = 1e-11  # error in the tableau's own solution, over the length of y, that forces a rebuild
 
 
@@ -26,7 +25,7 @@ class Tile:
     stretch: Stretch
     rows: Ints
     shared: Restriction | None  # all the usable columns, where there is no screening
-    single: Design | None  # the design for checking screened columns; None leaves them unchecked
+    single: Design | None  # the design for checking screened columns
     stop: Bools  # one element, set when the caller has gone
 
 
@@ -41,7 +40,7 @@ def solve_tile(tile: Tile) -> tuple[Floats, Ints]:
         return answers, status
 
     tile = replace(tile, stretch=replace(tile.stretch))  # so that its caches go with the tile
-    chosen = candidates(tile.stretch, _UNCHECKED_REACH if tile.single is None else _REACH)
+    chosen = candidates(tile.stretch)
     pending = np.ones(shape, bool)
     while pending.any() and not tile.stop[0]:
         rows = np.flatnonzero(pending.any(axis=0))
