@@ -28,7 +28,7 @@ def candidates(stretch: Stretch) -> Bools:
 
 
 def single_precision(design: Design) -> Design:
-    """Return a dense design in float32, with each column contiguous, for checks at twice the speed."""
+    """Return a dense design as contiguous float32 columns, for checks at twice the speed."""
     if not isinstance(design, DenseDesign):
         return design
     copy = np.empty(design.shape, np.float32, order="F")

@@ -89,7 +89,8 @@ class _Solver:
         for start in range(0, len(rows), per_call):
             batch = Batch(
                 tableau.table, tableau.own, part.starts[point], self.residuals[point],
-                rows[start : start + per_call], self.stretch.debias, answers, status, self.solutions,
+                rows[start : start + per_call], self.stretch.debias, answers, status,
+                self.solutions,
             )  # fmt: skip
             if self.stop[0]:
                 return

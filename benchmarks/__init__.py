@@ -1,0 +1,1 @@
+"""Time lassocv-fast beside its peers. Run `python -m benchmarks --help` from the checkout."""

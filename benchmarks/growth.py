@@ -1,0 +1,60 @@
+"""Time and memory as the data grow. Each measurement has a process of its own."""
+
+import multiprocessing
+import resource
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import psutil
+from scipy import sparse
+
+from lassocv_fast import loo_cv
+
+from .cases import simulate
+
+_SHAPES = [(20_000, 200), (200_000, 200), (500, 5000), (500, 50_000)]
+_SPARSE = (10_000, 100_000)
+
+
+def measure() -> pd.DataFrame:
+    jobs = [(shape, method) for shape in _SHAPES for method in ("prefactor", "exact")]
+    context, rows = multiprocessing.get_context("spawn"), {}
+    for shape, method in [*jobs, (_SPARSE, "prefactor")]:
+        with ProcessPoolExecutor(1, context) as pool:
+            label = "{}x{}".format(*shape) + " sparse" * (shape == _SPARSE)
+            rows[f"{label}, {method}"] = pool.submit(_run, shape, method).result()
+    return pd.DataFrame(rows).T
+
+
+def _run(shape: tuple[int, int], method: str) -> dict[str, str]:
+    warnings.simplefilter("ignore")
+    loo_cv(*simulate(60, 400), method="exact")
+    loo_cv(*simulate(60, 400))
+    imports = psutil.Process().memory_info().rss
+    X, y = _sparse_data() if shape == _SPARSE else simulate(*shape)
+    began = time.perf_counter()
+    result = loo_cv(X, y, method=method, progress=False)
+    seconds, n_lambda = [time.perf_counter() - began], len(result.lambdas)
+    peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # Linux counts kilobytes
+    while sum(seconds) < 15 and len(seconds) < 5:
+        began = time.perf_counter()
+        loo_cv(X, y, method=method, progress=False)
+        seconds.append(time.perf_counter() - began)
+    budget = 2e9 - imports if shape == _SPARSE else 3 * X.nbytes + 8 * len(y) * n_lambda
+    return {
+        "seconds": f"{np.median(seconds):.2f}",
+        "peak MB beyond the imports": f"{(peak - imports) / 1e6:,.0f}",
+        "budget MB": f"{budget / 1e6:,.0f}",
+    }
+
+
+def _sparse_data() -> tuple[Any, Any]:
+    rng = np.random.default_rng(0)
+    X = sparse.random(
+        *_SPARSE, density=0.001, format="csc", random_state=rng, data_rvs=rng.standard_normal
+    )
+    return X, X[:, :32] @ rng.normal(0, 10, 32) + rng.standard_normal(_SPARSE[0])
