@@ -1,5 +1,6 @@
 """How the numerical kernels are compiled and cached."""
 
+import gc
 import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -28,20 +29,30 @@ def step(function: F) -> F:
     return cast(F, register_jitable(no_cfunc_wrapper=True, **_FLAGS)(function))
 
 
-class _CompileNotice(event.Listener):
-    """Tell a user at a terminal why the first call is slow."""
+class _WhileCompiling(event.Listener):
+    """Tell a user at a terminal why the first call is slow, and pause the garbage collector.
 
-    shown = False
+    The collector would take a fifth of the time. Numba compiles under a lock, so events nest.
+    """
+
+    def __init__(self) -> None:
+        self._announced = False
+        self._paused_here: list[bool] = []
 
     def on_start(self, happening: Any) -> None:
         module = happening.data["dispatcher"].py_func.__module__ or ""
-        if not self.shown and module.startswith("lassocv_fast"):
-            self.shown = True
-            if sys.stderr is not None and sys.stderr.isatty():
-                print("lassocv-fast: compiling for this machine (first run only)", file=sys.stderr)
+        ours = module.startswith("lassocv_fast")
+        self._paused_here.append(ours and gc.isenabled())
+        if not ours:
+            return
+        gc.disable()
+        if not self._announced and sys.stderr is not None and sys.stderr.isatty():
+            print("lassocv-fast: compiling for this machine (first run only)", file=sys.stderr)
+        self._announced = True
 
     def on_end(self, happening: Any) -> None:
-        pass
+        if self._paused_here and self._paused_here.pop():
+            gc.enable()
 
 
-event.register("numba:compile", _CompileNotice())
+event.register("numba:compile", _WhileCompiling())

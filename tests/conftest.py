@@ -1,5 +1,7 @@
 import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import matplotlib
@@ -12,6 +14,26 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parents[1]
+
+
+COMPILE = """
+import numpy as np
+from lassocv_fast import loo_cv
+X = np.random.default_rng(0).standard_normal((12, 4))
+loo_cv(X, X[:, 0], guard=False)
+loo_cv(X, X[:, 0], method="exact")
+loo_cv(X, X[:, 0], method="exact", convention="glmnet", debias=True, l1_ratio=0.5)
+"""
+
+
+def pytest_sessionstart(session):
+    """Fill Numba's cache from another process.
+
+    A process that compiles a kernel runs a less optimised copy than those that load it, and rounds
+    differently. Some tests compare processes bit for bit.
+    """
+    if not hasattr(session.config, "workerinput"):
+        subprocess.run([sys.executable, "-c", COMPILE], cwd=ROOT, check=True)
 
 
 def unavailable(reason):

@@ -26,3 +26,22 @@ def test_heavy_packages_load_only_when_used(code):
 
 def test_the_example_in_the_docstring_runs():
     assert doctest.testmod(api) == (0, 3)
+
+
+FIRST_RUN = """
+import gc, sys
+sys.stderr.isatty = lambda: True
+from lassocv_fast._jit import kernel
+
+def double(x):
+    return 2 * x
+
+double.__module__ = "lassocv_fast.example"
+print(kernel(double)(2), kernel(double)(3), gc.isenabled())
+"""
+
+
+def test_compiling_needs_no_cache_says_so_once_and_restores_the_garbage_collector():
+    done = subprocess.run([sys.executable, "-c", FIRST_RUN], capture_output=True, text=True)
+    assert done.stdout.split() == ["4", "6", "True"]
+    assert done.stderr.count("compiling") == 1
