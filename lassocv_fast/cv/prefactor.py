@@ -6,31 +6,49 @@ exact for each row whose removal leaves the active set as it is.
 
 import numpy as np
 
-from .._typing import Bools, Floats
+from .._typing import Bools, Floats, Ints
+from ..path.least_squares import least_squares
 from ..problem.design import row_blocks
 from .exact import AFFORDABLE_DF, exact_cells
 from .fit import Fit, Outcome
 
 _FULL_LEVERAGE = 1e-9  # 1 − h below this is rounding error
+_HIGH_LEVERAGE = 1e-5  # and below this, the subtraction has lost a third of its digits
 
 
 def prefactor(fit: Fit, leverages: Floats) -> Outcome:
     """Turn `leverages` into residuals, in place."""
     problem, path, residuals = fit.problem, fit.path, leverages
-    undefined = np.empty(residuals.shape, bool)
+    undefined, imprecise = np.empty((2, *residuals.shape), bool)
     for rows in row_blocks(problem.n_rows, len(residuals)):
         divisor = 1 - problem.base_leverage[rows] - leverages[:, rows]
         np.less(divisor, _FULL_LEVERAGE, out=undefined[:, rows])
+        np.less(divisor, _HIGH_LEVERAGE, out=imprecise[:, rows])
         divisor *= np.sqrt(problem.weights[rows])
         with np.errstate(divide="ignore", invalid="ignore"):
             np.divide(path.residuals(problem, rows), divisor, out=residuals[:, rows])
-    if not undefined.any():
+    if not imprecise.any():
         return Outcome(residuals)
+    imprecise &= ~undefined
+    if not problem.has_ridge:
+        for point in np.flatnonzero(imprecise.any(axis=1) & (path.df <= AFFORDABLE_DF)):
+            high = np.flatnonzero(imprecise[point])
+            residuals[point, high] = _without_cancellation(fit, int(point), high)
     # A saturated fit has h = 1 in every row, and the formula has nothing to say.
     saturated = undefined.all(axis=1)
     residuals[saturated] = np.inf
     undefined[saturated] = False
     return Outcome(residuals, notes=_mend(fit, residuals, undefined))
+
+
+def _without_cancellation(fit: Fit, point: int, rows: Ints) -> Floats:
+    """Take 1 − h as the squared length of what the model leaves of each row's indicator."""
+    problem, model = fit.problem, fit.path.at(np.array([point]))
+    design, root_weights = problem.design.columns(model.columns), np.sqrt(problem.weights)
+    left = -np.outer(root_weights[rows], root_weights) * problem.fit_intercept
+    left[np.arange(len(rows)), rows] += 1
+    left -= design.combine(least_squares(design, left, design.gram()))
+    return model.residuals(problem)[0, rows] / (root_weights[rows] * np.sum(left**2, axis=1))
 
 
 def _mend(fit: Fit, residuals: Floats, undefined: Bools) -> tuple[str, ...]:

@@ -12,10 +12,11 @@ from ..problem.design import Design
 
 
 def least_squares(design: Design, y: Floats, gram: Floats) -> Floats:
-    """Return the least-squares coefficients; the shortest such if the columns are dependent."""
+    """Return the coefficients for y, or for each row of y; the shortest if they are not unique."""
     solve = _solver(gram)
-    coef = solve(design.correlate(y))
-    return coef + solve(design.correlate(y - design.combine(coef)))  # wins back what squaring lost
+    coef = solve(design.correlate(y).T).T
+    correction = solve(design.correlate(y - design.combine(coef)).T).T  # what squaring lost
+    return coef + correction
 
 
 def _solver(gram: Floats) -> Callable[[Floats], Floats]:

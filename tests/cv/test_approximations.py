@@ -38,6 +38,18 @@ def test_residuals_are_the_formulas_on_an_explicit_hat_matrix(problem):
             np.testing.assert_allclose(second.cv_residuals[:, i], r / (1 - h.mean()), rtol=1e-6)
 
 
+@pytest.mark.parametrize("fit_intercept", [True, False])
+def test_a_leverage_just_below_one_costs_no_digits(fit_intercept):
+    X, y = simulate(30, 4)
+    X[7, 0] = 3e4
+    result = loo_cv(X, y, lambdas=[1e-5], fit_intercept=fit_intercept)
+    columns = np.c_[np.ones((30, int(fit_intercept))), X]
+    free = np.sum(np.linalg.qr(columns, "complete")[0][7, columns.shape[1] :] ** 2)
+    assert result.df[0] == 4
+    assert free < 1e-7
+    assert result.cv_residuals[7, 0] == pytest.approx(result.resid[7] / free, rel=1e-10)
+
+
 def test_prefactor_is_exact_for_ridge_regression():
     X, y = simulate(20, 30)
     options = {"l1_ratio": 0.0, "lambdas": [10, 1, 0.1]}
