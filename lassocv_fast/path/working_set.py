@@ -51,7 +51,10 @@ class WorkingSet:
         n_rows = self._whole.shape[0]
         capacity = min(max(3 * size // 2, 1024), size + int(self.outside.sum()))
         require_memory(capacity * (capacity + n_rows), f"Following {size:,} columns", ADVICE)
-        gathered, gram = np.empty((capacity, n_rows)), np.empty((capacity, capacity))
+        # Allocated apart, they go back to the system after each fit, and the page faults of taking
+        # them again cost a third of a small fit's time.
+        first, second = np.split(np.empty(capacity * (n_rows + capacity)), [capacity * n_rows])
+        gathered, gram = first.reshape(capacity, n_rows), second.reshape(capacity, capacity)
         gathered[:old] = self._gathered[:old]
         gram[:old, :old] = self.gram.matrix[:old, :old]
         self._gathered, self.gram = gathered, _stored(gram)
