@@ -1,4 +1,4 @@
-"""Exact leave-one-out by homotopy. docs/exact.md derives the method."""
+"""Exact leave-one-out by homotopy. docs/methods.md derives the method."""
 
 from .driver import AFFORDABLE_DF, exact, exact_cells, homotopy_cells
 
