@@ -4,6 +4,7 @@ This uses rpy2's low-level interface, which has no converters to change. R code 
 files of this package, and everything of the user's crosses as a value.
 """
 
+import os
 import warnings
 from collections.abc import Mapping
 from functools import cache
@@ -34,6 +35,7 @@ def connect() -> tuple[Any, Any]:
     """Start R. Return rpy2's interface, and the environment that holds our R functions."""
     if find_rscript() is None:
         raise RUnavailable(NO_R)
+    library_path = os.environ.get("LD_LIBRARY_PATH")
     try:
         from rpy2 import rinterface
 
@@ -42,6 +44,13 @@ def connect() -> tuple[Any, Any]:
         raise RUnavailable(
             f"rpy2 is missing or does not suit this R ({error}). Run `{COMMAND}`."
         ) from error
+    finally:
+        # rpy2 puts the system's libraries first on this path. That comes too late to affect this
+        # process, but a Python started from it would load the system's libpython for its own.
+        if library_path is None:
+            os.environ.pop("LD_LIBRARY_PATH", None)
+        else:
+            os.environ["LD_LIBRARY_PATH"] = library_path
     base = rinterface.baseenv
     if not base["requireNamespace"]("glmnet", quietly=True)[0]:
         raise RUnavailable(f"R has no glmnet package. Run `{COMMAND}`.")

@@ -1,3 +1,8 @@
+import os
+import subprocess
+import sys
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +15,15 @@ from tests.rscript import literal, run_r
 
 pytestmark = pytest.mark.needs_r
 NAMES = ['"); stop("run', "λ é", "`a` b", "x", "y", "z"]
+
+
+@pytest.fixture
+def robjects():
+    """rpy2's own interface. Importing it starts R, and changes the environment of later tests."""
+    with mock.patch.dict(os.environ):
+        from rpy2 import robjects
+
+        yield robjects
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
@@ -34,9 +48,7 @@ def test_cv_glmnet_takes_our_option_names(form):
     assert (theirs.df_min, theirs.df_1se) == (ours.df_min, ours.df_1se)
 
 
-def test_a_seed_gives_what_set_seed_gives_in_r_and_leaves_the_session_alone():
-    from rpy2 import robjects
-
+def test_a_seed_gives_what_set_seed_gives_in_r_and_leaves_the_session_alone(robjects):
     X, y = simulate(40, 6)
     (expected,) = run_r(f"set.seed(7); emit(cv.glmnet({literal(X)}, {literal(y)})$cvm)")
     converter = robjects.conversion.get_conversion()
@@ -48,6 +60,18 @@ def test_a_seed_gives_what_set_seed_gives_in_r_and_leaves_the_session_alone():
     assert list(robjects.r("ls()")) == []
     assert robjects.conversion.get_conversion() is converter
     assert dict(converter.py2rpy.registry) == rules
+
+
+@pytest.mark.parametrize("library_path", [None, "/opt/lib"])
+def test_starting_r_leaves_the_library_path_of_child_processes_alone(library_path):
+    code = (
+        "import os; from r_bridge.session import connect\n"
+        "connect(); print(os.environ.get('LD_LIBRARY_PATH'))"
+    )
+    environment = os.environ | {"LD_LIBRARY_PATH": library_path}
+    environment = {name: value for name, value in environment.items() if value is not None}
+    printed = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+    assert printed == f"{library_path}\n"
 
 
 def test_the_warnings_and_errors_of_r_arrive_as_pythons():
@@ -78,18 +102,14 @@ def test_a_saved_result_works_in_plain_r(tmp_path, options):
 
 
 @pytest.mark.parametrize("lambdas", [[100.0], np.geomspace(2, 1e-6, 20)], ids=["null", "saturated"])
-def test_r_can_plot_the_extreme_results(lambdas):
-    from rpy2 import robjects
-
+def test_r_can_plot_the_extreme_results(lambdas, robjects):
     made = r_bridge.to_r(loo_cv(*simulate(15, 40), lambdas=lambdas, guard=False))
     plot = robjects.r("function(cv) { pdf(NULL); on.exit(dev.off()); plot(cv); nrow(coef(cv)) }")
     assert plot(made)[0] == 41
 
 
 @pytest.mark.parametrize("function", ["glmnet", "cv.glmnet"])
-def test_a_fit_from_r_serves_as_the_path(function):
-    from rpy2 import robjects
-
+def test_a_fit_from_r_serves_as_the_path(function, robjects):
     X, y = simulate(40, 10)
     result = loo_cv(X, y, path=robjects.r(f"glmnet::{function}({literal(X)}, {literal(y)})"))
     np.testing.assert_allclose(result.error, loo_cv(X, y, lambdas=result.lambdas).error)
