@@ -1,15 +1,15 @@
 """Time and memory as the data grow. Each measurement has a process of its own."""
 
 import multiprocessing
-import resource
+import re
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import psutil
 from scipy import sparse
 
 from lassocv_fast import loo_cv
@@ -34,12 +34,12 @@ def _run(shape: tuple[int, int], method: str) -> dict[str, str]:
     warnings.simplefilter("ignore")
     loo_cv(*simulate(60, 400), method="exact")
     loo_cv(*simulate(60, 400))
-    imports = psutil.Process().memory_info().rss
+    imports = _memory("VmRSS")
     X, y = _sparse_data() if shape == _SPARSE else simulate(*shape)
     began = time.perf_counter()
     result = loo_cv(X, y, method=method, progress=False)
     seconds, n_lambda = [time.perf_counter() - began], len(result.lambdas)
-    peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # Linux counts kilobytes
+    peak = _memory("VmHWM")
     while sum(seconds) < 15 and len(seconds) < 5:
         began = time.perf_counter()
         loo_cv(X, y, method=method, progress=False)
@@ -50,6 +50,12 @@ def _run(shape: tuple[int, int], method: str) -> dict[str, str]:
         "peak MB beyond the imports": f"{(peak - imports) / 1e6:,.0f}",
         "budget MB": f"{budget / 1e6:,.0f}",
     }
+
+
+def _memory(field: str) -> int:
+    """Return bytes, on Linux. getrusage will not do: its peak starts at the parent's."""
+    status = Path("/proc/self/status").read_text(encoding="ascii")
+    return 1024 * int(re.findall(rf"{field}:\s*(\d+)", status)[0])
 
 
 def _sparse_data() -> tuple[Any, Any]:
