@@ -32,19 +32,36 @@ class Tableau:
         self._pivots = make_pivots(_BATCH, width + len(rows))
         self.active: Bools | None = None
 
-    def reset(self, ridge: Floats | float = 0.0) -> None:
-        size = len(self.table)
-        self.table[:, :size] = self._gram
-        self.table[np.diag_indices(size)] += ridge
-        self.own[:, :size] = self._rows
-        self.own[:, size] = 1 - self._base_leverage
-        self.active = np.zeros(size, bool)
+    def build(self, active: Bools, ridge: Floats | None = None) -> bool:
+        """Sweep on this active set afresh, by matrix products. Return False if it is singular."""
+        gram, size, inside = self._gram, len(self.table), np.flatnonzero(active)
+        ridge = np.zeros(size) if ridge is None else ridge
+        self.active, strip = None, gram[inside]
+        try:
+            root = np.linalg.cholesky(strip[:, inside] + np.diag(ridge[inside]))
+        except np.linalg.LinAlgError:
+            return False
+        if (np.diag(root) ** 2 < SINGULAR).any():
+            return False
+        inverse = np.linalg.inv(root)
+        # The c/√d of all the sweeps, in the notation of pivots.py, and their run down `own`.
+        vectors, tails = inverse @ strip, self._rows[:, inside] @ inverse.T
+        vectors[:, inside] = -inverse
+
+        table, own = self.table[:, :size], self.own[:, :size]
+        np.subtract(gram, np.matmul(vectors.T, vectors, out=table), out=table)
+        table[inside] -= strip
+        table[:, inside] = table[inside].T
+        table[np.diag_indices(size)] += ridge * ~active
+        np.subtract(self._rows * ~active, np.matmul(tails, vectors, out=own), out=own)
+        self.own[:, size] = 1 - self._base_leverage - np.einsum("ij,ij->i", tails, tails)
+        self.active = active
+        return True
 
     def activate(self, active: Bools) -> bool:
         """Sweep to this active set from the last one. Return False if it is singular."""
         if self.active is None:
-            self.reset()
-        assert self.active is not None
+            return self.build(active)
         leaving, entering = (
             np.flatnonzero(self.active > active),
             np.flatnonzero(self.active < active),

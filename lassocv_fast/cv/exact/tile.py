@@ -108,8 +108,7 @@ class _Solver:
             unchanged = np.array_equal(tableau.active, active)
             if unchanged or (tableau.activate(active) and not self._has_drifted(point)):
                 return True
-        tableau.reset(ridge)
-        return tableau.activate(active)
+        return tableau.build(active, ridge)
 
     def _has_drifted(self, point: int) -> bool:
         """Check that the tableau, after many updates, still gives the path's solution."""
