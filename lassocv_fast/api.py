@@ -4,6 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from .cv.fit import Fit
 from .cv.guard import ApproximationWarning, check_minimum
 from .cv.kfold import assign_folds, kfold
 from .cv.naive import naive
+from .cv.parallel import sparing_blas
 from .cv.prefactor import prefactor
 from .path import Guess, fit_path, glmnet
 from .path.supplied import supplied_guess
@@ -110,7 +112,8 @@ def loo_cv(
     check_job_fits(X, options)
     data, labels = check_data(X, y, weights, penalty_factor)
     supplied = None if path is None else supplied_guess(path, data.X.shape[1])
-    fit, leverages = _fit(data, options, supplied)
+    with sparing_blas(data.X.shape) if method == "exact" else nullcontext():
+        fit, leverages = _fit(data, options, supplied)
 
     if method == "prefactor":
         assert leverages is not None

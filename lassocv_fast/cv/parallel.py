@@ -1,8 +1,9 @@
 """Spread tasks over workers, with a progress bar."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from functools import cache
 from typing import Any, TypeVar
 
@@ -18,6 +19,15 @@ def _blas() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
+
+
+def sparing_blas(shape: tuple[int, ...]) -> AbstractContextManager[Any]:
+    """Keep BLAS to one thread while a small problem is prepared for `run_tasks`.
+
+    OpenBLAS's threads spin for longer after a product than such a problem takes, and would hold the
+    cores that the tasks are to run on.
+    """
+    return _blas().limit(limits=1) if math.prod(shape) < 100_000 else nullcontext()
 
 
 def run_tasks(

@@ -10,7 +10,7 @@ from ..._typing import Bools, Floats, Ints
 from ...problem import Problem
 from ...problem.design import DenseDesign
 from ..fit import Fit, Outcome
-from ..parallel import run_tasks
+from ..parallel import run_tasks, sparing_blas
 from ..refit import refit_folds
 from .homotopy import FAILED, STABLE
 from .rescale import fold_scales
@@ -48,8 +48,9 @@ def exact_cells(fit: Fit, points: Ints, rows: Ints) -> Cells:
 def homotopy_cells(fit: Fit, points: Ints, rows: Ints) -> Cells:
     """The same without refits: where `failed`, the residual means nothing."""
     stop = np.zeros(1, bool)
-    # The dearest go first, so that the workers finish together.
-    places, tiles = zip(*reversed(list(_tiles(fit, points, rows, stop))), strict=True)
+    with sparing_blas(fit.problem.design.shape):
+        # The dearest go first, so that the workers finish together.
+        places, tiles = zip(*reversed(list(_tiles(fit, points, rows, stop))), strict=True)
     shape = (len(points), len(rows))
     cells = Cells(np.empty(shape), np.empty(shape, bool), np.empty(shape, bool))
     try:
