@@ -97,6 +97,15 @@ def test_rows_that_meet_a_tie_are_refitted_and_counted(convention):
     assert "Rows refitted" in str(result.summary())
 
 
+@pytest.mark.parametrize(("debias", "n_refits"), [(False, 0), (True, 1)])
+def test_one_independent_column_on_its_boundary_is_a_tie_only_for_the_refit(debias, n_refits):
+    X, y = simulate(20, 4)
+    rest = X[1:] - X[1:].mean(axis=0)
+    knot = np.abs(rest.T @ y[1:]).max() / 20  # where the first column enters, without row 0
+    options = {"lambdas": [knot, knot / 10], "standardize": False, "debias": debias}
+    assert assert_exact_equals_naive(X, y, **options).n_refits == n_refits
+
+
 def test_debiased_results_are_least_squares_on_the_active_set():
     X, y = simulate(40, 15)
     lasso, refit = (loo_cv(X, y, method="exact", debias=debias) for debias in (False, True))

@@ -98,7 +98,7 @@ def remove_row(walk: Walk, batch: Batch, row: int) -> bool:
 def report(walk: Walk, batch: Batch, row: int) -> None:
     """Write down where the walk ended."""
     table, own, last = batch.table, batch.own[row], len(batch.table)
-    if is_tied(walk, table, own):
+    if is_tied(walk, table, own, batch.debias):
         return
     n_changed = 0
     for j in range(last):

@@ -113,10 +113,11 @@ def leave(walk: Walk, table: Floats, own: Floats, j: int) -> bool:
 
 
 @step
-def is_tied(walk: Walk, table: Floats, own: Floats) -> bool:
+def is_tied(walk: Walk, table: Floats, own: Floats, debias: bool) -> bool:
     """Say whether a column that bears on the row's prediction has ended on a bound.
 
-    The solution, or its active set, may then not be unique.
+    The solution, or its active set, may then not be unique. On tall data chance alone brings a
+    column that close now and then. If it is independent of the rest, only the refit is in doubt.
     """
     margin = 100 * walk.tolerance
     n_close = 0
@@ -129,5 +130,8 @@ def is_tied(walk: Walk, table: Floats, own: Floats) -> bool:
     for j in range(len(table)):
         close = min(walk.upper[j] - walk.value[j], walk.value[j] - walk.lower[j]) < margin
         if close and abs(bearing[j]) > 1e-8:
-            return True
+            if debias or n_close > 1:
+                return True
+            stage(walk.pivots, table, own, j)
+            return bool(walk.sign[j] == 0 and walk.pivots.vectors[walk.pivots.size[0], j] < 1e-6)
     return False
