@@ -14,7 +14,7 @@ from scipy import sparse
 
 from lassocv_fast import loo_cv
 
-from .cases import simulate
+from .cases import TRUE_COUNTS, simulate
 
 _SHAPES = [(20_000, 200), (200_000, 200), (500, 5000), (500, 50_000)]
 _SPARSE = (10_000, 100_000)
@@ -24,32 +24,37 @@ def measure() -> pd.DataFrame:
     jobs = [(shape, method) for shape in _SHAPES for method in ("prefactor", "exact")]
     context, rows = multiprocessing.get_context("spawn"), {}
     for shape, method in [*jobs, (_SPARSE, "prefactor")]:
-        with ProcessPoolExecutor(1, context) as pool:
-            label = "{}x{}".format(*shape) + " sparse" * (shape == _SPARSE)
-            rows[f"{label}, {method}"] = pool.submit(_run, shape, method).result()
+        draws = list(enumerate(TRUE_COUNTS))[: 1 if shape == _SPARSE else None]
+        with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
+            found = [pool.submit(_run, shape, method, *draw).result() for draw in draws]
+        seconds, peaks, budgets = np.transpose(found)
+        worst = np.argmax(peaks / budgets)
+        label = "{}x{}".format(*shape) + " sparse" * (shape == _SPARSE)
+        rows[f"{label}, {method}"] = {
+            "seconds": f"{seconds.mean():.2f}",
+            "peak MB beyond the imports": f"{peaks[worst] / 1e6:,.0f}",
+            "budget MB": f"{budgets[worst] / 1e6:,.0f}"
+            + " MISSED" * int(peaks[worst] > budgets[worst]),
+        }
     return pd.DataFrame(rows).T
 
 
-def _run(shape: tuple[int, int], method: str) -> dict[str, str]:
+def _run(shape: tuple[int, int], method: str, seed: int, n_true: int) -> tuple[float, float, float]:
+    """Return the seconds, the peak bytes and the budget for them."""
     warnings.simplefilter("ignore")
     loo_cv(*simulate(60, 400), method="exact")
     loo_cv(*simulate(60, 400))
     imports = _memory("VmRSS")
-    X, y = _sparse_data() if shape == _SPARSE else simulate(*shape)
+    X, y = _sparse_data() if shape == _SPARSE else simulate(*shape, n_true, seed)
     began = time.perf_counter()
-    result = loo_cv(X, y, method=method, progress=False)
-    seconds, n_lambda = [time.perf_counter() - began], len(result.lambdas)
-    peak = _memory("VmHWM")
-    while sum(seconds) < 15 and len(seconds) < 5:
+    n_lambda = len(loo_cv(X, y, method=method, progress=False).lambdas)
+    seconds, peak = [time.perf_counter() - began], _memory("VmHWM")
+    while sum(seconds) < 5 and len(seconds) < 5:
         began = time.perf_counter()
         loo_cv(X, y, method=method, progress=False)
         seconds.append(time.perf_counter() - began)
     budget = 2e9 - imports if shape == _SPARSE else 3 * X.nbytes + 8 * len(y) * n_lambda
-    return {
-        "seconds": f"{np.median(seconds):.2f}",
-        "peak MB beyond the imports": f"{(peak - imports) / 1e6:,.0f}",
-        "budget MB": f"{budget / 1e6:,.0f}",
-    }
+    return float(np.median(seconds)), peak - imports, budget
 
 
 def _memory(field: str) -> int:
