@@ -8,8 +8,9 @@ costs more than the fit. A test checks that the two give the same path.
 import importlib.machinery
 import importlib.util
 import sys
+from collections.abc import Generator
 from functools import cache
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,8 @@ def glmnet_guess(data: Data, options: Options, lambdas: Floats | None) -> Guess:
     if np.ptp(data.y) == 0 or len(excluded) == n_columns or (is_sparse and data.X.nnz >= 2**31):
         return Guess(np.zeros(0), np.zeros(0, np.int64), np.zeros((0, 0)))
 
+    interruptions: list[BaseException] = []
+    next(listener := _listen(interruptions))
     fit = (routines.spgaussnet if is_sparse else routines.gaussnet)(
         **_own_copy(data.X),
         y=data.y.copy(),
@@ -84,7 +87,7 @@ def glmnet_guess(data: Data, options: Options, lambdas: Floats | None) -> Guess:
         ulam=np.zeros(1) if lambdas is None else lambdas.copy(),
         isd=int(options.standardize),
         intr=int(options.fit_intercept),
-        pb=_Interruption(),
+        pb=SimpleNamespace(update=listener.send),
         ca=coefs,
         a0=np.zeros(n_lambda),
         ia=np.zeros(most_active, np.int32),
@@ -96,6 +99,8 @@ def glmnet_guess(data: Data, options: Options, lambdas: Floats | None) -> Guess:
         jerr=0,
         **_CONTROL,
     )
+    if interruptions:
+        raise interruptions.pop()
     n_fitted = fit["lmu"] if fit["jerr"] <= 0 else 0
     n_used = int(fit["nin"][:n_fitted].max(initial=0))
     fitted, values = np.array(fit["alm"][:n_fitted]), coefs[:n_used, :n_fitted].T
@@ -105,9 +110,20 @@ def glmnet_guess(data: Data, options: Options, lambdas: Floats | None) -> Guess:
     return Guess(fitted[sound], fit["ia"][:n_used].astype(np.int64) - 1, values[sound])
 
 
-class _Interruption:
-    def update(self, position: int) -> None:
-        """Run Python code, so that a pending KeyboardInterrupt is raised."""
+def _listen(interruptions: list[BaseException]) -> Generator[None, int, None]:
+    """Run Python code at each callback, and keep what a signal handler raises there.
+
+    The routine stops on an exception, but swallows it. This is a generator because a function would
+    be interrupted on entry, before its `try`.
+    """
+    try:
+        while True:
+            yield
+    except GeneratorExit:
+        raise
+    except BaseException as error:
+        interruptions.append(error)
+        raise
 
 
 def _own_copy(X: Any) -> dict[str, Any]:

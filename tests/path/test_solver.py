@@ -1,3 +1,6 @@
+import signal
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -51,6 +54,23 @@ def test_calling_glmstars_routine_directly_equals_its_estimator():
     shared = {"weights": weights, "l1_ratio": 0.8, "guard": False}
     supplied = loo_cv(X, y, path=public, **shared)
     np.testing.assert_allclose(supplied.error[1:], loo_cv(X, y, **shared).error[1:], rtol=1e-8)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_ctrl_c_inside_glmstars_routine_is_not_swallowed(monkeypatch):
+    routine = glmnet._routines().gaussnet
+
+    def interrupted(**arguments):
+        signal.setitimer(signal.ITIMER_REAL, 0.001)
+        return routine(**arguments)
+
+    monkeypatch.setattr(glmnet._routines(), "gaussnet", interrupted)
+    handler = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            loo_cv(*simulate(300, 3000))
+    finally:
+        signal.signal(signal.SIGALRM, handler)
 
 
 def test_the_native_solver_stands_in_for_a_missing_glmstar(monkeypatch):
