@@ -23,7 +23,8 @@ def _solver(gram: Floats) -> Callable[[Floats], Floats]:
     if not len(gram):
         return np.copy
     with contextlib.suppress(linalg.LinAlgError):
-        factor = linalg.cho_factor(gram, check_finite=False)
+        # SciPy has a BLAS of its own, whose threads would contend with those of NumPy's.
+        factor = np.linalg.cholesky(gram).T, False
         if linalg.lapack.dpocon(factor[0], 1.0)[0] > 1e-12:
             return partial(linalg.cho_solve, factor, check_finite=False)
     return partial(np.matmul, linalg.pinvh(gram, rtol=1e-13, check_finite=False))
