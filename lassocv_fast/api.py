@@ -17,9 +17,10 @@ from .cv.kfold import assign_folds, kfold
 from .cv.naive import naive
 from .cv.parallel import sparing_blas
 from .cv.prefactor import prefactor
+from .data import Data, check_data
 from .path import Guess, fit_path, glmnet
 from .path.supplied import supplied_guess
-from .problem import Data, Options, check_data, standardize
+from .problem import Options, standardize
 from .problem.memory import check_job_fits
 from .problem.options import APPROXIMATIONS, METHODS, check_choice
 from .results import CVResults, make_results

@@ -18,7 +18,7 @@ from formulaic.materializers import PandasMaterializer
 
 from ._typing import Bools
 from .api import kfold_cv, loo_cv
-from .problem.arrays import as_table, row_name
+from .data.arrays import as_table, row_name
 from .problem.options import check_choice
 from .results import CVResults
 

@@ -11,9 +11,10 @@ import pandas as pd
 from . import storage
 from ._typing import Bools, Floats, Ints
 from .cv.fit import Fit, Outcome
+from .data import Data, Labels
+from .data.arrays import Matrix, as_matrix, as_table
 from .path import Path, solution_at
-from .problem import Data, Labels, Problem
-from .problem.arrays import Matrix, as_matrix, as_table
+from .problem import Problem
 from .problem.options import check_count
 from .report.notes import doubts
 from .resampling import Resampling, resample

@@ -7,8 +7,9 @@ move or change. When one does, raise FORMAT and convert the older dictionaries i
 from dataclasses import is_dataclass
 from typing import Any
 
+from .data import Labels
 from .path import Path
-from .problem import Labels, Problem
+from .problem import Problem
 from .problem.design import DenseDesign, SparseDesign
 from .selection import Curve
 

@@ -11,8 +11,9 @@ from scipy import sparse
 
 from lassocv_fast._typing import Floats, Ints
 from lassocv_fast.cv.kfold import assign_folds
+from lassocv_fast.data import check_data
 from lassocv_fast.path.grid import min_ratio
-from lassocv_fast.problem import Options, check_data
+from lassocv_fast.problem import Options
 from lassocv_fast.problem.options import check_choice, check_count
 
 from .session import call, numbers

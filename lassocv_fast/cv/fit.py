@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 from .._typing import Floats
+from ..data import Data
 from ..path import Path
-from ..problem import Data, Options, Problem
+from ..problem import Options, Problem
 
 
 @dataclass(frozen=True, eq=False)

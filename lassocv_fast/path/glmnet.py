@@ -17,7 +17,8 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import Floats
-from ..problem import Data, Options
+from ..data import Data
+from ..problem import Options
 from ..problem.design import row_blocks
 from .grid import min_ratio
 from .solution import Guess

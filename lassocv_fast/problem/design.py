@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import Floats, Ints
-from .arrays import Matrix
+from ..data.arrays import Matrix
 
 Selection: TypeAlias = Ints | slice
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._typing import Bools, Floats, Ints
-from .data import Data
+from ..data import Data
 from .design import Design, make_design
 from .options import Options
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._typing import Ints
 from ..cv.fit import Fit
-from ..problem import Labels
+from ..data import Labels
 from ..selection import Curve
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Floats
-from ..problem.arrays import as_matrix, as_vector
+from ..data.arrays import as_matrix, as_vector
 from ..problem.options import check_count
 from .ensemble import check_positive
 

@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from sklearn.linear_model import lasso_path
 
 from lassocv_fast import loo_cv
+from lassocv_fast.data import check_data
 from lassocv_fast.path import active_set, glmnet
-from lassocv_fast.problem import Options, check_data
+from lassocv_fast.problem import Options
 from tests.designs import design, kkt_violation, problems, simulate
 
 

@@ -13,7 +13,8 @@ from scipy import sparse
 from ..._jit import kernel, step
 from ..._typing import Bools, Floats, Ints
 from ..._vectors import add_multiple, dot, fill, subtract_rows
-from ...problem import Data, Options, Problem
+from ...data import Data
+from ...problem import Options, Problem
 from .homotopy import FAILED, Batch, remove_row, report
 from .pivots import replay, stage
 from .walk import Walk, enter, leave, next_event, side_reached
