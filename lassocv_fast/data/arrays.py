@@ -1,5 +1,7 @@
 """Convert what users pass into float64 arrays, or say which cell stands in the way."""
 
+from decimal import Decimal
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,15 +10,9 @@ from pandas.api import types
 from scipy import sparse
 
 from .._typing import Floats
+from .tables import as_pandas, as_table, label_at, row_name
 
 Matrix: TypeAlias = Any  # a float64 ndarray, or a scipy.sparse.csc_array without repeated entries
-
-
-def as_table(X: Any) -> Any:
-    """Turn the tables of polars, pyarrow, astropy and xarray into pandas, to keep their names."""
-    if hasattr(X, "to_pandas"):
-        X = X.to_pandas()
-    return X.to_frame() if isinstance(X, pd.Series) else X
 
 
 def as_matrix(X: Any) -> Matrix:
@@ -41,57 +37,74 @@ def as_matrix(X: Any) -> Matrix:
 
 def as_vector(values: Any, name: str, n_rows: int) -> Floats:
     """Return one finite float64 value per row, as a new array."""
+    block = as_columns(values, name, n_rows)
+    if block.shape[1] != 1:
+        raise ValueError(f"{name} must be a single column, but has shape {block.shape}.")
+    return block[:, 0]
+
+
+def as_columns(values: Any, name: str, n_rows: int) -> Floats:
+    """Return one or more finite float64 values per row, as a new array of rows × columns."""
     if values is None:
         raise ValueError(f"{name} is None, but needs one value for each of the {n_rows} rows of X.")
+    values = as_pandas(values)
     is_pandas = isinstance(values, pd.Series | pd.DataFrame)
-    column = _frame_values(pd.DataFrame(values), name) if is_pandas else _numbers(values, name)
-    vector: Floats = sparse.csc_array(column).toarray() if sparse.issparse(column) else column
-    if vector.ndim == 2 and vector.shape[1] == 1:
-        vector = vector[:, 0]
-    if vector.ndim != 1:
-        raise ValueError(f"{name} must be a single column, but has shape {vector.shape}.")
-    if len(vector) != n_rows:
-        raise ValueError(f"X has {n_rows} rows but {name} has {len(vector)}.")
-    bad = np.flatnonzero(~np.isfinite(vector))
-    if bad.size:
-        raise _not_finite(name, vector[bad[0]], row_name(values, bad[0]))
-    return vector.copy()
+    block = _frame_values(pd.DataFrame(values), name) if is_pandas else values
+    block = _numbers(block.toarray() if sparse.issparse(block) else block, name)
+    if block.ndim not in (1, 2):
+        raise ValueError(f"{name} must have a value for each row, but has shape {block.shape}.")
+    check_length(block, name, n_rows)
+    block = block[:, None] if block.ndim == 1 else block
+    bad = np.argwhere(~np.isfinite(block))
+    if len(bad):
+        raise _not_finite(name, block[tuple(bad[0])], row_name(values, bad[0, 0]))
+    return block.copy()
 
 
-def row_name(source: Any, position: int) -> str:
-    if isinstance(source, pd.Series | pd.DataFrame):
-        return f"row {_label(source.index, position)!r}"
-    return f"row {position}"
+def check_length(values: Any, name: str, n_rows: int) -> None:
+    if len(values) != n_rows:
+        raise ValueError(f"X has {n_rows} rows but {name} has {len(values)}.")
 
 
-def _label(index: pd.Index, position: int) -> object:
-    return index[position : position + 1].tolist()[0]
+def holds_numbers(column: pd.Series) -> bool:
+    """Tell whether a column holds real numbers, be they Python objects such as Decimals."""
+    if types.is_object_dtype(column):
+        kinds = set(map(type, column.dropna()))
+        return all(issubclass(kind, Real | Decimal | np.bool_) for kind in kinds)
+    return _is_real(column.dtype)
+
+
+def _is_real(dtype: Any) -> bool:
+    is_number = types.is_numeric_dtype(dtype) and not types.is_complex_dtype(dtype)
+    return bool(is_number or dtype.kind == "b")
 
 
 def _frame_values(frame: pd.DataFrame, name: str = "X") -> Matrix:
     dtypes = set(frame.dtypes)
     if dtypes and all(isinstance(d, pd.SparseDtype) and d.fill_value == 0 for d in dtypes):
         return frame.sparse.to_coo()
-    suspect = {d for d in dtypes if not types.is_numeric_dtype(d) or types.is_complex_dtype(d)}
-    if suspect:
-        for label, column in frame.items():
-            if column.dtype in suspect:
-                _check_numeric_column(column, f"Column {label!r} of X" if name == "X" else name)
-        frame = frame.apply(pd.to_numeric)
-    return frame.to_numpy(dtype=np.float64, na_value=np.nan)
+    if all(map(_is_real, dtypes)):
+        return frame.to_numpy(dtype=np.float64, na_value=np.nan)
+    values = np.empty(frame.shape, order="F")
+    for position, (label, column) in enumerate(frame.items()):
+        if not holds_numbers(column):
+            raise _not_numeric(column, name, label)
+        values[:, position] = column.to_numpy(dtype=np.float64, na_value=np.nan)
+    return values
 
 
-def _check_numeric_column(column: pd.Series, name: str) -> None:
-    numeric = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
-    if types.is_object_dtype(column) and types.infer_dtype(column) in numeric:
-        return
-    words = np.flatnonzero(column.notna() & pd.to_numeric(column.astype(object), "coerce").isna())
+def _not_numeric(column: pd.Series, name: str, label: object) -> ValueError:
+    cells = column.astype(object)
+    words = np.flatnonzero(cells.notna() & pd.to_numeric(cells, "coerce").isna())
     at = words[0] if words.size else 0
-    found = f": {row_name(column, at)} holds {column.iloc[at]!r}" if len(column) else ""
-    raise ValueError(
-        f"{name} is not numeric (dtype {column.dtype}){found}. Convert it to numbers, or use "
-        "from_formula, which encodes text predictors as factors."
-    )
+    found = f": {row_name(column, at)} holds {cells.iloc[at]!r}" if len(column) else ""
+    advice = "Convert it to numbers"
+    if name == "X":
+        name = f"Column {label!r} of X"
+        advice += ", or use from_formula, which codes text as factors and dates as days"
+    elif name == "y":
+        advice += ', or for classes pass family="binomial" or family="multinomial"'
+    return ValueError(f"{name} is not numeric (dtype {column.dtype}){found}. {advice}.")
 
 
 def _numbers(values: Any, name: str) -> Floats:
@@ -126,7 +139,7 @@ def _check_finite_matrix(matrix: Matrix, source: Any) -> None:
         column = np.searchsorted(matrix.indptr, bad[0, 0], side="right") - 1
     else:
         row, column = bad[0]
-    label = _label(source.columns, column) if isinstance(source, pd.DataFrame) else int(column)
+    label = label_at(source.columns, column) if isinstance(source, pd.DataFrame) else int(column)
     raise _not_finite("X", matrix[row, column], f"{row_name(source, row)}, column {label!r}")
 
 

@@ -1,0 +1,45 @@
+"""The names that go with the user's data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from .tables import as_pandas, label_at
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """Names of the columns, the rows and the response. Each is None where the input had none."""
+
+    columns: pd.Index | None
+    index: pd.Index | None
+    target: str | None
+
+    def names(self, n_columns: int) -> pd.Index:
+        """Return the names of the columns: x0, x1, … if they had none."""
+        return default_names(n_columns) if self.columns is None else self.columns
+
+
+def default_names(n_columns: int) -> pd.Index:
+    return pd.Index([f"x{j}" for j in range(n_columns)])
+
+
+def column_names(X: Any) -> pd.Index | None:
+    """Return the labels of a DataFrame's columns, which must be distinct."""
+    if not isinstance(X, pd.DataFrame):
+        return None
+    check_distinct(X.columns)
+    return X.columns.copy()
+
+
+def check_distinct(columns: pd.Index, owner: str = "X") -> None:
+    if columns.has_duplicates:
+        name = label_at(columns, columns.duplicated().argmax())
+        raise ValueError(f"{owner} has more than one column named {name!r}. Rename or drop one.")
+
+
+def target_name(y: Any) -> str | None:
+    y = as_pandas(y)
+    name = y.columns[0] if isinstance(y, pd.DataFrame) else getattr(y, "name", None)
+    return None if name is None else str(name)

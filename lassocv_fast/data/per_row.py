@@ -1,0 +1,136 @@
+"""Arguments with a value for each row. Their labels must agree with those of X."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._typing import Floats
+from .arrays import as_columns, as_vector, check_length
+from .labels import Labels
+from .tables import as_pandas, counts_from_zero, own_index, row_name
+
+MIN_ROWS = 3
+
+
+def shared_index(**inputs: Any) -> pd.Index | None:
+    """Return the row labels on which the inputs agree, or None if none of them has any."""
+    indexes = {name: own_index(values, as_pandas(values)) for name, values in inputs.items()}
+    return agreed_index(indexes)
+
+
+def agreed_index(indexes: dict[str, pd.Index | None]) -> pd.Index | None:
+    """Return the first of the named indexes, after checking that the others equal it."""
+    present = [(name, index) for name, index in indexes.items() if index is not None]
+    if not present:
+        return None
+    for name, index in present[1:]:
+        _check_same_index(*present[0], name, index)
+    return present[0][1].copy()
+
+
+def check_index(values: Any, name: str, index: pd.Index | None, owner: str = "X") -> None:
+    """Refuse values whose row labels differ from `index`, which is that of `owner`."""
+    agreed_index({owner: index, name: own_index(values, as_pandas(values))})
+
+
+def per_row_labels(values: Any, name: str, labels: Labels, n_rows: int) -> NDArray[Any]:
+    """Return ids of any type, such as folds or groups, as an array with one for each row."""
+    check_index(values, name, labels.index)
+    return as_ids(values, name, n_rows).to_numpy()
+
+
+def as_ids(values: Any, name: str, n_rows: int) -> pd.Series:
+    """Return one label of any type for each row, none missing. A categorical stays one."""
+    ids = as_pandas(values)
+    shape = np.shape(ids)
+    if len(shape) == 0 or shape[1:] not in ((), (1,)):
+        raise ValueError(f"{name} must be a single column, but has shape {shape}.")
+    check_length(ids, name, n_rows)
+    ids = pd.DataFrame(ids).iloc[:, 0] if len(shape) == 2 else pd.Series(ids)
+    gaps = np.flatnonzero(ids.isna())
+    if gaps.size:
+        raise ValueError(
+            f"{name} has a missing value at {row_name(ids, gaps[0])}. "
+            "Drop that row or fill the value in."
+        )
+    return ids
+
+
+def check_weights(weights: Any, n_rows: int) -> Floats:
+    """Return the row weights, which are 1 by default."""
+    values = np.ones(n_rows) if weights is None else as_vector(weights, "weights", n_rows)
+    negative = np.flatnonzero(values < 0)
+    if negative.size:
+        raise ValueError(
+            f"weights must not be negative, but {row_name(weights, negative[0])} has "
+            f"{values[negative[0]]:g}. A weight of 0 leaves a row out."
+        )
+    return values
+
+
+def check_enough_rows(weights: Floats) -> None:
+    n_used = np.count_nonzero(weights)
+    if n_used < MIN_ROWS:
+        which = "" if n_used == len(weights) else " whose weight is not zero"
+        raise ValueError(f"Cross-validation needs at least {MIN_ROWS} rows{which}, not {n_used}.")
+
+
+def check_offset(
+    offset: Any, n_rows: int, index: pd.Index | None = None, classes: Any = None
+) -> Floats | None:
+    """Return the offset of rows that are fitted or predicted. A number serves for every row.
+
+    Pass `classes` for a model with a linear predictor for each class. The offset is then rows ×
+    classes, and the columns of a table are matched to the classes by label.
+    """
+    if offset is None:
+        return None
+    check_index(offset, "offset", index)
+    offset = as_pandas(offset)
+    if np.isscalar(offset) and not isinstance(offset, str):
+        offset = np.full((n_rows, 1 if classes is None else len(classes)), offset)
+    if classes is None:
+        return as_vector(offset, "offset", n_rows)
+    values = as_columns(_in_order_of(offset, pd.Index(classes)), "offset", n_rows)
+    if values.shape[1] != len(classes):
+        raise ValueError(
+            f"offset needs a column for each of the {len(classes)} classes, "
+            f"but has {values.shape[1]}."
+        )
+    return values
+
+
+def _in_order_of(offset: Any, classes: pd.Index) -> Any:
+    if not isinstance(offset, pd.DataFrame):
+        return offset
+    if set(offset.columns) == set(classes):
+        return offset[classes]
+    if set(offset.columns) == set(classes.map(str)):  # polars and pyarrow name columns by text
+        return offset[classes.map(str)]
+    if counts_from_zero(offset.columns):
+        return offset
+    raise ValueError(
+        f"The columns of offset are {offset.columns.tolist()}, but the classes are "
+        f"{classes.tolist()}. Rename them, or match by position with offset.to_numpy()."
+    )
+
+
+def _check_same_index(first_name: str, first: pd.Index, name: str, index: pd.Index) -> None:
+    """Leave lengths that differ to the check of the values, whose message is plainer."""
+    if index.equals(first) or len(index) != len(first):
+        return
+    for position, (ours, theirs) in enumerate(zip(first.tolist(), index.tolist(), strict=True)):
+        if not _same_label(ours, theirs):
+            raise ValueError(
+                f"{first_name} and {name} have different indexes: at position {position} "
+                f"{first_name} has {ours!r} and {name} has {theirs!r}. Align them with "
+                f"{name}.loc[{first_name}.index], or match by position with {name}.values."
+            )
+
+
+def _same_label(ours: object, theirs: object) -> bool:
+    if pd.isna(ours) or pd.isna(theirs):
+        return bool(pd.isna(ours) and pd.isna(theirs))
+    return ours == theirs

@@ -1,0 +1,77 @@
+"""Bring the tables and columns of any library into pandas, with their labels."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+
+def as_pandas(values: Any) -> Any:
+    """Return a table as a DataFrame and a labelled column as a Series, and anything else as it is.
+
+    narwhals recognises polars, pyarrow and their kin. astropy and xarray convert themselves.
+    """
+    if isinstance(values, pd.Series | pd.DataFrame) or sparse.issparse(values):
+        return values
+    if isinstance(values, np.ndarray):
+        return pd.DataFrame(values) if values.dtype.names and values.ndim == 1 else values
+    wrapped = nw.from_native(values, pass_through=True, allow_series=True)
+    if isinstance(wrapped, nw.LazyFrame):
+        wrapped = wrapped.collect()
+    if isinstance(wrapped, nw.DataFrame | nw.Series):
+        return _from_narwhals(wrapped)
+    return values.to_pandas() if hasattr(values, "to_pandas") else values
+
+
+def as_table(X: Any) -> Any:
+    """Return X as a DataFrame if its columns have names, and otherwise as it is."""
+    X = as_pandas(X)
+    if isinstance(X, Mapping) and not sparse.issparse(X):
+        is_one_row = all(np.ndim(value) == 0 for value in X.values())
+        return pd.DataFrame([X] if is_one_row else X)
+    return X.to_frame() if isinstance(X, pd.Series) else X
+
+
+def own_index(given: Any, converted: Any) -> pd.Index | None:
+    """Return the row labels of an input, or None if its conversion to pandas made them up."""
+    if not isinstance(converted, pd.Series | pd.DataFrame):
+        return None
+    if isinstance(given, pd.Series | pd.DataFrame) or not counts_from_zero(converted.index):
+        return converted.index
+    return None
+
+
+def counts_from_zero(index: pd.Index) -> bool:
+    """Tell whether the labels are 0, 1, 2, …, which pandas gives to anything unlabelled."""
+    return bool(index.equals(pd.RangeIndex(len(index))))
+
+
+def row_name(source: Any, position: int) -> str:
+    """Name a row for a message: by its label if it has one."""
+    if isinstance(source, pd.Series | pd.DataFrame):
+        return f"row {label_at(source.index, position)!r}"
+    return f"row {position}"
+
+
+def label_at(index: pd.Index, position: int) -> object:
+    """Return a label as a Python value, which prints without NumPy's type around it."""
+    return index[position : position + 1].tolist()[0]
+
+
+def _from_narwhals(values: "nw.DataFrame[Any] | nw.Series[Any]") -> pd.DataFrame | pd.Series:
+    try:
+        converted = values.to_pandas()
+    except ModuleNotFoundError:  # polars converts through pyarrow, which is optional
+        if isinstance(values, nw.DataFrame):
+            return pd.DataFrame({name: _through_numpy(values[name]) for name in values.columns})
+        converted = _through_numpy(values)
+    return converted.rename(values.name or None) if isinstance(values, nw.Series) else converted
+
+
+def _through_numpy(column: "nw.Series[Any]") -> pd.Series:
+    if column.dtype == nw.Enum:
+        return pd.Series(pd.Categorical(column.to_list(), column.cat.get_categories().to_list()))
+    return pd.Series(column.to_numpy())
