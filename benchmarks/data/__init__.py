@@ -1,0 +1,62 @@
+"""The benchmark's data sets, by name. `python -m benchmarks.data` downloads the real ones."""
+
+from collections.abc import Callable
+from functools import partial
+
+from sklearn.datasets import load_digits, load_wine
+
+from . import real, simulated
+from .dataset import DataSet
+from .real import NotFetched
+
+__all__ = ["FAMILIES", "NAMES", "REAL", "DataSet", "NotFetched", "load", "simulated"]
+
+Loaders = dict[str, Callable[[], DataSet]]
+
+
+def _cached(family: str, *names: str) -> Loaders:
+    return {name: partial(real.cached, name, family) for name in names}
+
+
+_REAL: dict[str, Loaders] = {
+    "gaussian": {"supernova": real.supernovae}
+    | _cached("gaussian", "tecator", "cox2", "golub", "boston", "ames", "hyper"),
+    "binomial": _cached("binomial", "leukaemia", "sonar"),
+    "poisson": _cached("poisson", "biochemists"),
+    "cox": _cached("cox", "nki70", "dbcd", "gbsg2"),
+    "multinomial": _cached("multinomial", "tissue")
+    | {
+        "wine": partial(real.from_scikit_learn, load_wine),
+        "digits": partial(real.from_scikit_learn, load_digits),
+    },
+}
+_SIMULATED: dict[str, Loaders] = {
+    "gaussian": {
+        "400x1000": partial(simulated.independent, 400, 1000),
+        "500x5000": partial(simulated.independent, 500, 5000),
+        "20000x200": partial(simulated.independent, 20_000, 200),
+        "correlated": partial(simulated.correlated, 300, 2000),
+        "square": partial(simulated.independent, 300, 290, n_true=30),
+        "genotypes": partial(simulated.genotypes, 400, 4000),
+        "words": simulated.words,
+    },
+    "binomial": {
+        "binomial-400x1000": partial(simulated.binomial, 400, 1000),
+        "binomial-20000x200": partial(simulated.binomial, 20_000, 200),
+    },
+    "poisson": {
+        "poisson-400x1000": partial(simulated.poisson, 400, 1000),
+        "poisson-20000x200": partial(simulated.poisson, 20_000, 200),
+    },
+}
+_BY_FAMILY = {family: sets | _SIMULATED.get(family, {}) for family, sets in _REAL.items()}
+_LOADERS = {name: loader for sets in _BY_FAMILY.values() for name, loader in sets.items()}
+
+FAMILIES = {family: list(sets) for family, sets in _BY_FAMILY.items()}
+NAMES = list(_LOADERS)
+REAL = [name for sets in _REAL.values() for name in sets]
+
+
+def load(name: str) -> DataSet:
+    """Return the data set of that name. Raise `NotFetched` if it has to be downloaded first."""
+    return _LOADERS[name]()

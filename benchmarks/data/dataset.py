@@ -1,0 +1,24 @@
+"""What a loader returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lassocv_fast._typing import Floats
+
+
+@dataclass(frozen=True)
+class DataSet:
+    """X is a float64 array or a CSC array. y is numbers, labels, or columns of time and event."""
+
+    X: Any
+    y: np.ndarray
+    family: str = "gaussian"
+    offset: Floats | None = None
+    columns: list[str] | None = None
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The data's part of a call, as in `loo_cv(**data.arguments, method="exact")`."""
+        return {"X": self.X, "y": self.y, "family": self.family, "offset": self.offset}
