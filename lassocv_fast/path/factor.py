@@ -39,6 +39,15 @@ def packed_size(capacity: int) -> int:
     return 8 * groups * (groups + 1)
 
 
+def make_factor(capacity: int) -> Factor:
+    packed = np.zeros(packed_size(capacity))
+    return Factor(packed, np.zeros(capacity, np.int64), np.zeros(1, np.int64))
+
+
+def make_journal(room: int, n_columns: int, covered: Ints) -> Journal:
+    return Journal(np.empty((room, n_columns)), np.empty(room), np.zeros(1, np.int64), covered)
+
+
 @step
 def row(i: int) -> slice:
     """Return where row i of V lies in the packed array."""

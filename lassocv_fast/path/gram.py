@@ -2,9 +2,14 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .._jit import step
 from .._typing import Floats, Ints
 from .._vectors import fill, subtract_rows
+from ..problem.design import SparseDesign
+
+_NO_FLOATS, _NO_INTS = np.zeros(0), np.zeros(0, np.int64)
 
 
 class Gram(NamedTuple):
@@ -16,6 +21,17 @@ class Gram(NamedTuple):
     starts: Ints
     offsets: Floats
     fitted: Floats  # scratch, one value a row
+
+
+def stored_gram(matrix: Floats) -> Gram:
+    return Gram(matrix, _NO_FLOATS, _NO_INTS, _NO_INTS, _NO_FLOATS, _NO_FLOATS)
+
+
+def implicit_gram(design: SparseDesign) -> Gram:
+    matrix = design.matrix
+    indices, starts = matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)
+    fitted = np.zeros(design.shape[0])
+    return Gram(np.zeros((0, 0)), matrix.data, indices, starts, design.offsets, fitted)
 
 
 @step

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .._typing import Floats
+from .._typing import Floats, Ints
 from ..problem import Options, Problem
 from .least_squares import least_squares
+from .quadratic import Quadratic
 
 _SMALLEST_RATIO = 1e-6  # glmnet raises a smaller lambda_min_ratio to this
 _SMALLEST_L1_RATIO = 1e-3  # glmnet's stand-in for ridge regression, which has no λ_max
@@ -16,12 +17,14 @@ def min_ratio(n_rows: int, n_columns: int, options: Options) -> float:
 
 
 def default_grid(problem: Problem, options: Options) -> Floats:
-    """Return log-spaced values from λ_max down, or one value if no column can ever enter."""
+    """Return log-spaced values from λ_max down, or one value if no column can ever enter.
+
+    As in glmnet, λ_max takes no account of the penalised columns' limits.
+    """
     residual = problem.y
     free = np.flatnonzero(problem.usable & (problem.penalty == 0))
     if free.size:
-        part = problem.design.columns(free)
-        residual = residual - part.combine(least_squares(part, problem.y, part.gram()))
+        residual = residual - _unpenalised_fit(problem, free)
     penalised = problem.usable & (problem.penalty > 0)
     correlation = np.abs(problem.design.correlate(residual))[penalised]
     if correlation.max(initial=0.0) <= 1e-13 * problem.y_scale:
@@ -30,3 +33,12 @@ def default_grid(problem: Problem, options: Options) -> Floats:
     steps = np.arange(options.n_lambda) / max(options.n_lambda - 1, 1)
     ratio = min_ratio(problem.n_rows, problem.n_columns, options)
     return top / max(options.l1_ratio, _SMALLEST_L1_RATIO) * ratio**steps
+
+
+def _unpenalised_fit(problem: Problem, free: Ints) -> Floats:
+    part = problem.design.columns(free)
+    if not problem.has_limits:
+        return part.combine(least_squares(part, problem.y, part.gram()))
+    lower, upper = problem.lower[free], problem.upper[free]
+    bounded = Quadratic(part.gram(), np.zeros(len(free)), lower=lower, upper=upper)
+    return part.combine(bounded.solve(part.correlate(problem.y)))

@@ -5,17 +5,16 @@ import numpy as np
 from .._jit import kernel
 from .._typing import Floats, Ints
 from .._vectors import copy, fill
-from ..problem import Problem
 from ..problem.design import Design, combine, row_blocks
 from .factor import CLEARED, Journal
 
 
 class Leverages:
-    """The diagonal of the hat matrix of the active columns, without the intercept, at each λ."""
+    """Fills in `values` (λ × rows) with the diagonal of the active columns' hat matrix."""
 
-    def __init__(self, problem: Problem, n_lambda: int) -> None:
-        self.values = np.empty((n_lambda, problem.n_rows))
-        self._current = np.zeros(problem.n_rows)
+    def __init__(self, values: Floats) -> None:
+        self.values = values
+        self._current = np.zeros(values.shape[1])
 
     def absorb(self, design: Design, journal: Journal, first: int, entries: Ints) -> None:
         """Empty the journal. Point `first + i` of the grid was reached after `entries[i]` of it."""

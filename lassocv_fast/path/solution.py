@@ -1,5 +1,6 @@
 """Paths: exact ones, and the rough ones that they are polished from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,12 +29,12 @@ class Guess:
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    """Exact solutions in the problem's units, on the columns that are ever active."""
+    """Exact solutions in the problem's units, on the columns that are ever in the model."""
 
     lambdas: Floats
     columns: Ints  # increasing
     coefs: Floats  # len(lambdas) × len(columns)
-    active: Bools  # differs from coefs != 0 only where an unpenalised coefficient is 0
+    active: Bools  # coefs != 0, but False at a limit, and True for an unpenalised coefficient of 0
     r2: Floats
     violations: Floats  # the largest KKT violation at each λ, over the length of y
 
@@ -41,9 +42,26 @@ class Path:
     def df(self) -> Ints:
         return np.count_nonzero(self.coefs, axis=1)
 
+    @staticmethod
+    def join(stretches: Sequence["Path"]) -> "Path":
+        """Return consecutive stretches as one path."""
+        if len(stretches) == 1:
+            return stretches[0]
+        columns = np.unique(np.concatenate([part.columns for part in stretches]))
+        lambdas = np.concatenate([part.lambdas for part in stretches])
+        coefs = np.zeros((len(lambdas), len(columns)))
+        active, start = np.zeros(coefs.shape, np.bool_), 0
+        for part in stretches:
+            block = slice(start, start + len(part.lambdas)), np.searchsorted(columns, part.columns)
+            coefs[block], active[block] = part.coefs, part.active
+            start += len(part.lambdas)
+        r2 = np.concatenate([part.r2 for part in stretches])
+        violations = np.concatenate([part.violations for part in stretches])
+        return Path(lambdas, columns, coefs, active, r2, violations)
+
     def at(self, points: Ints) -> "Path":
         """Return the path at some of its points."""
-        used = self.active[points].any(axis=0)
+        used = self.active[points].any(axis=0) | self.coefs[points].any(axis=0)
         return Path(
             self.lambdas[points],
             self.columns[used],

@@ -6,9 +6,8 @@ from .._typing import Floats, Ints
 from ..problem import Problem
 from ..problem.design import DenseDesign, Design, SparseDesign
 from ..problem.memory import require_memory
-from .gram import Gram
+from .gram import implicit_gram, stored_gram
 
-_NO_FLOATS, _NO_INTS = np.zeros(0), np.zeros(0, np.int64)
 ADVICE = "Stop the path sooner, with a larger lambda_min_ratio or larger lambdas."
 
 
@@ -19,19 +18,19 @@ class WorkingSet:
         self._whole = problem.design
         self._gathered = np.empty((0, problem.n_rows))
         self.outside = problem.usable.copy()
-        self.columns = _NO_INTS
-        self.design: Design = problem.design.columns(_NO_INTS)
-        self.gram = _stored(np.zeros((1, 1)))
+        self.columns: Ints = np.zeros(0, np.int64)
+        self.design: Design = problem.design.columns(self.columns)
+        self.gram = stored_gram(np.zeros((1, 1)))
 
     def extend(self, new: Ints) -> None:
         self.columns = np.concatenate([self.columns, new])
         self.outside[new] = False
         if isinstance(self._whole, SparseDesign):
             self.design = self._whole.columns(self.columns)
-            self.gram = _implicit(self.design)
+            self.gram = implicit_gram(self.design)
         elif len(new) == self._whole.shape[1]:
             self.design = self._whole
-            self.gram = _stored(self._whole.gram())
+            self.gram = stored_gram(self._whole.gram())
         else:
             self._extend_dense(self._whole.matrix[:, new])
 
@@ -57,15 +56,4 @@ class WorkingSet:
         gathered, gram = first.reshape(capacity, n_rows), second.reshape(capacity, capacity)
         gathered[:old] = self._gathered[:old]
         gram[:old, :old] = self.gram.matrix[:old, :old]
-        self._gathered, self.gram = gathered, _stored(gram)
-
-
-def _stored(matrix: Floats) -> Gram:
-    return Gram(matrix, _NO_FLOATS, _NO_INTS, _NO_INTS, _NO_FLOATS, _NO_FLOATS)
-
-
-def _implicit(design: SparseDesign) -> Gram:
-    matrix = design.matrix
-    indices, starts = matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)
-    fitted = np.zeros(design.shape[0])
-    return Gram(np.zeros((0, 0)), matrix.data, indices, starts, design.offsets, fitted)
+        self._gathered, self.gram = gathered, stored_gram(gram)

@@ -10,10 +10,14 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 from ..data.arrays import Matrix
 
 Selection: TypeAlias = Ints | slice
+
+# The widest range, as a share of the values, that is put down to rounding.
+_DOUBLE_ROUNDING = 128 * float(np.finfo(np.float64).eps)
+_SINGLE_ROUNDING = 8 * float(np.finfo(np.float32).eps)
 
 
 class Moments(NamedTuple):
@@ -112,6 +116,19 @@ def row_blocks(n_rows: int, width: int) -> list[slice]:
     return [slice(start, min(start + size, n_rows)) for start in range(0, n_rows, size)]
 
 
+def is_constant(low: Floats, high: Floats) -> Bools:
+    """Say which columns, with these least and greatest values, are constant but for rounding.
+
+    Standardising would blow their rounding errors up into a predictor. Values that were once
+    float32 carry its coarser rounding, but large ones of that form may well be exact counts.
+    """
+    size = np.maximum(np.abs(low), np.abs(high))
+    with np.errstate(over="ignore"):
+        single = (low.astype(np.float32) == low) & (high.astype(np.float32) == high)
+        rounding = np.where(single & (size < 2**14), _SINGLE_ROUNDING, _DOUBLE_ROUNDING)
+        return high - low <= rounding * size
+
+
 def make_design(X: Matrix, weights: Floats, centred: bool) -> tuple[Design, Moments]:
     """Standardise X into new memory."""
     with np.errstate(over="ignore", invalid="ignore"):
@@ -133,6 +150,10 @@ def _dense(X: Floats, weights: Floats, centred: bool) -> tuple[Design, Moments]:
     else:
         variance = np.einsum("i,ij,ij->j", weights, Z, Z)
     moments = Moments(origin + shift, np.sqrt(variance))
+    narrow = np.flatnonzero((variance > 0) & (moments.sd <= _SINGLE_ROUNDING * np.abs(origin)))
+    if narrow.size:
+        constant = narrow[is_constant(X.min(axis=0)[narrow], X.max(axis=0)[narrow])]
+        moments.sd[constant] = Z[:, constant] = 0.0
     if not centred:
         Z[:] = X
     if equal_weights:

@@ -1,18 +1,19 @@
 """The lasso problem in the one form that every solver sees."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .._typing import Bools, Floats, Ints
 from ..data import Data
-from .design import Design, make_design
+from .design import Design, Moments, is_constant, make_design
 from .options import Options
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Minimise ½‖y − Z b‖² + λ Σ_j (l1_j |b_j| + ½ l2_j b_j²) over the usable columns.
+    """Minimise ½‖y − Z b‖² + λ Σ_j (l1_j |b_j| + ½ l2_j b_j²) over the usable columns, in limits.
 
     Weights, the intercept, column scales, penalty factors and the elastic net are all folded into
     `design` (Z), `y`, `l1` and `l2`. In the user's units the coefficients are b / `norm`.
@@ -32,6 +33,7 @@ class Problem:
     y_center: float
     y_scale: float  # the length of y
     fit_intercept: bool
+    limits: Floats | None = None  # the lower and the upper ones (2 × N), in the user's units
 
     @property
     def n_rows(self) -> int:
@@ -46,6 +48,19 @@ class Problem:
         return bool(self.l2.any())
 
     @property
+    def has_limits(self) -> bool:
+        return self.limits is not None
+
+    @property
+    def lower(self) -> Floats:
+        """The least value of each b_j, which is 0 or less."""
+        return self.norm * (-np.inf if self.limits is None else self.limits[0])
+
+    @property
+    def upper(self) -> Floats:
+        return self.norm * (np.inf if self.limits is None else self.limits[1])
+
+    @property
     def max_rank(self) -> int:
         """The number of columns that can be active at once."""
         return self.n_columns if self.has_ridge else self.n_rows - self.fit_intercept
@@ -58,7 +73,18 @@ class Problem:
     def in_user_units(self, columns: Ints, coefs: Floats) -> tuple[Floats, Floats]:
         """Return the coefficients of `columns` and the intercept, for each row of `coefs`."""
         raw = coefs / self.norm[columns]
+        if self.limits is not None:  # a coefficient at a limit is reported as exactly that
+            raw = np.where(coefs <= self.lower[columns], self.limits[0, columns], raw)
+            raw = np.where(coefs >= self.upper[columns], self.limits[1, columns], raw)
         return raw, self.y_center - raw @ self.mean[columns] * self.fit_intercept
+
+
+class Response(NamedTuple):
+    """y less any offset, as the solvers see it, with the weights of its rows."""
+
+    values: Floats
+    center: float
+    weights: Floats
 
 
 def standardize(
@@ -72,38 +98,69 @@ def standardize(
     weights = data.weights / data.weights.max()
     weights /= weights.sum()
     design, moments = make_design(data.X, weights, options.fit_intercept)
-    norm = moments.norm(options.fit_intercept)
-    y, y_center = _response(data.y, weights, options.fit_intercept)
-    with np.errstate(over="ignore"):
-        y_scale = float(np.sqrt(y @ y))
+    problem = assemble(design, moments, _response(data, weights, options), data, options)
+    return merge_copies(problem if parent is None else _penalised_as(parent, share, problem))
+
+
+def assemble(
+    design: Design, moments: Moments, response: Response, data: Data, options: Options
+) -> Problem:
+    """Add the penalties and the limits to a standardised design. This reads no rows of `data`."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        y_scale = float(np.sqrt(response.values @ response.values))
     if not np.isfinite(y_scale):
         raise ValueError("y is too large to square in float64. Rescale it.")
-
-    if parent is None:
-        factors = _rescaled(data.penalty_factor)
-        scale = moments.sd / norm if options.standardize else 1 / norm
-        penalty = factors * scale
-        l2 = (1 - options.l1_ratio) * penalty * scale / (y_scale or 1.0)
-        usable = (moments.sd > 0) & np.isfinite(data.penalty_factor)
-    else:
-        scale = parent.norm / norm
-        penalty = parent.penalty * scale / share
-        l2 = parent.l2 * scale**2 / share
-        varies = moments.sd > 0 if options.fit_intercept else (moments.sd > 0) | (moments.mean != 0)
-        usable = parent.usable & varies
-    l1 = options.l1_ratio * penalty
-
-    original = _originals(design, l1, np.flatnonzero(usable & (l2 == 0)))
-    usable &= original == np.arange(len(original))
+    norm = moments.norm(options.fit_intercept)
+    scale = moments.sd / norm if options.standardize else 1 / norm
+    penalty = _rescaled(data.penalty_factor) * scale
+    # With no intercept, a constant column can stand in for one, unless it must be scaled by its sd.
+    informative = _has_length(
+        moments.mean, moments.sd, options.fit_intercept or options.standardize
+    )
+    limits = np.array(
+        [getattr(data, "lower", -np.inf * norm), getattr(data, "upper", np.inf * norm)]
+    )
     return Problem(
-        design, y, weights, l1, l2, penalty, usable, original, moments.mean, moments.sd, norm,
-        y_center, y_scale, options.fit_intercept,
-    )  # fmt: skip
+        design=design,
+        y=response.values,
+        weights=response.weights,
+        l1=options.l1_ratio * penalty,
+        l2=(1 - options.l1_ratio) * penalty * scale / (y_scale or 1.0),
+        penalty=penalty,
+        usable=informative & np.isfinite(data.penalty_factor),
+        original=np.arange(len(norm)),
+        mean=moments.mean,
+        sd=moments.sd,
+        norm=norm,
+        y_center=response.center,
+        y_scale=y_scale,
+        fit_intercept=options.fit_intercept,
+        limits=limits if np.isfinite(limits).any() else None,
+    )
 
 
-def _response(y: Floats, weights: Floats, centred: bool) -> tuple[Floats, float]:
-    center = y[0] + weights @ (y - y[0]) if centred else 0.0  # exact if y is constant
-    return np.sqrt(weights) * (y - center), float(center)
+def _has_length(mean: Floats, sd: Floats, centred: bool) -> Bools:
+    return sd > 0 if centred else (sd > 0) | (mean != 0)
+
+
+def _penalised_as(parent: Problem, share: float, part: Problem) -> Problem:
+    scale = parent.norm / part.norm
+    return replace(
+        part,
+        l1=parent.l1 * scale / share,
+        l2=parent.l2 * scale**2 / share,
+        penalty=parent.penalty * scale / share,
+        usable=parent.usable & _has_length(part.mean, part.sd, part.fit_intercept),
+    )
+
+
+def _response(data: Data, weights: Floats, options: Options) -> Response:
+    y = data.y if getattr(data, "offset", None) is None else data.y - data.offset
+    if not options.fit_intercept:
+        return Response(np.sqrt(weights) * y, 0.0, weights)
+    center = float(y[0] + weights @ (y - y[0]))  # exact if y is constant
+    varies = not is_constant(y.min(keepdims=True), y.max(keepdims=True))[0]
+    return Response(np.sqrt(weights) * (y - center) * varies, center, weights)
 
 
 def _rescaled(factors: Floats) -> Floats:
@@ -112,17 +169,35 @@ def _rescaled(factors: Floats) -> Floats:
     return finite * (len(finite) / finite.sum())
 
 
-def _originals(design: Design, l1: Floats, columns: Ints) -> Ints:
-    """Find which of `columns` equal an earlier one, up to sign, and have the same penalty.
+def merge_copies(problem: Problem) -> Problem:
+    """Set aside each column that equals an earlier one, up to sign, and has the same penalty.
 
     The lasso may split a coefficient between such copies in any way. Giving it all to the first
-    makes every backend agree. Copies are recognised by their projections on two random directions.
+    makes every backend agree. That is wrong if the first can run into a limit, or if the two may
+    only move the fit in opposite directions.
     """
-    probes = np.random.default_rng(0).standard_normal((2, design.shape[0]))
-    prints = np.abs(design.correlate(probes)[:, columns]) + np.log(l1[columns] + 1e-30)
+    candidates = problem.usable & (problem.l2 == 0)
+    side = np.zeros(problem.n_columns)  # ±1 for a column whose coefficient must have that sign
+    if problem.limits is not None:
+        is_open = np.isinf(problem.limits)
+        candidates &= (is_open | (problem.limits == 0)).all(axis=0) & is_open.any(axis=0)
+        side = 1.0 * is_open[1] - is_open[0]
+    if not candidates.any():
+        return problem
+    original = _originals(problem, side, np.flatnonzero(candidates))
+    usable = problem.usable & (original == problem.original)
+    return replace(problem, usable=usable, original=original)
+
+
+def _originals(problem: Problem, side: Floats, columns: Ints) -> Ints:
+    """Recognise copies among `columns` by their projections on two random directions."""
+    probes = np.random.default_rng(0).standard_normal((2, problem.n_rows))
+    projections = problem.design.correlate(probes)[:, columns]
+    prints = np.where(side[columns] == 0, np.abs(projections), side[columns] * projections + np.pi)
+    prints += np.log(problem.l1[columns] + 1e-30)
     order = np.argsort(prints[0])
     starts_group = np.abs(np.diff(prints[:, order], prepend=np.inf)).max(axis=0) > 1e-12
-    original = np.arange(design.shape[1])
+    original = np.arange(problem.n_columns)
     if not starts_group.all():
         earliest = np.minimum.reduceat(columns[order], np.flatnonzero(starts_group))
         original[columns[order]] = earliest[np.cumsum(starts_group) - 1]

@@ -8,7 +8,7 @@ from sklearn.linear_model import lasso_path
 
 from lassocv_fast import loo_cv
 from lassocv_fast.data import check_data
-from lassocv_fast.path import active_set, glmnet
+from lassocv_fast.path import active_set, glmnet, glmstar
 from lassocv_fast.problem import Options
 from tests.designs import design, kkt_violation, problems, simulate
 
@@ -59,13 +59,13 @@ def test_calling_glmstars_routine_directly_equals_its_estimator():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_inside_glmstars_routine_is_not_swallowed(monkeypatch):
-    routine = glmnet._routines().gaussnet
+    routine = glmstar._module("gaussnet").gaussnet
 
     def interrupted(**arguments):
         signal.setitimer(signal.ITIMER_REAL, 0.001)
         return routine(**arguments)
 
-    monkeypatch.setattr(glmnet._routines(), "gaussnet", interrupted)
+    monkeypatch.setattr(glmstar._module("gaussnet"), "gaussnet", interrupted)
     handler = signal.signal(signal.SIGALRM, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
@@ -75,7 +75,7 @@ def test_ctrl_c_inside_glmstars_routine_is_not_swallowed(monkeypatch):
 
 
 def test_the_native_solver_stands_in_for_a_missing_glmstar(monkeypatch):
-    monkeypatch.setattr(glmnet, "_routines", lambda: None)
+    monkeypatch.setattr(glmstar, "_module", lambda routine: None)
     assert "native" in str(loo_cv(*simulate(20, 5)).summary())
 
 

@@ -1,0 +1,189 @@
+"""Call the compiled routines of glmstar, the Python port of glmnet by its authors.
+
+Importing the package itself takes over two seconds, as it loads scikit-learn, statsmodels and
+matplotlib, and on small data its estimators cost more than the fit.
+"""
+
+import importlib.machinery
+import importlib.util
+import sys
+from collections.abc import Generator
+from functools import cache
+from types import ModuleType, SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Floats, Ints
+from ..data import Data
+from ..problem import Options
+from ..problem.design import row_blocks
+from .grid import min_ratio
+
+_BIG = 9.9e35  # glmnet's infinity
+
+# The defaults of R's glmnet.control. With `itrace` a routine calls back into Python after each λ,
+# which lets Ctrl-C through.
+_CONTROL = {
+    "thr": 1e-7,
+    "maxit": 100_000,
+    "fdev": 1e-5,
+    "eps": 1e-6,
+    "big": _BIG,
+    "mnlam": 5,
+    "devmax": 0.999,
+    "pmin": 1e-9,
+    "exmx": 250.0,
+    "prec": 1e-10,
+    "mxit": 100,
+    "epsnr": 1e-6,
+    "mxitnr": 25,
+    "itrace": 1,
+}
+
+
+class RoughPath(NamedTuple):
+    """A path in the user's units. Where glmnet gives up, it is short or empty."""
+
+    lambdas: Floats
+    columns: Ints
+    coefs: Floats  # λ × [classes ×] columns
+    intercepts: Floats  # λ [× classes]
+
+
+@cache
+def _module(routine: str) -> ModuleType | None:
+    name = f"glmnet._{routine}"
+    if name in sys.modules:
+        return sys.modules[name]
+    package = importlib.util.find_spec("glmnet")
+    folders = package and package.submodule_search_locations
+    spec = folders and importlib.machinery.PathFinder.find_spec(name, folders)
+    if not spec or spec.loader is None:  # absent, or python-glmnet, which has the same import name
+        return None
+    try:
+        module = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+    except ImportError:
+        return None
+    return module
+
+
+def is_available(routine: str = "gaussnet") -> bool:
+    return _module(routine) is not None
+
+
+def rough_path(
+    routine: str,
+    data: Data,
+    options: Options,
+    lambdas: Floats | None,
+    n_classes: int = 1,
+    **own_arguments: Any,
+) -> RoughPath:
+    """Fit with "gaussnet", "lognet", "fishnet" or "coxnet", on `lambdas` or else glmnet's grid.
+
+    `own_arguments` are those that differ between the routines, such as the response, which they
+    write to. They also override the others.
+    """
+    is_sparse = sparse.issparse(data.X)
+    if np.isinf(data.penalty_factor).all() or (is_sparse and data.X.nnz >= 2**31):
+        return _first_points(_outputs(routine, 0, 0, n_classes), n_classes)
+    arguments = _CONTROL | _model(data, options) | _grid(data, options, lambdas) | own_arguments
+    if routine != "coxnet":
+        arguments["intr"] = int(options.fit_intercept)
+    arguments |= _outputs(routine, arguments["nx"], arguments["nlam"], n_classes)
+
+    interruptions: list[BaseException] = []
+    next(listener := _listen(interruptions))
+    function = getattr(_module(routine), "sp" + routine if is_sparse else routine)
+    fit = function(**_own_copy(data.X), **arguments, pb=SimpleNamespace(update=listener.send))
+    if interruptions:
+        raise interruptions.pop()
+    if lambdas is None and fit["lmu"] > 2:
+        fit["alm"][0] = fit["alm"][1] ** 2 / fit["alm"][2]  # it reports λ_max as "infinite"
+    return _first_points(arguments | fit, n_classes)
+
+
+def _model(data: Data, options: Options) -> dict[str, Any]:
+    n_rows, n_columns = data.X.shape
+    excluded = np.isinf(data.penalty_factor)
+    return {
+        "no": n_rows,
+        "ni": n_columns,
+        "parm": float(options.l1_ratio),
+        "jd": np.r_[excluded.sum(), np.flatnonzero(excluded) + 1].astype(np.int32),
+        "vp": np.where(excluded, 1.0, data.penalty_factor),
+        "cl": np.full((n_columns, 2), [-_BIG, _BIG]).T,
+        "ne": n_columns + 1,
+        "nx": n_columns if options.l1_ratio < 1 else min(n_columns, 3 * n_rows + 20),
+        "isd": int(options.standardize),
+    }
+
+
+def _grid(data: Data, options: Options, lambdas: Floats | None) -> dict[str, Any]:
+    if lambdas is not None:
+        return {"nlam": len(lambdas), "flmin": 1.0, "ulam": lambdas.copy()}
+    ratio = min_ratio(data.X.shape[0], data.X.shape[1], options)
+    return {"nlam": options.n_lambda, "flmin": ratio, "ulam": np.zeros(1)}
+
+
+def _outputs(routine: str, most_active: int, n_lambda: int, n_classes: int) -> dict[str, Any]:
+    outputs = {
+        "ca": np.zeros((most_active, n_lambda), order="F"),
+        "a0": np.zeros(n_lambda),
+        "ia": np.zeros(most_active, np.int32),
+        "nin": np.zeros(n_lambda, np.int32),
+        "alm": np.zeros(n_lambda),
+        "lmu": 0,
+        "nlp": 0,
+        "jerr": 0,
+    }
+    if routine == "gaussnet":
+        return outputs | {"rsq": np.zeros(n_lambda)}
+    if routine == "lognet":
+        outputs["ca"] = np.zeros(most_active * n_classes * n_lambda)
+        outputs["a0"] = np.zeros((n_classes, n_lambda), order="F")
+    return outputs | {"nulldev": 0.0, "dev": np.zeros(n_lambda)}
+
+
+def _first_points(fit: dict[str, Any], n_classes: int) -> RoughPath:
+    """Read the points that were fitted, and are finite."""
+    n_lambda, most_active = len(fit["alm"]), len(fit["ia"])
+    n_fitted = fit["lmu"] if fit["jerr"] <= 0 else 0
+    n_used = int(fit["nin"][:n_fitted].max(initial=0))
+    coefs = fit["ca"].ravel("F").reshape(n_lambda, n_classes, most_active)[:n_fitted, :, :n_used]
+    intercepts = fit["a0"].ravel("F").reshape(n_lambda, n_classes)[:n_fitted]
+    lambdas = fit["alm"][:n_fitted]
+    sound = np.isfinite(lambdas + coefs.sum(axis=(1, 2)) + intercepts.sum(axis=1))
+    if n_classes == 1:
+        coefs, intercepts = coefs[:, 0], intercepts[:, 0]
+    columns = fit["ia"][:n_used].astype(np.int64) - 1
+    return RoughPath(lambdas[sound], columns, coefs[sound], intercepts[sound])
+
+
+def _listen(interruptions: list[BaseException]) -> Generator[None, int, None]:
+    """Run Python code at each callback, and keep what a signal handler raises there.
+
+    The routine stops on an exception, but swallows it. This is a generator because a function would
+    be interrupted on entry, before its `try`.
+    """
+    try:
+        while True:
+            yield
+    except GeneratorExit:
+        raise
+    except BaseException as error:
+        interruptions.append(error)
+        raise
+
+
+def _own_copy(X: Any) -> dict[str, Any]:
+    """Return X as the routine wants it. It standardises dense data in place."""
+    if sparse.issparse(X):
+        return {"x_data_array": X.data, "x_indices_array": X.indices, "x_indptr_array": X.indptr}
+    copy = np.empty(X.shape, order="F")
+    for rows in row_blocks(len(X), 8 * X.shape[1]):  # transposing by blocks stays in the cache
+        copy[rows] = X[rows]
+    return {"x": copy}
