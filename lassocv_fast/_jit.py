@@ -1,32 +1,77 @@
 """How the numerical kernels are compiled and cached."""
 
 import gc
+import hashlib
+import inspect
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.compiler import Compiler, Flags
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Kernels never allocate and never see NaN or infinity. That lets them drop reference counting
-# (`_nrt`) and use `fastmath`, without which the reductions would not vectorise.
-_FLAGS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "_nrt": False}
+_modules_with_steps: set[str] = set()
+
+
+class _WithoutCounting(Compiler):
+    """Numba's own pipeline without reference counting, which kernels that never allocate can drop.
+
+    It would cost an atomic operation for each array of each state that a step is given.
+    """
+
+    def __init__(self, *arguments: Any) -> None:
+        for flags in arguments:
+            if isinstance(flags, Flags) and hasattr(flags, "nrt"):
+                flags.nrt = False
+        super().__init__(*arguments)
+
+
+# Kernels never see NaN or infinity, so they can use `fastmath`, which the reductions need to
+# vectorise.
+_FLAGS: dict[str, Any] = {
+    "fastmath": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "pipeline_class": _WithoutCounting,
+}
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    try:
+    with suppress(OSError, RuntimeError):  # there is no source, or no folder is writable
+        # Numba watches only the function's own file, but it names the cache after the function.
+        function.__qualname__ += "_" + _fingerprint(sys.modules[function.__module__])
         return cast(F, numba.njit(cache=True, nogil=True, **_FLAGS)(function))
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return cast(F, numba.njit(nogil=True, **_FLAGS)(function))
+    return cast(F, numba.njit(nogil=True, **_FLAGS)(function))
 
 
 def step(function: F) -> F:
     """Compile a function that only kernels call."""
-    return cast(F, register_jitable(no_cfunc_wrapper=True, **_FLAGS)(function))
+    _modules_with_steps.add(function.__module__)
+    return cast(F, register_jitable(**_FLAGS)(function))
+
+
+def _fingerprint(module: ModuleType) -> str:
+    """Hash all that the kernels of a module are made of, once it has run its imports."""
+    digest = hashlib.sha256(inspect.getsource(sys.modules[__name__]).encode())
+    sources = [module]
+    for source in sources:
+        digest.update(inspect.getsource(source).encode())
+        for name, value in vars(source).items():
+            home = inspect.getmodule(value) if callable(value) or inspect.ismodule(value) else None
+            if isinstance(value, int | float):  # constants are compiled in, wherever they come from
+                digest.update(f"{name} = {value}".encode())
+            elif isinstance(value, type) and issubclass(value, tuple):
+                digest.update(f"{name}{getattr(value, '_fields', '')}".encode())
+            if home is not None and home.__name__ in _modules_with_steps and home not in sources:
+                sources.append(home)
+    return digest.hexdigest()[:12]
 
 
 class _WhileCompiling(event.Listener):
