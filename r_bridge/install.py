@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from importlib import metadata, util
 from pathlib import Path
 
@@ -24,7 +25,13 @@ for (name in commandArgs(TRUE)) {
     .libPaths(Sys.getenv("R_LIBS_USER"))
   }
   if (!is_folder && "@CRAN@" %in% getOption("repos")) chooseCRANmirror(ind = 1, local.only = TRUE)
-  if (is_folder) install.packages(name, repos = NULL, type = "source") else install.packages(name)
+  if (is_folder) {
+    options(warn = 2) # a failure is only a warning, and leaves an older copy to be loaded below
+    install.packages(name, repos = NULL, type = "source")
+    options(warn = 0)
+  } else {
+    install.packages(name)
+  }
   loadNamespace(basename(name))
 }
 """
@@ -37,7 +44,7 @@ def find_rscript() -> str | None:
 
 
 def suitable_rpy2(r_version: tuple[int, ...]) -> str:
-    """rpy2 3.6 installs beside an older R, but then fails on import for want of `R_getVar`."""
+    """The newest rpy2 installs beside an older R, but fails on import for want of `R_getVar`."""
     return "rpy2>=3.6" if r_version >= (4, 5) else "rpy2==3.5.17"
 
 
@@ -47,12 +54,29 @@ def set_up(r_package: bool) -> str:
     if rscript is None:
         raise OSError(NO_R)
     version = _run([rscript, "-e", "cat(format(getRversion()))"], "Running R").split()[-1]
-    _install_rpy2(suitable_rpy2(tuple(map(int, version.split(".")))))
-    packages = ["glmnet", *(["reticulate", str(R_PACKAGE)] if r_package else [])]
-    _run([rscript, "-e", _INSTALL, *packages], "Installing the R packages")
-    _run([sys.executable, "-c", "from r_bridge.session import connect; connect()"], "Starting R")
+    _run([rscript, "-e", _INSTALL, "glmnet"], "Installing glmnet")
+    try:
+        _try_bridge()
+    except OSError:
+        _install_rpy2(suitable_rpy2(tuple(map(int, version.split(".")))))
+        _try_bridge()
+    if r_package:
+        install_r_package(rscript)
     also = " The R package lassocvfast is installed." if r_package else ""
     return f"The bridge works, with R {version} and rpy2 {metadata.version('rpy2')}.{also}"
+
+
+def install_r_package(rscript: str) -> None:
+    """Install lassocvfast, with a record of this Python as the one that it is to call."""
+    with tempfile.TemporaryDirectory() as folder:
+        source = shutil.copytree(R_PACKAGE, Path(folder, R_PACKAGE.name))
+        (source / "inst").mkdir()
+        (source / "inst" / "python-path").write_text(f"{sys.executable}\n", encoding="utf-8")
+        _run([rscript, "-e", _INSTALL, "reticulate", str(source)], "Installing the R package")
+
+
+def _try_bridge() -> None:
+    _run([sys.executable, "-c", "from r_bridge.session import connect; connect()"], "Starting R")
 
 
 def _install_rpy2(requirement: str) -> None:

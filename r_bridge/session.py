@@ -35,11 +35,25 @@ def connect() -> tuple[Any, Any]:
     """Start R. Return rpy2's interface, and the environment that holds our R functions."""
     if find_rscript() is None:
         raise RUnavailable(NO_R)
+    rinterface = start_r()
+    base = rinterface.baseenv
+    if not base["requireNamespace"]("glmnet", quietly=True)[0]:
+        raise RUnavailable(f"R has no glmnet package. Run `{COMMAND}`.")
+    helpers = base["new.env"](parent=base)
+    for source in _SOURCES:
+        base["sys.source"](str(source), envir=helpers)
+    return rinterface, helpers
+
+
+def start_r() -> Any:
+    """Start the embedded R, unless it runs already, and return rpy2's interface."""
     library_path = os.environ.get("LD_LIBRARY_PATH")
     try:
         from rpy2 import rinterface
 
-        rinterface.initr_simple()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Environment variable .* redefined by R")
+            rinterface.initr()
     except Exception as error:  # an unsuitable rpy2 fails in cffi, with errors of several kinds
         raise RUnavailable(
             f"rpy2 is missing or does not suit this R ({error}). Run `{COMMAND}`."
@@ -51,13 +65,7 @@ def connect() -> tuple[Any, Any]:
             os.environ.pop("LD_LIBRARY_PATH", None)
         else:
             os.environ["LD_LIBRARY_PATH"] = library_path
-    base = rinterface.baseenv
-    if not base["requireNamespace"]("glmnet", quietly=True)[0]:
-        raise RUnavailable(f"R has no glmnet package. Run `{COMMAND}`.")
-    helpers = base["new.env"](parent=base)
-    for source in _SOURCES:
-        base["sys.source"](str(source), envir=helpers)
-    return rinterface, helpers
+    return rinterface
 
 
 def call(function: str, fields: Mapping[str, Any]) -> Any:

@@ -2,6 +2,8 @@ import os
 import shutil
 import subprocess
 import sys
+from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
 import matplotlib
@@ -43,9 +45,20 @@ def unavailable(reason):
     pytest.skip(reason)
 
 
+@cache
+def r_packages():
+    listing = ["Rscript", "-e", "cat(.packages(all.available = TRUE))"]
+    return set(subprocess.check_output(listing, text=True).split())
+
+
 def pytest_runtest_setup(item):
-    if item.get_closest_marker("needs_r") and not shutil.which("Rscript"):
-        unavailable("R is not installed")
+    for marker in item.iter_markers("needs_r"):
+        if not shutil.which("Rscript"):
+            unavailable("R is not installed")
+        if missing := {"glmnet", *marker.args} - r_packages():
+            unavailable(f"R lacks {' and '.join(sorted(missing))}")
+        if find_spec("rpy2") is None:
+            unavailable("rpy2 is not installed: run `lassocv-fast setup-r`")
 
 
 @pytest.fixture(autouse=True)

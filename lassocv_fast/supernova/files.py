@@ -11,6 +11,7 @@ from .._progress import progress_bar
 
 _HOST = "https://raw.githubusercontent.com"
 _TIMEOUT = 8  # seconds without a byte
+_RETRIES = 2  # for each file, after a broken connection or a wrong hash
 _VARIABLE = "LASSOCV_FAST_DATA"
 
 
@@ -55,6 +56,7 @@ def _download() -> Path:
         base_url="",
         registry={entry["file"]: entry["sha256"] for entry in entries},
         urls={entry["file"]: _url(entry) for entry in entries},
+        retry_if_failed=_RETRIES,
     )
     logger = pooch.get_logger()
     level = logger.level

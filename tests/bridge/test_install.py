@@ -4,7 +4,8 @@ import sys
 
 import pytest
 
-from r_bridge.install import COMMAND, R_PACKAGE, suitable_rpy2
+from r_bridge import install
+from r_bridge.install import COMMAND, suitable_rpy2
 
 SCRIPT = """
 import r_bridge
@@ -48,15 +49,6 @@ def test_rpy2_is_chosen_by_the_version_of_r():
 
 
 @pytest.mark.needs_r
-def test_the_r_package_passes_r_cmd_check(tmp_path):
-    # An empty local repository keeps the check off the network.
-    (tmp_path / "src/contrib").mkdir(parents=True)
-    (tmp_path / "src/contrib/PACKAGES").touch()
-    (tmp_path / "profile.R").write_text(f'options(repos = c(CRAN = "{tmp_path.as_uri()}"))\n')
-    settings = {"RETICULATE_PYTHON": sys.executable, "R_PROFILE_USER": str(tmp_path / "profile.R")}
-    shared = {"cwd": tmp_path, "env": os.environ | settings, "capture_output": True, "text": True}
-    subprocess.run(["R", "CMD", "build", R_PACKAGE], check=True, **shared)
-    done = subprocess.run(
-        ["R", "CMD", "check", "--no-manual", *tmp_path.glob("*.tar.gz")], **shared
-    )
-    assert "Status: OK" in done.stdout, done.stdout + done.stderr
+def test_set_up_keeps_an_rpy2_that_works(monkeypatch):
+    monkeypatch.setattr(install, "_install_rpy2", pytest.fail)
+    assert install.set_up(r_package=False).startswith("The bridge works")

@@ -1,18 +1,41 @@
-# Unless the user has chosen a Python, take the one that holds the lassocv-fast command.
+# The Python side of this package. Left to itself, reticulate may bind any Python on the machine.
 python_service <- function() {
-  if (!reticulate::py_available() && !nzchar(Sys.getenv("RETICULATE_PYTHON"))) {
-    command <- Sys.which("lassocv-fast")
-    beside <- file.path(dirname(normalizePath(command, mustWork = FALSE)), c("python", "python.exe"))
-    found <- beside[nzchar(command) & file.exists(beside)]
-    if (length(found) > 0) reticulate::use_python(found[1], required = FALSE)
+  wanted <- wanted_python()
+  if (!is.null(wanted) && !reticulate::py_available()) {
+    if (!file.exists(wanted)) no_python("The Python at ", wanted, " is not there.")
+    reticulate::use_python(wanted, required = TRUE)
   }
-  tryCatch(reticulate::import("r_bridge.service"), error = function(e) {
-    stop(
-      "Cannot load the Python package lassocv-fast. Install it, set the environment variable ",
-      "RETICULATE_PYTHON to the Python that has it, and restart R.\n", conditionMessage(e),
-      call. = FALSE
+  service <- tryCatch(reticulate::import("r_bridge.service"), error = function(e) {
+    bound <- if (reticulate::py_available()) reticulate::py_config()$python else "no Python"
+    no_python(
+      "This R session is bound to ", bound, ", and cannot load lassocv-fast (",
+      trimws(conditionMessage(e)), ").",
+      if (!is.null(wanted)) paste0(" lassocvfast is set up for ", wanted, ".")
     )
   })
+  bound <- reticulate::py_config()$python
+  if (!is.null(wanted) && normalizePath(dirname(bound)) != normalizePath(dirname(wanted))) {
+    message("This R session is bound to ", bound, ", which is used in place of ", wanted, ".")
+  }
+  service
+}
+
+# NULL where the user has named a Python to reticulate, or where there is none to be found.
+wanted_python <- function() {
+  if (nzchar(Sys.getenv("RETICULATE_PYTHON"))) return(NULL)
+  record <- system.file("python-path", package = "lassocvfast")
+  if (nzchar(record)) return(readLines(record, encoding = "UTF-8"))
+  command <- Sys.which("lassocv-fast")
+  beside <- file.path(dirname(normalizePath(command, mustWork = FALSE)), c("python", "python.exe"))
+  Find(file.exists, beside[nzchar(command)])
+}
+
+no_python <- function(...) {
+  stop(
+    ..., " Run `lassocv-fast setup-r --r-package` where lassocv-fast is installed, or name that ",
+    "Python in the environment variable RETICULATE_PYTHON. Then restart R.",
+    call. = FALSE
+  )
 }
 
 # reticulate 1.28 cannot convert the arrays of NumPy 2, so numbers cross as raw bytes.
