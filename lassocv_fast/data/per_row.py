@@ -30,9 +30,9 @@ def agreed_index(indexes: dict[str, pd.Index | None]) -> pd.Index | None:
     return present[0][1].copy()
 
 
-def check_index(values: Any, name: str, index: pd.Index | None, owner: str = "X") -> None:
-    """Refuse values whose row labels differ from `index`, which is that of `owner`."""
-    agreed_index({owner: index, name: own_index(values, as_pandas(values))})
+def check_index(values: Any, name: str, index: pd.Index | None) -> None:
+    """Refuse values whose row labels differ from `index`, which is that of X."""
+    agreed_index({"X": index, name: own_index(values, as_pandas(values))})
 
 
 def per_row_labels(values: Any, name: str, labels: Labels, n_rows: int) -> NDArray[Any]:

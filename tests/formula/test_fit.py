@@ -8,16 +8,6 @@ import pytest
 from lassocv_fast import from_formula, kfold_cv, loo_cv
 
 
-@pytest.fixture
-def data():
-    rng = np.random.default_rng(0)
-    frame = pd.DataFrame(
-        {"a": rng.uniform(1, 5, 60), "b": rng.choice(["p", "q", "r"], 60), "k": np.arange(60) % 3},
-        index=[f"row{i}" for i in range(60)],
-    )
-    return frame.assign(y=2 * np.log(frame.a) + 2 * (frame.b == "q") + rng.normal(0, 0.3, 60))
-
-
 def test_equals_the_hand_coded_matrix(data):
     result = from_formula("y ~ log(a) + C(b) + a:k", data, method="exact")
     X = np.c_[np.log(data.a), data.b == "q", data.b == "r", data.a * data.k]
@@ -89,10 +79,77 @@ def test_a_formula_sees_the_names_of_its_caller(data):
         ("a + b", "y ~ predictors"),
         ("y ~ nowhere", "nowhere"),
         ("y ~ a +", "Cannot use the formula"),
-        ("b ~ a", "one numeric column"),
+        ("b ~ a", "y is not numeric"),
+        ("~ a", "y ~ predictors"),
+        ("y ~ a | k", "y ~ predictors"),
+        ("y ~ 1", "no predictors"),
+        ("y ~ log(a", "Cannot use the formula"),
+        ("y - k ~ a", r"write 'I\(y - k\) ~"),
+        ("y^2 ~ a", r"write 'I\(y\*\*2\) ~"),
+        ("y / 100 ~ a", r"write 'I\(y / 100\) ~"),
+        ("y + k ~ a", "cbind"),
+        ("y ~ I(k^2)", r"Write \*\* for a power"),
+        ("y ~ I(3)", "a value for each of the 60 rows"),
+        ("y ~ pd.cut(a, [2, 3, 9])", r"missing value at row 'row\d+'"),
+        ("y ~ a + k:offset(a)", "a term of its own"),
+        ("Surv(a, k > 0) ~ y + strata(b)", "no strata"),
+        ("Surv(a, a + 1, k > 0) ~ y", "no start–stop times"),
         ("y ~ log(a - 2)", r"NaN\) at row 'row\d+', column 'log\(a - 2\)'"),
     ],
 )
 def test_a_bad_formula_is_explained(data, formula, message):
     with pytest.raises(ValueError, match=message):
         from_formula(formula, data)
+
+
+@pytest.mark.parametrize(
+    ("left", "response"),
+    [
+        ("I(y - k)", lambda d: d.y - d.k),
+        ("y:k", lambda d: d.y * d.k),
+        ("{y / 2}", lambda d: d.y / 2),
+    ],
+)
+def test_arithmetic_on_the_left_is_fitted(data, left, response):
+    direct = loo_cv(data[["a"]], response(data))
+    np.testing.assert_allclose(from_formula(f"{left} ~ a", data).error, direct.error)
+
+
+@pytest.mark.parametrize("left", ["scale(y)", "log(y + 9)", "Q('y')", "I(`y` - 1)"])
+def test_the_dot_never_takes_in_the_response(data, left):
+    assert list(from_formula(f"{left} ~ .", data).names) == ["a", "b[T.q]", "b[T.r]", "k"]
+
+
+@pytest.mark.parametrize("option", ["weights", "folds"])
+def test_per_row_options_must_share_the_index_of_the_data(data, option):
+    with pytest.raises(ValueError, match=f"data and {option} have different indexes"):
+        from_formula("y ~ a", data, **{option: (data.k + 1).sample(frac=1, random_state=0)})
+
+
+def test_a_variable_of_the_caller_is_checked_and_dropped_like_a_column(data):
+    z = data.a**2
+    z["row4"] = np.nan
+    result = from_formula("y ~ z + b", data, missing="drop")
+    kept = data.drop("row4")
+    inside = from_formula("y ~ z + b", kept.assign(z=z))
+    np.testing.assert_allclose(result.predict(kept), inside.fittedvalues)
+    np.testing.assert_allclose(result.predict(kept.assign(z=z)[:3]), inside.fittedvalues[:3])
+    with pytest.raises(ValueError, match="Give the new data a column 'z'"):
+        result.predict(kept[::-1])
+    z = z[::-1]
+    with pytest.raises(ValueError, match="data and z have different indexes"):
+        from_formula("y ~ z + b", data, missing="drop")
+
+
+def test_a_column_may_be_named_like_a_transform_or_by_a_number(data):
+    odd = data.rename(columns={"a": "C", "k": 2020})
+    result = from_formula("y ~ log(C) + C(b) + `2020`", odd)
+    expected = from_formula("y ~ log(a) + C(b) + k", data)
+    np.testing.assert_allclose(result.predict(odd), expected.predict(data))
+
+
+def test_a_column_overrides_its_term_in_a_series_of_penalty_factors(data):
+    factors = pd.Series({"b[T.r]": 2, "b": 0, "poly(a,2)": 3})
+    result = from_formula("y ~ poly(a,2) + b", data, penalty_factor=factors)
+    direct = from_formula("y ~ poly(a,2) + b", data, penalty_factor=[3, 3, 0, 2])
+    np.testing.assert_array_equal(result.error, direct.error)
