@@ -44,7 +44,8 @@ _FLAGS: dict[str, Any] = {
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    with suppress(OSError, RuntimeError):  # there is no source, or no folder is writable
+    # Without source files, or a folder that is writable, it compiles in every process.
+    with suppress(KeyError, TypeError, OSError, RuntimeError):
         # Numba watches only the function's own file, but it names the cache after the function.
         function.__qualname__ += "_" + _fingerprint(sys.modules[function.__module__])
         return cast(F, numba.njit(cache=True, nogil=True, **_FLAGS)(function))
