@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .cv.guard import ApproximationWarning
     from .estimator import LassoLOO
     from .formula import from_formula
+    from .model import Model, load
     from .results import CVResults
 
 __version__ = "0.1.0"
@@ -16,8 +17,10 @@ __all__ = [
     "ApproximationWarning",
     "CVResults",
     "LassoLOO",
+    "Model",
     "from_formula",
     "kfold_cv",
+    "load",
     "loo_cv",
     "supernova",
     "theory",
@@ -28,6 +31,8 @@ _HOMES = {
     "ApproximationWarning": ".cv.guard",
     "CVResults": ".results",
     "LassoLOO": ".estimator",
+    "Model": ".model",
+    "load": ".model",
     "from_formula": ".formula",
     "kfold_cv": ".api",
     "loo_cv": ".api",

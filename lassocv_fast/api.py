@@ -1,67 +1,81 @@
-"""The two entry points: check the input, fit the path, cross-validate, and wrap up the result."""
+"""The two entry points: check the input, cross-validate along the path, and gather the result."""
 
 import os
 import sys
 import warnings
-from collections.abc import Sequence
-from contextlib import nullcontext
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import Any
 
-from ._typing import Floats
-from .cv.asymptotic import asymptotic
-from .cv.exact import exact
-from .cv.fit import Fit
-from .cv.guard import ApproximationWarning, check_minimum
-from .cv.kfold import assign_folds, kfold
-from .cv.naive import naive
-from .cv.parallel import sparing_blas
-from .cv.prefactor import prefactor
-from .data import Data, check_data
-from .path import Guess, fit_path, glmnet
+from ._signature import takes
+from .assemble import make_results
+from .cv.guard import ApproximationWarning
+from .cv.kfold import kfold_method
+from .cv.methods import Method, choose_method
+from .cv.run import cross_validate
+from .cv.splits import make_rounds
+from .data import Data, Labels, check_data
 from .path.supplied import supplied_guess
-from .problem import Options, standardize
+from .problem import Options
 from .problem.memory import check_job_fits
-from .problem.options import APPROXIMATIONS, METHODS, check_choice
-from .results import CVResults, make_results
-from .selection import error_curve
+from .problem.options import LooArguments, ModelArguments, check_options
+from .results import CVResults
 
 
-def loo_cv(
-    X: Any,
-    y: Any,
-    *,
-    method: str = "prefactor",
-    debias: bool = False,
-    convention: str = "paper",
-    lambdas: Sequence[float] | Floats | None = None,
-    n_lambda: int = 100,
-    lambda_min_ratio: float | None = None,
-    l1_ratio: float = 1.0,
-    weights: Any = None,
-    penalty_factor: Any = None,
-    standardize: bool = True,
-    fit_intercept: bool = True,
-    backend: str = "glmnet",
-    path: Any = None,
-    guard: bool = True,
-    n_jobs: int | None = None,
-    progress: bool | None = None,
-) -> CVResults:
+@dataclass(kw_only=True, eq=False, repr=False)
+class Call(ModelArguments):
+    """What the functions take beyond the estimators' arguments."""
+
+    family: str = "gaussian"
+    weights: Any = None
+    offset: Any = None
+    path: Any = None
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class LooCall(Call, LooArguments):
+    pass
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class KFoldCall(Call):
+    folds: Any = 10
+    groups: Any = None
+    repeats: int = 1
+    seed: Any = 0
+    convention: str = "glmnet"
+
+
+@takes(LooCall)
+def loo_cv(X: Any, y: Any, call: LooCall) -> CVResults:
     """Choose the λ of the lasso or the elastic net by leave-one-out cross-validation.
 
     Parameters
     ----------
-    X : array, DataFrame or SciPy sparse matrix, shape (M, N)
-        The predictors. Like every other input, it is never changed.
+    X : array, table or SciPy sparse matrix, shape (M, N)
+        The predictors. Like every other input, it is never changed. A Dask array or frame, or a
+        memory-mapped array, may be larger than memory.
     y : array or Series, shape (M,)
-        The response.
-    method : {"prefactor", "asymptotic", "exact", "naive"}
-        Obuchi and Kabashima's Approximation 1, r / (1 − h); their Approximation 2,
-        r / (1 − trace(H) / M); exact leave-one-out by homotopy; or the same by M refits.
+        The response. It is numbers for "gaussian" and counts for "poisson"; two labels, or columns
+        of successes and failures, for "binomial"; labels for "multinomial"; and columns of time
+        and event for "cox".
+    family : {"gaussian", "binomial", "poisson", "cox", "multinomial"}
+    method : {"exact", "prefactor", "asymptotic", "proximal", "naive"}, optional
+        Exact leave-one-out without refitting; Obuchi and Kabashima's Approximation 1, r / (1 − h);
+        their Approximation 2, r / (1 − trace(H) / M); exact leave-one-out of the fit's weighted
+        least-squares problem; or M refits. The default is "prefactor" for "gaussian" and
+        "multinomial", "proximal" for the other families, and "exact" with `relax`.
+    measure : {"mse", "mae", "deviance", "class", "auc", "C"}, optional
+        What λ is chosen on: glmnet's `type.measure`. The default is "mse" for "gaussian", and
+        otherwise "deviance".
+    stop_early : bool
+        End the grid once five λ have passed since the best, and the curve is worse than that by
+        more than an error bar. The result is the start of the full one.
     debias : bool
         Cross-validate and report the least-squares refit on the active set: the paper's
-        ε_LOO(2). Needs "exact" or "naive".
+        ε_LOO(2). Needs "gaussian", and "exact" or "naive".
+    relax : bool or sequence of γ
+        Choose among blends of γ times the lasso and 1 − γ times that refit. True tries 0, ¼, ½, ¾
+        and 1.
     convention : {"paper", "glmnet"}
         With "paper", leaving a row out changes nothing else. With "glmnet", each fold rescales the
         penalty and the columns, as ``cv.glmnet(foldid=1:M)`` does. That needs "exact" or "naive".
@@ -70,23 +84,30 @@ def loo_cv(
     n_lambda, lambda_min_ratio : int, float
         The length of the default grid, and its last λ over its first (0.01 if M < N, else 1e-4).
         As in glmnet, it ends early once R² passes 0.999 or stops improving.
-    l1_ratio : float
-        glmnet's `alpha`: 1 is the lasso, and 0 is ridge regression.
+    max_df : int, optional
+        glmnet's `dfmax`: the path ends after the first model with more predictors than this.
+    l1_ratio : float or sequence
+        glmnet's `alpha`: 1 is the lasso, and 0 is ridge regression. Of several, the result is that
+        of the best.
     weights : array, shape (M,), optional
         Non-negative row weights. A row is left out whole, and one of weight 0 has no effect.
+    offset : array, shape (M,), optional
+        A known part of the linear predictor, such as log exposure; M × classes if multinomial.
     penalty_factor : array of shape (N,), or a mapping from column names, optional
         Multipliers of the penalty: 0 leaves a column unpenalised, and inf excludes it.
+    lower_limits, upper_limits : number, array of shape (N,), or a mapping from column names
+        Bounds on the coefficients, in the original units. They must allow 0.
     standardize, fit_intercept : bool
         As in glmnet. Coefficients are reported in the original units either way.
-    backend : {"glmnet", "native"}
+    backend : {"glmnet", "native"}, optional
         Polish a path from glmstar, or follow the path directly, which is faster. Both give the
-        same result. Without glmstar the native solver runs.
+        same result. The default is "glmnet", but "native" with `stop_early` or without glmstar.
     path : glmstar estimator, R glmnet fit, or (lambdas, coefs), optional
         A path fitted elsewhere, to be polished. Its λ are the grid unless `lambdas` is given.
         Pass the options that it was fitted with as well.
     guard : bool
-        When an approximation's minimum has df > M / 3, compute the exact error there, and issue
-        `ApproximationWarning` if it is higher by more than an error bar.
+        Check the choice that "prefactor" or "asymptotic" makes against exact errors, where it is
+        in doubt, and issue `ApproximationWarning` if it fails.
     n_jobs : int, optional
         joblib workers for "exact" and "naive"; -1 uses all cores. By default "exact" uses as many
         threads as BLAS would, and "naive" one process. The result does not depend on it.
@@ -100,65 +121,27 @@ def loo_cv(
     Examples
     --------
     >>> from sklearn.datasets import load_diabetes
-    >>> result = loo_cv(*load_diabetes(return_X_y=True, as_frame=True))
+    >>> result = loo_cv(*load_diabetes(return_X_y=True, as_frame=True), method="exact")
     >>> result.df_1se
     4
     """
-    check_choice("method", method, METHODS)
-    options = Options(
-        method=method, debias=debias, convention=convention, lambdas=lambdas, n_lambda=n_lambda,
-        lambda_min_ratio=lambda_min_ratio, l1_ratio=l1_ratio, standardize=standardize,
-        fit_intercept=fit_intercept, backend=backend, guard=guard, n_jobs=n_jobs, progress=progress,
-    )  # fmt: skip
-    check_job_fits(X, options)
-    data, labels = check_data(X, y, weights, penalty_factor)
-    supplied = None if path is None else supplied_guess(path, data.X.shape[1])
-    with sparing_blas(data.X.shape) if method == "exact" else nullcontext():
-        fit, leverages = _fit(data, options, supplied)
-
-    if method == "prefactor":
-        assert leverages is not None
-        outcome = prefactor(fit, leverages)
-    elif method == "asymptotic":
-        outcome = asymptotic(fit, leverages)
-    else:
-        outcome = exact(fit) if method == "exact" else naive(fit)
-    curve = error_curve(outcome.residuals, fit.problem.weights)
-    if guard and method in APPROXIMATIONS and (complaint := check_minimum(fit, outcome, curve)):
-        _warn(complaint)
-        outcome = replace(outcome, notes=(complaint, *outcome.notes))
-    source = fit.options.backend if supplied is None else "supplied"
-    return make_results(data, labels, fit, outcome, curve, source)
+    candidates = check_options(call, call.family, call.method, call.guard)
+    method = choose_method(candidates[0])
+    data, labels = _checked(X, y, call, candidates[0])
+    return _validate(data, labels, call, candidates, method)
 
 
-def kfold_cv(
-    X: Any,
-    y: Any,
-    *,
-    folds: Any = 10,
-    repeats: int = 1,
-    seed: Any = 0,
-    debias: bool = False,
-    convention: str = "glmnet",
-    lambdas: Sequence[float] | Floats | None = None,
-    n_lambda: int = 100,
-    lambda_min_ratio: float | None = None,
-    l1_ratio: float = 1.0,
-    weights: Any = None,
-    penalty_factor: Any = None,
-    standardize: bool = True,
-    fit_intercept: bool = True,
-    backend: str = "glmnet",
-    path: Any = None,
-    n_jobs: int | None = None,
-    progress: bool | None = None,
-) -> CVResults:
+@takes(KFoldCall)
+def kfold_cv(X: Any, y: Any, call: KFoldCall) -> CVResults:
     """Choose λ by k-fold cross-validation. With the same fold ids this equals R's `cv.glmnet`.
 
     Parameters
     ----------
-    folds : int or array, shape (M,)
-        The number of folds, or a fold id for each row.
+    folds : int, array of shape (M,), scikit-learn splitter, or pairs of row numbers
+        The number of folds, a fold id for each row, an object such as ``TimeSeriesSplit(5)``, or
+        the training and the test rows of each split.
+    groups : array, shape (M,), optional
+        Rows of one group are never on both sides of a split. A splitter is given them.
     repeats : int
         How many random splits to average. This smooths the curve, above all with `debias`. The
         error bar is the mean of the splits' error bars, since they all reuse the same rows.
@@ -171,36 +154,40 @@ def kfold_cv(
     -------
     CVResults
     """
-    options = Options(
-        method="kfold", debias=debias, convention=convention, lambdas=lambdas, n_lambda=n_lambda,
-        lambda_min_ratio=lambda_min_ratio, l1_ratio=l1_ratio, standardize=standardize,
-        fit_intercept=fit_intercept, backend=backend, n_jobs=n_jobs, progress=progress,
-    )  # fmt: skip
+    candidates = check_options(call, call.family, "kfold", guard=False)
+    data, labels = _checked(X, y, call, candidates[0])
+    rounds = make_rounds(call.folds, call.repeats, call.seed, call.groups, data, labels)
+    return _validate(data, labels, call, candidates, kfold_method(rounds))
+
+
+def _checked(X: Any, y: Any, call: Call, options: Options) -> tuple[Data, Labels]:
     check_job_fits(X, options)
-    data, labels = check_data(X, y, weights, penalty_factor)
-    assignments = assign_folds(folds, repeats, seed, data.weights > 0)
-    supplied = None if path is None else supplied_guess(path, data.X.shape[1])
-    fit, _ = _fit(data, options, supplied)
-    outcome, curve = kfold(fit, assignments)
-    source = fit.options.backend if supplied is None else "supplied"
-    return make_results(data, labels, fit, outcome, curve, source, assignments)
+    data, labels = check_data(
+        X,
+        y,
+        options.family,
+        weights=call.weights,
+        offset=call.offset,
+        penalty_factor=call.penalty_factor,
+        lower_limits=call.lower_limits,
+        upper_limits=call.upper_limits,
+    )
+    options.check_limits(data.has_limits)
+    return data, labels
 
 
-def _fit(data: Data, options: Options, guess: Guess | None) -> tuple[Fit, Floats | None]:
-    """Fit the path on the rows of positive weight, with leverages if the method needs them."""
-    if not data.weights.all():
-        data = data.rows(data.weights > 0)
-    if options.backend == "glmnet" and not glmnet.is_available():
-        options = replace(options, backend="native")
-    if guess is not None and options.lambdas is None:
-        options = replace(options, lambdas=guess.lambdas)
-    if guess is None and options.backend == "glmnet":
-        # glmnet goes first, so that its copy of X is gone before ours is made.
-        guess = glmnet.glmnet_guess(data, options, options.lambdas)
-    problem = standardize(data, options)
-    wanted = options.method == "prefactor" or (options.method == "asymptotic" and problem.has_ridge)
-    path, leverages = fit_path(problem, options, guess, with_leverages=wanted)
-    return Fit(data, options, problem, path), leverages
+def _validate(
+    data: Data, labels: Labels, call: Call, candidates: list[Options], method: Method
+) -> CVResults:
+    guess = None
+    if call.path is not None:
+        if len(candidates) > 1:
+            raise ValueError("A supplied path was fitted with one l1_ratio. Give that one alone.")
+        guess = supplied_guess(call.path, data.X.shape[1])
+    run = cross_validate(data, candidates, method, guess)
+    if run.complaint:
+        _warn(run.complaint)
+    return make_results(data, labels, run, method.title, supplied=guess is not None)
 
 
 def _warn(message: str) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ._typing import Floats, Ints
-from .path import Path
+from .path.coefficients import Coefficients
 from .selection import choose
 
 
@@ -20,7 +20,8 @@ class Resampling:
     lambdas : ndarray
         The grid.
     errors : ndarray
-        The error curve of each resample: resamples × λ.
+        The curve of each resample, as resamples × λ. It is on the scale of `error` for a Gaussian
+        model scored by the MSE, and otherwise on that of `cvm`.
     lambda_frequency, df_frequency, variable_frequency : DataFrame
         The share of resamples that choose each λ, each df and each variable, under the rules
         "min" and "1se" (the two columns). Variables that are never active are left out.
@@ -45,13 +46,18 @@ class Resampling:
 
 
 def resample(
-    residuals: Floats, weights: Floats, path: Path, names: pd.Index, n_resamples: int, seed: Any
+    losses: Floats,
+    weights: Floats,
+    path: Coefficients,
+    names: pd.Index,
+    n_resamples: int,
+    seed: Any,
 ) -> Resampling:
-    """Reweight the terms of `residuals` (λ × rows), and choose λ anew each time."""
+    """Reweight the terms in `losses` (λ × rows), and choose λ anew each time."""
     rng = np.random.default_rng(seed)
-    n_rows, n_lambda = len(weights), len(residuals)
-    finite = np.isfinite(residuals).all(axis=1)
-    terms = residuals[finite].T ** 2 / 2
+    n_rows, n_lambda = len(weights), len(losses)
+    finite = np.isfinite(losses).all(axis=1)
+    terms = losses[finite].T
     centre = weights @ terms
     terms -= centre
     squares = terms**2
@@ -75,6 +81,6 @@ def resample(
     )
     by_df = by_lambda.groupby(path.df).sum().rename_axis("df")
     by_variable = pd.DataFrame(
-        (path.coefs != 0).T @ by_lambda.to_numpy(), names[path.columns], by_lambda.columns
+        path.nonzero.T @ by_lambda.to_numpy(), names[path.columns], by_lambda.columns
     ).sort_values(["1se", "min"], ascending=False)
     return Resampling(path.lambdas, errors, by_lambda, by_df, by_variable)

@@ -1,61 +1,103 @@
-"""From residuals to the error curve, its error bars and the chosen λ."""
+"""From a measure's terms to its curve, its error bars and the chosen λ."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ._typing import Floats, Ints
 
-_SAME = 1 + 1e-10  # errors this close are tied: a debiased curve has flat stretches
+_SAME = 1e-10  # losses this close are tied: a debiased curve has flat stretches
+_PATIENCE = 5  # values of λ that must pass after a minimum before the path may stop
 
 
 class Curve(NamedTuple):
-    """The paper's ε, half the mean squared residual, and its error bar, for decreasing λ."""
+    """A measure, signed so that less is better, and its error bar, for decreasing λ."""
 
-    error: Floats
+    loss: Floats
     se: Floats
 
     @property
     def index_min(self) -> int:
-        return int(choose(self.error, self.se)[0])
+        return int(choose(self.loss, self.se)[0])
 
     @property
     def index_1se(self) -> int:
-        return int(choose(self.error, self.se)[1])
+        return int(choose(self.loss, self.se)[1])
+
+    def head(self, n_points: int) -> "Curve":
+        return Curve(self.loss[:n_points], self.se[:n_points])
 
 
-def choose(error: Floats, se: Floats) -> tuple[Ints, Ints]:
+def join_curves(curves: Sequence[Curve]) -> Curve:
+    return Curve(*np.hstack(curves))
+
+
+def choose(loss: Floats, se: Floats) -> tuple[Ints, Ints]:
     """Return the first point at the minimum, and the first within one error bar of it.
 
     λ runs along the last axis.
     """
-    best = (error <= _SAME * error.min(axis=-1, keepdims=True)).argmax(axis=-1, keepdims=True)
-    limit = np.take_along_axis(error + se, best, axis=-1)
-    return best[..., 0], (error <= limit).argmax(axis=-1)
+    least = loss.min(axis=-1, keepdims=True)
+    best = (loss <= least + _SAME * np.abs(least)).argmax(axis=-1, keepdims=True)
+    limit = np.take_along_axis(loss + se, best, axis=-1)
+    return best[..., 0], (loss <= limit).argmax(axis=-1)
+
+
+def points_until_turn(curves: Sequence[Curve]) -> int | None:
+    """Return the number of points after which all the curves have clearly turned up, if they do.
+
+    That is when five λ have passed since the running minimum, and the loss is more than that
+    minimum's error bar above it.
+    """
+    turned = True
+    for loss, se in curves:
+        points = np.arange(len(loss))
+        least = np.minimum.accumulate(loss)
+        is_record = np.r_[True, loss[1:] < least[:-1]]
+        best = np.maximum.accumulate(points * is_record)
+        turned = turned & (points - best >= _PATIENCE) & (loss > least + se[best])
+    return int(np.argmax(turned)) + 1 if np.any(turned) else None
 
 
 def mean_and_error_bar(terms: Floats, weights: Floats) -> Curve:
     """Return each row's weighted mean, and the standard deviation of its terms over √(n − 1).
 
     That is the spread of the mean when the terms are reweighted with multinomial counts, with
-    glmnet's divisor. `terms` is overwritten.
+    glmnet's divisor. The weights sum to one, and `terms` is overwritten.
     """
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", over="ignore"):
         mean = terms @ weights
         terms -= mean[:, None]
         variance = np.square(terms, out=terms) @ weights
-    return Curve(mean, np.where(np.isinf(mean), np.inf, np.sqrt(variance / (len(weights) - 1))))
+    finite = np.isfinite(mean)
+    se = np.sqrt(variance / (len(weights) - 1))
+    return Curve(np.where(finite, mean, np.inf), np.where(finite, se, np.inf))
 
 
-def error_curve(residuals: Floats, weights: Floats) -> Curve:
-    """Return the curve from residuals (λ × rows), with one term for each row."""
-    step = max(1, 2**17 // len(weights))
-    blocks = (residuals[start : start + step] for start in range(0, len(residuals), step))
-    return Curve(*np.hstack([mean_and_error_bar(block**2, weights) for block in blocks]) / 2)
+def score_curve(losses: Callable[[Floats], Floats], eta: Floats, weights: Floats) -> Curve:
+    """Return the curve with one term for each row. A few λ at a time stay in the cache."""
+    step = max(1, 2**17 // eta[0].size)
+    blocks = (eta[start : start + step] for start in range(0, len(eta), step))
+    return join_curves([mean_and_error_bar(losses(block), weights) for block in blocks])
 
 
-def grouped_error_curve(residuals: Floats, weights: Floats, folds: Ints) -> Curve:
-    """Return the curve with one term for each fold, as `cv.glmnet` does."""
-    fold_weights = np.bincount(folds, weights).astype(np.float64)
-    sums = np.array([np.bincount(folds, weights * row**2) for row in residuals])
-    return mean_and_error_bar(sums / fold_weights / 2, fold_weights)
+class Trial(NamedTuple):
+    """The curves of one pair of `l1_ratio` and γ."""
+
+    l1_ratio: float
+    gamma: float
+    lambdas: Floats
+    df: Ints
+    curves: dict[str, Curve]  # by measure; λ is chosen on the first
+    stopped_early: bool
+
+    @property
+    def curve(self) -> Curve:
+        return next(iter(self.curves.values()))
+
+
+def best_trial(trials: Sequence[Trial]) -> Trial:
+    """Return the first of the trials whose curve has the lowest minimum."""
+    least = np.array([trial.curve.loss.min() for trial in trials])
+    return trials[Curve(least, np.zeros(len(least))).index_min]

@@ -38,8 +38,8 @@ def result_fields(result: CVResults) -> dict[str, Any]:
     """Return what `as_cv_glmnet` in the R package needs: numbers, and lists of strings."""
     if not isinstance(result, CVResults):
         raise TypeError(f"Expected the result of loo_cv or kfold_cv, not {type(result).__name__}.")
-    problem, model = result._problem, result._model
-    coefs, intercepts = problem.in_user_units(model.columns, model.coefs)
+    model = result._coefficients
+    coefs, intercepts = model.values, model.intercepts
     points, places = np.nonzero(coefs)
     return {
         "lambda": result.lambdas,
@@ -51,8 +51,8 @@ def result_fields(result: CVResults) -> dict[str, Any]:
         "beta_i": model.columns[places] + 1,
         "beta_j": points + 1,
         "beta_x": coefs[points, places],
-        "dev_ratio": model.r2,
-        "nulldev": result.n_rows * problem.y_scale**2,
+        "dev_ratio": model.explained,
+        "nulldev": result._null_deviance,
         "nobs": result.n_rows,
         "debias": result.debias,
         "variables": [str(name) for name in result.names],

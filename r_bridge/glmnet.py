@@ -10,11 +10,10 @@ import pandas as pd
 from scipy import sparse
 
 from lassocv_fast._typing import Floats, Ints
-from lassocv_fast.cv.kfold import assign_folds
+from lassocv_fast.cv.splits import draw_folds, fold_numbers
 from lassocv_fast.data import check_data
 from lassocv_fast.path.grid import min_ratio
-from lassocv_fast.problem import Options
-from lassocv_fast.problem.options import check_choice, check_count
+from lassocv_fast.problem.options import Settings, check_choice, check_count, check_options
 
 from .session import call, numbers
 
@@ -35,6 +34,14 @@ class GlmnetCV:
     intercepts: Floats
     folds: Ints
     seconds: float
+
+    @property
+    def cvm(self) -> Floats:
+        return self.mse
+
+    @property
+    def cvsd(self) -> Floats:
+        return self.mse_se
 
     @property
     def df(self) -> Ints:
@@ -101,18 +108,25 @@ def cv_glmnet(
     thresh, maxit : float, int
         glmnet's tolerance and its limit on passes. The other parameters are those of `loo_cv`.
     """
-    options = Options(
-        method="kfold", lambdas=lambdas, n_lambda=n_lambda, lambda_min_ratio=lambda_min_ratio,
-        l1_ratio=l1_ratio, standardize=standardize, fit_intercept=fit_intercept,
-    )  # fmt: skip
+    settings = Settings(
+        lambdas=lambdas,
+        n_lambda=n_lambda,
+        lambda_min_ratio=lambda_min_ratio,
+        l1_ratio=l1_ratio,
+        standardize=standardize,
+        fit_intercept=fit_intercept,
+    )
+    (options,) = check_options(settings, "gaussian", "kfold", guard=False)
     check_count("seed", seed, minimum=0)
     check_count("maxit", maxit, minimum=1)
     if not (isinstance(thresh, Real) and 0 < thresh < 1):
         raise ValueError(f"thresh must lie between 0 and 1, not {thresh!r}.")
-    data, labels = check_data(X, y, weights, penalty_factor)
+    data, labels = check_data(X, y, options.family, weights=weights, penalty_factor=penalty_factor)
     n_rows, n_columns = data.X.shape
-    fold_ids = assign_folds(folds, 1, seed, np.ones(n_rows, bool))[0] + 1
-    if np.ndim(folds) == 0:
+    if np.ndim(folds) > 0:
+        fold_ids = fold_numbers(folds, labels, np.ones(n_rows, bool)) + 1
+    else:
+        draw_folds(folds, 1, seed, np.arange(n_rows))
         drawn = call("draw_folds", {"seed": seed, "nfolds": folds, "n_rows": n_rows})
         fold_ids = numbers(drawn)["foldid"].astype(np.int64)
 

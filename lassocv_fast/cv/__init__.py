@@ -1,1 +1,1 @@
-"""Cross-validation residuals from a fitted path, one module for each method."""
+"""Left-out linear predictors from a fitted path. `methods` has the table, and `run` the loop."""

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .._typing import Floats
 from ..problem.design import row_blocks
-from .fit import Fit, Outcome
+from .fit import Outcome
+from .least_squares import LeastSquaresFit
 
 
-def asymptotic(fit: Fit, leverages: Floats | None) -> Outcome:
+def asymptotic(fit: LeastSquaresFit) -> Outcome:
     """Without a ridge term the trace is the number of active columns, and needs no leverages."""
-    problem, path = fit.problem, fit.path
+    problem, path, leverages = fit.problem, fit.path, fit.leverages
     trace = path.active.sum(axis=1) if leverages is None else leverages.sum(axis=1)
     free_share = 1 - (trace + problem.fit_intercept) / problem.n_rows
     saturated = free_share <= 0
@@ -19,4 +19,4 @@ def asymptotic(fit: Fit, leverages: Floats | None) -> Outcome:
         divisor = np.outer(free_share, np.sqrt(problem.weights[rows]))
         np.divide(path.residuals(problem, rows), divisor, out=residuals[:, rows])
     residuals[saturated] = np.inf
-    return Outcome(residuals)
+    return Outcome(fit.predictions(residuals))

@@ -1,26 +1,95 @@
 """What every method starts from, and what it returns."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol, Self
 
-from .._typing import Floats
+import numpy as np
+
+from .._typing import Bools, Floats, Ints
 from ..data import Data
-from ..path import Path
+from ..measures import MEASURES, Measure
+from ..path.coefficients import Coefficients
 from ..problem import Options, Problem
+from ..selection import Curve, score_curve
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """The lasso on all the rows of positive weight."""
+class Solver(Protocol):
+    """What a result keeps, to solve between the points of its grid.
 
-    data: Data
-    options: Options
-    problem: Problem
-    path: Path
+    It is a dataclass that `storage` lists, and it holds none of the caller's arrays.
+    """
+
+    @property
+    def problem(self) -> Problem: ...
+
+    def solve(self, lam: float) -> Coefficients: ...
+
+
+class Fit(Protocol):
+    """The model on all the rows of positive weight, over a stretch of the grid."""
+
+    @property
+    def data(self) -> Data: ...
+
+    @property
+    def options(self) -> Options:
+        """Their `backend` is the one that ran."""
+
+    @property
+    def problem(self) -> Problem:
+        """The standardised columns, their penalties, and the weights scaled to sum to one."""
+
+    @property
+    def lambdas(self) -> Floats: ...
+
+    @property
+    def df(self) -> Ints:
+        """The number of columns in the model at each λ."""
+
+    @property
+    def violations(self) -> Floats:
+        """The largest KKT violation at each λ, over the scale of y."""
+
+    @property
+    def null_deviance(self) -> float:
+        """The weighted mean deviance of the intercept and the offset alone."""
+
+    def coefficients(self) -> Coefficients:
+        """Return the path, with its `debiased` twin if `options.refits`."""
+
+    def refit(self, kept: Bools) -> Coefficients:
+        """Return the same from these rows alone, under `options.convention`."""
+
+    def at(self, points: Ints) -> Self:
+        """Return the fit at some of its points."""
+
+    def join(self, later: Sequence[Self]) -> Self:
+        """Return this stretch followed by the later ones."""
+
+    def solver(self) -> Solver: ...
+
+    def remarks(self) -> Iterator[str]:
+        """Yield notes on anything doubtful that only the engine can see, such as separation."""
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    residuals: Floats  # λ × rows, in the units of y
+    """`predictions` are the left-out linear predictors with the offset, as λ × rows [× classes].
+
+    With `debias` they are the refit's. With `relax` they are the lasso's, and `debiased` the
+    refit's. They are infinite where a formula divides by zero, and NaN for a row never left out.
+    """
+
+    predictions: Floats
+    debiased: Floats | None = None
     stable_share: Floats | None = None  # at each λ, the share of rows that keep the active set
-    n_refits: int = 0
-    notes: tuple[str, ...] = ()
+    refitted: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # which rows, or folds
+    notes: tuple[str, ...] = ()  # of several stretches, the last that has any speaks for all
+
+
+def score(fit: Fit, predictions: Floats, measure: Measure | None = None) -> Curve:
+    """Return the curve of these predictions, by the run's measure unless another is given."""
+    options, y, weights = fit.options, fit.data.y, fit.problem.weights
+    losses = (measure or MEASURES[options.measure]).losses
+    return score_curve(lambda eta: losses(options.family, y, eta, weights), predictions, weights)

@@ -1,10 +1,13 @@
 """Catch the false minimum that both approximations can show near saturation."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
-from ..selection import Curve, error_curve
-from .exact import AFFORDABLE_DF, homotopy_cells
-from .fit import Fit, Outcome
+from ..selection import Curve
+from .exact import AFFORDABLE_DF
+from .fit import Fit, Outcome, score
 
 
 class ApproximationWarning(UserWarning):
@@ -14,26 +17,28 @@ class ApproximationWarning(UserWarning):
     """
 
 
-def check_minimum(fit: Fit, outcome: Outcome, curve: Curve) -> str | None:
+def check_minimum(
+    fit: Fit, outcome: Outcome, curve: Curve, reference: Callable[[Any], Outcome]
+) -> str | None:
     """Compare the approximation with the exact error at its minimum. Return any complaint."""
     best, n_rows = curve.index_min, fit.problem.n_rows
-    df, method = int(fit.path.df[best]), fit.options.method
-    if 3 * df <= n_rows or not np.isfinite(curve.error[best]):
+    df, method = int(fit.df[best]), fit.options.method
+    if 3 * df <= n_rows or not np.isfinite(curve.loss[best]):
         return None
-    lam = fit.path.lambdas[best]
+    lam = fit.lambdas[best]
     where = f"At lambda_min = {lam:.4g} the model has {df} variables for {n_rows} rows"
     if df > AFFORDABLE_DF:
         return (
             f"{where}, where method={method!r} can show a false minimum, and it is too large to "
             'check automatically. Confirm the choice with kfold_cv or method="exact".'
         )
-    cells = homotopy_cells(fit, np.array([best]), np.arange(n_rows))
-    residuals = np.where(cells.failed, outcome.residuals[best], cells.residuals)
-    exact = error_curve(residuals, fit.problem.weights).error[0]
-    if exact <= curve.error[best] + curve.se[best]:
+    exact = score(fit, reference(fit.at(np.array([best]))).predictions).loss[0]
+    if exact <= curve.loss[best] + curve.se[best]:
         return None
+    unit = 0.5 if fit.options.measure == "mse" else 1.0  # the paper's ε
     return (
         f"{where}, and method={method!r} is too optimistic: it gives an error of "
-        f"{curve.error[best]:.4g} ± {curve.se[best]:.2g}, but the exact error is {exact:.4g}. "
+        f"{unit * curve.loss[best]:.4g} ± {unit * curve.se[best]:.2g}, "
+        f"but the exact error is {unit * exact:.4g}. "
         'The minimum may be false. Use method="exact".'
     )

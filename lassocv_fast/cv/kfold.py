@@ -1,57 +1,135 @@
 """k-fold cross-validation, the baseline."""
 
-from numbers import Integral
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-import pandas as pd
 
-from .._typing import Bools, Ints
-from ..problem.options import check_count
-from ..selection import Curve, error_curve, grouped_error_curve
+from .._typing import Floats, Ints
+from ..measures import MEASURES, Measure
+from ..path.coefficients import blend
+from ..selection import Curve, mean_and_error_bar
 from .fit import Fit, Outcome
-from .refit import refit_folds
+from .methods import Method, kfold_title
+from .refit import each_held_out
+from .splits import Round
+
+# The mean rows a fold below which cv.glmnet scores no fold by itself.
+_FEWEST_ROWS, _FEWEST_ROWS_FOR_PAIRS = 3, 10
 
 
-def assign_folds(folds: Any, repeats: int, seed: Any, used: Bools) -> Ints:
-    """Return the fold of each used row, numbered from 0, for each repeat."""
-    check_count("repeats", repeats, minimum=1)
-    n_rows = int(used.sum())
-    if isinstance(folds, Integral) or np.ndim(folds) == 0:
-        check_count("folds", folds, minimum=2)
-        if folds > n_rows:
-            raise ValueError(f"Cannot split {n_rows} rows into {folds} folds. Use fewer folds.")
-        rng = np.random.default_rng(seed)
-        return np.array([rng.permutation(n_rows) % int(folds) for _ in range(repeats)])
-    ids = np.asarray(folds)
-    if ids.shape != used.shape:
-        raise ValueError(f"X has {len(used)} rows but the fold ids have shape {ids.shape}.")
-    if repeats != 1:
-        raise ValueError("Given fold ids would be the same in every repeat. Leave repeats at 1.")
-    if pd.isna(ids).any():
-        raise ValueError(f"The fold id of row {pd.isna(ids).argmax()} is missing.")
-    codes, distinct = pd.factorize(ids[used])
-    if len(distinct) < 2:
-        raise ValueError("The fold ids name only one fold, which leaves no rows to fit.")
-    return codes[None]
+@dataclass(frozen=True, eq=False)
+class FoldOutcome(Outcome):
+    """The folds make the error bar, so k-fold scores its own predictions."""
+
+    curves: tuple[dict[str, Curve], ...] = ()  # for each γ, by measure
 
 
-def kfold(fit: Fit, assignments: Ints) -> tuple[Outcome, Curve]:
-    """Cross-validate once for each assignment of rows to folds, and average.
+def kfold_method(rounds: list[Round]) -> Method:
+    title = kfold_title(len(rounds[0]), len(rounds))
+    return Method(title, partial(kfold, rounds=rounds), refits=True)
 
-    Repeats reuse the same rows, so they smooth the curve but do not shrink its error bar. A row's
-    residual is the root mean square over the repeats, with the sign of their mean.
+
+def kfold(fit: Fit, rounds: list[Round]) -> FoldOutcome:
+    """Cross-validate once for each round, and average.
+
+    Rounds reuse the same rows, so they smooth the curve but do not shrink its error bar.
     """
-    weights, n_folds = fit.problem.weights, int(assignments.max()) + 1
-    total, squares = np.zeros((2, len(fit.path.lambdas), len(weights)))
-    curves = []
-    for ids in assignments:
-        residuals = refit_folds(fit, [np.flatnonzero(ids == fold) for fold in range(n_folds)])
-        total += residuals
-        squares += residuals**2
-        if len(ids) >= 3 * n_folds:  # cv.glmnet's condition for grouping
-            curves.append(grouped_error_curve(residuals, weights, ids))
-        else:
-            curves.append(error_curve(residuals, weights))
-    combined = np.copysign(np.sqrt(squares / len(assignments)), total)
-    return Outcome(combined, n_refits=n_folds * len(assignments)), Curve(*np.mean(curves, axis=0))
+    options, tally = fit.options, _Tally(fit.problem.n_rows)
+    scores = np.zeros((len(options.gammas), len(options.scored), 2, len(fit.lambdas)))
+    for splits in rounds:
+        parts = [eta for _, eta in each_held_out(fit, splits)]
+        tests = [split.test for split in splits]
+        for test, part in zip(tests, parts, strict=True):
+            tally.add(test, part)
+        eta = np.concatenate(parts, axis=2)
+        for number, gamma in enumerate(options.gammas):
+            blended = blend(eta[0], eta[1] if options.relax else None, gamma)
+            scores[number] += [_score(fit, MEASURES[m], blended, tests) for m in options.scored]
+    pooled = tally.pooled(fit)
+    return FoldOutcome(
+        pooled[0],
+        pooled[1] if options.relax else None,
+        refitted=np.arange(sum(map(len, rounds))),
+        notes=tuple(_notes(fit, rounds, tally.counts)),
+        curves=tuple(
+            {name: Curve(*curve) for name, curve in zip(options.scored, row, strict=True)}
+            for row in scores / len(rounds)
+        ),
+    )
+
+
+def _score(fit: Fit, measure: Measure, eta: Floats, tests: list[Ints]) -> Curve:
+    """Return one round's curve.
+
+    As in `cv.glmnet`, the error bar is over the folds unless they are tiny, and then over the rows.
+    """
+    rows = np.concatenate(tests)
+    weights = fit.problem.weights[rows] / fit.problem.weights[rows].sum()
+    starts, by_fold = np.cumsum([0, *map(len, tests[:-1])]), _by_fold(fit, measure, tests)
+    if measure.of_pairs and by_fold:
+        parts = zip(tests, np.split(eta, starts[1:], axis=1), strict=True)
+        terms = np.hstack([_fold_losses(fit, measure, test, part) for test, part in parts])
+    else:
+        terms = _fold_losses(fit, measure, rows, eta)
+    if not by_fold:
+        return mean_and_error_bar(terms, weights)
+    fold_weights = np.add.reduceat(weights, starts)
+    means = np.add.reduceat(terms * weights, starts, axis=1) / fold_weights
+    return mean_and_error_bar(means, fold_weights)
+
+
+def _fold_losses(fit: Fit, measure: Measure, test: Ints, eta: Floats) -> Floats:
+    weights = fit.problem.weights[test]
+    return measure.losses(fit.options.family, fit.data.y[test], eta, weights / weights.sum())
+
+
+def _by_fold(fit: Fit, measure: Measure, tests: list[Ints]) -> bool:
+    fewest = _FEWEST_ROWS_FOR_PAIRS if measure.of_pairs else _FEWEST_ROWS
+    if len(tests) < 2 or sum(map(len, tests)) < fewest * len(tests):
+        return False
+    probes = (_fold_losses(fit, measure, test, np.zeros((1, len(test)))) for test in tests)
+    return not measure.of_pairs or all(np.isfinite(probe).all() for probe in probes)
+
+
+def _notes(fit: Fit, rounds: list[Round], counts: Ints) -> Iterator[str]:
+    measure = MEASURES[fit.options.measure]
+    tests = ([split.test for split in splits] for splits in rounds)
+    if measure.of_pairs and not all(_by_fold(fit, measure, some) for some in tests):
+        yield (
+            f"Some folds have too few pairs for their own {measure.title}, so the left-out "
+            "predictions of all the folds are pooled."
+        )
+    if not counts.all():
+        yield (
+            f"{np.sum(counts == 0)} of the rows are in no test set. They have no left-out "
+            "prediction, and no part in the curve."
+        )
+
+
+class _Tally:
+    """The mean and variance of each row's predictors over its test sets, by Welford's updates."""
+
+    def __init__(self, n_rows: int) -> None:
+        self.counts = np.zeros(n_rows, np.int64)
+        self._mean = self._squares = np.zeros(0)  # rows come last
+
+    def add(self, rows: Ints, eta: Floats) -> None:
+        eta = np.moveaxis(eta, 2, -1)
+        if not self._mean.size:
+            shape = (*eta.shape[:-1], len(self.counts))
+            self._mean, self._squares = np.zeros(shape), np.zeros(shape)
+        self.counts[rows] += 1
+        change = eta - self._mean[..., rows]
+        self._mean[..., rows] += change / self.counts[rows]
+        if self.counts[rows].max() > 1:
+            self._squares[..., rows] += change * (eta - self._mean[..., rows])
+
+    def pooled(self, fit: Fit) -> Floats:
+        self._mean[..., self.counts == 0] = np.nan
+        mean = np.moveaxis(self._mean, -1, 2)
+        if self.counts.max() == 1:
+            return mean
+        variance = np.moveaxis(self._squares / np.maximum(self.counts, 1), -1, 2)
+        return fit.options.family.pool(fit.data.y, mean, variance)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from .fit import Fit, Outcome
-from .refit import refit_folds
+from .refit import refit_rows
 
 
 def naive(fit: Fit) -> Outcome:
-    folds = [np.array([row]) for row in range(fit.problem.n_rows)]
-    return Outcome(refit_folds(fit, folds), n_refits=len(folds))
+    rows = np.arange(fit.problem.n_rows)
+    eta = refit_rows(fit, rows)
+    return Outcome(eta[0], eta[1] if fit.options.relax else None, refitted=rows)

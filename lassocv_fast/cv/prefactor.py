@@ -10,15 +10,18 @@ from .._typing import Bools, Floats, Ints
 from ..path.least_squares import least_squares
 from ..problem.design import row_blocks
 from .exact import AFFORDABLE_DF, exact_cells
-from .fit import Fit, Outcome
+from .fit import Outcome
+from .least_squares import LeastSquaresFit
 
 _FULL_LEVERAGE = 1e-9  # 1 − h below this is rounding error
 _HIGH_LEVERAGE = 1e-5  # and below this, the subtraction has lost a third of its digits
 
 
-def prefactor(fit: Fit, leverages: Floats) -> Outcome:
-    """Turn `leverages` into residuals, in place."""
-    problem, path, residuals = fit.problem, fit.path, leverages
+def prefactor(fit: LeastSquaresFit) -> Outcome:
+    """Turn the fit's leverages into residuals, in place."""
+    assert fit.leverages is not None
+    problem, path = fit.problem, fit.path
+    residuals = leverages = fit.leverages
     undefined, imprecise = np.empty((2, *residuals.shape), bool)
     for rows in row_blocks(problem.n_rows, len(residuals)):
         divisor = 1 - problem.base_leverage[rows] - leverages[:, rows]
@@ -28,7 +31,7 @@ def prefactor(fit: Fit, leverages: Floats) -> Outcome:
         with np.errstate(divide="ignore", invalid="ignore"):
             np.divide(path.residuals(problem, rows), divisor, out=residuals[:, rows])
     if not imprecise.any():
-        return Outcome(residuals)
+        return Outcome(fit.predictions(residuals))
     imprecise &= ~undefined
     if not problem.has_ridge:
         for point in np.flatnonzero(imprecise.any(axis=1) & (path.df <= AFFORDABLE_DF)):
@@ -38,10 +41,11 @@ def prefactor(fit: Fit, leverages: Floats) -> Outcome:
     saturated = undefined.all(axis=1)
     residuals[saturated] = np.inf
     undefined[saturated] = False
-    return Outcome(residuals, notes=_mend(fit, residuals, undefined))
+    notes = _mend(fit, residuals, undefined)
+    return Outcome(fit.predictions(residuals), notes=notes)
 
 
-def _without_cancellation(fit: Fit, point: int, rows: Ints) -> Floats:
+def _without_cancellation(fit: LeastSquaresFit, point: int, rows: Ints) -> Floats:
     """Take 1 − h as the squared length of what the model leaves of each row's indicator."""
     problem, model = fit.problem, fit.path.at(np.array([point]))
     design, root_weights = problem.design.columns(model.columns), np.sqrt(problem.weights)
@@ -51,7 +55,7 @@ def _without_cancellation(fit: Fit, point: int, rows: Ints) -> Floats:
     return model.residuals(problem)[0, rows] / (root_weights[rows] * np.sum(left**2, axis=1))
 
 
-def _mend(fit: Fit, residuals: Floats, undefined: Bools) -> tuple[str, ...]:
+def _mend(fit: LeastSquaresFit, residuals: Floats, undefined: Bools) -> tuple[str, ...]:
     """Fill in rows of leverage 1, so that one rare category does not make the curve infinite."""
     rows = np.flatnonzero(undefined.any(axis=0))
     if not rows.size:

@@ -1,44 +1,41 @@
-"""Refit the lasso without some rows, and predict them."""
+"""Refit the model without some rows, and predict them."""
 
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from .._typing import Floats, Ints
-from ..path import fit_path
-from ..path.glmnet import glmnet_guess
-from ..problem import standardize
 from .fit import Fit
 from .parallel import run_tasks
 
 
-def held_out_residuals(fit: Fit, rows: Ints) -> Floats:
-    """Return the residuals (λ × rows) of `rows` under a path fitted to all the others."""
-    options = replace(fit.options, lambdas=fit.path.lambdas, progress=False)
-    kept = np.ones(fit.problem.n_rows, bool)
-    kept[rows] = False
-    training = fit.data.rows(kept)
-    guess = (
-        glmnet_guess(training, options, options.lambdas) if options.backend == "glmnet" else None
-    )
-    if options.convention == "paper":
-        problem = standardize(training, options, fit.problem, fit.problem.weights[kept].sum())
-    else:
-        problem = standardize(training, options)
-    path, _ = fit_path(problem, options, guess)
-    if options.debias:
-        path = path.debiased(problem)
-    coefs, intercepts = problem.in_user_units(path.columns, path.coefs)
-    predictions = coefs @ fit.data.X[rows][:, path.columns].T + intercepts[:, None]
-    return fit.data.y[rows] - predictions
+class Split(NamedTuple):
+    test: Ints
+    train: Ints | None = None  # by default, all the other rows
 
 
-def refit_folds(fit: Fit, folds: list[Ints]) -> Floats:
-    """Hold out each fold in turn. Return the residuals (λ × rows) of their rows, in row order."""
-    all_rows = np.sort(np.concatenate(folds))
-    out = np.empty((len(fit.path.lambdas), len(all_rows)))
-    work = partial(held_out_residuals, fit)
-    for rows, residuals in run_tasks(work, folds, fit.options, releases_gil=False):
-        out[:, np.searchsorted(all_rows, rows)] = residuals
-    return out
+def held_out(fit: Fit, split: Split) -> Floats:
+    """Return the test rows' linear predictors under a path fitted to the training rows.
+
+    They are fits × λ × rows [× classes]. There is one fit, or with `relax` the lasso and its refit.
+    """
+    kept = np.full(fit.problem.n_rows, split.train is None)
+    kept[split.test if split.train is None else split.train] = split.train is not None
+    path, test, options = fit.refit(kept), fit.data.rows(split.test), fit.options
+    models = [path.blend(gamma) for gamma in ((1.0, 0.0) if options.relax else options.gammas)]
+    eta = np.array([model.predict(test.X, test.offset) for model in models])
+    if not options.family.has_intercept:  # so that the folds' predictors share one origin
+        eta -= path.predict(fit.problem.mean[None])
+    return eta
+
+
+def each_held_out(fit: Fit, splits: Sequence[Split]) -> Iterator[tuple[Split, Floats]]:
+    return run_tasks(partial(held_out, fit), splits, fit.options, releases_gil=False)
+
+
+def refit_rows(fit: Fit, rows: Ints) -> Floats:
+    """Leave out each of these rows in turn. Return what `held_out` does, in their order."""
+    splits = [Split(row) for row in rows[:, None]]
+    return np.concatenate([eta for _, eta in each_held_out(fit, splits)], axis=2)

@@ -1,7 +1,7 @@
 """Turn whatever users pass into checked float64 arrays with names. Every way in comes here."""
 
-from .checked import Data, Labels, check_data
+from .checked import Data, Labels, Response, check_data
 from .new import new_rows
 from .per_row import check_offset, per_row_labels
 
-__all__ = ["Data", "Labels", "check_data", "check_offset", "new_rows", "per_row_labels"]
+__all__ = ["Data", "Labels", "Response", "check_data", "check_offset", "new_rows", "per_row_labels"]

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
 from .._typing import Bools, Floats, Ints
 from .arrays import Matrix, as_matrix, as_table, as_vector, row_name
+from .labels import Labels
 
 MIN_ROWS = 3
 
@@ -21,38 +22,68 @@ class Data:
     y: Floats
     weights: Floats
     penalty_factor: Floats
+    offset: Floats | None  # one value a row, or rows × classes
+    lower: Floats  # the limits of each coefficient, which bracket 0
+    upper: Floats
+
+    @property
+    def has_limits(self) -> bool:
+        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
 
     def rows(self, rows: Bools | Ints) -> "Data":
-        return replace(self, X=self.X[rows], y=self.y[rows], weights=self.weights[rows])
+        offset = None if self.offset is None else self.offset[rows]
+        return replace(
+            self, X=self.X[rows], y=self.y[rows], weights=self.weights[rows], offset=offset
+        )
 
 
-@dataclass(frozen=True, eq=False)
-class Labels:
-    """Names of the columns, the rows and the response. Each is None where the input had none."""
+class Response(NamedTuple):
+    """y as its family reads it."""
 
-    columns: pd.Index | None
-    index: pd.Index | None
-    target: str | None
-
-    def names(self, n_columns: int) -> pd.Index:
-        """Return the names of the columns: x0, x1, … if they had none."""
-        if self.columns is None:
-            return pd.Index([f"x{j}" for j in range(n_columns)])
-        return self.columns
+    values: Floats  # M, or M × 2 for time and event, or M × classes
+    counts: Floats | None = None  # the observations that each row stands for; they scale its weight
+    classes: tuple[Any, ...] | None = None
 
 
-def check_data(X: Any, y: Any, weights: Any, penalty_factor: Any) -> tuple[Data, Labels]:
+class ResponseReader(Protocol):
+    """The part of a family that concerns its y."""
+
+    def read_response(self, y: Any, n_rows: int) -> Response: ...
+
+    def check_response(
+        self, y: Floats, weights: Floats, classes: tuple[Any, ...] | None
+    ) -> None: ...
+
+
+def check_data(
+    X: Any,
+    y: Any,
+    family: ResponseReader,
+    *,
+    weights: Any = None,
+    offset: Any = None,
+    penalty_factor: Any = None,
+    lower_limits: Any = -np.inf,
+    upper_limits: Any = np.inf,
+) -> tuple[Data, Labels]:
     """Check the input, raising a ValueError that names the place of the first fault."""
     X = as_table(X)
     matrix = as_matrix(X)
     n_rows, n_columns = matrix.shape
     if n_columns == 0:
         raise ValueError("X has no columns.")
-    response = as_vector(y, "y", n_rows)
-    labels = Labels(_column_names(X), _shared_index(X=X, y=y, weights=weights), _target_name(y))
+    response = family.read_response(y, n_rows)
+    index = _shared_index(X=X, y=y, weights=weights, offset=offset)
+    labels = Labels(_column_names(X), index, _target_name(y), response.classes)
     row_weights = _check_weights(weights, n_rows)
+    if response.counts is not None:
+        row_weights = _check_weights(row_weights * response.counts, n_rows)
+    used = row_weights > 0
+    family.check_response(response.values[used], row_weights[used], response.classes)
     factors = _check_penalty_factor(penalty_factor, n_columns, labels.columns)
-    return Data(matrix, response, row_weights, factors), labels
+    shift = None if offset is None else as_vector(offset, "offset", n_rows)
+    lower, upper = (np.full(n_columns, limits, float) for limits in (lower_limits, upper_limits))
+    return Data(matrix, response.values, row_weights, factors, shift, lower, upper), labels
 
 
 def _column_names(X: Any) -> pd.Index | None:

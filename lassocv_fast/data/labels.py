@@ -15,6 +15,7 @@ class Labels:
     columns: pd.Index | None
     index: pd.Index | None
     target: str | None
+    classes: tuple[Any, ...] | None = None  # of y; with two, the second is the event
 
     def names(self, n_columns: int) -> pd.Index:
         """Return the names of the columns: x0, x1, … if they had none."""

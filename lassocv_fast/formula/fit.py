@@ -73,7 +73,7 @@ def from_formula(formula: str, data: Any, *, missing: str = "raise", **options: 
 
     coding, inputs = _code(syntax, table[kept], caller.rows(kept), options)
     result = (kfold_cv if "folds" in options else loo_cv)(**options | inputs)
-    return replace(result, notes=(*result.notes, *_dropped(kept)), _encode=coding)
+    return replace(result, notes=(*result.notes, *_dropped(kept)), _coding=coding)
 
 
 def _with_offset(syntax: Syntax, options: Mapping[str, Any]) -> Syntax:

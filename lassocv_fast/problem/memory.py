@@ -65,6 +65,8 @@ def check_job_fits(X: Any, options: Options) -> None:
     # The default grid runs until the fit saturates. A shorter one is checked as the model grows.
     whole_path = options.lambdas is None and options.lambda_min_ratio is None
     df = float(min(n_rows, n_columns, getattr(X, "nnz", np.inf))) * whole_path
+    if options.max_df is not None:
+        df = min(df, 2.0 * options.max_df)
     factorisation = df**2 * (5.0 if options.method == "exact" else 1.0)
     require_memory(
         data + factorisation + 1.0 * n_lambda * n_rows + 40.0 * n_columns,

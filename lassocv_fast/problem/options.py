@@ -1,72 +1,177 @@
-"""The options of a run, checked once."""
+"""The options of a run: each is declared once, checked once, and then travels in `Options`."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import FrozenInstanceError, dataclass, fields
+from math import inf
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from .._typing import Floats
+from ..families import FAMILIES, Family
 
-METHODS = ("prefactor", "asymptotic", "exact", "naive")
-APPROXIMATIONS = ("prefactor", "asymptotic")
 CONVENTIONS = ("paper", "glmnet")
 BACKENDS = ("glmnet", "native")
+GAMMAS = (1.0, 0.75, 0.5, 0.25, 0.0)  # glmnet's, for relax=True
 
 
-@dataclass(frozen=True, eq=False)
-class Options:
-    """Everything about a run but its data. `loo_cv` documents the fields."""
+@dataclass(kw_only=True, eq=False, repr=False)
+class Settings:
+    """The arguments that do not depend on the data. `loo_cv` documents them all."""
 
-    method: str
-    lambdas: Any  # None, or once checked a decreasing array
-    n_lambda: int
-    lambda_min_ratio: float | None
-    l1_ratio: float
-    standardize: bool
-    fit_intercept: bool
+    measure: str | None = None
+    stop_early: bool = False
     debias: bool = False
+    relax: bool | Sequence[float] = False
     convention: str = "paper"
-    backend: str = "glmnet"
-    guard: bool = False
+    lambdas: Sequence[float] | Floats | None = None
+    n_lambda: int = 100
+    lambda_min_ratio: float | None = None
+    max_df: int | None = None
+    l1_ratio: float | Sequence[float] = 1.0
+    standardize: bool = True
+    fit_intercept: bool = True
+    backend: str | None = None
     n_jobs: int | None = None
     progress: bool | None = None
 
-    def __post_init__(self) -> None:
-        check_choice("convention", self.convention, CONVENTIONS)
-        check_choice("backend", self.backend, BACKENDS)
-        check_count("n_lambda", self.n_lambda, minimum=1)
-        for name in ("debias", "standardize", "fit_intercept", "guard"):
-            _check_flag(name, getattr(self, name))
-        if self.progress is not None:
-            _check_flag("progress", self.progress)
-        if not (isinstance(self.l1_ratio, Real) and 0 <= self.l1_ratio <= 1):
-            raise ValueError(f"l1_ratio must be a number from 0 to 1, not {self.l1_ratio!r}.")
-        ratio = self.lambda_min_ratio
-        if ratio is not None and not (isinstance(ratio, Real) and 0 < ratio < 1):
-            raise ValueError(f"lambda_min_ratio must lie between 0 and 1, not {ratio!r}.")
-        if self.n_jobs is not None and not (isinstance(self.n_jobs, Integral) and self.n_jobs):
-            raise ValueError(
-                f"n_jobs must be a number of workers, or -1 for all cores, not {self.n_jobs!r}."
-            )
-        if self.lambdas is not None:
-            object.__setattr__(self, "lambdas", np.unique(check_lambdas(self.lambdas))[::-1].copy())
-        if self.method in APPROXIMATIONS:
-            self._check_approximation()
 
-    def _check_approximation(self) -> None:
-        if self.debias:
+@dataclass(kw_only=True, eq=False, repr=False)
+class ModelArguments(Settings):
+    """The arguments that every way in shares."""
+
+    penalty_factor: Any = None
+    lower_limits: Any = -inf
+    upper_limits: Any = inf
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class LooArguments(ModelArguments):
+    method: str | None = None
+    guard: bool = True
+
+
+@dataclass(kw_only=True, eq=False)
+class Options(Settings):
+    """The checked settings of one path. They cannot be changed: use `dataclasses.replace`."""
+
+    family: Family = FAMILIES["gaussian"]
+    method: str = "prefactor"
+    guard: bool = False
+    measure: str = "mse"
+    relax: bool = False
+    gammas: tuple[float, ...] = (1.0,)  # the lasso's share in each blend with its refit; decreasing
+    lambdas: Floats | None = None  # decreasing
+    l1_ratio: float = 1.0
+    backend: str = "glmnet"
+
+    def __post_init__(self) -> None:
+        vars(self)["_frozen"] = True  # a frozen dataclass could not inherit the declarations
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if "_frozen" in vars(self):
+            raise FrozenInstanceError(f"cannot assign to field {name!r}")
+        super().__setattr__(name, value)
+
+    @property
+    def refits(self) -> bool:
+        """Whether the least-squares refit on each active set is wanted."""
+        return self.debias or self.relax
+
+    @property
+    def scored(self) -> tuple[str, ...]:
+        """The measures to compute: the one that chooses λ, and then the family's own."""
+        return tuple(dict.fromkeys([self.measure, self.family.measures[0]]))
+
+    def check_limits(self, has_limits: bool) -> None:
+        if has_limits and self.refits:
             raise ValueError(
-                f"method={self.method!r} cannot give the debiased error: it assumes that leaving "
-                "a row out keeps the active set, and the least-squares refit jumps whenever the "
-                'set changes. Use method="exact".'
+                f"{'relax' if self.relax else 'debias'} cannot be combined with lower_limits or "
+                "upper_limits, because the least-squares refit would not keep to them."
             )
-        if self.convention == "glmnet":
-            raise ValueError(
-                f'method={self.method!r} cannot follow convention="glmnet": the formula holds the '
-                "penalty and the column scales fixed, and glmnet changes both in each fold. "
-                'Use method="exact".'
-            )
+
+
+def check_options(given: Settings, family: str, method: str | None, guard: bool) -> list[Options]:
+    """Check the arguments and fill in the defaults. Return the options for each `l1_ratio`."""
+    check_choice("family", family, tuple(FAMILIES))
+    kind = FAMILIES[family]
+    _check_flag("guard", guard)
+    _check_settings(given)
+    relax = not (isinstance(given.relax, bool | np.bool_) and not given.relax)
+    _check_refit(kind, given.debias, relax)
+    shared = {field.name: getattr(given, field.name) for field in fields(Settings)} | {
+        "family": kind,
+        "method": ("exact" if relax else kind.methods[0]) if method is None else method,
+        "guard": guard,
+        "measure": _measure(given.measure, kind),
+        "relax": relax,
+        "gammas": _gammas(given.relax) if relax else (1.0 - given.debias,),
+        "backend": given.backend or ("native" if given.stop_early else "glmnet"),
+    }
+    if given.lambdas is not None:
+        shared["lambdas"] = np.unique(check_lambdas(given.lambdas))[::-1].copy()
+    ratios = _shares("l1_ratio", given.l1_ratio)
+    return [Options(**shared | {"l1_ratio": ratio}) for ratio in ratios]
+
+
+def _check_settings(given: Settings) -> None:
+    check_choice("convention", given.convention, CONVENTIONS)
+    if given.backend is not None:
+        check_choice("backend", given.backend, BACKENDS)
+    check_count("n_lambda", given.n_lambda, minimum=1)
+    if given.max_df is not None:
+        check_count("max_df", given.max_df, minimum=0)
+    for name in ("stop_early", "debias", "standardize", "fit_intercept"):
+        _check_flag(name, getattr(given, name))
+    if given.progress is not None:
+        _check_flag("progress", given.progress)
+    ratio = given.lambda_min_ratio
+    if ratio is not None and not (isinstance(ratio, Real) and 0 < ratio < 1):
+        raise ValueError(f"lambda_min_ratio must lie between 0 and 1, not {ratio!r}.")
+    if given.n_jobs is not None and not (isinstance(given.n_jobs, Integral) and given.n_jobs):
+        raise ValueError(
+            f"n_jobs must be a number of workers, or -1 for all cores, not {given.n_jobs!r}."
+        )
+
+
+def _check_refit(family: Family, debias: bool, relax: bool) -> None:
+    if debias and relax:
+        raise ValueError("debias=True is the same as relax=[0]. Give debias or relax, not both.")
+    if (debias or relax) and family.engine != "least_squares":
+        raise ValueError(
+            f"{'debias' if debias else 'relax'} is for the gaussian family only. The refit of a "
+            f"{family.name} model is by unpenalised maximum likelihood, which need not exist."
+        )
+
+
+def _measure(measure: str | None, family: Family) -> str:
+    if measure is None:
+        return family.measures[0]
+    if not (isinstance(measure, str) and measure in family.measures):
+        raise ValueError(
+            f"The {family.name} family has no measure {measure!r}. "
+            f"Choose from {', '.join(map(repr, family.measures))}."
+        )
+    return measure
+
+
+def _gammas(relax: Any) -> tuple[float, ...]:
+    if isinstance(relax, bool | np.bool_):
+        return GAMMAS
+    if np.ndim(relax) == 0:
+        raise ValueError(f"relax must be True, False or a sequence of γ, not {relax!r}.")
+    return tuple(sorted(_shares("relax", relax), reverse=True))
+
+
+def _shares(name: str, given: Any) -> list[float]:
+    """Return one number from 0 to 1, or several, as a list without repeats."""
+    values = np.atleast_1d(np.asarray(given, object)).tolist()
+    if not values or not all(
+        isinstance(value, Real) and 0 <= float(value) <= 1 for value in values
+    ):
+        raise ValueError(f"{name} must be a number from 0 to 1, or several, not {given!r}.")
+    return list(dict.fromkeys(map(float, values)))
 
 
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:

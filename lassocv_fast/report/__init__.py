@@ -1,1 +1,1 @@
-"""Tables, notes and plots of a result."""
+"""Tables and plots. They take plain data, and import no result."""

@@ -1,87 +1,162 @@
-"""The statsmodels summary of a result."""
+"""The statsmodels summary of a model."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from itertools import zip_longest
 
 import numpy as np
 
+from .._typing import Floats
+from ..measures import MEASURES
+from ..record import Record
 from .tables import Table, TextSummary
 
-if TYPE_CHECKING:
-    from statsmodels.iolib.summary import Summary
-
-    from ..results import CVResults
-
-_METHODS = {
-    "prefactor": "prefactor (Approximation 1)",
-    "asymptotic": "asymptotic (Approximation 2)",
-    "exact": "exact (homotopy)",
-    "naive": "naive (refits)",
-}
 _MOST_VARIABLES = 100
+_RULES = {"min": "best", "1se": "one-standard-error"}
+_SHORT = {"mse": "MSE", "mae": "MAE", "class": "misclass.", "auc": "AUC"}
 
 
-def summarize(result: "CVResults") -> "Summary":
-    notes = list(result.notes)
-    if result.debias:
-        notes.append(
-            "Coefficients and errors are those of the least-squares refit on the active set."
-        )
-    if result.method == "exact" and result.n_refits:
-        notes.append(f"Rows refitted after a tie or a singular pivot: {result.n_refits}.")
-    if result.df_1se > _MOST_VARIABLES:
-        notes.append(
-            f"Only the {_MOST_VARIABLES} largest coefficients are shown. coef() has them all."
-        )
-    notes.append(
-        "Std. coef is the change in the response for one standard deviation of the variable. "
-        "There are no p-values, because they do not hold after selection."
-    )
-    return TextSummary([_problem(result), _choices(result), _variables(result)], notes)
+def summarize(record: Record, rule: str) -> TextSummary:
+    point = record._rule_index(rule)
+    tables = [_problem(record), _choices(record)]
+    if len(record._trials) > 1:
+        tables.append(_candidates(record))
+    tables.append(_variables(record, rule))
+    if record._confusion is not None:
+        tables.append(_confusion(record, record._confusion[point]))
+    notes = [*record.notes, *_about_run(record, point), _about_curve(record), _about_model(record)]
+    return TextSummary(tables, notes)
 
 
-def describe_method(result: "CVResults") -> str:
-    if result._folds is None:
-        return _METHODS[result.method]
-    folds, repeats = result._folds
-    return f"{folds}-fold" + (f", {repeats} repeats" if repeats > 1 else "")
+def _problem(record: Record) -> Table:
+    sample = record._sample
+    left = {
+        "Dep. Variable": record._labels.target or "y",
+        "Family": record.family + ", with offset" * sample.has_offset,
+        "No. Observations": f"{record.n_rows}" + ", weighted" * sample.weighted,
+        "No. Predictors": f"{record.n_columns}",
+        "No. Lambdas": f"{len(record.lambdas)}" + ", stopped early" * record.stopped_early,
+    }
+    right = {
+        "Method": record._method_title,
+        "Measure": record.measure,
+        "Convention": record.convention,
+        "Backend": record.backend,
+    }
+    if record._is_least_squares:
+        relaxed = f"relaxed, gamma {record.gamma:g}"
+        right["Debiased"] = {0.0: "yes", 1.0: "no"}.get(record.gamma, relaxed)
+    for name, fact in sample.facts.items():
+        (right if len(right) < len(left) else left)[name] = fact
+    sides = ([[f"{name}:", value] for name, value in side.items()] for side in (left, right))
+    rows = [first + second for first, second in zip_longest(*sides, fillvalue=["", ""])]
+    penalty = "Lasso" if record.l1_ratio == 1 else f"Elastic net (l1_ratio {record.l1_ratio:g})"
+    scheme = "K-Fold" if record.method == "kfold" else "Leave-One-Out"
+    title = f"{record._family.title} {penalty} {scheme} Cross-Validation".strip()
+    return Table(title, None, rows, "lrlr")
 
 
-def _problem(result: "CVResults") -> Table:
-    model = "Lasso" if result.l1_ratio == 1 else f"Elastic net (l1_ratio {result.l1_ratio:g})"
-    weighted = np.ptp(result._problem.weights) > 0
+def _choices(record: Record) -> Table:
+    own = record._trial.curves[record._family.measures[0]].loss
+    columns = {"lambda": record.lambdas, "df": record.df}
+    columns |= {_measure_heading(record): record.cvm, "std err": record.cvsd}
+    if record._is_least_squares and record.measure == "mse":
+        columns["epsilon"] = record.error
+    shares = {
+        "R2 in-sample": record._coefficients.explained,
+        "R2 left-out": 1 - own / (record._sample.null_deviance or np.nan),
+    }
     rows = [
-        ["Dep. Variable:", result._labels.target or "y", "Method:", describe_method(result)],
-        [
-            "No. Observations:",
-            f"{result.n_rows}" + ", weighted" * bool(weighted),
-            "Convention:",
-            result.convention,
-        ],
-        ["No. Predictors:", f"{result.n_columns}", "Backend:", result.backend],
-        ["No. Lambdas:", f"{len(result.lambdas)}", "Debiased:", "yes" if result.debias else "no"],
+        [rule]
+        + [f"{values[record._rule_index(rule)]:.5g}" for values in columns.values()]
+        + [f"{values[record._rule_index(rule)]:.3f}" for values in shares.values()]
+        for rule in _RULES
     ]
-    kind = "Leave-One-Out" if result._folds is None else "K-Fold"
-    return Table(f"{model} {kind} Cross-Validation", None, rows, "lrlr")
+    return Table(None, ["", *columns, *shares], rows)
 
 
-def _choices(result: "CVResults") -> Table:
-    frame = result.to_frame()
-    rows = []
-    for label, index in (("min", result._curve.index_min), ("1se", result._curve.index_1se)):
-        point = frame.iloc[index]
-        numbers = [f"{point[name]:.5g}" for name in ("mse", "mse_se", "error")]
-        rows.append(
-            [label, f"{point['lambda']:.5g}", f"{point['df']:.0f}", *numbers, f"{point['r2']:.3f}"]
+def _measure_heading(record: Record) -> str:
+    return f"CV {_SHORT.get(record.measure, record.measure)}"
+
+
+def _candidates(record: Record) -> Table:
+    sign, rows = MEASURES[record.measure].sign, []
+    for trial in record._trials:
+        best, (loss, se) = trial.curve.index_min, trial.curve
+        numbers = [trial.l1_ratio, trial.gamma, trial.lambdas[best], trial.df[best]]
+        numbers += [sign * loss[best], se[best]]
+        rows.append(["chosen" * (trial is record._trial), *(f"{value:.5g}" for value in numbers)])
+    headers = ["", "l1_ratio", "gamma", "lambda", "df", _measure_heading(record), "std err"]
+    return Table("Candidates, each at its best lambda", headers, rows)
+
+
+def _variables(record: Record, rule: str) -> Table:
+    point = record._rule_index(rule)
+    path, df = record._coefficients, record._trial.df[point]
+    raw, intercept = path.values[point], path.intercepts[point]
+    scaled = raw * record._sample.sd[path.columns]
+    sizes = np.abs(np.atleast_2d(scaled)).max(axis=0, initial=0) + path.nonzero[point]
+    order = np.argsort(-sizes, kind="stable")[: min(df, _MOST_VARIABLES)]
+    if raw.ndim == 2:
+        headers, cells, first = [*map(str, record._labels.classes or ())], raw.T, intercept
+    else:
+        headers, cells, first = ["coef", "std. coef"], np.c_[raw, scaled], [intercept]
+        if ratio := record._family.ratio_name:
+            with np.errstate(over="ignore"):
+                headers, cells = [*headers, ratio], np.c_[cells, np.exp(raw)]
+    names = record.names[path.columns]
+    rows = [[str(names[j]), *(f"{value + 0:.5g}" for value in cells[j])] for j in order]
+    if record._fit_intercept:
+        padding = [""] * (len(headers) - len(first))
+        rows.insert(0, ["Intercept", *(f"{value:.5g}" for value in first), *padding])
+    title = f"Chosen at the {_RULES[rule]} lambda: df = {df}"
+    return Table(title, ["", *headers], rows or [["(none)", *[""] * len(headers)]])
+
+
+def _confusion(record: Record, weights: Floats) -> Table:
+    classes = [str(label) for label in record._labels.classes or ()]
+    rows = [
+        [label, *(f"{round(weight, 2):.10g}" for weight in row)]
+        for label, row in zip(classes, weights, strict=True)
+    ]
+    title = "Left-out confusion matrix: observed down, predicted across"
+    return Table(title, ["", *classes], rows)
+
+
+def _about_run(record: Record, point: int) -> Iterator[str]:
+    if record.gamma == 0:
+        yield "Coefficients and errors are those of the least-squares refit on the active set."
+    elif record.gamma < 1:
+        yield (
+            f"Coefficients and errors are those of {record.gamma:g} times the lasso plus "
+            f"{1 - record.gamma:g} times its least-squares refit."
         )
-    return Table(None, ["", "lambda", "df", "CV MSE", "std err", "error", "R-squared"], rows)
+    if record.method not in ("naive", "kfold") and record.n_refits:
+        yield f"Rows refitted after a tie or a singular pivot: {record.n_refits}."
+    if record._trial.df[point] > _MOST_VARIABLES:
+        yield f"Only the {_MOST_VARIABLES} largest coefficients are shown. coef() has them all."
 
 
-def _variables(result: "CVResults") -> Table:
-    raw, scaled = np.asarray(result.coef()), np.asarray(result.coef(standardized=True))
-    order = np.argsort(-np.abs(scaled), kind="stable")[: min(result.df_1se, _MOST_VARIABLES)]
-    names = result.names
-    rows = [[str(names[j]), f"{raw[j]:.5g}", f"{scaled[j]:.5g}"] for j in order]
-    if result._problem.fit_intercept:
-        rows.insert(0, ["Intercept", f"{result.intercept():.5g}", ""])
-    title = f"Chosen at the one-standard-error lambda: df = {result.df_1se}"
-    return Table(title, ["", "coef", "std. coef"], rows or [["(none)", "", ""]])
+def _about_curve(record: Record) -> str:
+    title = MEASURES[record.measure].title
+    text = f"{_measure_heading(record)} is the {title} of the left-out predictions"
+    if record._is_least_squares and record.measure == "mse":
+        text += ", and epsilon, the paper's error, is half of it"
+    total = "variance" if record._is_least_squares else "deviance"
+    return (
+        f"{text}. R2 is the share of {total} explained: in-sample by the fit to all rows, which "
+        "flatters it, and left-out by those predictions."
+    )
+
+
+def _about_model(record: Record) -> str:
+    sentences = []
+    if record._coefficients.values.ndim == 2:
+        changed = "response" if record._is_least_squares else "linear predictor"
+        sentences.append(
+            f"Std. coef is the change in the {changed} for one standard deviation of the variable."
+        )
+        if ratio := record._family.ratio_name:
+            sentences.append(f"The {ratio} is exp(coef), for one unit of it.")
+    return " ".join(
+        [*sentences, "There are no p-values, because they do not hold after selection."]
+    )

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..report.plots import new_axes, plot_curve
+from ..measures import MEASURES
+from ..report.plots import draw_curve, new_axes
 from ..report.runs import Run
 from .features import CENTRES, TOTAL_NAMES
 
@@ -30,7 +31,9 @@ def draw_curves(runs: Mapping[str, Run], figure: Figure) -> None:
     """Give each method a panel, all on one scale."""
     axes = figure.subplots(-(-len(runs) // 2), 2, sharey=True).ravel()
     for ax, (label, (result, _)) in zip(axes, runs.items(), strict=False):
-        plot_curve(result, ax).set(title=label, ylabel="Mean squared error", ylim=(0, 0.2))
+        draw_curve(result, MEASURES["mse"], ax).set(
+            title=label, ylabel="Mean squared error", ylim=(0, 0.2)
+        )
     for ax in axes[len(runs) :]:
         ax.remove()
 

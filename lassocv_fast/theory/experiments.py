@@ -9,6 +9,7 @@ import pandas as pd
 from .._progress import progress_bar
 from .._typing import Floats
 from ..api import loo_cv
+from ..cv.least_squares import LeastSquaresSolver, in_user_units
 from ..problem.options import check_choice, check_count, check_lambdas
 from ..results import CVResults
 from .ensemble import Ensemble
@@ -137,8 +138,10 @@ def _fit(A: Floats, y: Floats, lambdas: Floats, **options: Any) -> CVResults:
 
 def _estimates(result: CVResults) -> Floats:
     """Return the coefficients of the lasso and of its least-squares refit: 2 × λ × N."""
-    paths = (result._path, result._path.debiased(result._problem))
-    return np.array([result._coefs(path, standardized=False) for path in paths])
+    solver = result._training.solver
+    assert isinstance(solver, LeastSquaresSolver)
+    paths = (result._path, in_user_units(solver.problem, solver.path, True).blend(0))
+    return np.array([path.dense(result.n_columns) for path in paths])
 
 
 def _measure(sample: Sample, lambdas: Floats, exact: bool) -> pd.DataFrame:

@@ -37,7 +37,9 @@ def aic(result: CVResults, noise_var: float | None = None) -> Floats:
     """
     if noise_var is not None:
         check_positive("noise_var", noise_var)
-    problem = result._problem
-    mean_square = np.sum(result._model.residuals(problem) ** 2, axis=1)
-    share = (result.df + problem.fit_intercept) / result.n_rows
+    if not result._is_least_squares:
+        raise ValueError(f"aic is for the gaussian family, but the result is {result.family}.")
+    training = result._training
+    mean_square = (training.y - training.fitted(result._coefficients)) ** 2 @ training.all_weights()
+    share = (result.df + result._fit_intercept) / result.n_rows
     return mean_square / 2 + share * (mean_square if noise_var is None else noise_var)

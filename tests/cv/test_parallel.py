@@ -46,7 +46,7 @@ def test_workers_have_one_blas_thread_and_the_caller_gets_its_own_back(releases_
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
     before = threads(None)
-    options = Options("exact", None, 100, None, 1.0, True, True, n_jobs=2)
+    options = Options(method="exact", n_jobs=2)
     assert [seen for _, seen in run_tasks(threads, [1, 2], options, releases_gil)] == [{1}, {1}]
     assert threads(None) == before
 

@@ -40,7 +40,7 @@ def table(data):
 
 
 def coding_of(right, table):
-    return from_formula(f"y ~ {right}", table, n_lambda=2, guard=False)._encode
+    return from_formula(f"y ~ {right}", table, n_lambda=2, guard=False)._coding
 
 
 def through_json(coding, trust=False):
@@ -139,7 +139,7 @@ def test_what_cannot_be_stored_is_named(data):
     z, lookup = data.a.to_numpy(), pd.Series({"p": 1, "q": 2, "r": 4})  # noqa: F841
     for right, name in [("local(a)", "local"), ("z", "z"), ("I(b.map(lookup))", "lookup")]:
         with pytest.raises(ValueError, match=f"Cannot save .*'{name}'"):
-            from_formula(f"y ~ {right}", data)._encode.to_plain()
+            from_formula(f"y ~ {right}", data)._coding.to_plain()
 
 
 def test_a_transform_never_learns_again_from_new_rows(table):
@@ -151,7 +151,7 @@ def test_a_transform_never_learns_again_from_new_rows(table):
 
 def test_the_formula_of_a_released_pickle_is_a_coding(diabetes):
     stored = Path(__file__).parents[1] / "stored" / "format1.pickle"
-    coding, rows = pickle.loads(stored.read_bytes())[2]._encode, diabetes[0][:40]
+    coding, rows = pickle.loads(stored.read_bytes())[2]._coding, diabetes[0][:40]
     assert coding.variables == dict.fromkeys(["bmi", "sex", "s5"], "number")
     expected = np.c_[(rows.bmi - rows.bmi.mean()) / rows.bmi.std(), rows.sex == 2, rows.s5]
     np.testing.assert_allclose(through_json(coding)(rows[:4]), expected[:4])

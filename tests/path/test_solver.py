@@ -47,8 +47,8 @@ def test_calling_glmstars_routine_directly_equals_its_estimator():
     X, y = design("wide", 0)
     weights = np.linspace(1, 2, len(y))
     public = GaussNet(response_id=0, weight_id=1, alpha=0.8).fit(X.copy(), np.c_[y, weights])
-    options = Options("prefactor", None, 100, None, 0.8, True, True)
-    guess = glmnet.glmnet_guess(check_data(X, y, weights, None)[0], options, None)
+    options = Options(l1_ratio=0.8)
+    guess = glmnet.glmnet_guess(check_data(X, y, options.family, weights=weights)[0], options, None)
     np.testing.assert_allclose(guess.lambdas, public.lambda_values_, rtol=1e-10)
     np.testing.assert_allclose(guess.coefs, public.coefs_[:, guess.columns], atol=1e-10)
 

@@ -52,7 +52,7 @@ def spoilt(array, place, value):
     ],
 )
 def test_bad_input_is_named_before_any_work(monkeypatch, entry, arguments, message):
-    monkeypatch.delattr(api, "_fit")
+    monkeypatch.delattr(api, "cross_validate")
     with pytest.raises(ValueError, match=message):
         entry(**{"X": X, "y": y} | arguments)
 

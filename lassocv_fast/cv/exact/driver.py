@@ -9,9 +9,10 @@ import numpy as np
 from ..._typing import Bools, Floats, Ints
 from ...problem import Problem
 from ...problem.design import DenseDesign
-from ..fit import Fit, Outcome
+from ..fit import Outcome
+from ..least_squares import LeastSquaresFit
 from ..parallel import run_tasks, sparing_blas
-from ..refit import refit_folds
+from ..refit import refit_rows
 from .homotopy import FAILED, STABLE
 from .rescale import fold_scales
 from .screening import single_precision
@@ -31,21 +32,24 @@ class Cells(NamedTuple):
     failed: Bools
 
 
-def exact(fit: Fit) -> Outcome:
+def exact(fit: LeastSquaresFit) -> Outcome:
     cells = exact_cells(fit, np.arange(len(fit.path.lambdas)), np.arange(fit.problem.n_rows))
-    return Outcome(cells.residuals, cells.stable.mean(axis=1), int(cells.failed.any(axis=0).sum()))
+    refitted = np.flatnonzero(cells.failed.any(axis=0))
+    return Outcome(fit.predictions(cells.residuals), None, cells.stable.mean(axis=1), refitted)
 
 
-def exact_cells(fit: Fit, points: Ints, rows: Ints) -> Cells:
+def exact_cells(fit: LeastSquaresFit, points: Ints, rows: Ints) -> Cells:
     """Return the exact residuals of some rows at some points of the path."""
     cells = homotopy_cells(fit, points, rows)
     failed = np.flatnonzero(cells.failed.any(axis=0))
     if failed.size:
-        cells.residuals[:, failed] = refit_folds(fit, list(rows[failed, None]))[points]
+        cells.residuals[:, failed] = (
+            fit.data.y[rows[failed]] - refit_rows(fit, rows[failed])[0, points]
+        )
     return cells
 
 
-def homotopy_cells(fit: Fit, points: Ints, rows: Ints) -> Cells:
+def homotopy_cells(fit: LeastSquaresFit, points: Ints, rows: Ints) -> Cells:
     """The same without refits: where `failed`, the residual means nothing."""
     stop = np.zeros(1, bool)
     with sparing_blas(fit.problem.design.shape):
@@ -64,7 +68,7 @@ def homotopy_cells(fit: Fit, points: Ints, rows: Ints) -> Cells:
 
 
 def _tiles(
-    fit: Fit, points: Ints, rows: Ints, stop: Bools
+    fit: LeastSquaresFit, points: Ints, rows: Ints, stop: Bools
 ) -> Iterator[tuple[tuple[slice, slice], Tile]]:
     problem, options = fit.problem, fit.options
     scales = fold_scales(fit.data, options, problem) if options.convention == "glmnet" else None

@@ -1,0 +1,101 @@
+"""The engine of the Gaussian family, whose path is solved directly."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._typing import Bools, Floats, Ints
+from ..data import Data
+from ..path import Guess, Path, fit_path, glmnet, solution_at
+from ..path.coefficients import Coefficients
+from ..path.fit import follow_path
+from ..problem import Options, Problem, standardize
+
+
+@dataclass(frozen=True, eq=False)
+class LeastSquaresSolver:
+    problem: Problem
+    path: Path
+    refits: bool
+
+    def solve(self, lam: float) -> Coefficients:
+        return in_user_units(self.problem, solution_at(self.problem, self.path, lam), self.refits)
+
+
+@dataclass(frozen=True, eq=False)
+class LeastSquaresFit:
+    """The `Fit` of the Gaussian family."""
+
+    data: Data
+    options: Options
+    problem: Problem
+    path: Path
+    leverages: Floats | None = None  # λ × rows, if the method needs them. It may overwrite them.
+
+    @property
+    def lambdas(self) -> Floats:
+        return self.path.lambdas
+
+    @property
+    def df(self) -> Ints:
+        return self.path.df
+
+    @property
+    def violations(self) -> Floats:
+        return self.path.violations
+
+    @property
+    def null_deviance(self) -> float:
+        return self.problem.y_scale**2
+
+    def coefficients(self) -> Coefficients:
+        return in_user_units(self.problem, self.path, self.options.refits)
+
+    def refit(self, kept: Bools) -> Coefficients:
+        options = replace(self.options, lambdas=self.lambdas, max_df=None, progress=False)
+        training = self.data.rows(kept)
+        guess = None
+        if options.backend == "glmnet":
+            guess = glmnet.glmnet_guess(training, options, self.lambdas)
+        elif options.stop_early:  # this stretch may begin far down the path
+            guess = self.path.at(np.array([0])).as_guess(self.problem)
+        if options.convention == "paper":
+            problem = standardize(training, options, self.problem, self.problem.weights[kept].sum())
+        else:
+            problem = standardize(training, options)
+        return in_user_units(problem, fit_path(problem, options, guess)[0], options.refits)
+
+    def at(self, points: Ints) -> "LeastSquaresFit":
+        return replace(self, path=self.path.at(points), leverages=None)
+
+    def join(self, later: Sequence["LeastSquaresFit"]) -> "LeastSquaresFit":
+        path = Path.join([fit.path for fit in (self, *later)])
+        return replace(self, path=path, leverages=None)
+
+    def solver(self) -> LeastSquaresSolver:
+        return LeastSquaresSolver(self.problem, self.path, self.options.refits)
+
+    def remarks(self) -> Iterator[str]:
+        yield from ()
+
+    def predictions(self, residuals: Floats) -> Floats:
+        """Turn left-out residuals (λ × rows) into left-out predictions, in place."""
+        return np.subtract(self.data.y, residuals, out=residuals)
+
+
+def follow(data: Data, options: Options, guess: Guess | None) -> Iterator[LeastSquaresFit]:
+    """Yield the path in stretches, with leverages if the method needs them."""
+    if guess is None and options.backend == "glmnet":
+        # glmnet goes first, so that its copy of X is gone before ours is made.
+        guess = glmnet.glmnet_guess(data, options, options.lambdas)
+    problem = standardize(data, options)
+    wanted = options.method == "prefactor" or (options.method == "asymptotic" and problem.has_ridge)
+    for path, leverages in follow_path(problem, options, guess, wanted, options.stop_early):
+        yield LeastSquaresFit(data, options, problem, path, leverages)
+
+
+def in_user_units(problem: Problem, path: Path, refits: bool) -> Coefficients:
+    values, intercepts = problem.in_user_units(path.columns, path.coefs)
+    debiased = in_user_units(problem, path.debiased(problem), False) if refits else None
+    return Coefficients(path.lambdas, path.columns, values, intercepts, path.r2, debiased)

@@ -1,0 +1,126 @@
+"""Plain statements of anything doubtful about a run."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._typing import Ints
+from ..data import Labels
+from ..measures import MEASURES
+from ..path.coefficients import Coefficients
+from ..problem import Options, Problem
+from .fit import Fit
+from .run import Run
+
+
+def doubts(run: Run, path: Coefficients, labels: Labels, n_unused: int) -> tuple[str, ...]:
+    fit = run.fit
+    notes = [
+        *filter(None, [run.complaint]),
+        *run.outcome.notes,
+        *_about_choice(run, path),
+        *_about_columns(fit.problem, labels),
+        *_about_accuracy(run),
+        *fit.remarks(),
+        *fit.options.family.remarks(fit.data.y),
+    ]
+    if n_unused:
+        notes.append(f"Rows of weight 0 take no part and are not counted: {n_unused} of them.")
+    return tuple(notes)
+
+
+def _about_choice(run: Run, path: Coefficients) -> Iterator[str]:
+    fit, curve = run.fit, run.trial.curve
+    problem, options = fit.problem, fit.options
+    has_intercept = options.fit_intercept and options.family.has_intercept
+    null = "the intercept-only model" if has_intercept else "the model with no variables"
+    if fit.null_deviance == 0:
+        yield f"y is constant, so the result is {null}."
+        return
+    if not problem.usable.any():
+        yield f"Every column is constant or excluded, so the result is {null}."
+        return
+    penalised = problem.penalty[path.columns] > 0
+    if not penalised.all():
+        null = "the unpenalised columns alone"
+    is_null = path.nonzero[:, penalised].sum(axis=1) == 0
+    best, n_points = curve.index_min, len(path.lambdas)
+    if is_null[best]:
+        yield f"The null model won: no choice of variables predicts better than {null}."
+    elif is_null[curve.index_1se]:
+        yield f"The null model won by the one-standard-error rule: no model clearly beats {null}."
+    if run.trial.stopped_early:
+        yield f"The path was stopped early, after {n_points} values of λ: the curve had turned."
+    elif n_points > 1 and best == n_points - 1:
+        yield (
+            "The minimum is at the last λ of the grid, so a smaller λ may be better. "
+            f"Extend the grid with {_extension(fit)}."
+        )
+    if n_points > 1 and best == 0 and not is_null[0] and options.lambdas is not None:
+        yield "The minimum is at the first λ of the grid. Extend it with larger values in lambdas."
+
+
+def _extension(fit: Fit) -> str:
+    """Name the option that would take the grid further."""
+    options, lambdas = fit.options, fit.lambdas
+    if options.max_df is not None and fit.df[-1] > options.max_df:
+        return "a larger max_df"
+    if options.lambdas is not None:
+        return "smaller values in lambdas"
+    if len(lambdas) < options.n_lambda:
+        return (
+            "smaller values in lambdas: the path ended as R² levelled off, whatever "
+            "lambda_min_ratio is"
+        )
+    can_extend = lambdas[-1] > 1.001e-6 * lambdas[0]
+    return "a smaller lambda_min_ratio" if can_extend else "smaller values in lambdas"
+
+
+def _about_columns(problem: Problem, labels: Labels) -> Iterator[str]:
+    if problem.usable.all():
+        return
+
+    names = labels.names(problem.n_columns)
+
+    def listing(columns: Ints, copies: bool) -> str:
+        shown = [
+            f"{names[j]}" + (f" (of {names[problem.original[j]]})" if copies else "")
+            for j in columns[:5]
+        ]
+        return ", ".join(shown) + (f" and {len(columns) - 5} more" if len(columns) > 5 else "")
+
+    constant = np.flatnonzero((problem.sd == 0) & ~problem.usable)
+    if constant.size:
+        yield f"Constant columns have coefficient 0: {listing(constant, False)}."
+    copies = np.flatnonzero(problem.original != np.arange(problem.n_columns))
+    if copies.size:
+        yield (
+            "Columns that copy an earlier one, up to sign and scale, leave the whole coefficient "
+            f"to it: {listing(copies, True)}."
+        )
+
+
+def _about_accuracy(run: Run) -> Iterator[str]:
+    n_infinite = np.count_nonzero(np.isinf(run.trial.curve.loss))
+    if n_infinite:
+        yield (
+            f"At {n_infinite} values of λ the model has as many parameters as rows, so the formula "
+            'divides by zero and the error is set to infinity. method="exact" has no such gap.'
+        )
+    worst = run.fit.violations.max()
+    if worst > 1e-10:
+        yield (
+            f"The solver met the KKT conditions only to {worst:.1g} of sd(y), because some columns "
+            "are almost collinear. Coefficients at the smallest λ may be inexact."
+        )
+    yield from _about_pooling(run.fit.options)
+
+
+def _about_pooling(options: Options) -> Iterator[str]:
+    measure = MEASURES[options.measure]
+    if measure.of_pairs and options.method != "kfold" and options.family.has_intercept:
+        yield (
+            f"One row has no {measure.title}, so the left-out predictions are pooled. Leaving a "
+            "row out moves the intercept away from its class, which pulls a null or weak model "
+            "below 0.5."
+        )
