@@ -1,5 +1,6 @@
 """Run R in a process of its own, so that the check shares nothing with the bridge."""
 
+import json
 import subprocess
 import tempfile
 from pathlib import Path
@@ -14,12 +15,18 @@ ARGUMENTS = {
     "n_lambda": "nlambda",
     "lambda_min_ratio": "lambda.min.ratio",
     "folds": "foldid",
+    "lower_limits": "lower.limits",
+    "upper_limits": "upper.limits",
+    "max_df": "dfmax",
+    "measure": "type.measure",
 }
 
 
 def literal(value):
     if isinstance(value, bool):
         return str(value).upper()
+    if isinstance(value, str):
+        return json.dumps(value)
     array = np.asarray(value, float)
     numbers = ",\n".join(v.hex().replace("inf", "Inf") for v in array.ravel(order="F").tolist())
     return f"matrix(c({numbers}), {len(array)})" if array.ndim == 2 else f"c({numbers})"
@@ -27,9 +34,16 @@ def literal(value):
 
 def r_call(function, X, y, options):
     """Return a call of glmnet or cv.glmnet, converged as far as it goes."""
+    options = {"thresh": 1e-24, "maxit": 1e9} | options
     given = [f"{ARGUMENTS.get(name, name)} = {literal(value)}" for name, value in options.items()]
-    arguments = ", ".join([literal(X), literal(y), "thresh = 1e-24", "maxit = 1e9", *given])
+    arguments = ", ".join([literal(X), response(y, options.get("family")), *given])
     return f"suppressWarnings({function}({arguments}))"
+
+
+def response(y, family):
+    if family == "cox":
+        return f"cbind(time = {literal(y[:, 0])}, status = {literal(y[:, 1])})"
+    return literal(y)
 
 
 def run_r(code):
