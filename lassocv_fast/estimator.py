@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ._typing import Floats
 from .api import loo_cv
 from .data.arrays import as_matrix
-from .data.checked import MIN_ROWS
+from .data.per_row import MIN_ROWS
 from .problem.options import check_choice
 
 _SPARSE = ("csc", "csr")

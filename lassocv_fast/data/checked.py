@@ -1,6 +1,5 @@
 """The user's data after checking, and the names that go with it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
@@ -8,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Bools, Floats, Ints
-from .arrays import Matrix, as_matrix, as_table, as_vector, row_name
-from .labels import Labels
-
-MIN_ROWS = 3
+from .arrays import Matrix, as_matrix
+from .labels import Labels, column_names, target_name
+from .per_column import check_limits, check_penalty_factor
+from .per_row import agreed_index, check_enough_rows, check_offset, check_weights, indexes_of
+from .tables import as_table, own_index
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,95 +67,28 @@ def check_data(
     upper_limits: Any = np.inf,
 ) -> tuple[Data, Labels]:
     """Check the input, raising a ValueError that names the place of the first fault."""
-    X = as_table(X)
-    matrix = as_matrix(X)
+    table = as_table(X)
+    matrix = as_matrix(table)
     n_rows, n_columns = matrix.shape
     if n_columns == 0:
         raise ValueError("X has no columns.")
     response = family.read_response(y, n_rows)
-    index = _shared_index(X=X, y=y, weights=weights, offset=offset)
-    labels = Labels(_column_names(X), index, _target_name(y), response.classes)
-    row_weights = _check_weights(weights, n_rows)
+    index = _row_labels(X, table, {"y": y, "weights": weights, "offset": offset})
+    labels = Labels(column_names(table), index, target_name(y), response.classes)
+    row_weights = check_weights(weights, n_rows)
     if response.counts is not None:
-        row_weights = _check_weights(row_weights * response.counts, n_rows)
+        row_weights *= response.counts
+    check_enough_rows(row_weights)
     used = row_weights > 0
     family.check_response(response.values[used], row_weights[used], response.classes)
-    factors = _check_penalty_factor(penalty_factor, n_columns, labels.columns)
-    shift = None if offset is None else as_vector(offset, "offset", n_rows)
-    lower, upper = (np.full(n_columns, limits, float) for limits in (lower_limits, upper_limits))
+    factors = check_penalty_factor(penalty_factor, n_columns, labels.columns)
+    lower, upper = check_limits(lower_limits, upper_limits, n_columns, labels.columns)
+    classes = response.classes if response.values.ndim == 2 else None  # an offset for each
+    shift = check_offset(offset, n_rows, classes=classes)
     return Data(matrix, response.values, row_weights, factors, shift, lower, upper), labels
 
 
-def _column_names(X: Any) -> pd.Index | None:
-    if not isinstance(X, pd.DataFrame):
-        return None
-    if X.columns.has_duplicates:
-        name = X.columns[X.columns.duplicated()].tolist()[0]
-        raise ValueError(f"X has more than one column named {name!r}. Rename or drop one.")
-    return X.columns.copy()
-
-
-def _target_name(y: Any) -> str | None:
-    name = y.columns[0] if isinstance(y, pd.DataFrame) else getattr(y, "name", None)
-    return None if name is None else str(name)
-
-
-def _shared_index(**inputs: Any) -> pd.Index | None:
-    indexes = [(k, v.index) for k, v in inputs.items() if isinstance(v, pd.Series | pd.DataFrame)]
-    if not indexes:
-        return None
-    first_name, first = indexes[0]
-    for name, index in indexes[1:]:
-        if index.equals(first) or len(index) != len(first):
-            continue
-        for position, (ours, theirs) in enumerate(zip(first.tolist(), index.tolist(), strict=True)):
-            if ours != theirs:
-                raise ValueError(
-                    f"{first_name} and {name} have different indexes: at position {position} "
-                    f"{first_name} has {ours!r} and {name} has {theirs!r}. Align them with "
-                    f"{name}.loc[{first_name}.index], or match by position with {name}.values."
-                )
-    return first.copy()
-
-
-def _check_weights(weights: Any, n_rows: int) -> Floats:
-    values = np.ones(n_rows) if weights is None else as_vector(weights, "weights", n_rows)
-    negative = np.flatnonzero(values < 0)
-    if negative.size:
-        raise ValueError(
-            f"weights must not be negative, but {row_name(weights, negative[0])} has "
-            f"{values[negative[0]]:g}. A weight of 0 leaves a row out."
-        )
-    n_used = np.count_nonzero(values)
-    if n_used < MIN_ROWS:
-        which = "" if n_used == n_rows else " whose weight is not zero"
-        raise ValueError(f"Cross-validation needs at least {MIN_ROWS} rows{which}, not {n_used}.")
-    return values
-
-
-def _check_penalty_factor(factors: Any, n_columns: int, names: pd.Index | None) -> Floats:
-    if factors is None:
-        return np.ones(n_columns)
-    index = pd.RangeIndex(n_columns) if names is None else names
-    labelled = isinstance(factors, pd.Series) and not isinstance(factors.index, pd.RangeIndex)
-    if isinstance(factors, Mapping) or (labelled and names is not None):
-        by_name = dict(factors)
-        unknown = [name for name in by_name if name not in index]
-        if unknown:
-            raise ValueError(f"penalty_factor names {unknown[0]!r}, which is not a column of X.")
-        factors = [by_name.get(name, 1.0) for name in index]
-    try:
-        values = np.array(factors, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"penalty_factor must be numbers: {error}.") from None
-    if values.shape != (n_columns,):
-        raise ValueError(f"X has {n_columns} columns but penalty_factor has shape {values.shape}.")
-    bad = np.flatnonzero(~(values >= 0))
-    if bad.size:
-        raise ValueError(
-            f"penalty_factor must be zero, positive or inf, but column "
-            f"{index.tolist()[bad[0]]!r} has {values[bad[0]]:g}."
-        )
-    if not values.any():
-        raise ValueError("penalty_factor is 0 for every column, so there is no λ to choose.")
-    return values
+def _row_labels(X: Any, table: Any, others: dict[str, Any]) -> pd.Index | None:
+    """Return the labels on which the inputs agree. Failing any, a table's rows count from 0."""
+    index = agreed_index({"X": own_index(X, table)} | indexes_of(others))
+    return table.index if index is None and isinstance(table, pd.DataFrame) else index

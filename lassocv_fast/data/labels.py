@@ -42,5 +42,6 @@ def check_distinct(columns: pd.Index, owner: str = "X") -> None:
 
 def target_name(y: Any) -> str | None:
     y = as_pandas(y)
-    name = y.columns[0] if isinstance(y, pd.DataFrame) else getattr(y, "name", None)
+    is_table = isinstance(y, pd.DataFrame)
+    name = ", ".join(map(str, y.columns)) if is_table else getattr(y, "name", None)
     return None if name is None else str(name)

@@ -37,13 +37,13 @@ def by_label(values: Any, name: str, columns: pd.Index | None) -> dict[Hashable,
     """Return the argument as a dictionary if it has labels, and None if it goes by position."""
     if isinstance(values, Mapping):
         return dict(values)
-    values = as_pandas(values)
+    given, values = values, as_pandas(values)
     if isinstance(values, pd.DataFrame) and 1 in values.shape:
         values = values.iloc[:, 0] if values.shape[1] == 1 else values.iloc[0]
     if not isinstance(values, pd.Series):
         return None
     same_labels = columns is not None and set(columns) == set(values.index)
-    if counts_from_zero(values.index) and not same_labels:
+    if counts_from_zero(values.index) and not (same_labels and isinstance(given, pd.Series)):
         return None
     if values.index.has_duplicates:
         repeated = label_at(values.index, values.index.duplicated().argmax())

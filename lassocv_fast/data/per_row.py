@@ -1,5 +1,6 @@
 """Arguments with a value for each row. Their labels must agree with those of X."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,18 @@ MIN_ROWS = 3
 
 def shared_index(**inputs: Any) -> pd.Index | None:
     """Return the row labels on which the inputs agree, or None if none of them has any."""
-    indexes = {name: own_index(values, as_pandas(values)) for name, values in inputs.items()}
-    return agreed_index(indexes)
+    return agreed_index(indexes_of(inputs))
+
+
+def indexes_of(inputs: Mapping[str, Any]) -> dict[str, pd.Index | None]:
+    """Return each input's own row labels. The Series of a pair, such as (time, event), count."""
+    indexes = {}
+    for name, values in inputs.items():
+        if isinstance(values, tuple | list) and len(values) == 2:
+            indexes |= indexes_of({f"{name}[{i}]": part for i, part in enumerate(values)})
+        else:
+            indexes[name] = own_index(values, as_pandas(values))
+    return indexes
 
 
 def agreed_index(indexes: dict[str, pd.Index | None]) -> pd.Index | None:
@@ -32,7 +43,7 @@ def agreed_index(indexes: dict[str, pd.Index | None]) -> pd.Index | None:
 
 def check_index(values: Any, name: str, index: pd.Index | None) -> None:
     """Refuse values whose row labels differ from `index`, which is that of X."""
-    agreed_index({"X": index, name: own_index(values, as_pandas(values))})
+    agreed_index({"X": index} | indexes_of({name: values}))
 
 
 def per_row_labels(values: Any, name: str, labels: Labels, n_rows: int) -> NDArray[Any]:

@@ -72,6 +72,6 @@ def _from_narwhals(values: "nw.DataFrame[Any] | nw.Series[Any]") -> pd.DataFrame
 
 
 def _through_numpy(column: "nw.Series[Any]") -> pd.Series:
-    if column.dtype == nw.Enum:
-        return pd.Series(pd.Categorical(column.to_list(), column.cat.get_categories().to_list()))
+    if isinstance(column.dtype, nw.Enum):
+        return pd.Series(pd.Categorical(column.to_list(), column.dtype.categories))
     return pd.Series(column.to_numpy())

@@ -16,8 +16,8 @@ from ..coding.formula.coding import training_rows, with_text_labels
 from ..coding.formula.expression import Expression
 from ..coding.formula.operand import Operand
 from ..data.labels import check_distinct
-from ..data.per_row import shared_index
-from ..data.tables import as_pandas, as_table
+from ..data.per_row import agreed_index, indexes_of
+from ..data.tables import as_pandas, as_table, own_index
 from ..problem.options import check_choice
 from ..results import CVResults
 from . import arguments
@@ -64,7 +64,7 @@ def from_formula(formula: str, data: Any, *, missing: str = "raise", **options: 
 
     caller = Caller.of(syntax.expressions, table, scope)
     given = arguments.given_per_row(options)
-    shared_index(**{"data": data} | given | caller.per_row)
+    agreed_index({"data": own_index(data, table)} | indexes_of(given | caller.per_row))
     per_row = {name: arguments.aligned(values, name, table) for name, values in given.items()}
     per_row |= {name: table[column] for name, column in named.items()}
     kept = arguments.complete_rows(table, _needed(syntax, table, caller) | per_row, missing)
