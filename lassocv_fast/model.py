@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 At = str | float
 RULES = ("1se", "min")
+_NEED_ROWS = {"cv_predictions", "cv_residuals", "fittedvalues", "resid", "resample"}
+_NEED_ROWS |= {"plot_roc", "plot_calibration", "plot_survival"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -133,6 +135,13 @@ class Model(Record):
         from .storage import archive
 
         archive.write(self, file)
+
+    if not TYPE_CHECKING:  # type checkers would take it to allow any attribute
+
+        def __getattr__(self, name: str) -> Any:
+            if name in _NEED_ROWS and type(self) is Model:
+                raise AttributeError(f"A saved model holds no rows of data, so it has no {name}.")
+            return object.__getattribute__(self, name)
 
     def __getstate__(self) -> dict[str, Any]:
         from .storage import pickles
