@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
+from typing import TextIO
 
 from .parser import make_parser
 
@@ -23,7 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             import_module(f".{arguments.command.replace('-', '_')}", __name__).run(arguments)
             sys.stdout.flush()
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard(sys.stdout)
         return BROKEN_PIPE
     except (ValueError, OSError, ImportError, MemoryError) as error:
         say(f"error: {error}")
@@ -35,4 +36,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def say(message: str) -> None:
-    print(f"lassocv-fast: {message}", file=sys.stderr)
+    """Print on standard error. The work goes on if nobody reads that any more."""
+    try:
+        print(f"lassocv-fast: {message}", file=sys.stderr)
+    except BrokenPipeError:
+        _discard(sys.stderr)
+
+
+def _discard(stream: TextIO) -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -10,6 +10,7 @@ import pandas as pd
 from ..api import kfold_cv, loo_cv
 from ..results import CVResults
 from .dataset import load_dataset
+from .options import model_options
 from .output import check_folder, figure, print_json, write_files
 
 FILES = ["summary.txt", "curve.csv", "coefficients.csv", "residuals.csv", "curve.png", "path.png"]
@@ -18,24 +19,24 @@ FILES = ["summary.txt", "curve.csv", "coefficients.csv", "residuals.csv", "curve
 def run(arguments: Namespace) -> None:
     in_folds = _check_flags(arguments)
     check_folder(arguments.out, FILES, arguments.file)
-    X, y, options, fold_ids, notes = load_dataset(arguments)
+    dataset = load_dataset(arguments)
+    X, y, notes = dataset.X, dataset.y, dataset.notes
+    options = model_options(arguments, dataset)
     for name in ("method", "debias", "convention", "backend", "folds", "repeats", "seed", "n_jobs"):
         if getattr(arguments, name) is not None:
             options[name] = getattr(arguments, name)
-    if fold_ids is not None:
-        options["folds"] = fold_ids
     if in_folds:
         result = kfold_cv(X, y, **options)
     else:
         result = loo_cv(X, y, guard=not arguments.no_guard, **options)
     result = replace(result, notes=result.notes + notes)
 
+    if arguments.out:
+        write_files(arguments.out, FILES, _contents(result, y))
     if arguments.json:
         print_json(_record(result))
     else:
         print(result.summary())
-    if arguments.out:
-        write_files(arguments.out, FILES, _contents(result, y))
 
 
 def _check_flags(arguments: Namespace) -> bool:

@@ -39,7 +39,10 @@ def _is_source(path: Path, source: str) -> bool:
 
 
 def write_files(folder: Path, names: Iterable[str], contents: Iterable[Any]) -> None:
-    """Write texts, frames and figures. No file is replaced until all are complete."""
+    """Write texts, frames and figures. No file is replaced until all are complete.
+
+    Call this before printing, since a reader such as `head` may end the program at that point.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     with staged(folder) as stage:
         for name, content in zip(names, contents, strict=True):

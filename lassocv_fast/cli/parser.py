@@ -1,10 +1,10 @@
 """The commands and their flags."""
 
 from argparse import ArgumentParser, RawDescriptionHelpFormatter
-from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from .flags import add_columns, add_file, add_output, numbers
 
 _EXAMPLES = """examples:
   lassocv-fast fit data.csv --target y
@@ -36,25 +36,27 @@ def make_parser() -> ArgumentParser:
         epilog=_EXAMPLES,
         formatter_class=RawDescriptionHelpFormatter,
     )
-    _add_table(fit)
+    add_file(fit)
+    add_columns(fit)
     _add_method(fit.add_argument_group("cross-validation").add_argument)
     _add_model(fit)
-    _add_output(fit, "the summary, curve, coefficients, residuals and plots")
+    add_output(fit, "the summary, curve, coefficients, residuals and plots")
 
     compare = command("compare-r", "run our methods beside R's cv.glmnet")
-    _add_table(compare)
+    add_file(compare)
+    add_columns(compare)
     add = compare.add_argument_group("comparison").add_argument
     add("--repeats", type=int, default=5, metavar="N", help="seeds for R's 10-fold (default: 5)")
     add("--seed", type=int, default=0, help="the first of them (default: 0)")
     add("--no-r-loo", action="store_true", help="skip R's leave-one-out, which takes 2M fits")
     _add_model(compare)
-    _add_output(compare, "the summary, the table and the plot")
+    add_output(compare, "the summary, the table and the plot")
 
     supernova = command("supernova", "repeat the paper's analysis of Type Ia supernovae")
     add = supernova.add_argument
     add("--data-dir", metavar="DIR", help="the raw files (default: LASSOCV_FAST_DATA, or download)")
     add("--seed", type=int, default=0, help="seed of the 10-fold splits (default: 0)")
-    _add_output(supernova, "the summary, the curves and the chosen wavelengths")
+    add_output(supernova, "the summary, the curves and the chosen wavelengths")
 
     theory = command("theory", "predict the errors for a large random design")
     add = theory.add_argument
@@ -68,48 +70,12 @@ def make_parser() -> ArgumentParser:
         metavar="A,B",
         help="on the paper's scale (default: all the range)",
     )
-    _add_output(theory, "the curves and their plots")
+    add_output(theory, "the curves and their plots")
 
     command("setup-r", "install what the bridge to R needs").add_argument(
         "--r-package", action="store_true", help="also install lassocvfast, to call this from R"
     )
     return parser
-
-
-def numbers(text: str) -> list[float]:
-    return [float(word) for word in text.split(",")]
-
-
-def _add_table(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "file",
-        metavar="FILE",
-        help="CSV, TSV, whitespace, xlsx or Parquet; maybe gzipped; - is stdin",
-    )
-    add = parser.add_argument_group("columns (lists take commas or spaces)").add_argument
-    many: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "NAME"}
-    add("--target", required=True, metavar="COLUMN", help="the response")
-    add("--columns", **many, help="use only these predictors (default: all)")
-    add("--drop", **many, help="ignore these")
-    add("--unpenalized", "--unpenalised", **many, help="keep these in every model")
-    add("--factors", **many, help="treat these as factors, even if they hold numbers")
-    add("--weights", metavar="COLUMN", help="row weights")
-    add(
-        "--row-names", metavar="COLUMN", help="row labels (default: a text column of unique values)"
-    )
-    add(
-        "--missing",
-        choices=["raise", "drop"],
-        default="raise",
-        help="rows with gaps (default: raise)",
-    )
-
-    add = parser.add_argument_group("file format (detected unless given)").add_argument
-    add("--delimiter", metavar="CHAR", help="one character, 'tab' or 'space'")
-    add("--decimal", choices=["point", "comma"], help="the decimal mark; the other marks thousands")
-    add("--encoding", help="such as cp1250 (default: UTF-8 or UTF-16, else cp1252)")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
-    add("--skip-footer", type=int, metavar="N", help="ignore the last N rows, such as totals")
 
 
 def _add_method(add: Any) -> None:
@@ -142,9 +108,3 @@ def _add_model(parser: ArgumentParser) -> None:
     add("--no-standardize", action="store_true", help="penalise the columns in their own units")
     add("--no-intercept", action="store_true", help="fit no intercept")
     add("--no-progress", action="store_true", help="show no progress bar")
-
-
-def _add_output(parser: ArgumentParser, contents: str) -> None:
-    add = parser.add_argument_group("output").add_argument
-    add("--json", action="store_true", help="print one JSON object instead of the summary")
-    add("--out", type=Path, metavar="DIR", help=f"write {contents} there")

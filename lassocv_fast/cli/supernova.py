@@ -30,13 +30,13 @@ def run(arguments: Namespace) -> None:
     frame = runs_frame(runs, X.columns)
     title = f"Peak magnitude of {len(X)} Type Ia supernovae, from {X.shape[1]} predictors"
     summary = str(TextSummary(runs_tables(title, frame), notes))
-    if arguments.json:
-        shape = {"n_rows": len(X), "n_columns": X.shape[1]}
-        print_json(shape | {"runs": frame.reset_index(), "notes": notes})
-    else:
-        print(summary)
     if arguments.out:
         curves = blank_figure(10, 10)
         draw_curves(runs, curves)
         wavelengths = figure(partial(plot_wavelengths, X, runs["exact"].result))
         write_files(arguments.out, FILES, [summary, curves, wavelengths])
+    if arguments.json:
+        shape = {"n_rows": len(X), "n_columns": X.shape[1]}
+        print_json(shape | {"runs": frame.reset_index(), "notes": notes})
+    else:
+        print(summary)

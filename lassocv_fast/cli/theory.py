@@ -35,13 +35,13 @@ def run(arguments: Namespace) -> None:
         Table("Optimal lambda", ["", *_SHOWN], best),
     ]
     summary = str(TextSummary(tables, notes))
+    if arguments.out:
+        errors, roc = partial(theory.plot_errors, whole), partial(theory.plot_roc, whole, optima)
+        write_files(arguments.out, FILES, [summary, curves, figure(errors), figure(roc)])
     if arguments.json:
         print_json(parameters | {"optima": optima.reset_index(), "curves": curves})
     else:
         print(summary)
-    if arguments.out:
-        errors, roc = partial(theory.plot_errors, whole), partial(theory.plot_roc, whole, optima)
-        write_files(arguments.out, FILES, [summary, curves, figure(errors), figure(roc)])
 
 
 def _cells(frame: pd.DataFrame) -> list[list[str]]:

@@ -4,6 +4,8 @@ from typing import NamedTuple
 import pytest
 
 from lassocv_fast.cli import main
+from lassocv_fast.cli.dataset import load_dataset
+from lassocv_fast.cli.parser import make_parser
 
 
 class Outcome(NamedTuple):
@@ -30,12 +32,33 @@ def cli(capsys):
 
 
 @pytest.fixture
-def fit(cli, tmp_path):
+def saved(tmp_path):
+    """Write text or bytes to a file whose name says nothing of its kind."""
+
+    def save(content, name="table"):
+        file = tmp_path / name
+        file.write_bytes(content.encode() if isinstance(content, str) else content)
+        return file
+
+    return save
+
+
+@pytest.fixture
+def fit(cli, saved):
     """Run `fit --json` on a file with this content."""
 
     def run(content, *flags, target="y"):
-        file = tmp_path / "table"
-        file.write_bytes(content.encode() if isinstance(content, str) else content)
-        return cli("fit", file, "--target", target, "--json", *flags)
+        return cli("fit", saved(content), "--target", target, "--json", *flags)
+
+    return run
+
+
+@pytest.fixture
+def read(saved):
+    """Return the data that `fit` would be given."""
+
+    def run(content, *flags, target="rent"):
+        words = ["fit", str(saved(content)), "--target", target, *flags]
+        return load_dataset(make_parser().parse_args(words))
 
     return run

@@ -1,4 +1,4 @@
-"""Read tables as people save them: bytes, then rows, then a header, then typed cells."""
+"""Read tables as people save them: bytes, then rows, then a header, then typed columns."""
 
 from .sheet import Format, Sheet
 from .sources import read_sheet

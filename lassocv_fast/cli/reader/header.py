@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from .cells import looks_numeric
-from .sheet import Sheet, folded
+from ...cells.numbers import looks_numeric
+from ...cells.words import folded
+from ...problem.memory import require_memory
+from .sheet import Format, Sheet
 
 
 class Row(NamedTuple):
@@ -19,19 +21,30 @@ def has_name(cells: list[Any], name: str) -> bool:
     return folded(name) in {folded(str(cell).lstrip("# ")) for cell in cells}
 
 
-def make_sheet(rows: list[Row], target: str, unit: str, delimiter: str | None = None) -> Sheet:
+def make_sheet(rows: list[Row], target: str, form: Format, delimiter: str | None = None) -> Sheet:
     """`delimiter` is None for a workbook, whose cells cannot slip out of their columns."""
-    rows = [row for row in rows if _filled(row.cells)]
+    unit = "Line" if delimiter else "Row"
+    rows = [row for row in rows if _filled(row.cells) and not form.skips(row.number)]
     if len(rows) < 2:
         raise ValueError("The file needs a header and rows of data, but has one row at most.")
     position = _find_header(rows, target)
-    names = _names(rows[position].cells, delimiter)
-    body = [row for row in rows[position + 1 :] if not _is_remark(row.cells, len(names), delimiter)]
+    header, below = rows[position], rows[position + 1 :]
+    names = _names(header.cells, delimiter)
+    remarks = {n for n, c in below if _is_remark(c, len(names), delimiter) and not form.keeps(n)}
+    body = [row for row in below if row.number not in remarks]
     if not body:
-        raise ValueError(
-            f"There are no rows beneath the header, {unit.lower()} {rows[position].number}."
+        raise ValueError(f"There are no rows beneath the header, {unit.lower()} {header.number}.")
+    sheet = _tabulate(names, body, unit, delimiter)
+    if position:
+        sheet.notes.append(
+            f"The header is {unit.lower()} {header.number}, and what is above it is left out. "
+            "--skip-rows passes over a wrong one."
         )
+    sheet.note_left_out(sorted(remarks), "comments or rules")
+    return sheet
 
+
+def _tabulate(names: list[str], body: list[Row], unit: str, delimiter: str | None) -> Sheet:
     width = _filled(names)
     usual = statistics.mode(_filled(row.cells) for row in body)
     if delimiter and usual == len(names) + 1 and _are_labels([row.cells[0] for row in body]):
@@ -41,18 +54,17 @@ def make_sheet(rows: list[Row], target: str, unit: str, delimiter: str | None = 
         longest = max(width, len(names))
         ragged = {n: len(c) for n, c in body if len(c) < width or _filled(c) > longest}
     width = max(len(names), *(_filled(row.cells) for row in body))
+    require_memory(2.0 * width * len(body), f"A table of {width:,} columns", "See --delimiter.")
+    names = names + [""] * (width - len(names))
+    labels = [name or f"column {j + 1}" for j, name in enumerate(names)]
     cells = pd.DataFrame(
         [(row.cells + [""] * width)[:width] for row in body],
         [row.number for row in body],
+        labels,
         dtype=object,
     )
-    names += [""] * (width - len(names))
-    kept = [j for j in range(width) if names[j] or _filled(cells[j].tolist())]
-    labels = [names[j] or f"column {j + 1}" for j in kept]
-    sheet = Sheet(cells[kept].set_axis(labels, axis=1), unit, delimiter, ragged, _filled(names))
-    sheet.unnamed = {label for j, label in zip(kept, labels, strict=True) if not names[j]}
-    sheet.has_row_names = not names[kept[0]]  # as R and pandas write them
-    return sheet
+    unnamed = {label for label, name in zip(labels, names, strict=True) if not name}
+    return Sheet(cells, unit, delimiter, ragged, _filled(names), unnamed)
 
 
 def _filled(cells: list[Any]) -> int:
@@ -73,13 +85,17 @@ def _find_header(rows: list[Row], target: str) -> int:
     middle = rows[len(rows) // 2 :][:50]
     width = statistics.mode(_filled(row.cells) for row in middle)
     numbers = statistics.median(sum(map(looks_numeric, row.cells)) for row in middle)
-    ranks = {}
+    ranks: dict[int, tuple[bool, bool, bool, int]] = {}
+    is_found = False  # below a full row that names the target, that word is just a level
     for position, (_, cells) in enumerate(rows):
         named, is_comment = has_name(cells, target), str(cells[0]).lstrip().startswith("#")
         size = _filled(cells) - (str(cells[0]).strip() == "#")
         is_data = size >= width and sum(map(looks_numeric, cells)) >= numbers > 0
+        if is_found and not is_comment and (is_data or not numbers):
+            break
         if is_data and not (named or is_comment):
             break
+        is_found = is_found or (named and size >= width and not is_comment)
         fits = abs(size - width) <= 1 and size > 1
         ranks[position] = (
             named and 2 * size > width,

@@ -1,26 +1,35 @@
 """A table whose cells are not yet typed, and which can say where each came from."""
 
 import difflib
-import re
-import unicodedata
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import pandas as pd
 
+from ...cells.words import folded, texts_of
+
 
 class Format(NamedTuple):
     """What the user said about the file. None means that it is to be detected."""
 
-    delimiter: str | None
-    decimal: str | None
-    encoding: str | None
-    sheet: str | None
-    skip_footer: int | None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    skip_footer: int | None = None
+    skip_rows: Sequence[range] = ()
+    keep_rows: Sequence[range] = ()
+    date_order: str | None = None
+    na_values: Sequence[str] = ()
+    keep_levels: Sequence[str] = ()
+    keep_case: bool = False
 
+    def skips(self, row: int) -> bool:
+        return any(row in span for span in self.skip_rows)
 
-def folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).replace("\u200b", "").casefold().split())
+    def keeps(self, row: int) -> bool:
+        return any(row in span for span in self.keep_rows)
 
 
 @dataclass
@@ -31,7 +40,8 @@ class Sheet:
     ragged: dict[int, int] = field(default_factory=dict)  # the length of each line that is off
     width: int = 0  # of the header
     unnamed: set[str] = field(default_factory=set)  # columns with a blank heading
-    has_row_names: bool = False  # the file itself marks its first column as such
+    has_index: bool = False  # the first column was the index of a frame
+    has_nulls: bool = False  # the format marks missing values itself, so NA is just a word
     notes: list[str] = field(default_factory=list)
 
     def place(self, row: int, column: str) -> str:
@@ -39,6 +49,37 @@ class Sheet:
 
     def describe(self, column: str) -> str:
         return f"{column}, which has no heading" if column in self.unnamed else f"column {column!r}"
+
+    def note_left_out(self, rows: Iterable[int], what: str) -> None:
+        """Say which rows are no data, and how to keep them."""
+        if numbers := [str(row) for row in rows]:
+            listed = ",".join(numbers[:12]) + ",…" * (len(numbers) > 12)
+            plural = "s" * (len(numbers) > 1)
+            self.notes.append(
+                f"Left out {self.unit.lower()}{plural} {listed}: {what}. --keep-rows {listed} "
+                f"keeps {'them' if plural else 'it'} as data."
+            )
+
+    def leave_out(self, rows: Sequence[int], what: str) -> None:
+        if len(rows):
+            start = next(filter(None, texts_of(self.cells.loc[rows[0]])), "")
+            self.note_left_out(rows, f"{what} ({start[:40]!r}{', …' * (len(rows) > 1)})")
+            self.cells = self.cells.drop(index=rows)
+
+    def drop_blank_columns(self) -> None:
+        """Drop the columns that have neither a heading nor a value."""
+        blank = [
+            name in self.unnamed and not any(texts_of(column))
+            for name, column in self.cells.items()
+        ]
+        if any(blank):
+            self.cells = self.cells.loc[:, [not is_blank for is_blank in blank]]
+
+    @property
+    def index_column(self) -> str | None:
+        """The column that the file itself marks as row names, as R and pandas do."""
+        first = self.cells.columns[0]
+        return first if self.has_index or first in self.unnamed else None
 
     def listing(self) -> str:
         names = list(self.cells.columns)
@@ -66,20 +107,16 @@ class Sheet:
         lists = ([word] if word in self.cells.columns else word.split(",") for word in words)
         return [self.find(name, flag) for names in lists for name in names if name.strip()]
 
+    def check_distinct(self, names: Iterable[str]) -> None:
+        headings = self.cells.columns
+        if headings.has_duplicates and (twice := set(headings[headings.duplicated()]) & set(names)):
+            raise ValueError(f"The header has {min(twice)!r} twice. Rename one, or --drop them.")
+
     def check_widths(self) -> None:
         for line, count in self.ragged.items():
             if line in self.cells.index:
                 raise ValueError(
                     f"Line {line} has {count} cells, but the header has {self.width}. Mend it, or "
-                    f"ignore a footer with --skip-footer. If {self.delimiter!r} is not what "
+                    f"ignore it with --skip-rows {line}. If {self.delimiter!r} is not what "
                     "separates the cells, see --delimiter. A cell that holds it needs quotes."
                 )
-
-    def check_no_total(self, labels: pd.Series, form: Format) -> None:
-        last = str(labels.iloc[-1])
-        summary = r"(grand )?totals?|sum|mean|average|median"
-        if form.skip_footer is None and re.fullmatch(f"({summary}):?", folded(last)):
-            raise ValueError(
-                f"{self.unit} {labels.index[-1]} is labelled {last!r}. Ignore it with "
-                "--skip-footer 1, or keep it as data with --skip-footer 0."
-            )

@@ -6,8 +6,9 @@ import re
 import statistics
 from collections.abc import Iterable, Iterator
 
-from .cells import looks_numeric
+from ...cells.numbers import looks_numeric
 from .header import Row
+from .sheet import Format
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -34,7 +35,7 @@ def decode(content: bytes, encoding: str | None, name: str) -> tuple[str, list[s
         text = content.decode("cp1252", errors="backslashreplace")
         notes.append("The file is not UTF-8, and was read as cp1252. --encoding names another.")
     if "\0" in text:
-        raise ValueError(f"{name} is not a text table, an xlsx workbook or a Parquet file.")
+        raise ValueError(f"{name} is not a text table, nor of another kind that --help lists.")
     return text.replace("\ufeff", "").rstrip("\x1a"), notes
 
 
@@ -49,14 +50,16 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
-def split(text: str, delimiter: str | None) -> tuple[list[Row], str]:
+def split(text: str, form: Format) -> tuple[list[Row], str]:
     """Return the rows and the delimiter, where a space stands for any run of whitespace."""
     lines = re.split(r"\r*\n|\r", text)
+    lines = ["" if form.skips(number) else line for number, line in enumerate(lines, 1)]
+    delimiter = form.delimiter
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0]):  # Excel's hint
         lines[0], delimiter = "", delimiter or declared[1]
     delimiter = {"tab": "\t", r"\t": "\t", "space": " "}.get(delimiter or "", delimiter)
     delimiter = delimiter or _detect(lines)
-    if len(delimiter) != 1:
+    if len(delimiter) != 1 or delimiter in '"\r\n':
         raise ValueError(f"--delimiter must be one character, 'tab' or 'space', not {delimiter!r}.")
     return list(_rows(lines, delimiter)), delimiter
 

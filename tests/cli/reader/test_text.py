@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from lassocv_fast import from_formula
+from tests.cli.tables import binary
 
 RNG = np.random.default_rng(0)
 TABLE = pd.DataFrame({"größe": RNG.normal(2000, 900, 30), "b": RNG.normal(0, 1, 30)})
@@ -15,12 +16,6 @@ TABLE = TABLE.assign(y=TABLE["größe"] / 500 + TABLE["b"] + RNG.normal(0, 0.3, 
 CSV = TABLE.to_csv(index=False, lineterminator="\n")
 SPACED = TABLE.to_string(index=False)
 LABELLED = TABLE.set_axis([f"SN {i}, é" for i in range(30)])
-
-
-def binary(write):
-    buffer = io.BytesIO()
-    write(buffer)
-    return buffer.getvalue()
 
 
 def workbook(**sheets):
@@ -82,8 +77,7 @@ REFUSED = {
     "short_row": (CSV + "1,2\n", "Line 32 has 2 cells"),
     "open_quote": (with_cell('"1'), "Line 5.*quotation mark"),
     "mixed_marks": (with_cell('"1,5"'), "Line 5, column 'b'.*--decimal"),
-    "thousands_or_fraction": ('a,y\n"1,234",1\n"2,500",2\n"7,000",4', "'1,234'.*--decimal point"),
-    "percent": ("a,y\n1%,1\n2%,2\n7%,4", "'1%' is not a number. Remove units"),
+    "thousands_or_fraction": ("a\ty\n1,234\t1\n2,500\t2\n7,000\t4", "'1,234'.*--decimal point"),
     "no_header": (CSV.partition("\n")[2], "Add a header"),
     "no_target": (CSV.replace("y", "yy"), "'y' is not among the columns.*Did you mean 'yy'"),
     "repeated_name": (CSV.replace("größe", "b"), "'b' twice"),

@@ -1,0 +1,95 @@
+"""Decide what each column is for, from the flags and from what it holds."""
+
+from argparse import Namespace
+from typing import NamedTuple
+
+from .reader import Format, Sheet
+from .reader.columns import Columns
+from .reader.labels import why_labels
+
+_NUMBER_ROLES = ("target", "event", "trials", "weights", "offset")
+_LABEL_ROLES = ("row_names", "fold_column", "groups")
+_KIND_FLAGS = {"factor": "factors", "number": "numbers", "date": "dates"}
+
+
+class Layout(NamedTuple):
+    roles: dict[str, str]  # the column of each flag that names one which is no predictor
+    predictors: dict[str, str]  # each a "number", a "factor" or a "date"
+    unpenalized: list[str]
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def file_format(arguments: Namespace) -> Format:
+    return Format(**{k: v for k, v in vars(arguments).items() if k in Format._fields})
+
+
+def find_layout(sheet: Sheet, arguments: Namespace) -> tuple[Layout, Columns]:
+    roles = find_roles(sheet, arguments)
+    declared = _declared_kinds(sheet, arguments)
+    unpenalized = sheet.find_all(arguments.unpenalized, "--unpenalized")
+    picked = sheet.find_all(arguments.columns, "--columns")
+    excluded = {*sheet.find_all(arguments.drop, "--drop"), *roles.values()}
+    required = [*unpenalized, *declared]
+    for name in required:
+        if name in excluded:
+            raise ValueError(f"Column {name!r} is dropped or has another role, so is no predictor.")
+    wanted = {*picked, *required} if picked else set(sheet.cells.columns)
+    names = [name for name in sheet.cells.columns if name in wanted and name not in excluded]
+
+    numeric = [roles[role] for role in _NUMBER_ROLES if role in roles]
+    numeric += [name for name in names if declared.get(name, "number") == "number"]
+    columns = Columns(sheet, file_format(arguments), numeric)
+    kinds = {name: declared.get(name) or columns.kind(name) for name in names}
+    # Picking a column of text has never made a factor of unique labels.
+    asked_for = {*required, *(name for name in picked if kinds.get(name) != "factor")}
+    _set_labels_aside(columns, kinds, roles, asked_for)
+    if not kinds:
+        raise ValueError(f"No predictors are left. The columns are {sheet.listing()}.")
+    for name in sorted(sheet.unnamed.intersection(kinds)):
+        sheet.notes.append(f"A column with no name in the header is the predictor {name!r}.")
+    return Layout(roles, kinds, unpenalized), columns
+
+
+def find_roles(sheet: Sheet, arguments: Namespace) -> dict[str, str]:
+    roles: dict[str, str] = {}
+    for role in (*_NUMBER_ROLES, *_LABEL_ROLES):
+        if (given := getattr(arguments, role, None)) is not None:
+            name = sheet.find(given, flag_of(role))
+            if name in roles.values():
+                raise ValueError(f"{flag_of(role)} names {name!r}, which has another role already.")
+            roles[role] = name
+    index = sheet.index_column
+    if index is not None and index not in roles.values() and "row_names" not in roles:
+        roles["row_names"] = index
+        sheet.notes.append(f"The row names are in {sheet.describe(index)}.")
+    return roles
+
+
+def _declared_kinds(sheet: Sheet, arguments: Namespace) -> dict[str, str]:
+    kinds: dict[str, str] = {}
+    for kind, option in _KIND_FLAGS.items():
+        for name in sheet.find_all(getattr(arguments, option), flag_of(option)):
+            if kinds.setdefault(name, kind) != kind:
+                other = flag_of(_KIND_FLAGS[kinds[name]])
+                raise ValueError(f"Column {name!r} is in both {other} and {flag_of(option)}.")
+    return kinds
+
+
+def _set_labels_aside(
+    columns: Columns, kinds: dict[str, str], roles: dict[str, str], asked_for: set[str]
+) -> None:
+    """Take them out of `kinds`. The first names the rows, unless another column does."""
+    for name, kind in list(kinds.items()):
+        is_needed = name in asked_for or (len(kinds) == 1 and kind != "factor")
+        if is_needed or not (held := why_labels(columns, name, kind)):
+            continue
+        del kinds[name]
+        option = "numbers" if held == "running numbers" else _KIND_FLAGS[kind]
+        if roles.setdefault("row_names", name) == name:
+            judgement = f"The row names are in column {name!r}, which holds {held}."
+        else:
+            judgement = f"Column {name!r} holds {held}, so it is left out."
+        columns.sheet.notes.append(f"{judgement} {flag_of(option)} makes it a predictor.")

@@ -1,0 +1,159 @@
+"""Read the columns of a sheet as numbers, dates or factors, and note each judgement."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+import pandas as pd
+
+from ...cells.dates import DateOrderError, holds_dates, read_dates
+from ...cells.levels import find_levels, level_codes
+from ...cells.numbers import holds_numbers, read_numbers
+from ...cells.words import CellError, blanked, is_missing_level, shown, texts_of, tidy
+from .marks import decimal_mark
+from .sheet import Format, Sheet
+
+
+class Columns:
+    """Each method returns a Series that is indexed like the sheet, with a null for each gap."""
+
+    def __init__(
+        self, sheet: Sheet, form: Format, names: Sequence[str], usual_mark: str | None = None
+    ) -> None:
+        """`names` are the columns that may hold numbers, and so have a say in the decimal mark."""
+        self.sheet, self.form = sheet, form
+        self.date_orders: dict[str, str] = {}
+        sheet.check_distinct(names)
+        self.mark = decimal_mark(sheet, sheet.cells[list(names)], form, usual_mark)
+
+    def cells(self, name: str) -> pd.Series:
+        self.sheet.check_distinct([name])
+        return blanked(self.sheet.cells[name], self.form.na_values)
+
+    def kind(self, name: str) -> str:
+        cells = self.cells(name)
+        if cells.dtype == "category":
+            return "factor"
+        if holds_dates(cells):
+            return "date"
+        return "number" if holds_numbers(cells, self.mark or ".") else "factor"
+
+    def numbers(self, name: str, otherwise: str = "") -> pd.Series:
+        """`otherwise` adds a way out to the message about a cell that is no number."""
+        cells = self.cells(name)
+        try:
+            values, example = read_numbers(cells, self.mark or ".")
+        except CellError as error:
+            row = cells.index[error.position]
+            advice = f"Correct it, declare it with --na-values, or pass --skip-rows {row}"
+            if "decimal mark" in error.problem:
+                advice, otherwise = "Use one throughout, and name it with --decimal", ""
+            place = self.sheet.place(row, name)
+            raise ValueError(f"{place}: {error.problem}. {advice}. {otherwise}".strip()) from None
+        if np.isinf(values).any():
+            row = cells.index[np.isinf(values).argmax()]
+            raise ValueError(f"{self.sheet.place(row, name)}: the value is infinite. Correct it.")
+        if example is not None:
+            reading = f"{tidy(cells.iloc[example])!r} is {values[example]:.15g}"
+            self.sheet.notes.append(f"Column {name!r} holds formatted numbers: {reading}.")
+        return pd.Series(values, cells.index, name=name)
+
+    def dates(self, name: str, usual_order: str | None = None) -> pd.Series:
+        with self._place_named(name, " Correct it, or see --date-order, --factors and --drop."):
+            values, order = read_dates(self.cells(name), self.form.date_order, usual_order)
+        if order:
+            self.date_orders[name] = order
+        if values.notna().any():
+            span = " to ".join(str(date.date()) for date in (values.min(), values.max()))
+            how = f", read as {order} (see --date-order)" if order else ""
+            self.sheet.notes.append(
+                f"Column {name!r} holds dates{how}, from {span}. They count as days, unless it is "
+                "named in --factors or --numbers."
+            )
+        return values.rename(name)
+
+    def factor(self, name: str) -> pd.Series:
+        """Return a categorical, whose levels are found in the cells."""
+        cells = self.cells(name)
+        return self.known_factor(name, self.levels(name, Counter(texts_of(cells))))
+
+    def levels(self, name: str, counts: Counter[str]) -> list[str]:
+        """Return the levels among tidy cells."""
+        levels, merged = find_levels(counts, self._kept_levels, self.form.keep_case)
+        if merged:
+            spelling, level = next(iter(merged.items()))
+            self.sheet.notes.append(
+                f"Column {name!r} spells levels in several cases, so {spelling!r} is {level!r}"
+                f"{', and so on' * (len(merged) > 1)}. --keep-case keeps them apart."
+            )
+        return levels
+
+    def known_factor(self, name: str, levels: Sequence[object]) -> pd.Series:
+        """Return a categorical with these levels, and refuse any other."""
+        cells = self.cells(name)
+        with self._place_named(name):
+            codes = level_codes(cells, levels)
+        return pd.Series(pd.Categorical.from_codes(codes, list(levels)), cells.index, name=name)
+
+    def ids(self, name: str) -> pd.Series:
+        """Return the text of each cell, for a column that says which rows belong together."""
+        cells, kept = self.cells(name), self._kept_levels
+        texts = [None if is_missing_level(t) and t not in kept else t for t in texts_of(cells)]
+        return pd.Series(texts, cells.index, object, name)
+
+    def row_names(self, name: str | None) -> pd.Series:
+        """Without a column for them, rows are named by their place in the file."""
+        index = self.sheet.cells.index
+        if name is None:
+            return pd.Series(index, index, name=self.sheet.unit.lower())
+        self.sheet.check_distinct([name])
+        return pd.Series(texts_of(self.sheet.cells[name]), index, object, "row")
+
+    def complete_rows(self, table: pd.DataFrame, missing: str) -> pd.DataFrame:
+        """Refuse the first gap in columns that were read here, or drop the rows with gaps."""
+        gaps = table.isna().to_numpy()
+        if not gaps.any():
+            return table
+        if missing == "raise":
+            row, j = np.argwhere(gaps)[0]
+            raise ValueError(self._about_gap(table.index[row], table.iloc[:, j]))
+        is_complete = ~gaps.any(axis=1)
+        notes = self.sheet.notes
+        notes.append(f"Rows dropped for missing values: {np.sum(~is_complete)} of {len(table)}.")
+        for name, column in table.select_dtypes("category").items():
+            words = set(texts_of(self.sheet.cells[name][column.isna()]))
+            if words := words - {"", *self.form.na_values}:
+                notes.append(
+                    f"In column {name!r}, {shown(sorted(words))} counts as missing. "
+                    "--keep-levels makes it a level."
+                )
+        if not is_complete.any():
+            worst = table.columns[gaps.sum(axis=0).argmax()]
+            raise ValueError(f"No row is complete. Column {worst!r} has most gaps: see --drop.")
+        return table[is_complete]
+
+    @property
+    def _kept_levels(self) -> Collection[str]:
+        return {*self.form.keep_levels, *["NA"] * self.sheet.has_nulls} - {""}
+
+    def _about_gap(self, row: int, column: pd.Series) -> str:
+        name = str(column.name)
+        (word,) = texts_of(self.sheet.cells.loc[[row], name])
+        message = (
+            f"{self.sheet.place(row, name)}: the value is missing{f' ({word!r})' * bool(word)}. "
+            "Fill it in, drop such rows with --missing drop, or ignore the column with --drop."
+        )
+        if column.dtype.kind == "O" and word and word not in self.form.na_values:
+            message += f" If it is a level, pass --keep-levels {word}"
+        return message
+
+    @contextmanager
+    def _place_named(self, name: str, advice: str = "") -> Iterator[None]:
+        try:
+            yield
+        except CellError as error:
+            if isinstance(error, DateOrderError):
+                advice = " Settle it with --date-order dmy or --date-order mdy."
+            place = self.sheet.place(self.sheet.cells.index[error.position], name)
+            raise ValueError(f"{place}: {error.problem}.{advice}") from None

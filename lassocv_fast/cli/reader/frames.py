@@ -1,0 +1,147 @@
+"""Formats that name and type their own columns, each read by its usual library."""
+
+import io
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._extras import require
+from .damage import damage_reported
+from .header import has_name
+from .sheet import Format, Sheet
+from .workbook import choose_table
+
+Frames = dict[str, pd.DataFrame]  # by name; a format that holds just one calls it ""
+
+
+class Kind(NamedTuple):
+    name: str
+    start: bytes  # a pattern for the first bytes
+    read: Callable[[bytes], Frames]
+
+
+def kind_of(content: bytes) -> Kind | None:
+    return next((kind for kind in _KINDS if re.match(kind.start, content[: 2**20])), None)
+
+
+def read_frame(kind: Kind, content: bytes, name: str, target: str, form: Format) -> Sheet:
+    with damage_reported(f"{name} is not a readable {kind.name} file"):
+        frames = kind.read(content)
+    frame = choose_table(frames, name, form.sheet, lambda frame: has_name(list(frame), target))
+    return as_sheet(frame, form)
+
+
+def read_parquet_folder(folder: str, form: Format) -> Sheet:
+    with damage_reported(f"{folder} is a folder, but not one of Parquet files"):
+        frame = pd.read_parquet(folder)
+    return as_sheet(frame, form)
+
+
+def as_sheet(frame: pd.DataFrame, form: Format) -> Sheet:
+    """Number the rows from 1. An index that means something becomes the first column."""
+    labelled = any(frame.index.names) or frame.index.dtype.kind not in "iu"
+    frame = frame.set_axis([str(column).strip() for column in frame.columns], axis=1)
+    frame = frame.reset_index(allow_duplicates=True) if labelled else frame
+    frame = frame.set_axis(list(map(str, frame.columns)), axis=1)
+    frame.index = pd.RangeIndex(1, len(frame) + 1)
+    if form.skip_rows:
+        frame = frame[[not form.skips(row) for row in frame.index]]
+    return Sheet(frame, "Row", has_index=labelled, has_nulls=True)
+
+
+def _parquet(content: bytes) -> Frames:
+    from pyarrow import BufferReader, parquet
+
+    return _from_arrow(parquet.ParquetFile(BufferReader(content)).read())
+
+
+def _feather(content: bytes) -> Frames:
+    from pyarrow import BufferReader, feather
+
+    return _from_arrow(feather.read_table(BufferReader(content)))
+
+
+def _from_arrow(table: Any) -> Frames:
+    table.validate(full=True)  # converting damaged buffers can crash the process
+    return {"": table.to_pandas()}
+
+
+def _stata(content: bytes) -> Frames:
+    """A column whose values are only partly labelled holds numbers, with codes among them."""
+    frame = pd.read_stata(io.BytesIO(content))
+    for name, column in frame.select_dtypes("category").items():
+        if not all(isinstance(level, str) for level in column.cat.categories):
+            frame[name] = column.astype(object)
+    return {"": frame}
+
+
+def _r_data(content: bytes) -> Frames:
+    rdata = require("rdata", "files")
+    classes = dict(rdata.conversion.DEFAULT_CLASS_MAP)
+    classes["Date"] = lambda days, _: _r_times(days, "D")
+    classes["POSIXct"] = lambda seconds, _: _r_times(seconds, "s")
+    is_workspace = content.startswith(b"RD")
+    parsed = rdata.parser.parse_data(content, extension=".rda" if is_workspace else ".rds")
+    found = rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
+    objects = found if isinstance(found, dict) else {"": found}
+    # A matrix with names arrives as an xarray.
+    objects = {str(k): v.to_pandas() if hasattr(v, "dims") else v for k, v in objects.items()}
+    return {name: value for name, value in objects.items() if isinstance(value, pd.DataFrame)}
+
+
+def _r_times(counts: Any, unit: str) -> Any:
+    return pd.to_datetime(np.ma.filled(counts.astype(float), np.nan), unit=unit).to_numpy()
+
+
+def _fits(content: bytes) -> Frames:
+    fits, tables = require("astropy.io.fits", "files"), require("astropy.table", "files")
+    with fits.open(io.BytesIO(content)) as parts:
+        names = [part.name for part in parts]
+        return {
+            part.name if part.name and names.count(part.name) == 1 else str(number): _from_astropy(
+                tables.Table.read(part)
+            )
+            for number, part in enumerate(parts)
+            if isinstance(part, fits.BinTableHDU | fits.TableHDU)
+        }
+
+
+def _astropy_text(layout: str) -> Callable[[bytes], Frames]:
+    def read(content: bytes) -> Frames:
+        lines = content.decode("utf-8-sig", errors="backslashreplace").splitlines()
+        table = require("astropy.io.ascii", "files").read(lines, format=layout, guess=False)
+        return {"": _from_astropy(table)}
+
+    return read
+
+
+def _from_astropy(table: Any) -> pd.DataFrame:
+    """A cell that holds a vector, such as a spectrum, becomes the columns name_1, name_2, …"""
+    table.convert_bytestring_to_unicode()
+    for name in [name for name in table.colnames if table[name].ndim > 1]:
+        vectors = table[name].reshape(len(table), -1).T
+        names = [f"{name}_{j + 1}" for j in range(len(vectors))]
+        table.add_columns(list(vectors), [table.colnames.index(name)] * len(names), names)
+        table.remove_column(name)
+    return table.to_pandas(index=False)
+
+
+_KINDS = [
+    Kind("Parquet", rb"PAR1[^\0]*\0", _parquet),
+    Kind("Feather", rb"ARROW1\0\0|FEA1\0", _feather),
+    Kind("Stata", rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\0", _stata),
+    Kind(
+        "RDS",
+        rb"(?:RD[XAB][23]\n)?(?:X\n\0\0\0[\x02\x03]|B\n[\x02\x03]\0\0\0|A\n[23]\n\d{6}\n)",
+        _r_data,
+    ),
+    Kind("FITS", rb"SIMPLE  = ", _fits),
+    Kind("ECSV", rb"(?:\xef\xbb\xbf)?# %ECSV", _astropy_text("ecsv")),
+    # Keywords after backslashes, headings between bars, and then a row that has no bars.
+    Kind(
+        "IPAC", rb"(?:\\.*\n|\r?\n)*(?:\|.*\|[ \r]*\n){1,4} [^|\n]*(?:\n|\Z)", _astropy_text("ipac")
+    ),
+]
