@@ -127,7 +127,7 @@ def loo_cv(X: Any, y: Any, call: LooCall) -> CVResults:
     """
     candidates = check_options(call, call.family, call.method, call.guard)
     method = choose_method(candidates[0])
-    data, labels = _checked(X, y, call, candidates[0])
+    data, labels = checked_data(X, y, call, candidates[0])
     return _validate(data, labels, call, candidates, method)
 
 
@@ -155,12 +155,13 @@ def kfold_cv(X: Any, y: Any, call: KFoldCall) -> CVResults:
     CVResults
     """
     candidates = check_options(call, call.family, "kfold", guard=False)
-    data, labels = _checked(X, y, call, candidates[0])
+    data, labels = checked_data(X, y, call, candidates[0])
     rounds = make_rounds(call.folds, call.repeats, call.seed, call.groups, data, labels)
     return _validate(data, labels, call, candidates, kfold_method(rounds))
 
 
-def _checked(X: Any, y: Any, call: Call, options: Options) -> tuple[Data, Labels]:
+def checked_data(X: Any, y: Any, call: Call, options: Options) -> tuple[Data, Labels]:
+    """Check that the job fits in memory, and then its data."""
     check_job_fits(X, options)
     data, labels = check_data(
         X,

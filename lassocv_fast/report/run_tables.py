@@ -19,11 +19,15 @@ _COLUMNS = {
 def runs_tables(title: str, frame: pd.DataFrame) -> list[Table]:
     shown = [name for name in _COLUMNS if name in frame]
     rows = [
-        [f"({number}) {label}", *(format(frame.loc[label, n], _COLUMNS[n][1]) for n in shown)]
+        [f"({number}) {label}", *(_cell(frame.loc[label, n], _COLUMNS[n][1]) for n in shown)]
         for number, label in enumerate(frame.index, 1)
     ]
     headers = ["", *(_COLUMNS[name][0] for name in shown)]
     return [Table(title, headers, rows), _variables(frame["variables"])]
+
+
+def _cell(value: float, style: str) -> str:
+    return "-" if pd.isna(value) else format(value, style)
 
 
 def _variables(chosen: pd.Series) -> Table:

@@ -25,7 +25,12 @@ def runs_frame(runs: Mapping[str, Run], names: pd.Index) -> pd.DataFrame:
     choices = ("lambda_min", "df_min", "lambda_1se", "df_1se")
     rows = {
         label: {name: getattr(result, name) for name in choices}
-        | {"seconds": seconds, "variables": names[np.asarray(result.coef()) != 0].tolist()}
+        | {"seconds": seconds, "variables": names[_is_chosen(result)].tolist()}
         for label, (result, seconds) in runs.items()
     }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
+
+
+def _is_chosen(result: Any) -> np.ndarray:
+    coef = np.asarray(result.coef())  # with a column for each class, if multinomial
+    return np.count_nonzero(coef.reshape(len(coef), -1), axis=1) > 0

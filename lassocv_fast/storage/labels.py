@@ -1,5 +1,6 @@
 """pandas' indexes and scalars in forms that do not depend on its version."""
 
+import contextlib
 import datetime
 from decimal import Decimal
 from typing import Any
@@ -17,6 +18,8 @@ def pack_index(index: pd.Index) -> dict[str, Any]:
     if isinstance(index, pd.CategoricalIndex):
         codes = np.array(index.codes)
         return parts | {"categories": index.categories, "codes": codes, "ordered": index.ordered}
+    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) and index.freq is not None:
+        parts["freq"] = index.freqstr
     if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
         return parts | {"array": index.tz_convert(None).to_numpy(), "zone": _zone_name(index.tz)}
     if isinstance(index.dtype, np.dtype) and index.dtype.kind != "O":
@@ -39,6 +42,9 @@ def unpack_index(parts: dict[str, Any]) -> pd.Index:
         index = pd.Index(parts["items"], tupleize_cols=False)
     if "zone" in parts:
         index = index.tz_localize("UTC").tz_convert(parts["zone"])
+    if "freq" in parts:
+        with contextlib.suppress(ValueError):  # pandas renames them, and custom ones have no name
+            index = type(index)(index, freq=parts["freq"])
     return index.set_names(parts["names"])
 
 
