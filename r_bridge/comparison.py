@@ -1,6 +1,6 @@
 """Our methods beside R's, on one grid."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -10,26 +10,21 @@ import pandas as pd
 
 from lassocv_fast._progress import progress_bar
 from lassocv_fast.api import loo_cv
+from lassocv_fast.cv.methods import ENGINES
+from lassocv_fast.measures import MEASURES
 from lassocv_fast.problem.options import check_count
 from lassocv_fast.report.runs import Run, runs_frame, timed
+from lassocv_fast.results import CVResults
 
-from .glmnet import cv_glmnet
+from .glmnet import cv_glmnet, pooled_leave_one_out
+from .labels import R_FOLDS, R_LOOSE, R_TIGHT, REFERENCE
 from .session import connect
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from statsmodels.iolib.summary import Summary
 
-REFERENCE = "exact, glmnet convention"
-R_TIGHT = "R leave-one-out, tight"
-R_LOOSE = "R leave-one-out"
-R_FOLDS = "R 10-fold, seed "
-_OURS: dict[str, dict[str, Any]] = {
-    "prefactor": {"method": "prefactor"},
-    "asymptotic": {"method": "asymptotic"},
-    "exact": {"method": "exact"},
-    REFERENCE: {"method": "exact", "convention": "glmnet"},
-}
+_FIXED = {"method", "debias", "convention", "backend", "path", "guard"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,13 +38,17 @@ class Comparison:
         """Return each run's choices, its variables at `lambda_1se`, its gap and its time.
 
         The gap is the relative distance of its curve from exact leave-one-out in glmnet's
-        convention: `median_gap` and `max_gap` over the grid.
+        convention: `median_gap` and `max_gap` over the grid. R's k-fold deviance for Cox is
+        another quantity, and has none.
         """
         reference = self.runs[REFERENCE].result
         gaps = []
-        for result, _ in self.runs.values():
-            expected = reference.mse[: len(result.mse)]  # R stops where it fails to converge
-            gaps.append(np.abs(result.mse - expected) / np.maximum(expected, 1e-300))
+        for label, (result, _) in self.runs.items():
+            # R leaves out the values of λ at which it fails to converge.
+            nearest = np.abs(result.lambdas[:, None] - reference.lambdas).argmin(axis=1)
+            expected = reference.cvm[nearest]
+            gap = np.abs(result.cvm - expected) / np.maximum(np.abs(expected), 1e-300)
+            gaps.append(np.full(1, np.nan) if label in self._off_scale else gap)
         return runs_frame(self.runs, reference.names).assign(
             median_gap=[np.median(gap) for gap in gaps], max_gap=[gap.max() for gap in gaps]
         )
@@ -58,16 +57,23 @@ class Comparison:
         """Return the frame as tables, with notes on where the differences come from."""
         from .report import summarize
 
-        return summarize(self)
+        return summarize(self.to_frame(), self.thresh, _is_pooled(self.runs[REFERENCE].result))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw all the curves, with each one's `lambda_1se` marked, and return the axes."""
         from .report import plot
 
-        return plot(self, ax)
+        curves = {label: run.result for label, run in self.runs.items()}
+        return plot(curves, self._off_scale, MEASURES[curves[REFERENCE].measure], ax)
 
     def __repr__(self) -> str:
         return f"<Comparison of {len(self.runs)} runs: see summary(), to_frame() and plot()>"
+
+    @property
+    def _off_scale(self) -> list[str]:
+        reference = self.runs[REFERENCE].result
+        differs = (reference.family, reference.measure) == ("cox", "deviance")
+        return [label for label in self.runs if differs and label.startswith(R_FOLDS)]
 
 
 def compare(
@@ -91,33 +97,56 @@ def compare(
         Run R's leave-one-out, at its default tolerance and at `thresh`. That is 2M fits in R, so
         switch it off for large data.
     **options
-        The options that `loo_cv` and `cv_glmnet` share: the grid, `l1_ratio`, `weights`,
-        `penalty_factor`, `standardize` and `fit_intercept`.
+        The options that `loo_cv` and `cv_glmnet` share, but `debias`. A first run settles the grid,
+        which `stop_early` may shorten, and chooses among several `l1_ratio` or γ.
     """
     check_count("repeats", repeats, minimum=1)
-    fixed = sorted({"method", "debias", "convention", "backend", "path", "guard"} & set(options))
-    if fixed:
+    if fixed := sorted(_FIXED & set(options)):
         raise ValueError(f"compare runs every method that R can match, so it takes no {fixed[0]}.")
     connect()
-    ours = partial(loo_cv, X, y, guard=False, progress=False, **options)
-    grid = ours().lambdas
-    options["lambdas"] = grid
-    in_r = partial(cv_glmnet, X, y, **options)
-    every_row = np.arange(np.shape(X)[0])
+    ours = partial(loo_cv, X, y, guard=False, progress=False, n_jobs=options.pop("n_jobs", None))
+    first = ours(**options, method="exact" if options.get("stop_early") else None)
+    relaxed = first._path.debiased is not None
+    options |= {
+        "lambdas": first.lambdas,
+        "l1_ratio": first.l1_ratio,
+        "relax": relaxed and [first.gamma],
+        "stop_early": False,
+        "max_df": None,
+    }
 
     jobs: dict[str, Callable[[], Any]] = {}
-    for label, method in _OURS.items():
-        ours(**method, lambdas=grid[:1])  # compiling is not what the times are to show
-        jobs[label] = partial(ours, **method, lambdas=grid)
+    for label, method in _our_methods(first, relaxed):
+        jobs[label] = job = partial(ours, **options, **method)
+        job(lambdas=first.lambdas[:1])  # compiling is not what the times are to show
+    n_rows = len(first._training.used)
     if r_loo:
-        jobs[R_TIGHT] = partial(in_r, folds=every_row, thresh=thresh, maxit=2**31 - 1)
-        jobs[R_LOOSE] = partial(in_r, folds=every_row)
+        in_r = pooled_leave_one_out if _is_pooled(first) else cv_glmnet
+        each_row = partial(in_r, X, y, folds=np.arange(n_rows), **options)
+        jobs[R_TIGHT] = partial(each_row, thresh=thresh, maxit=2**31 - 1)
+        jobs[R_LOOSE] = each_row
     for number in range(seed, seed + repeats):
-        jobs[f"{R_FOLDS}{number}"] = partial(in_r, folds=min(10, len(every_row)), seed=number)
+        folds = {"folds": min(10, n_rows), "seed": number}
+        jobs[f"{R_FOLDS}{number}"] = partial(cv_glmnet, X, y, **folds, **options)
 
     runs = {}
     with progress_bar(len(jobs), "compare", progress) as advance:
-        for label, job in jobs.items():
-            runs[label] = timed(job)
+        for label, run in jobs.items():
+            runs[label] = timed(run)
             advance(1)
     return Comparison(runs, thresh)
+
+
+def _our_methods(result: CVResults, relaxed: bool) -> Iterator[tuple[str, dict[str, str]]]:
+    """Yield a label and the arguments for each of the family's approximations, and for exact."""
+    family = result._family
+    for name in family.methods:
+        if not (relaxed or ENGINES[family.engine].methods[name].is_exact):
+            yield name, {"method": name}
+    yield "exact", {"method": "exact"}
+    yield REFERENCE, {"method": "exact", "convention": "glmnet"}
+
+
+def _is_pooled(result: CVResults) -> bool:
+    """Whether the measure needs several rows, so that `cv.glmnet` cannot leave one out."""
+    return MEASURES[result.measure].of_pairs or result._family.has_baseline

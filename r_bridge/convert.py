@@ -8,15 +8,17 @@ import numpy as np
 
 from lassocv_fast._files import staged
 from lassocv_fast._typing import Floats
-from lassocv_fast.results import CVResults
+from lassocv_fast.model import Model
+from lassocv_fast.path.coefficients import Coefficients
 
 from .session import RError, call, numbers
 
 
-def to_r(result: CVResults) -> Any:
+def to_r(result: Model) -> Any:
     """Return an rpy2 list of class `cv.glmnet`, for R's `print`, `plot`, `coef` and `predict`.
 
     On the grid they give our numbers. Between its points R interpolates, where we solve exactly.
+    A relaxed model arrives as its chosen blend. A model from `load` will do as well as a result.
     """
     made = call("make_object", result_fields(result))
     from rpy2.robjects import ListVector
@@ -24,7 +26,7 @@ def to_r(result: CVResults) -> Any:
     return ListVector(made)
 
 
-def save_rds(result: CVResults, file: str | os.PathLike[str]) -> None:
+def save_rds(result: Model, file: str | os.PathLike[str]) -> None:
     """Save `to_r(result)` for R's `readRDS`. Reading it needs glmnet, and no Python."""
     path = Path(file).expanduser()
     if not path.parent.is_dir():
@@ -34,39 +36,53 @@ def save_rds(result: CVResults, file: str | os.PathLike[str]) -> None:
         call("write_rds", {"object": made, "file": [str(stage / path.name)]})
 
 
-def result_fields(result: CVResults) -> dict[str, Any]:
+def result_fields(result: Model) -> dict[str, Any]:
     """Return what `as_cv_glmnet` in the R package needs: numbers, and lists of strings."""
-    if not isinstance(result, CVResults):
+    if not isinstance(result, Model):
         raise TypeError(f"Expected the result of loo_cv or kfold_cv, not {type(result).__name__}.")
-    model = result._coefficients
-    coefs, intercepts = model.values, model.intercepts
-    points, places = np.nonzero(coefs)
-    return {
-        "lambda": result.lambdas,
-        "cvm": result.mse,
-        "cvsd": result.mse_se,
+    return path_fields(result, result._coefficients) | {
+        "cvm": result.cvm,
+        "cvsd": result.cvsd,
         "chosen": np.array([result.lambda_min, result.lambda_1se]),
-        "df": result.df,
-        "a0": intercepts,
-        "beta_i": model.columns[places] + 1,
-        "beta_j": points + 1,
-        "beta_x": coefs[points, places],
-        "dev_ratio": model.explained,
-        "nulldev": result._null_deviance,
-        "nobs": result.n_rows,
+        "alpha": result.l1_ratio,
         "debias": result.debias,
-        "variables": [str(name) for name in result.names],
         "entry": ["kfold_cv" if result.method == "kfold" else "loo_cv"],
+        "measure": [result.measure],
         "method": [result.method],
         "convention": [result.convention],
         "notes": list(result.notes),
     }
 
 
+def path_fields(result: Model, path: Coefficients) -> dict[str, Any]:
+    """Return what `as_glmnet` needs. Positions count from 1."""
+    values = path.values.reshape(len(path.lambdas), path.intercepts[0].size, len(path.columns))
+    points, classes, places = np.nonzero(values)
+    return {
+        "family": [result.family],
+        "lambda": path.lambdas,
+        "df": result.df,
+        "a0": path.intercepts,
+        "beta_i": path.columns[places] + 1,
+        "beta_j": points + 1,
+        "beta_k": classes + 1,
+        "beta_x": values[points, classes, places],
+        "dev_ratio": path.explained,
+        "nulldev": result._null_deviance,
+        "nobs": result.n_rows,
+        "offset": result._sample.has_offset,
+        "variables": [str(name) for name in result.names],
+        "classes": [str(name) for name in result._labels.classes or ()],
+    }
+
+
 def path_from_r(fit: Any) -> tuple[Floats, Floats]:
-    """Return the λ and the coefficients (λ × predictors) of a `glmnet` or `cv.glmnet` object."""
+    """Return the λ and the coefficients, λ × [classes ×] predictors, of a glmnet object."""
     try:
         found = numbers(call("read_path", {"fit": fit}))
     except RError as error:
         raise ValueError(str(error)) from None
-    return found["lambdas"], found["coefs"].reshape(len(found["lambdas"]), -1)
+    lambdas = found["lambdas"]
+    n_classes = len(found["intercepts"]) // len(lambdas)
+    coefs = found["coefs"].reshape(len(lambdas), n_classes, -1)
+    return lambdas, coefs if n_classes > 1 else coefs[:, 0]

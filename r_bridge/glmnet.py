@@ -1,7 +1,7 @@
 """Run R's `cv.glmnet` with this package's option names."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -9,150 +9,161 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from lassocv_fast._typing import Floats, Ints
-from lassocv_fast.cv.splits import draw_folds, fold_numbers
-from lassocv_fast.data import check_data
+from lassocv_fast._signature import takes
+from lassocv_fast._typing import Ints
+from lassocv_fast.api import KFoldCall
+from lassocv_fast.api import _checked as checked_data
+from lassocv_fast.cv.splits import make_rounds
+from lassocv_fast.data import Data, Labels
+from lassocv_fast.measures import MEASURES
 from lassocv_fast.path.grid import min_ratio
-from lassocv_fast.problem.options import Settings, check_choice, check_count, check_options
+from lassocv_fast.problem import Options
+from lassocv_fast.problem.options import check_count, check_options
+from lassocv_fast.selection import points_until_turn, score_curve
 
+from .result import GlmnetCV
 from .session import call, numbers
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class GlmnetCV:
-    """What R computed, under the names that `CVResults` uses.
-
-    `coefs` is λ × predictors, `folds` holds the fold ids, and `seconds` is timed inside R.
-    """
-
-    lambdas: Floats
-    mse: Floats
-    mse_se: Floats
-    lambda_min: float
-    lambda_1se: float
-    coefs: pd.DataFrame
-    intercepts: Floats
-    folds: Ints
-    seconds: float
-
-    @property
-    def cvm(self) -> Floats:
-        return self.mse
-
-    @property
-    def cvsd(self) -> Floats:
-        return self.mse_se
-
-    @property
-    def df(self) -> Ints:
-        return np.count_nonzero(self.coefs, axis=1)
-
-    @property
-    def df_min(self) -> int:
-        return int(self.df[self._position("min")])
-
-    @property
-    def df_1se(self) -> int:
-        return int(self.df[self._position("1se")])
-
-    def coef(self, at: str = "1se") -> pd.Series:
-        """Return the coefficients at "1se" or "min"."""
-        return self.coefs.iloc[self._position(at)].rename(None)
-
-    def intercept(self, at: str = "1se") -> float:
-        return float(self.intercepts[self._position(at)])
-
-    def to_frame(self) -> pd.DataFrame:
-        columns = {"lambda": self.lambdas, "df": self.df, "mse": self.mse, "mse_se": self.mse_se}
-        return pd.DataFrame(columns)
-
-    def __repr__(self) -> str:
-        return (
-            f"<cv.glmnet, {self.folds.max()} folds: lambda_min={self.lambda_min:.4g} "
-            f"(df {self.df_min}), lambda_1se={self.lambda_1se:.4g} (df {self.df_1se})>"
-        )
-
-    def _position(self, at: str) -> int:
-        check_choice("at", at, ("1se", "min"))
-        return int(np.argmax(self.lambdas == getattr(self, f"lambda_{at}")))
+@dataclass(kw_only=True, eq=False, repr=False)
+class GlmnetCall(KFoldCall):
+    thresh: float = 1e-7
+    maxit: int = 100_000
+    # R has no counterpart of these, so they are not arguments.
+    convention: str = field(default="glmnet", init=False)
+    repeats: int = field(default=1, init=False)
+    backend: None = field(default=None, init=False)
+    path: None = field(default=None, init=False)
+    n_jobs: None = field(default=None, init=False)
+    progress: None = field(default=None, init=False)
 
 
-def cv_glmnet(
-    X: Any,
-    y: Any,
-    *,
-    folds: Any = 10,
-    seed: int = 0,
-    lambdas: Sequence[float] | Floats | None = None,
-    n_lambda: int = 100,
-    lambda_min_ratio: float | None = None,
-    l1_ratio: float = 1.0,
-    weights: Any = None,
-    penalty_factor: Any = None,
-    standardize: bool = True,
-    fit_intercept: bool = True,
-    thresh: float = 1e-7,
-    maxit: int = 100_000,
-) -> GlmnetCV:
+@takes(GlmnetCall)
+def cv_glmnet(X: Any, y: Any, given: GlmnetCall) -> GlmnetCV:
     """Run `cv.glmnet` in R. Its warnings arrive as `RWarning`, and its errors as `RError`.
 
     Parameters
     ----------
-    folds : int or array, shape (M,)
-        The number of folds, or a fold id for each row.
+    folds : int, array of shape (M,), or scikit-learn splitter
+        The number of folds, a fold id for each row, or a splitter that tests each row once.
     seed : int
         The folds are those that R draws after ``set.seed(seed)``.
     lambdas : array, optional
         Without a grid, R fits each fold on a grid of its own and interpolates. So pass one to
         compare numbers.
+    l1_ratio, relax, debias
+        Of several curves, the result is the one with the best minimum, and `lambda_1se` is on it.
+    stop_early : bool
+        Cut R's curve where ours would stop. R still computes all of it.
     thresh, maxit : float, int
-        glmnet's tolerance and its limit on passes. The other parameters are those of `loo_cv`.
+        glmnet's tolerance and its limit on passes. The other parameters are those of `kfold_cv`.
     """
-    settings = Settings(
-        lambdas=lambdas,
-        n_lambda=n_lambda,
-        lambda_min_ratio=lambda_min_ratio,
-        l1_ratio=l1_ratio,
-        standardize=standardize,
-        fit_intercept=fit_intercept,
-    )
-    (options,) = check_options(settings, "gaussian", "kfold", guard=False)
-    check_count("seed", seed, minimum=0)
-    check_count("maxit", maxit, minimum=1)
-    if not (isinstance(thresh, Real) and 0 < thresh < 1):
-        raise ValueError(f"thresh must lie between 0 and 1, not {thresh!r}.")
-    data, labels = check_data(X, y, options.family, weights=weights, penalty_factor=penalty_factor)
-    n_rows, n_columns = data.X.shape
-    if np.ndim(folds) > 0:
-        fold_ids = fold_numbers(folds, labels, np.ones(n_rows, bool)) + 1
-    else:
-        draw_folds(folds, 1, seed, np.arange(n_rows))
-        drawn = call("draw_folds", {"seed": seed, "nfolds": folds, "n_rows": n_rows})
-        fold_ids = numbers(drawn)["foldid"].astype(np.int64)
+    candidates, data, labels = _checked(X, y, given)
+    folds = _fold_ids(given, data, labels)
+    results = []
+    for options in candidates:
+        found = numbers(call("run_cv_glmnet", _fields(data, options, given) | {"foldid": folds}))
+        result = _result(found, data, labels, options, folds)
+        curve = result._curve
+        n_points = points_until_turn([curve]) if options.stop_early else None
+        if n_points or options.refits:
+            result = result._with_curve(curve.head(n_points or len(curve.loss)))
+        results.append(result)
+    best = min(results, key=lambda result: result._curve.loss.min())
+    return replace(best, seconds=sum(result.seconds for result in results))
 
-    fields = _matrix_fields(data.X) | {
-        "y": data.y, "weights": data.weights, "penalty_factor": data.penalty_factor,
-        "foldid": fold_ids, "lambdas": options.lambdas, "n_lambda": n_lambda,
-        "min_ratio": min_ratio(n_rows, n_columns, options), "l1_ratio": l1_ratio,
-        "standardize": standardize, "fit_intercept": fit_intercept, "thresh": thresh,
-        "maxit": maxit,
-    }  # fmt: skip
-    found = numbers(call("run_cv_glmnet", fields))
-    index = pd.Index(found["lambdas"], name="lambda")
+
+@takes(GlmnetCall)
+def pooled_leave_one_out(X: Any, y: Any, given: GlmnetCall) -> GlmnetCV:
+    """Refit with R's `glmnet` once for each row, and score the left-out predictors together.
+
+    `cv.glmnet` scores each fold alone, and one row has no AUC, C or partial likelihood.
+    """
+    (options,), data, labels = _checked(X, y, given)
+    data = data.rows(data.weights > 0)
+    found = numbers(call("run_refits", _fields(data, options, given)))
+    eta, weights = found["eta"].reshape(-1, len(data.y)), data.weights / data.weights.sum()
+    losses = partial(MEASURES[options.measure].losses, options.family, data.y, weights=weights)
+    result = _result(found, data, labels, options, np.arange(1, len(data.y) + 1))
+    return result._with_curve(score_curve(losses, eta, weights))
+
+
+def _checked(X: Any, y: Any, given: GlmnetCall) -> tuple[list[Options], Data, Labels]:
+    candidates = check_options(given, given.family, "kfold", guard=False)
+    check_count("seed", given.seed, minimum=0)
+    check_count("maxit", given.maxit, minimum=1)
+    if not (isinstance(given.thresh, Real) and 0 < given.thresh < 1):
+        raise ValueError(f"thresh must lie between 0 and 1, not {given.thresh!r}.")
+    return candidates, *checked_data(X, y, given, candidates[0])
+
+
+def _fold_ids(given: GlmnetCall, data: Data, labels: Labels) -> Ints:
+    """Return each row's fold, counted from 1. R also gives one to a row of weight 0."""
+    n_rows = len(data.y)
+    every_row = replace(data, weights=np.ones(n_rows))
+    splits, *later = make_rounds(given.folds, 1, given.seed, given.groups, every_row, labels)
+    if isinstance(given.folds, Real) and given.groups is None:
+        drawn = call("draw_folds", {"seed": given.seed, "nfolds": len(splits), "n_rows": n_rows})
+        return numbers(drawn)["foldid"].astype(np.int64)
+    tested = np.concatenate([split.test for split in splits])
+    is_partition = np.array_equal(np.sort(tested), np.arange(n_rows))
+    if later or not is_partition or any(split.train is not None for split in splits):
+        raise ValueError("cv.glmnet needs folds that test each row once, and train on the rest.")
+    sizes = [len(split.test) for split in splits]
+    return np.repeat(np.arange(1, len(splits) + 1), sizes)[np.argsort(tested)]
+
+
+def _fields(data: Data, options: Options, given: GlmnetCall) -> dict[str, Any]:
+    X = data.X
+    matrix = (
+        {"values": X.data, "indices": X.indices, "starts": X.indptr} if sparse.issparse(X) else {}
+    )
+    return {
+        "values": X,
+        **matrix,
+        "dim": X.shape,
+        "y": data.y,
+        "offset": data.offset,
+        "weights": data.weights,
+        "penalty.factor": data.penalty_factor,
+        "lower.limits": data.lower,
+        "upper.limits": data.upper,
+        "family": [options.family.name],
+        "type.measure": [options.measure],
+        "lambda": options.lambdas,
+        "nlambda": options.n_lambda,
+        "lambda.min.ratio": min_ratio(X.shape[0], X.shape[1], options),
+        "dfmax": options.max_df,
+        "alpha": options.l1_ratio,
+        "gamma": options.gammas if options.refits else None,
+        "standardize": options.standardize,
+        "intercept": options.fit_intercept if options.family.has_intercept else None,
+        "thresh": given.thresh,
+        "maxit": given.maxit,
+    }
+
+
+def _result(
+    found: dict[str, np.ndarray], data: Data, labels: Labels, options: Options, folds: Ints
+) -> GlmnetCV:
+    lambdas, names = found["lambdas"], labels.names(data.X.shape[1])
+    intercepts = found["intercepts"]
+    if len(intercepts) > len(lambdas):
+        intercepts = intercepts.reshape(len(lambdas), -1)
+        names = pd.MultiIndex.from_product([labels.classes, names.to_flat_index()])
+    coefs = found["coefs"].reshape(len(lambdas), -1)
     return GlmnetCV(
-        lambdas=found["lambdas"],
-        mse=found["mse"],
-        mse_se=found["mse_se"],
-        lambda_min=found["lambda_min"].item(),
-        lambda_1se=found["lambda_1se"].item(),
-        coefs=pd.DataFrame(found["coefs"].reshape(-1, n_columns), index, labels.names(n_columns)),
-        intercepts=found["intercepts"],
-        folds=fold_ids,
+        lambdas=lambdas,
+        cvm=found["cvm"],
+        cvsd=found["cvsd"],
+        lambda_min=float(found["chosen"][0]),
+        lambda_1se=float(found["chosen"][1]),
+        coefs=pd.DataFrame(coefs, pd.Index(lambdas, name="lambda"), names),
+        intercepts=intercepts,
+        folds=folds,
         seconds=found["seconds"].item(),
+        family=options.family.name,
+        measure=options.measure,
+        l1_ratio=options.l1_ratio,
+        gamma=found["gamma"].item(),
     )
-
-
-def _matrix_fields(X: Any) -> dict[str, Any]:
-    if sparse.issparse(X):
-        return {"dim": X.shape, "values": X.data, "indices": X.indices, "starts": X.indptr}
-    return {"dim": X.shape, "values": X}

@@ -1,4 +1,5 @@
-# The R side of the Python bridge. Each function but the first takes a list of plain vectors.
+# The R side of the Python bridge. Python calls an action through `attempt`, with a list of plain
+# vectors.
 
 attempt <- function(action, fields) {
   cautions <- character()
@@ -13,56 +14,126 @@ attempt <- function(action, fields) {
   list(value, cautions, failure)
 }
 
-# The folds that cv.glmnet draws after set.seed(seed). The session's own random state is kept.
-draw_folds <- function(fields) {
+# Evaluate the code, and leave the session's random state as it was.
+keeping_seed <- function(code) {
   saved <- globalenv()[[".Random.seed"]]
   on.exit(
-    if (is.null(saved)) rm(".Random.seed", envir = globalenv())
+    if (is.null(saved)) rm(list = intersect(".Random.seed", names(globalenv())), envir = globalenv())
     else assign(".Random.seed", saved, envir = globalenv())
   )
-  set.seed(fields$seed)
-  list(foldid = as.double(sample(rep(seq(fields$nfolds), length = fields$n_rows))))
+  code
+}
+
+# The folds that cv.glmnet draws after set.seed(seed).
+draw_folds <- function(fields) {
+  keeping_seed({
+    set.seed(fields$seed)
+    list(foldid = as.double(sample(rep(seq(fields$nfolds), length = fields$n_rows))))
+  })
 }
 
 run_cv_glmnet <- function(fields) {
-  x <- if (is.null(fields[["starts"]])) {
-    matrix(fields$values, fields$dim[1])
-  } else {
-    Matrix::sparseMatrix(
-      i = fields$indices, p = fields$starts, x = fields$values, dims = fields$dim, index1 = FALSE
-    )
-  }
-  began <- Sys.time()
-  cv <- glmnet::cv.glmnet(
-    x, fields$y,
-    weights = fields$weights, lambda = fields[["lambdas"]], foldid = fields$foldid,
-    grouped = nrow(x) >= 3 * max(fields$foldid),
-    alpha = fields$l1_ratio, nlambda = fields$n_lambda, lambda.min.ratio = fields$min_ratio,
-    penalty.factor = fields$penalty_factor, standardize = fields$standardize == 1,
-    intercept = fields$fit_intercept == 1, thresh = fields$thresh, maxit = fields$maxit
+  tiny_folds <- fields$dim[1] < 3 * max(fields$foldid)
+  arguments <- c(
+    glmnet_arguments(fields), fields[c("foldid", "type.measure")],
+    grouped = fields$family == "cox" || !tiny_folds,
+    if (!is.null(fields$gamma)) list(relax = TRUE, gamma = fields$gamma)
   )
+  began <- Sys.time()
+  cv <- keeping_seed(do.call(glmnet::cv.glmnet, arguments)) # a relaxed fit draws numbers
   seconds <- difftime(Sys.time(), began, units = "secs")
-  kept <- match(cv$lambda, cv$glmnet.fit$lambda)
-  lapply(list(
-    lambdas = cv$lambda, mse = cv$cvm, mse_se = cv$cvsd, lambda_min = cv$lambda.min,
-    lambda_1se = cv$lambda.1se, intercepts = cv$glmnet.fit$a0[kept],
-    coefs = Matrix::as.matrix(cv$glmnet.fit$beta[, kept]), seconds = seconds
-  ), as.double)
+  gamma <- if (is.null(cv$relaxed)) 1 else cv$relaxed$gamma.min
+  curve <- if (is.null(cv$relaxed)) cv else cv$relaxed$statlist[[match(gamma, cv$relaxed$gamma)]]
+  lapply(c(path_at(cv$glmnet.fit, curve$lambda, gamma), list(
+    cvm = curve$cvm, cvsd = curve$cvsd, chosen = c(cv$lambda.min, cv$lambda.1se), seconds = seconds
+  )), as.double)
+}
+
+# Leave each row out with glmnet itself. Python scores the linear predictors, which are rows x lambda.
+run_refits <- function(fields) {
+  arguments <- glmnet_arguments(fields)
+  began <- Sys.time()
+  fit <- do.call(glmnet::glmnet, arguments)
+  arguments$lambda <- fit$lambda
+  x <- arguments$x
+  # Without an intercept, the predictors of different fits are comparable only once centred.
+  centre <- if (fields$family == "cox") Matrix::colSums(x * fields$weights) / sum(fields$weights)
+  left_out <- function(row) {
+    drop_row <- function(part) if (is.null(dim(part))) part[-row] else part[-row, , drop = FALSE]
+    per_row <- intersect(c("x", "y", "weights", "offset"), names(arguments))
+    refit <- do.call(glmnet::glmnet, replace(arguments, per_row, lapply(arguments[per_row], drop_row)))
+    new <- if (is.null(centre)) x[row, ] else x[row, ] - centre
+    stats::predict(refit, rbind(new), s = fit$lambda, newoffset = arguments$offset[row])
+  }
+  eta <- do.call(rbind, lapply(seq_len(nrow(x)), left_out))
+  seconds <- difftime(Sys.time(), began, units = "secs")
+  lapply(c(path_at(fit, fit$lambda), list(
+    eta = eta, cvm = NULL, cvsd = NULL, chosen = c(NA, NA), seconds = seconds
+  )), as.double)
+}
+
+glmnet_arguments <- function(fields, version = utils::packageVersion("glmnet")) {
+  present <- function(...) fields[intersect(c(...), names(fields))]
+  solver <- present("thresh", "maxit", "dfmax")
+  is_current <- version >= "5.0"
+  c(
+    list(x = predictors(fields), y = response(fields)),
+    if (!is.null(fields$offset)) list(offset = drop(matrix(fields$offset, fields$dim[1]))),
+    present(
+      "family", "weights", "penalty.factor", "lower.limits", "upper.limits", "alpha", "lambda",
+      "nlambda", "lambda.min.ratio"
+    ),
+    lapply(present("standardize", "intercept"), as.logical),
+    if (is_current) list(control = solver) else solver,
+    if (is_current && fields$family == "cox") list(cox.ties = "breslow")
+  )
+}
+
+predictors <- function(fields) {
+  if (is.null(fields$starts)) return(matrix(fields$values, fields$dim[1]))
+  Matrix::sparseMatrix(
+    i = fields$indices, p = fields$starts, x = fields$values, dims = fields$dim, index1 = FALSE
+  )
+}
+
+response <- function(fields) {
+  y <- matrix(fields$y, fields$dim[1])
+  switch(fields$family,
+    binomial = cbind(1 - y, y),
+    cox = structure(y, dimnames = list(NULL, c("time", "status"))),
+    drop(y)
+  )
+}
+
+# The model at some points of its grid. Each point's coefficients run class by class.
+path_at <- function(fit, lambda, gamma = 1) {
+  kept <- match(lambda, fit$lambda)
+  blend <- if (inherits(fit, "relaxed")) list(gamma = gamma)
+  by_class <- c(do.call(stats::coef, c(list(fit), blend)))
+  by_class <- lapply(by_class, function(one) Matrix::as.matrix(one[, kept, drop = FALSE]))
+  if (inherits(fit, "coxnet")) by_class <- list(rbind(0, by_class[[1]]))
+  list(
+    lambdas = lambda, gamma = gamma,
+    intercepts = do.call(rbind, lapply(by_class, function(one) one[1, ])),
+    coefs = do.call(rbind, lapply(by_class, function(one) one[-1, , drop = FALSE]))
+  )
 }
 
 read_path <- function(fields) {
   fit <- if (inherits(fields$fit, "cv.glmnet")) fields$fit$glmnet.fit else fields$fit
-  if (!inherits(fit, "elnet")) {
-    stop("path must be a Gaussian fit from glmnet or cv.glmnet, but has class ", class(fit)[1])
+  if (!inherits(fit, "glmnet") || inherits(fit, "mrelnet")) {
+    stop("path must be a fit of one response by glmnet or cv.glmnet, but has class ", class(fit)[1])
   }
-  lapply(list(lambdas = fit$lambda, coefs = Matrix::as.matrix(fit$beta)), as.double)
+  lapply(path_at(fit, fit$lambda), as.double)
 }
 
 make_object <- function(fields) {
-  as_cv_glmnet(fields, call(
-    fields$entry,
+  reason <- paste("Made by", fields$entry, "in Python. R cannot refit it.")
+  call <- dead_call(
+    reason,
     method = fields$method, debias = fields$debias == 1, convention = fields$convention
-  ))
+  )
+  as_cv_glmnet(fields, call, dead_call(reason))
 }
 
 write_rds <- function(fields) saveRDS(fields$object, fields$file)

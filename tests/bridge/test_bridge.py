@@ -1,29 +1,21 @@
 import os
 import subprocess
 import sys
-from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from sklearn.model_selection import KFold, TimeSeriesSplit
 
 import r_bridge
 from lassocv_fast import kfold_cv, loo_cv
+from r_bridge import session
 from tests.designs import design, simulate
 from tests.rscript import literal, run_r
 
 pytestmark = pytest.mark.needs_r
 NAMES = ['"); stop("run', "λ é", "`a` b", "x", "y", "z"]
-
-
-@pytest.fixture
-def robjects():
-    """rpy2's own interface. Importing it starts R, and changes the environment of later tests."""
-    with mock.patch.dict(os.environ):
-        from rpy2 import robjects
-
-        yield robjects
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
@@ -106,6 +98,51 @@ def test_r_can_plot_the_extreme_results(lambdas, robjects):
     made = r_bridge.to_r(loo_cv(*simulate(15, 40), lambdas=lambdas, guard=False))
     plot = robjects.r("function(cv) { pdf(NULL); on.exit(dev.off()); plot(cv); nrow(coef(cv)) }")
     assert plot(made)[0] == 41
+
+
+@pytest.mark.parametrize(
+    "rerun", ["update(cv)", "coef(cv, s = 0.123, exact = TRUE)", "relax.glmnet(cv$glmnet.fit, x)"]
+)
+def test_r_says_why_it_cannot_refit_a_result(rerun, robjects):
+    X, y = simulate(20, 4)
+    attempt = robjects.r(f"""function(cv, x = {literal(X)}, relax.glmnet = glmnet::relax.glmnet)
+        tryCatch({rerun}, error = conditionMessage)""")
+    assert "in Python. R cannot refit it" in attempt(r_bridge.to_r(loo_cv(X, y)))[0]
+
+
+def test_glmnet_5_gets_its_solver_settings_in_a_list():
+    run_r(f"""
+        source("{session._SOURCES[0]}")
+        fields <- list(values = 1:6, dim = 3:2, y = 1:6, family = "cox", thresh = 0.1, maxit = 5)
+        old <- glmnet_arguments(fields, package_version("4.1-10"))
+        new <- glmnet_arguments(fields, package_version("5.0"))
+        stopifnot(identical(new$control, old[c("thresh", "maxit")]), new$cox.ties == "breslow")
+        stopifnot(is.null(new$thresh), is.null(old$control), is.null(old$cox.ties))
+    """)
+
+
+def test_cv_glmnet_chooses_among_the_same_candidates_as_kfold_cv():
+    X, y = design("tall", 0)
+    options = {"folds": KFold(4), "lambdas": np.geomspace(1, 0.05, 6), "l1_ratio": [0.3, 1]}
+    options |= {"relax": [0.25, 0.5]}
+    theirs, ours = r_bridge.cv_glmnet(X, y, thresh=1e-22, **options), kfold_cv(X, y, **options)
+    for name in ("l1_ratio", "gamma", "cvm", "lambda_1se"):
+        np.testing.assert_allclose(getattr(theirs, name), getattr(ours, name), rtol=1e-7)
+    np.testing.assert_allclose(theirs.coef(), ours.coef(), atol=1e-8)
+
+
+def test_cv_glmnet_ends_its_curve_where_kfold_cv_does():
+    X, _ = simulate(40, 20)
+    y = np.sin(np.arange(40))
+    options = {"folds": np.arange(40) % 4, "lambdas": np.geomspace(0.4, 0.001, 30)}
+    for end in ({"stop_early": True}, {"max_df": 5}):
+        theirs, ours = (run(X, y, **options, **end) for run in (r_bridge.cv_glmnet, kfold_cv))
+        assert len(theirs.lambdas) == len(ours.lambdas) < 30
+
+
+def test_cv_glmnet_refuses_splits_that_r_cannot_make():
+    with pytest.raises(ValueError, match="test each row once"):
+        r_bridge.cv_glmnet(*simulate(20, 4), folds=TimeSeriesSplit(3))
 
 
 @pytest.mark.parametrize("function", ["glmnet", "cv.glmnet"])

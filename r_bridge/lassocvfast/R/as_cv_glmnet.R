@@ -1,29 +1,78 @@
-# Build a cv.glmnet object from plain vectors. The Python bridge reads this file too.
-as_cv_glmnet <- function(fields, call) {
-  lambda <- fields$lambda
-  steps <- paste0("s", seq_along(lambda) - 1)
-  variables <- as.character(fields$variables)
-  df <- as.integer(fields$df)
-  beta <- Matrix::sparseMatrix(
-    i = fields$beta_i, j = fields$beta_j, x = fields$beta_x,
-    dims = c(length(variables), length(lambda)), dimnames = list(variables, steps)
-  )
-  fit <- structure(class = c("elnet", "glmnet"), list(
-    a0 = structure(fields$a0, names = steps), beta = beta, df = df,
-    dim = c(length(variables), length(lambda)), lambda = lambda, dev.ratio = fields$dev_ratio,
-    nulldev = fields$nulldev, npasses = 0L, jerr = 0L, offset = FALSE, call = call,
-    nobs = as.integer(fields$nobs)
-  ))
+# Build glmnet's objects from plain vectors. The Python bridge reads this file too.
 
+FIT_CLASSES <- c(
+  gaussian = "elnet", binomial = "lognet", poisson = "fishnet", cox = "coxnet",
+  multinomial = "multnet"
+)
+
+# glmnet's functions tell the measures apart by these names.
+MEASURE_NAMES <- c(
+  mse = "Mean-Squared Error", mae = "Mean Absolute Error", class = "Misclassification Error",
+  auc = "AUC", C = "C-index"
+)
+DEVIANCE_NAMES <- c(
+  gaussian = "Mean-squared Error", binomial = "Binomial Deviance", poisson = "Poisson Deviance",
+  cox = "Partial Likelihood Deviance", multinomial = "Multinomial Deviance"
+)
+
+as_cv_glmnet <- function(fields, call, fit_call) {
+  fit <- as_glmnet(fields, fit_call)
+  curve <- curve_statistics(fields, fit)
+  name <- c(MEASURE_NAMES, deviance = DEVIANCE_NAMES[[fields$family]])[fields$measure]
+  index <- matrix(match(fields$chosen, curve$lambda), dimnames = list(c("min", "1se"), "Lambda"))
+  structure(class = "cv.glmnet", c(curve, list(
+    call = call, name = name, glmnet.fit = fit, lambda.min = fields$chosen[1],
+    lambda.1se = fields$chosen[2], index = index, alpha = fields$alpha,
+    remarks = as.character(fields$notes)
+  )))
+}
+
+curve_statistics <- function(fields, fit) {
   # An approximation is infinite where the fit is saturated, and glmnet cannot plot that.
-  kept <- is.finite(fields$cvm) | lambda %in% fields$chosen
+  kept <- which(is.finite(fields$cvm) | fields$lambda %in% fields$chosen)
   cvm <- fields$cvm[kept]
   cvsd <- fields$cvsd[kept]
-  structure(class = "cv.glmnet", list(
-    lambda = lambda[kept], cvm = cvm, cvsd = cvsd, cvup = cvm + cvsd, cvlo = cvm - cvsd,
-    nzero = structure(df, names = steps)[kept], call = call, name = c(mse = "Mean-Squared Error"),
-    glmnet.fit = fit, lambda.min = fields$chosen[1], lambda.1se = fields$chosen[2],
-    index = matrix(match(fields$chosen, lambda[kept]), dimnames = list(c("min", "1se"), "Lambda")),
-    remarks = as.character(fields$notes)
-  ))
+  nzero <- if (is.null(fit$dfmat)) fit$df else ceiling(apply(fit$dfmat, 2, stats::median))
+  list(
+    lambda = fields$lambda[kept], cvm = cvm, cvsd = cvsd, cvup = cvm + cvsd, cvlo = cvm - cvsd,
+    nzero = structure(nzero, names = step_names(fit$lambda))[kept]
+  )
 }
+
+as_glmnet <- function(fields, call) {
+  fit <- c(coefficient_path(fields), list(
+    df = as.integer(fields$df), dim = lengths(fields[c("variables", "lambda")], FALSE),
+    lambda = fields$lambda, dev.ratio = fields$dev_ratio, nulldev = fields$nulldev, npasses = 0L,
+    jerr = 0L, offset = fields$offset == 1, call = call, nobs = as.integer(fields$nobs)
+  ))
+  if (length(fields$classes) > 0) fit$classnames <- fields$classes
+  structure(fit, class = c(FIT_CLASSES[[fields$family]], "glmnet"))
+}
+
+# beta_x holds the nonzero coefficients: of variable beta_i, at step beta_j, for class beta_k.
+coefficient_path <- function(fields) {
+  steps <- step_names(fields$lambda)
+  labels <- list(as.character(fields$variables), steps)
+  of_class <- function(k) {
+    own <- fields$beta_k == k
+    Matrix::sparseMatrix(
+      i = fields$beta_i[own], j = fields$beta_j[own], x = fields$beta_x[own],
+      dims = lengths(labels), dimnames = labels
+    )
+  }
+  if (fields$family != "multinomial") {
+    a0 <- if (fields$family != "cox") structure(fields$a0, names = steps)
+    return(list(a0 = a0, beta = of_class(1)))
+  }
+  beta <- structure(lapply(seq_along(fields$classes), of_class), names = fields$classes)
+  list(
+    a0 = matrix(fields$a0, ncol = length(steps), byrow = TRUE, dimnames = list(names(beta), steps)),
+    beta = beta, dfmat = do.call(rbind, lapply(beta, function(one) Matrix::colSums(one != 0))),
+    grouped = FALSE
+  )
+}
+
+step_names <- function(lambda) paste0("s", seq_along(lambda) - 1)
+
+# A call that prints its arguments, and gives the reason when update() or the like reruns it.
+dead_call <- function(reason, ...) as.call(list(call("stop", reason), ...))

@@ -1,59 +1,111 @@
+# New arguments go last, since programs may pass the earlier ones by position.
 cv_loo <- function(x, y, weights = NULL, lambda = NULL,
-                   type.measure = c("default", "mse", "deviance"), keep = FALSE, parallel = FALSE,
-                   family = "gaussian", alpha = 1, nlambda = 100, lambda.min.ratio = NULL,
-                   standardize = TRUE, intercept = TRUE, exclude = NULL, penalty.factor = NULL,
-                   method = c("prefactor", "asymptotic", "exact", "naive"), debias = FALSE,
-                   convention = c("paper", "glmnet"), backend = c("glmnet", "native"),
-                   guard = TRUE) {
-  match.arg(type.measure)
-  if (!identical(family, "gaussian")) stop("cv_loo fits only family = \"gaussian\"")
-  if (!(is.numeric(alpha) && length(alpha) == 1 && isTRUE(alpha >= 0 && alpha <= 1))) {
-    stop("alpha must be a number from 0 to 1")
+                   type.measure = c("default", "mse", "deviance", "class", "auc", "mae", "C"),
+                   keep = FALSE, parallel = FALSE, family = "gaussian", alpha = 1, nlambda = 100,
+                   lambda.min.ratio = NULL, standardize = TRUE, intercept = TRUE, exclude = NULL,
+                   penalty.factor = NULL, method = NULL, debias = FALSE, convention = NULL,
+                   backend = NULL, guard = TRUE, stop_early = FALSE, offset = NULL,
+                   lower.limits = -Inf, upper.limits = Inf, dfmax = NULL, relax = FALSE,
+                   gamma = c(0, 0.25, 0.5, 0.75, 1), nfolds = NULL, foldid = NULL, trace.it = 0,
+                   ...) {
+  call <- match.call()
+  x <- as_predictors(x)
+  check_flags(keep = keep, parallel = parallel, relax = relax)
+  check_alpha(alpha)
+  family <- family_name(family, alpha)
+  method <- choice(method, c("prefactor", "asymptotic", "proximal", "exact", "naive", "kfold"))
+  foldid <- fold_ids(nfolds, foldid, method, nrow(x))
+  if (relax && family != "gaussian") {
+    refuse("relax for this family", "its refit is by maximum likelihood, which need not exist")
   }
-  if (is.data.frame(x)) x <- as.matrix(x)
-  parts <- matrix_parts(x)
-  if (length(exclude) > 0) {
-    if (!(is.numeric(exclude) && all(exclude %in% seq_len(ncol(x))))) {
-      stop("exclude must hold column numbers of x")
-    }
-    if (is.null(penalty.factor)) penalty.factor <- rep(1, ncol(x))
-    penalty.factor[exclude] <- Inf
-  }
-  variables <- if (is.null(colnames(x))) paste0("V", seq_len(ncol(x))) else colnames(x)
+  if (!relax && !missing(gamma)) ignore("gamma", "relax is FALSE")
+  if (family == "cox" && !missing(intercept)) ignore("intercept", "a Cox model has none")
+  job <- list(family = family, dim = dim(x), foldid = foldid, own_grid = !is.null(lambda))
+  others <- review_others(list(...), job)
 
-  arrays <- c(parts, list(y = y, weights = weights, lambdas = lambda, penalty_factor = penalty.factor))
-  arrays <- Filter(Negate(is.null), arrays)
+  response <- response_parts(y, family)
+  arrays <- c(
+    matrix_parts(x),
+    per_row(nrow(x), y = response$values, weights = weights, offset = offset, foldid = foldid),
+    per_column(
+      ncol(x),
+      penalty.factor = excluding(exclude, penalty.factor, x, weights),
+      lower.limits = lower.limits, upper.limits = upper.limits
+    ),
+    list(lambda = lambda)
+  )
   options <- list(
-    method = match.arg(method), debias = debias, convention = match.arg(convention),
-    backend = match.arg(backend), guard = guard, l1_ratio = alpha, n_lambda = as.integer(nlambda),
-    lambda_min_ratio = lambda.min.ratio, standardize = standardize, fit_intercept = intercept,
-    n_jobs = if (parallel) -1L
+    family = family, classes = as.list(response$classes),
+    type.measure = measure_name(match.arg(type.measure), family), alpha = alpha,
+    nlambda = as_count(nlambda), lambda.min.ratio = lambda.min.ratio, dfmax = as_count(dfmax),
+    standardize = standardize, intercept = if (family != "cox") intercept,
+    relax = if (relax) as.list(sort(unique(gamma), na.last = TRUE)), debias = debias,
+    convention = choice(convention, c("paper", "glmnet")),
+    backend = choice(backend, c("glmnet", "native")), stop_early = stop_early,
+    n_jobs = if (parallel) -1L, progress = if (trace.it) TRUE
   )
-  answer <- python_service()$cv_loo(
-    Map(to_bytes, arrays, names(arrays)), as.list(make.unique(variables)), options, keep
-  )
-  if (!is.null(answer$error)) stop(answer$error)
-  for (message in answer$warnings) warning(message)
+  if (is.null(foldid)) options[c("method", "guard")] <- list(method, guard)
+  options[names(others)] <- others
 
-  fields <- lapply(answer, from_bytes)
+  variables <- if (is.null(colnames(x))) paste0("V", seq_len(ncol(x))) else colnames(x)
+  fields <- run_in_python(arrays, variables, options, keep)
   fields$variables <- variables
-  result <- as_cv_glmnet(fields, match.call())
-  if (keep) result$fit.preval <- as.double(y) - matrix(fields$residuals, nrow(x))
+  fields$classes <- response$classes
+  call$method <- fields$method # so that glmnet's own print method names it
+  result <- as_cv_glmnet(fields, call, glmnet_call(call, family, fields))
+  if (keep) result <- with_predictions(result, fields, nrow(x), foldid)
+  if (relax) as_cv_relaxed(result, fields) else result
+}
+
+# What update(), relax.glmnet() and predict(exact = TRUE) rerun, as for a fit by cv.glmnet.
+glmnet_call <- function(call, family, fields) {
+  if (fields$debias == 1) {
+    return(dead_call("glmnet cannot repeat the least-squares refit. Call cv_loo again."))
+  }
+  shared <- names(call) %in% names(formals(glmnet::glmnet))
+  arguments <- as.list(call)[shared]
+  if (!is.null(arguments$family)) arguments$family <- family
+  if (!is.null(arguments$alpha)) arguments$alpha <- fields$alpha
+  as.call(c(quote(glmnet::glmnet), arguments))
+}
+
+# Add fit.preval in glmnet's layout: rows, then classes if it is multinomial, then lambda.
+with_predictions <- function(result, fields, n_rows, foldid) {
+  fit <- result$glmnet.fit
+  result$fit.preval <- if (inherits(fit, "multnet")) {
+    shape <- c(n_rows, length(fit$classnames), length(fit$lambda))
+    array(fields$predictions, shape, list(NULL, fit$classnames, step_names(fit$lambda)))
+  } else {
+    matrix(fields$predictions, n_rows)
+  }
+  result$foldid <- if (is.null(foldid)) seq_len(n_rows) else foldid
   result
 }
 
-matrix_parts <- function(x) {
-  if (inherits(x, "sparseMatrix")) {
-    x <- methods::as(methods::as(methods::as(x, "dMatrix"), "generalMatrix"), "CsparseMatrix")
-    bad <- which(!is.finite(x@x))[1]
-    if (!is.na(bad)) {
-      stop("x is not finite at row ", x@i[bad] + 1, ", column ", sum(x@p < bad), call. = FALSE)
-    }
-    return(list(dim = dim(x), values = x@x, indices = x@i, starts = x@p))
+# Put the refit and each gamma's curve beside the lasso's, where glmnet's methods look for them.
+as_cv_relaxed <- function(result, fields) {
+  lasso <- result$glmnet.fit
+  refit <- fields$relaxed$refit
+  refit$variables <- fields$variables
+  result$glmnet.fit$relaxed <- as_glmnet(refit, lasso$call)
+  class(result$glmnet.fit) <- c("relaxed", class(lasso))
+
+  gammas <- fields$relaxed$gammas
+  labels <- paste0("g:", gammas)
+  statlist <- lapply(unname(fields$relaxed$curves), curve_statistics, fit = lasso)
+  best <- match(fields$relaxed$gamma, gammas)
+  chosen <- fields$relaxed$chosen
+  index <- match(chosen, statlist[[best]]$lambda)
+  nzero <- statlist[[best]]$nzero[index]
+  result$relaxed <- list(
+    statlist = structure(statlist, names = labels), gamma = gammas,
+    lambda.min = chosen[1], lambda.1se = chosen[2], gamma.min = gammas[best],
+    gamma.1se = gammas[best], nzero.min = nzero[1], nzero.1se = nzero[2],
+    index = cbind(Lambda = c(min = index[1], `1se` = index[2]), Gamma = best)
+  )
+  if (!is.null(result$fit.preval)) {
+    blend <- function(gamma) gamma * result$fit.preval + (1 - gamma) * refit$predictions
+    result$fit.preval <- structure(lapply(gammas, blend), names = labels)
   }
-  x <- as.matrix(x)
-  if (!(is.numeric(x) || is.logical(x))) {
-    stop("x must be numeric. Code factors with model.matrix or glmnet::makeX", call. = FALSE)
-  }
-  list(dim = dim(x), values = x)
+  structure(result, class = c("cv.relaxed", class(result)))
 }

@@ -1,3 +1,15 @@
+# Return the fields of the result. Python's errors and warnings become R's.
+run_in_python <- function(arrays, variables, options, keep) {
+  arrays <- Filter(Negate(is.null), arrays)
+  answer <- python_service()$cv_loo(
+    Map(to_bytes, arrays, names(arrays)), as.list(enc2utf8(paste(variables))),
+    Filter(Negate(is.null), options), as.logical(keep)
+  )
+  if (!is.null(answer$error)) stop(answer$error, call. = FALSE)
+  for (text in answer$warnings) warning(text, call. = FALSE)
+  from_bytes(answer)
+}
+
 # The Python side of this package. Left to itself, reticulate may bind any Python on the machine.
 python_service <- function() {
   wanted <- wanted_python()
@@ -45,5 +57,6 @@ to_bytes <- function(values, name) {
 }
 
 from_bytes <- function(value) {
-  if (is.raw(value)) readBin(value, "double", length(value) / 8) else as.character(value)
+  if (is.raw(value)) return(readBin(value, "double", length(value) / 8))
+  if (is.null(names(value))) as.character(value) else lapply(value, from_bytes)
 }

@@ -3,46 +3,66 @@
 \title{Leave-one-out cross-validation of the lasso}
 \description{
 Chooses the penalty of the lasso or the elastic net by leave-one-out cross-validation, without
-refitting and without a seed. Use it where you would use \code{\link[glmnet]{cv.glmnet}}.
+refitting and without a seed. Use it where you would use \code{\link[glmnet]{cv.glmnet}}, and name
+every argument after \code{weights}, since their order differs.
 }
 \usage{
 cv_loo(x, y, weights = NULL, lambda = NULL,
-       type.measure = c("default", "mse", "deviance"), keep = FALSE, parallel = FALSE,
-       family = "gaussian", alpha = 1, nlambda = 100, lambda.min.ratio = NULL,
-       standardize = TRUE, intercept = TRUE, exclude = NULL, penalty.factor = NULL,
-       method = c("prefactor", "asymptotic", "exact", "naive"), debias = FALSE,
-       convention = c("paper", "glmnet"), backend = c("glmnet", "native"),
-       guard = TRUE)
+       type.measure = c("default", "mse", "deviance", "class", "auc", "mae", "C"),
+       keep = FALSE, parallel = FALSE, family = "gaussian", alpha = 1, nlambda = 100,
+       lambda.min.ratio = NULL, standardize = TRUE, intercept = TRUE, exclude = NULL,
+       penalty.factor = NULL, method = NULL, debias = FALSE, convention = NULL,
+       backend = NULL, guard = TRUE, stop_early = FALSE, offset = NULL,
+       lower.limits = -Inf, upper.limits = Inf, dfmax = NULL, relax = FALSE,
+       gamma = c(0, 0.25, 0.5, 0.75, 1), nfolds = NULL, foldid = NULL, trace.it = 0,
+       ...)
 }
 \arguments{
 \item{x}{A numeric matrix or data frame, or a sparse matrix from \pkg{Matrix}.}
-\item{y}{The numeric response.}
-\item{weights, lambda, alpha, nlambda, lambda.min.ratio, standardize, intercept, penalty.factor}{As in \code{\link[glmnet]{glmnet}}. Every \code{lambda} must be positive.}
-\item{exclude}{Numbers of columns to leave out of the model.}
-\item{type.measure, family}{Only the mean squared error of the Gaussian family is offered.}
-\item{keep}{Whether to return the leave-one-out predictions as \code{fit.preval}.}
-\item{parallel}{Whether \code{"exact"} and \code{"naive"} are to use all the cores.}
-\item{method}{The first or the second approximation of Obuchi and Kabashima, exact leave-one-out by homotopy, or the same by one refit for each row.}
-\item{debias}{Whether to cross-validate and report the least-squares refit on the active set. It needs \code{"exact"} or \code{"naive"}.}
-\item{convention}{With \code{"paper"}, leaving a row out changes nothing else. With \code{"glmnet"}, the numbers are those of \code{cv.glmnet(lambda = grid, foldid = 1:nrow(x))}, which needs \code{"exact"} or \code{"naive"}.}
-\item{backend}{Whether to polish a path from glmnet or to follow it directly. The result is the same.}
-\item{guard}{Whether to warn when an approximation is too optimistic at its minimum.}
+\item{y, weights, offset, lambda, nlambda, lambda.min.ratio, standardize, intercept, penalty.factor, lower.limits, upper.limits, dfmax}{As in \code{\link[glmnet]{glmnet}}. Every \code{lambda} must be positive.}
+\item{family}{\code{"gaussian"}, \code{"binomial"}, \code{"poisson"}, \code{"cox"} or \code{"multinomial"}, or the family object of one of the first three with its default link.}
+\item{type.measure}{As in \code{cv.glmnet}. A single row has no AUC, C-index or partial likelihood, so leave-one-out computes those from all the left-out predictions together.}
+\item{alpha}{The lasso's share of the penalty. Of several, the one whose curve has the best minimum is kept.}
+\item{exclude}{Numbers of columns to leave out of the model, or a function that returns them. The function is called once, and may not use \code{y}.}
+\item{keep}{Whether to return the left-out linear predictors as \code{fit.preval}, and \code{foldid}.}
+\item{parallel}{Whether to use all the cores. No backend need be registered.}
+\item{trace.it}{Whether to show a progress bar.}
+\item{method}{\code{"exact"} is exact leave-one-out, and \code{"naive"} the same by one refit for each row. \code{"prefactor"}, \code{"asymptotic"} and \code{"proximal"} approximate it. The default is \code{"prefactor"} for the Gaussian and multinomial families, \code{"proximal"} for the others, and \code{"exact"} with \code{relax}. \code{"kfold"} is the same as \code{nfolds = 10}.}
+\item{stop_early}{Whether to end the grid once the curve has clearly turned up. It may be spelled \code{stop.early}.}
+\item{nfolds, foldid}{Either one runs k-fold cross-validation in place of leave-one-out. After the same \code{set.seed}, the folds are those of \code{cv.glmnet}.}
+\item{relax, gamma}{As in \code{cv.glmnet}, for the Gaussian family without limits. \code{lambda.1se} stays on the curve of the best \code{gamma}.}
+\item{debias}{Whether to cross-validate and report the least-squares refit on the selected variables. It needs \code{"exact"}, \code{"naive"} or folds.}
+\item{convention}{With \code{"paper"}, the default for leave-one-out, leaving a row out changes nothing else. With \code{"glmnet"}, each fold rescales the penalty and the columns, as \code{cv.glmnet} does. That needs \code{"exact"}, \code{"naive"} or folds.}
+\item{backend}{\code{"glmnet"} polishes a path from glmnet's solver, and \code{"native"} follows it directly. The result is the same.}
+\item{guard}{Whether to warn when an approximation has chosen badly.}
+\item{...}{The other arguments of \code{cv.glmnet} and \code{glmnet}: see below.}
 }
 \details{
+These cannot change the result, and are ignored with a message: \code{thresh}, \code{maxit},
+\code{type.gaussian}, \code{type.logistic}, \code{standardize.response} and \code{path}. So are
+\code{alignment}, \code{grouped}, \code{pmax}, \code{type.multinomial} and \code{cox.ties}, except
+for the values below. The elements of glmnet 5's \code{control} are treated as arguments.
+
+These are refused, by an error of class \code{"lassocvfast_refusal"} that gives the reason:
+\code{alignment = "fraction"}, \code{grouped = FALSE} with folds of three rows or more, a
+\code{pmax} below the number of columns, \code{maxp}, \code{type.multinomial = "grouped"},
+\code{cox.ties = "efron"}, other families and links, strata, and start-stop times.
+
 The work is done by the Python package \code{lassocv-fast}; see \link{lassocvfast-package}.
-Between the points of the grid, \code{coef} and \code{predict} interpolate, as they do for any
-glmnet fit.
+Between the points of the grid, \code{coef} and \code{predict} interpolate. With
+\code{exact = TRUE} they refit with glmnet, which they cannot do after \code{debias}.
 }
 \value{
-An object of class \code{"cv.glmnet"}, for \code{print}, \code{plot}, \code{coef} and
-\code{predict}. Its extra element \code{remarks} lists anything doubtful about the result.
+An object of class \code{"cv.glmnet"}, for \code{print}, \code{plot}, \code{coef}, \code{predict}
+and glmnet's other functions. Its \code{call} names the method that ran. It has two extra elements:
+\code{alpha}, the one chosen, and \code{remarks}, which lists anything doubtful about the result.
 }
 \references{
 Obuchi, T. and Kabashima, Y. (2016). Cross validation in LASSO and its acceleration.
 \emph{Journal of Statistical Mechanics}. arXiv:1601.00881.
 }
 \examples{
-cv <- cv_loo(as.matrix(mtcars[, -1]), mtcars$mpg, method = "exact")
+cv <- cv_loo(as.matrix(mtcars[, -1]), mtcars$mpg, method = "exact", stop_early = TRUE)
 print(cv)
 coef(cv, s = "lambda.1se")
 plot(cv)

@@ -1,7 +1,3 @@
-set.seed(1)
-x <- matrix(rnorm(30 * 8), 30, dimnames = list(NULL, c("a b", "\u00e9", letters[3:8])))
-y <- drop(x[, 1:3] %*% c(2, -1, 1)) + rnorm(30)
-
 test_that("exact leave-one-out equals cv.glmnet under the same arguments", {
   shared <- list(
     x = x, y = y, weights = rep(1:3, 10), alpha = 0.7, exclude = 4, keep = TRUE,
@@ -21,7 +17,7 @@ test_that("exact leave-one-out equals cv.glmnet under the same arguments", {
 test_that("the default prints, plots, and has glmnet's grid", {
   cv <- cv_loo(x, y)
   expect_equal(cv$lambda, glmnet::glmnet(x, y, thresh = 1e-20)$lambda)
-  expect_output(print(cv), "Mean-Squared Error")
+  expect_output(print(cv), 'method = "prefactor".*Mean-Squared Error')
   grDevices::pdf(NULL)
   on.exit(grDevices::dev.off())
   expect_silent(plot(cv))
@@ -41,11 +37,64 @@ test_that("errors count rows from one", {
   expect_error(cv_loo(Matrix::Matrix(replace(x, 62, NA), sparse = TRUE), y), "row 2, column 3")
   expect_error(cv_loo(x, factor(y)), "y must be numeric")
   expect_error(cv_loo(x, y, debias = TRUE), "exact")
-  expect_error(cv_loo(x, y, family = "binomial"), "gaussian")
+  expect_error(cv_loo(x, y, weights = replace(rep(1, 30), 4, -1)), "weights.* row 4")
+  expect_error(cv_loo(x, y, offset = replace(y, 4, NA)), "offset.* row 4")
+  expect_error(cv_loo(x, y, foldid = replace(foldid, 4, NA)), "foldid.* row 4")
+  expect_error(cv_loo(x, replace(counts, 4, -1), family = "poisson"), "row 4")
+  expect_error(cv_loo(x, replace(two, 4, NA), family = "binomial"), "row 4")
+  expect_error(cv_loo(x, replace(times, 4, -1), family = "cox"), "row 4")
+  nameless <- Matrix::Matrix(unname(x), sparse = TRUE)
+  expect_error(cv_loo(nameless, y, penalty.factor = c(1, -1, rep(1, 6))), "penalty.factor.*V2")
 })
 
 test_that("the guard's warning arrives in R", {
   set.seed(8)
   wide <- matrix(rnorm(20 * 60), 20)
   expect_warning(cv_loo(wide, rnorm(20), lambda = 0.05, method = "asymptotic"), "too optimistic")
+})
+
+test_that("messages use R's names, and leave the user's alone", {
+  expect_error(cv_loo(x, y, nlambda = 0), "^nlambda")
+  expect_error(cv_loo(x, y, lambda = c(1, -1)), "lambda[2] is -1", fixed = TRUE)
+  expect_error(cv_loo(x, y, lambda.min.ratio = 2), "^lambda.min.ratio")
+  expect_error(cv_loo(x, y, lower.limits = 1), "lower.limits")
+  expect_error(cv_loo(x, y, dfmax = -1), "^dfmax")
+  expect_error(cv_loo(x, y, intercept = "no"), "^intercept must be TRUE or FALSE")
+  expect_error(cv_loo(x, y, type.measure = "auc"), "type.measure")
+  expect_error(cv_loo(x, y, offset = 1:3), "offset has 3 rows, but x has 30")
+  colnames(x)[3] <- "max_df of X"
+  expect_error(cv_loo(replace(x, 62, NA), y), "^x .*'max_df of X'")
+  x[, 3] <- 1
+  expect_match(cv_loo(x, y)$remarks, "Constant columns .*: max_df of X", all = FALSE)
+  expect_match(cv_loo(Matrix::Matrix(x, sparse = TRUE), y)$remarks, "max_df of X", all = FALSE)
+})
+
+test_that("of several alpha the best is kept", {
+  each <- lapply(c(0.1, 1), function(alpha) cv_loo(x, y, alpha = alpha))
+  best <- each[[which.min(sapply(each, function(cv) min(cv$cvm)))]]
+  both <- cv_loo(x, y, alpha = c(0.1, 1))
+  expect_equal(both[c("alpha", "cvm")], best[c("alpha", "cvm")])
+  expect_equal(both$glmnet.fit$call$alpha, best$alpha)
+})
+
+test_that("a stopped curve is the start of the whole one", {
+  noise <- sin(1:30)
+  whole <- cv_loo(x, noise, method = "exact")
+  stopped <- cv_loo(x, noise, method = "exact", stop.early = TRUE)
+  expect_lt(length(stopped$cvm), length(whole$cvm))
+  expect_equal(stopped$cvm, whole$cvm[seq_along(stopped$cvm)])
+})
+
+test_that("glmnet can rerun the fit, or says why not", {
+  cv <- cv_loo(x, y, alpha = 0.5, method = "exact")
+  theirs <- glmnet::glmnet(x, y, alpha = 0.5)
+  expect_equal(
+    coef(cv, s = 0.123, exact = TRUE, x = x, y = y),
+    coef(theirs, s = 0.123, exact = TRUE, x = x, y = y),
+    tolerance = 1e-3 # that of glmnet's solver, on grids of different lengths
+  )
+  expect_s3_class(glmnet::relax.glmnet(cv$glmnet.fit, x = x, y = y), "relaxed")
+  expect_equal(update(cv, alpha = 1)$cvm, cv_loo(x, y, method = "exact")$cvm)
+  refit <- update(cv, debias = TRUE)
+  expect_error(coef(refit, s = 0.123, exact = TRUE, x = x, y = y), "least-squares refit")
 })

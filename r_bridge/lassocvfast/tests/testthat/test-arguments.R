@@ -1,0 +1,55 @@
+test_that("every argument of cv.glmnet and glmnet is known", {
+  theirs <- c(formals(glmnet::cv.glmnet), formals(glmnet::glmnet))
+  ours <- c(formals(cv_loo), IRRELEVANT, CONDITIONAL)
+  expect_equal(setdiff(names(theirs), c(names(ours), "control")), character())
+  expect_error(cv_loo(x, y, lamda = 1), "unused argument lamda")
+})
+
+test_that("what cannot matter is ignored with a message", {
+  expected <- cv_loo(x, y)$cvm
+  harmless <- list(
+    thresh = 1e-3, maxit = 5, type.gaussian = "naive", alignment = "lambda", grouped = FALSE,
+    pmax = 8, type.multinomial = "grouped", gamma = 0.5
+  )
+  for (name in names(harmless)) {
+    expect_message(cv <- do.call(cv_loo, c(list(x, y), harmless[name])), paste(name, "is ignored"))
+    expect_identical(cv$cvm, expected)
+  }
+  expect_message(cv <- cv_loo(x, y, control = list(thresh = 1e-3, dfmax = 2)), "thresh is ignored")
+  expect_equal(cv$lambda, glmnet::glmnet(x, y, dfmax = 2)$lambda)
+})
+
+test_that("what is not offered is refused with the reason", {
+  refused <- function(call, reason) expect_error(call, reason, class = "lassocvfast_refusal")
+  refused(cv_loo(x, y, alignment = "fraction"), "no grids of their own")
+  refused(cv_loo(x, y, nfolds = 5, grouped = FALSE), "error bars")
+  refused(cv_loo(x, y, pmax = 3), "Use dfmax")
+  refused(cv_loo(x, y, exclude = function(x, y, ...) which.min(cor(x, y))), "response")
+  refused(cv_loo(x, cbind(y, y), family = "mgaussian"), "group penalty")
+  refused(cv_loo(x, three, family = "multinomial", type.multinomial = "grouped"), "group penalty")
+  refused(cv_loo(x, two, family = binomial("probit")), "default links")
+  refused(cv_loo(x, structure(times, strata = foldid), family = "cox"), "baseline hazard")
+})
+
+test_that("other spellings of an argument give the same result", {
+  expect_equal(cv_loo(x, counts, family = poisson)$cvm, cv_loo(x, counts, fam = "pois")$cvm)
+  expect_message(cv <- cv_loo(x, y, exclude = function(x, ...) ncol(x)), "once")
+  expect_equal(cv$cvm, cv_loo(x, y, exclude = 8)$cvm)
+})
+
+test_that("the arguments of the first release keep their places", {
+  expect_equal(names(formals(cv_loo))[1:20], c(
+    "x", "y", "weights", "lambda", "type.measure", "keep", "parallel", "family", "alpha", "nlambda",
+    "lambda.min.ratio", "standardize", "intercept", "exclude", "penalty.factor", "method", "debias",
+    "convention", "backend", "guard"
+  ))
+})
+
+test_that("nfolds draws the folds that cv.glmnet would", {
+  shared <- list(x = x, y = y, nfolds = 4, lambda = 2^-(0:4))
+  set.seed(3)
+  ours <- do.call(cv_loo, shared)
+  set.seed(3)
+  expect_equal(ours$cvm, converged(glmnet::cv.glmnet, shared)$cvm)
+  expect_equal(ours$call$method, "kfold")
+})
