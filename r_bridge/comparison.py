@@ -125,9 +125,9 @@ def compare(
         each_row = partial(in_r, X, y, folds=np.arange(n_rows), **options)
         jobs[R_TIGHT] = partial(each_row, thresh=thresh, maxit=2**31 - 1)
         jobs[R_LOOSE] = each_row
+    ten_fold = partial(cv_glmnet, X, y, folds=min(10, n_rows), **options)
     for number in range(seed, seed + repeats):
-        folds = {"folds": min(10, n_rows), "seed": number}
-        jobs[f"{R_FOLDS}{number}"] = partial(cv_glmnet, X, y, **folds, **options)
+        jobs[f"{R_FOLDS}{number}"] = partial(ten_fold, seed=number)
 
     runs = {}
     with progress_bar(len(jobs), "compare", progress) as advance:

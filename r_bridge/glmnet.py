@@ -11,8 +11,7 @@ from scipy import sparse
 
 from lassocv_fast._signature import takes
 from lassocv_fast._typing import Ints
-from lassocv_fast.api import KFoldCall
-from lassocv_fast.api import _checked as checked_data
+from lassocv_fast.api import KFoldCall, checked_data
 from lassocv_fast.cv.splits import make_rounds
 from lassocv_fast.data import Data, Labels
 from lassocv_fast.measures import MEASURES
@@ -55,6 +54,8 @@ def cv_glmnet(X: Any, y: Any, given: GlmnetCall) -> GlmnetCV:
         Of several curves, the result is the one with the best minimum, and `lambda_1se` is on it.
     stop_early : bool
         Cut R's curve where ours would stop. R still computes all of it.
+    max_df : int, optional
+        R applies it to its own grid only, and not to `lambdas`.
     thresh, maxit : float, int
         glmnet's tolerance and its limit on passes. The other parameters are those of `kfold_cv`.
     """

@@ -134,9 +134,9 @@ def test_cv_glmnet_chooses_among_the_same_candidates_as_kfold_cv():
 def test_cv_glmnet_ends_its_curve_where_kfold_cv_does():
     X, _ = simulate(40, 20)
     y = np.sin(np.arange(40))
-    options = {"folds": np.arange(40) % 4, "lambdas": np.geomspace(0.4, 0.001, 30)}
-    for end in ({"stop_early": True}, {"max_df": 5}):
-        theirs, ours = (run(X, y, **options, **end) for run in (r_bridge.cv_glmnet, kfold_cv))
+    folds, grid = np.arange(40) % 4, np.geomspace(0.4, 0.001, 30)
+    for end in ({"stop_early": True, "lambdas": grid}, {"max_df": 5}):
+        theirs, ours = (run(X, y, folds=folds, **end) for run in (r_bridge.cv_glmnet, kfold_cv))
         assert len(theirs.lambdas) == len(ours.lambdas) < 30
 
 

@@ -19,9 +19,9 @@ cv_loo(x, y, weights = NULL, lambda = NULL,
 }
 \arguments{
 \item{x}{A numeric matrix or data frame, or a sparse matrix from \pkg{Matrix}.}
-\item{y, weights, offset, lambda, nlambda, lambda.min.ratio, standardize, intercept, penalty.factor, lower.limits, upper.limits, dfmax}{As in \code{\link[glmnet]{glmnet}}. Every \code{lambda} must be positive.}
+\item{y, weights, offset, lambda, nlambda, lambda.min.ratio, standardize, intercept, penalty.factor, lower.limits, upper.limits, dfmax}{As in \code{\link[glmnet]{glmnet}}. Every \code{lambda} must be positive. Unlike glmnet's, \code{dfmax} also cuts a grid that you supply.}
 \item{family}{\code{"gaussian"}, \code{"binomial"}, \code{"poisson"}, \code{"cox"} or \code{"multinomial"}, or the family object of one of the first three with its default link.}
-\item{type.measure}{As in \code{cv.glmnet}. A single row has no AUC, C-index or partial likelihood, so leave-one-out computes those from all the left-out predictions together.}
+\item{type.measure}{As in \code{cv.glmnet}. A single row has no AUC, C-index or partial likelihood, so leave-one-out computes those from all the left-out predictions together. So does k-fold for the Cox deviance, which is therefore not on the scale of \code{cv.glmnet}'s.}
 \item{alpha}{The lasso's share of the penalty. Of several, the one whose curve has the best minimum is kept.}
 \item{exclude}{Numbers of columns to leave out of the model, or a function that returns them. The function is called once, and may not use \code{y}.}
 \item{keep}{Whether to return the left-out linear predictors as \code{fit.preval}, and \code{foldid}.}
