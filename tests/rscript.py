@@ -52,8 +52,8 @@ def run_r(code):
     with tempfile.TemporaryDirectory() as folder:
         script = Path(folder, "script.R")
         script.write_text(f"suppressMessages(library(glmnet))\n{emit}\n{code}", encoding="utf-8")
-        done = subprocess.run(
-            ["Rscript", "--vanilla", script], cwd=folder, capture_output=True, text=True
-        )
+        # Given the file itself, R would parse a long expression again after each of its lines.
+        command = ["Rscript", "--vanilla", "-e", 'source("script.R", encoding = "UTF-8")']
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return [np.array(line.split(), float) for line in done.stdout.splitlines()]

@@ -7,7 +7,7 @@ from ..data import Data
 from ..path import Guess
 from ..problem import Options
 from ..problem.options import check_choice
-from . import least_squares
+from . import least_squares, newton
 from .asymptotic import asymptotic
 from .exact import exact
 from .fit import Fit, Outcome
@@ -39,6 +39,17 @@ ENGINES = {
             "exact": Method("exact (homotopy)", exact),
             "naive": _NAIVE,
             "proximal": Method("proximal (here exact)", exact),
+        },
+    ),
+    "newton": Engine(
+        newton.follow,
+        {
+            "proximal": Method("proximal (one Newton step)", newton.proximal, False),
+            "prefactor": Method(
+                "prefactor (one-step formula)", newton.prefactor, False, "proximal"
+            ),
+            "exact": Method("exact (Newton steps)", newton.exact),
+            "naive": _NAIVE,
         },
     ),
 }

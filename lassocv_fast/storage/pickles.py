@@ -3,7 +3,9 @@
 from typing import Any
 
 from ..cv.least_squares import LeastSquaresSolver
+from ..cv.newton import LikelihoodSolver
 from ..path import Path
+from ..path.newton import NewtonPath
 from ..problem import Problem
 from ..problem.design import DenseDesign, SparseDesign
 from ..training import Training
@@ -18,6 +20,8 @@ _CLASSES = RECORD_CLASSES | {
     "sparse": SparseDesign,
     "path": Path,
     "least squares": LeastSquaresSolver,
+    "newton path": NewtonPath,
+    "likelihood": LikelihoodSolver,
 }
 
 

@@ -1,0 +1,126 @@
+"""Logistic regression. y is each row's share of events."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Floats
+from ..data import Response
+from ..data.arrays import as_columns
+from ..data.tables import as_pandas, counts_from_zero, row_name
+from .base import Classes
+from .classes import check_class_sizes, listed, only_one_class, read_classes
+from .likelihood import RAREST, Likelihood, LikelihoodFamily, StoppingRule
+
+_LARGEST_SCORED = float(np.log(1e5 - 1))  # cv.glmnet keeps probabilities 1e-5 from 0 and 1
+
+
+class BinomialLikelihood(Likelihood):
+    def __init__(self, y: Floats, weights: Floats) -> None:
+        super().__init__(y, weights)
+        self._entropy = weights @ _entropy(y)
+        self._surplus, self._halves = weights * (y - 0.5), weights / 2
+
+    def loss(self, eta: Floats) -> float:
+        return float(self.weights @ _cross_entropy(self.y, eta) - self._entropy)
+
+    def score(self, eta: Floats) -> Floats:
+        centred = np.tanh(0.5 * eta)  # 2p − 1, which cannot overflow
+        centred *= self._halves
+        return np.subtract(self._surplus, centred, out=centred)
+
+    def curvature(self, eta: Floats) -> Floats:
+        odds = np.exp(-np.abs(eta))
+        return self.weights * odds / np.square(1 + odds)
+
+    def rough_intercept(self, offset: Floats) -> float:
+        events, others = (max(self.weights @ share, RAREST) for share in (self.y, 1 - self.y))
+        return float(np.log(events / others) - self.weights @ offset)
+
+
+class Binomial(LikelihoodFamily):
+    name = "binomial"
+    title = "Logistic"
+    measures = ("deviance", "class", "auc", "mse", "mae")
+    ratio_name = "odds ratio"
+    deviance_title = "Binomial deviance"
+    likelihood = BinomialLikelihood
+    stopping_rule = StoppingRule(most_explained=0.999, least_gain=1e-5)
+    routine = "lognet"
+
+    def read_response(self, y: Any, n_rows: int) -> Response:
+        y = as_pandas(y)
+        if np.shape(y)[1:] == (2,):
+            return _read_counts(y, n_rows)
+        codes, classes = read_classes(y, n_rows)
+        if len(classes) == 1:
+            raise only_one_class(classes[0])
+        if len(classes) > 2:
+            raise ValueError(
+                f"The binomial family needs two classes, but y has {len(classes)} distinct values: "
+                f'{listed(classes)}. For more classes use family="multinomial". For proportions, '
+                "give two columns: the counts of successes and of failures."
+            )
+        return Response(codes.astype(np.float64), classes=classes)
+
+    def check_response(self, y: Floats, weights: Floats, classes: Classes) -> None:
+        check_class_sizes(self.per_class(y), classes or (0, 1))
+
+    def mean(self, eta: Floats) -> Floats:
+        odds = np.exp(-np.abs(eta))
+        return np.where(eta < 0, odds, 1.0) / (1 + odds)
+
+    def deviance_terms(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
+        return 2 * (_cross_entropy(y, eta.clip(-_LARGEST_SCORED, _LARGEST_SCORED)) - _entropy(y))
+
+    def per_class(self, values: Floats) -> Floats:
+        return np.stack([1 - values, values], axis=-1)
+
+    def facts(self, y: Floats, weights: Floats, classes: Classes) -> dict[str, str]:
+        event = (classes or (0, 1))[1]
+        return {"Event": str(event), "Share of Events": f"{np.average(y, weights=weights):.3g}"}
+
+    def routine_arguments(self, y: Floats, weights: Floats, offset: Floats) -> dict[str, Any]:
+        counts = np.array([weights * y, weights * (1 - y)]).T
+        return {"y": counts, "g": offset.copy()[:, None], "kopt": 0}
+
+    def fit_remarks(self, y: Floats, eta: Floats) -> Iterator[str]:
+        if eta[y < 1].max() < eta[y > 0].min():
+            yield (
+                "At the smallest λ the fit separates the two classes perfectly. On separable data "
+                "only the penalty keeps the coefficients finite, so read little into their size."
+            )
+        elif (np.abs(eta) > -np.log(1e-9)).any():
+            yield (
+                "At the smallest λ some fitted probabilities are within 1e-9 of 0 or 1. The "
+                "classes may be separable in those rows, which inflates the coefficients."
+            )
+
+
+def _read_counts(y: Any, n_rows: int) -> Response:
+    """Read successes and failures: in that order, unless the columns' names say otherwise."""
+    counts = as_columns(y, "y", n_rows)
+    named = isinstance(y, pd.DataFrame) and not counts_from_zero(y.columns)
+    names = y.columns.tolist() if named else [1, 0]
+    if "fail" in str(names[0]).lower() and "succe" in str(names[1]).lower():
+        counts, names = counts[:, ::-1], names[::-1]
+    negative = np.flatnonzero(counts.min(axis=1) < 0)
+    if negative.size:
+        raise ValueError(
+            "The two columns of y count successes and failures, which cannot be negative, but "
+            f"{row_name(y, negative[0])} has {counts[negative[0]].min():g}."
+        )
+    trials = counts.sum(axis=1)
+    return Response(counts[:, 0] / np.where(trials > 0, trials, 1.0), trials, (names[1], names[0]))
+
+
+def _cross_entropy(y: Floats, eta: Floats) -> Floats:
+    return np.log1p(np.exp(-np.abs(eta))) + (np.maximum(eta, 0.0) - y * eta)
+
+
+def _entropy(y: Floats) -> Floats:
+    shares = np.array([y, 1 - y])
+    entropy: Floats = -(shares * np.log(np.where(shares > 0, shares, 1.0))).sum(axis=0)
+    return entropy

@@ -1,0 +1,138 @@
+"""What Newton's method asks of a family that is fitted by maximum likelihood."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Floats, Ints
+from ..data.arrays import Matrix
+from .base import Family
+
+RAREST = 1e-15  # stands in for the mean of a y with no events, whose link is infinite
+_MIN_POINTS = 5
+_CACHED_VALUES = 2**17
+
+
+class Likelihood(ABC):
+    """Half the deviance of one y, as a function of η (rows, or rows × classes).
+
+    The weights are positive and sum to one. A `block` is rows × unknowns, dense or sparse: for each
+    unknown coefficient, the column that it multiplies.
+    """
+
+    classes_shape: tuple[int, ...] = ()  # the shape of one row's η
+    scale: float = 1.0  # the size of a score per unit of weight, which sets the tolerances
+
+    def __init__(self, y: Floats, weights: Floats) -> None:
+        self.y, self.weights = y, weights
+
+    @abstractmethod
+    def loss(self, eta: Floats) -> float: ...
+
+    @abstractmethod
+    def score(self, eta: Floats) -> Floats:
+        """Return minus the gradient of the loss: the weight times y − mean."""
+
+    @abstractmethod
+    def curvature(self, eta: Floats) -> Floats:
+        """Return the weights of the working least-squares problem: the weight times the variance."""
+
+    def rough_intercept(self, offset: Floats) -> Floats | float:
+        """Return where the search for the null model starts."""
+        return 0.0
+
+    def hessian(self, eta: Floats, block: Matrix, classes: Ints) -> Floats:
+        """Return the Hessian in the unknowns, each of which acts on η of one of the `classes`."""
+        return weighted_gram(block, self.curvature(eta))
+
+    def downdates(self, eta: Floats, block: Matrix, rows: Ints) -> Floats:
+        """Return for each of these rows the u such that freeing its η takes u uᵀ off the Hessian."""
+        return np.sqrt(self.curvature(eta)[rows, None]) * dense(block[rows])
+
+    def scores_without(self, etas: Floats, rows: Ints) -> Floats:
+        """Return the score at each η of a stack, with the matching one of `rows` left out."""
+        scores = self.score(etas)
+        scores[np.arange(len(rows)), rows] = 0.0
+        return scores
+
+
+class Penalty(NamedTuple):
+    """λ Σ (l1 |b| + ½ l2 b²), with lower ≤ b ≤ upper."""
+
+    l1: Floats
+    l2: Floats
+    lower: Floats
+    upper: Floats
+
+    def of(self, unknowns: Ints) -> "Penalty":
+        return Penalty(*(values[unknowns] for values in self))
+
+    def value(self, coef: Floats) -> float:
+        return float(self.l1 @ np.abs(coef) + 0.5 * (self.l2 * coef) @ coef)
+
+
+class StoppingRule(NamedTuple):
+    """glmnet's rule for ending its grid, on the share of the deviance that is explained."""
+
+    most_explained: float
+    least_gain: float
+    steps: int = 1  # over which the gain is taken
+    relative: bool = False  # whether the gain is divided by the share
+
+    def has_begun(self, explained: Sequence[float]) -> bool:
+        return len(explained) >= _MIN_POINTS
+
+    def is_saturated(self, explained: Sequence[float]) -> bool:
+        return explained[-1] > self.most_explained
+
+    def has_stalled(self, explained: Sequence[float]) -> bool:
+        gain = explained[-1] - explained[-1 - self.steps]
+        return gain < self.least_gain * (explained[-1] if self.relative else 1.0)
+
+
+class LikelihoodFamily(Family):
+    """A family of the "newton" engine."""
+
+    methods: ClassVar[tuple[str, ...]] = ("proximal", "prefactor", "exact", "naive")
+    likelihood: ClassVar[type[Likelihood]]
+    stopping_rule: ClassVar[StoppingRule]
+    routine: ClassVar[str]  # glmstar's
+
+    @abstractmethod
+    def routine_arguments(self, y: Floats, weights: Floats, offset: Floats) -> dict[str, Any]:
+        """Return what `routine` takes of the rows, in arrays that it may overwrite."""
+
+    def canonical(
+        self, values: Floats, intercepts: Floats, penalty: Penalty
+    ) -> tuple[Floats, Floats]:
+        """Choose among coefficients that give the same fit and penalty, if there can be several.
+
+        `values` are models × [classes ×] columns, and `penalty` is that of the columns.
+        """
+        return values, intercepts
+
+    def fit_remarks(self, y: Floats, eta: Floats) -> Iterator[str]:
+        """Yield notes on anything doubtful about the fit at the smallest λ."""
+        yield from ()
+
+
+def dense(block: Matrix) -> Floats:
+    array: Floats = block.toarray() if sparse.issparse(block) else block
+    return array
+
+
+def weighted_gram(block: Matrix, weights: Floats) -> Floats:
+    """Return blockᵀ diag(weights) block, scaling no more rows at once than the cache holds."""
+    if sparse.issparse(block):
+        return dense(block.T @ (sparse.diags_array(weights) @ block))
+    roots, size = np.sqrt(weights)[:, None], block.shape[1]
+    height = max(_CACHED_VALUES // (size + 1), 2 * size)
+    scaled = block[:height] * roots[:height]
+    gram: Floats = scaled.T @ scaled
+    for start in range(height, len(block), height):
+        scaled = block[start : start + height] * roots[start : start + height]
+        gram += scaled.T @ scaled
+    return gram

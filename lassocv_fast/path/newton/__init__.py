@@ -1,0 +1,15 @@
+"""Exact solutions on a grid of λ for the likelihood families, by proximal Newton steps."""
+
+from .follow import follow_path, rough_guess, solve_path
+from .objective import Objective, make_objective, standardize_columns
+from .solution import NewtonPath
+
+__all__ = [
+    "NewtonPath",
+    "Objective",
+    "follow_path",
+    "make_objective",
+    "rough_guess",
+    "solve_path",
+    "standardize_columns",
+]
