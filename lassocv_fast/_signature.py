@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ParamSpec, Protocol, TypeVar
 
 P = ParamSpec("P")
@@ -15,11 +15,12 @@ class EntryPoint(Protocol[P, Result]):
 
 
 def takes(
-    declared: Callable[P, Arguments],
+    declared: Callable[P, Arguments], first: Sequence[str] = ()
 ) -> Callable[[Callable[[Any, Any, Arguments], Result]], EntryPoint[P, Result]]:
     """Turn `f(X, y, arguments)` into `f(X, y, *, <the fields of declared>)`.
 
-    `help` and notebooks read the fields from the signature, and type checkers from `P`.
+    Type checkers and editors read the fields from `P`. `help` and notebooks read them from the
+    signature, which has those named by `first` in front, and leaves the types to the docstring.
     """
     keywords = inspect.signature(declared).parameters
     gather: Callable[..., Arguments] = declared
@@ -32,7 +33,9 @@ def takes(
             return function(X, y, gather(**given))
 
         own = inspect.signature(function)
-        parameters = [own.parameters["X"], own.parameters["y"], *keywords.values()]
+        known = {**own.parameters, **keywords}
+        names = dict.fromkeys(["X", "y", *first, *keywords])
+        parameters = [known[name].replace(annotation=inspect.Parameter.empty) for name in names]
         vars(entry)["__signature__"] = own.replace(parameters=parameters)
         return entry
 

@@ -45,7 +45,7 @@ class KFoldCall(Call):
     convention: str = "glmnet"
 
 
-@takes(LooCall)
+@takes(LooCall, first=("family", "method"))
 def loo_cv(X: Any, y: Any, call: LooCall) -> CVResults:
     """Choose the λ of the lasso or the elastic net by leave-one-out cross-validation.
 
@@ -131,7 +131,7 @@ def loo_cv(X: Any, y: Any, call: LooCall) -> CVResults:
     return _validate(data, labels, call, candidates, method)
 
 
-@takes(KFoldCall)
+@takes(KFoldCall, first=("family", "folds", "groups", "repeats", "seed"))
 def kfold_cv(X: Any, y: Any, call: KFoldCall) -> CVResults:
     """Choose λ by k-fold cross-validation. With the same fold ids this equals R's `cv.glmnet`.
 

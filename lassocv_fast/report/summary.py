@@ -140,10 +140,10 @@ def _about_curve(record: Record) -> str:
     title = MEASURES[record.measure].title
     text = f"{_measure_heading(record)} is the {title} of the left-out predictions"
     if record._is_least_squares and record.measure == "mse":
-        text += ", and epsilon, the paper's error, is half of it"
+        text += ", and epsilon, the paper's ε, is half of it"
     total = "variance" if record._is_least_squares else "deviance"
     return (
-        f"{text}. R2 is the share of {total} explained: in-sample by the fit to all rows, which "
+        f"{text}. R2 (R-squared) is the share of {total} explained: in-sample by the fit to all rows, which "
         "flatters it, and left-out by those predictions."
     )
 

@@ -16,6 +16,8 @@ _LATEX = {
     "*": "{*}",
     # Symbols in the notes, which pdfLaTeX does not read as they are.
     "λ": r"$\lambda$",
+    "ε": r"$\varepsilon$",
+    "γ": r"$\gamma$",
     "±": r"$\pm$",
     "²": r"$^2$",
     '"': "''",

@@ -63,3 +63,25 @@ def test_the_curve_is_drawn_as_cv_glmnet_draws_it(diabetes):
     np.testing.assert_allclose(np.exp(marks), [result.lambda_min, result.lambda_1se])
     along_top = [label.get_text() for label in ax.child_axes[0].get_xticklabels()]
     assert (along_top[0], along_top[-1]) == ("0", "10")
+
+
+@pytest.mark.parametrize("at", ["1se", "min"])
+def test_the_summary_describes_either_choice_and_explains_its_figures(diabetes, at):
+    (X, y), result = diabetes, loo_cv(*diabetes)
+    summary, point = result.summary(at), list(result.lambdas).index(getattr(result, f"lambda_{at}"))
+    shown = {row[0].data for row in summary.tables[2][2:]}
+    assert shown == set(X.columns[result.coef(at) != 0])
+    row = next(row for row in summary.tables[1] if row[0].data == at)
+    in_sample = 1 - np.mean((y - result.predict(X, at)) ** 2) / y.var(ddof=0)
+    left_out = 1 - np.mean(result.cv_residuals.iloc[:, point] ** 2) / y.var(ddof=0)
+    assert [cell.data for cell in row[-2:]] == [f"{in_sample:.3f}", f"{left_out:.3f}"]
+    text = " ".join(str(summary).split())
+    assert "R2 in-sample R2 left-out" in text
+    assert "the paper's ε, is half of it" in text
+
+
+def test_the_legend_of_the_curve_covers_no_line(diabetes):
+    ax = loo_cv(*diabetes).plot()
+    ax.figure.canvas.draw()
+    bottom = ax.get_legend().get_window_extent().y0
+    assert max(line.get_window_extent().y1 for line in ax.lines) <= bottom + 1
