@@ -128,7 +128,7 @@ def loo_cv(X: Any, y: Any, call: LooCall) -> CVResults:
     candidates = check_options(call, call.family, call.method, call.guard)
     method = choose_method(candidates[0])
     data, labels = checked_data(X, y, call, candidates[0])
-    return _validate(data, labels, call, candidates, method)
+    return validate(data, labels, call, candidates, method)
 
 
 @takes(KFoldCall, first=("family", "folds", "groups", "repeats", "seed"))
@@ -157,7 +157,7 @@ def kfold_cv(X: Any, y: Any, call: KFoldCall) -> CVResults:
     candidates = check_options(call, call.family, "kfold", guard=False)
     data, labels = checked_data(X, y, call, candidates[0])
     rounds = make_rounds(call.folds, call.repeats, call.seed, call.groups, data, labels)
-    return _validate(data, labels, call, candidates, kfold_method(rounds))
+    return validate(data, labels, call, candidates, kfold_method(rounds))
 
 
 def checked_data(X: Any, y: Any, call: Call, options: Options) -> tuple[Data, Labels]:
@@ -177,9 +177,10 @@ def checked_data(X: Any, y: Any, call: Call, options: Options) -> tuple[Data, La
     return data, labels
 
 
-def _validate(
+def validate(
     data: Data, labels: Labels, call: Call, candidates: list[Options], method: Method
 ) -> CVResults:
+    """Cross-validate checked data, and gather the result."""
     guess = None
     if call.path is not None:
         if len(candidates) > 1:

@@ -1,6 +1,6 @@
 """k-fold cross-validation, the baseline."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,8 +12,10 @@ from ..path.coefficients import blend
 from ..selection import Curve, mean_and_error_bar
 from .fit import Fit, Outcome
 from .methods import Method, kfold_title
-from .refit import each_held_out
+from .refit import Split, each_held_out
 from .splits import Round
+
+Refitter = Callable[[Fit, Sequence[Split]], Iterator[tuple[Split, Floats]]]
 
 # The mean rows a fold below which cv.glmnet scores no fold by itself.
 _FEWEST_ROWS, _FEWEST_ROWS_FOR_PAIRS = 3, 10
@@ -31,7 +33,7 @@ def kfold_method(rounds: list[Round]) -> Method:
     return Method(title, partial(kfold, rounds=rounds), refits=True)
 
 
-def kfold(fit: Fit, rounds: list[Round]) -> FoldOutcome:
+def kfold(fit: Fit, rounds: list[Round], refit: Refitter = each_held_out) -> FoldOutcome:
     """Cross-validate once for each round, and average.
 
     Rounds reuse the same rows, so they smooth the curve but do not shrink its error bar.
@@ -39,7 +41,7 @@ def kfold(fit: Fit, rounds: list[Round]) -> FoldOutcome:
     options, tally = fit.options, _Tally(fit.problem.n_rows)
     scores = np.zeros((len(options.gammas), len(options.scored), 2, len(fit.lambdas)))
     for splits in rounds:
-        parts = [eta for _, eta in each_held_out(fit, splits)]
+        parts = [eta for _, eta in refit(fit, splits)]
         tests = [split.test for split in splits]
         for test, part in zip(tests, parts, strict=True):
             tally.add(test, part)
