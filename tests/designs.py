@@ -54,6 +54,8 @@ def kkt_violation(
     l1_ratio=1.0,
     standardize=True,
     fit_intercept=True,
+    lower_limits=-np.inf,
+    upper_limits=np.inf,
 ):
     """Return the largest KKT violation of glmnet's objective over the path, as a share of λ."""
     X, y = np.asarray(X, float), np.asarray(y, float)
@@ -66,14 +68,55 @@ def kkt_violation(
     scale = np.where(varies & standardize, np.sqrt(w @ (X - w @ X) ** 2), 1)
     y_scale = np.sqrt(w @ (y - fit_intercept * (w @ y)) ** 2)
     worst = 0.0
-    for lam in result.lambdas:
-        coef = np.asarray(result.coef(lam))
-        residual = y - X @ coef - result.intercept(lam)
+    path = zip(
+        result.lambdas, np.asarray(result.coef_path()), result.to_frame()["intercept"], strict=True
+    )
+    for lam, coef, intercept in path:
+        assert ((lower_limits <= coef) & (coef <= upper_limits)).all()
+        residual = y - X @ coef - intercept
         ridge = lam * (1 - l1_ratio) / y_scale * factor * coef * scale
         gradient = (w * residual) @ X / scale - ridge
         penalty = lam * l1_ratio * factor
-        excess = np.where(
-            coef != 0, np.abs(gradient - penalty * np.sign(coef)), np.abs(gradient) - penalty
-        )
+        gain_up = (gradient - np.where(coef < 0, -penalty, penalty)) * (coef < upper_limits)
+        gain_down = (-gradient - np.where(coef > 0, -penalty, penalty)) * (coef > lower_limits)
+        excess = np.maximum(gain_up, gain_down)
         worst = max(worst, excess[varies & np.isfinite(given)].max() / lam)
     return worst
+
+
+def random_limits(n_columns, seed):
+    """Return limits of every kind: none, 0, and near enough to be reached."""
+    lower, upper = np.random.default_rng(seed).choice(
+        [0, 0.02, 0.3, np.inf, np.inf], (2, n_columns)
+    )
+    return {"lower_limits": -lower, "upper_limits": upper}
+
+
+def formula_residuals(result, X, y, weights=None, penalty_factor=None, l1_ratio=1.0, **limits):
+    """Return r / (1 − h) and r / (1 − mean h), as rows × λ, from explicit hat matrices.
+
+    The model has an intercept and standardised columns.
+    """
+    w = np.ones(len(y)) if weights is None else weights
+    w = w / w.sum()
+    given = np.ones(X.shape[1]) if penalty_factor is None else penalty_factor
+    factor = given * len(given) / np.where(np.isinf(given), 1, given).sum()
+    variance, y_scale = w @ (X - w @ X) ** 2, np.sqrt(w @ (y - w @ y) ** 2)
+    lower, upper = limits.get("lower_limits", -np.inf), limits.get("upper_limits", np.inf)
+    first, second = np.empty((2, len(y), len(result.lambdas)))
+    for i, coef in enumerate(np.asarray(result.coef_path())):
+        lam, free = result.lambdas[i], (coef != 0) & (lower < coef) & (coef < upper)
+        ridge = np.r_[0, lam * (1 - l1_ratio) / y_scale * factor[free] * variance[free]]
+        columns = np.sqrt(w)[:, None] * np.c_[np.ones(len(y)), X[:, free]]
+        h = np.sum(np.linalg.qr(np.r_[columns, np.diag(np.sqrt(ridge))])[0][: len(y)] ** 2, axis=1)
+        r = y - result.predict(X, lam)
+        first[:, i], second[:, i] = r / (1 - h), r / (1 - h.mean())
+    return first, second
+
+
+def word_counts(n_rows, n_words, length, seed=0):
+    """Return the counts of words drawn with probability ∝ 1 / rank, and a response."""
+    rng = np.random.default_rng(seed)
+    chances = 1 / np.arange(1, n_words + 1)
+    X = rng.multinomial(length, chances / chances.sum(), n_rows).astype(float)
+    return X, X[:, 3:13] @ rng.standard_normal(10) + 2 * rng.standard_normal(n_rows)

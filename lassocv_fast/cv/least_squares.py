@@ -7,9 +7,9 @@ import numpy as np
 
 from .._typing import Bools, Floats, Ints
 from ..data import Data
-from ..path import Guess, Path, fit_path, glmnet, solution_at
+from ..path import Guess, Path, fit_path, follow_path, glmnet, solution_at
 from ..path.coefficients import Coefficients
-from ..path.fit import follow_path
+from ..path.ridge import is_plain_ridge
 from ..problem import Options, Problem, standardize
 
 
@@ -31,6 +31,7 @@ class LeastSquaresFit:
     options: Options
     problem: Problem
     path: Path
+    latest_residuals: Floats  # the left-out ones that `prefactor` hands from stretch to stretch
     leverages: Floats | None = None  # λ × rows, if the method needs them. It may overwrite them.
 
     @property
@@ -56,10 +57,10 @@ class LeastSquaresFit:
         options = replace(self.options, lambdas=self.lambdas, max_df=None, progress=False)
         training = self.data.rows(kept)
         guess = None
-        if options.backend == "glmnet":
-            guess = glmnet.glmnet_guess(training, options, self.lambdas)
-        elif options.stop_early:  # this stretch may begin far down the path
+        if options.stop_early:  # this stretch may begin far down the path
             guess = self.path.at(np.array([0])).as_guess(self.problem)
+        elif options.backend == "glmnet":
+            guess = glmnet.glmnet_guess(training, options, self.lambdas)
         if options.convention == "paper":
             problem = standardize(training, options, self.problem, self.problem.weights[kept].sum())
         else:
@@ -90,9 +91,15 @@ def follow(data: Data, options: Options, guess: Guess | None) -> Iterator[LeastS
         # glmnet goes first, so that its copy of X is gone before ours is made.
         guess = glmnet.glmnet_guess(data, options, options.lambdas)
     problem = standardize(data, options)
-    wanted = options.method == "prefactor" or (options.method == "asymptotic" and problem.has_ridge)
+    wanted, latest = _needs_leverages(problem, options), np.full(problem.n_rows, np.inf)
     for path, leverages in follow_path(problem, options, guess, wanted, options.stop_early):
-        yield LeastSquaresFit(data, options, problem, path, leverages)
+        yield LeastSquaresFit(data, options, problem, path, latest, leverages)
+
+
+def _needs_leverages(problem: Problem, options: Options) -> bool:
+    if options.method in ("exact", "proximal"):
+        return is_plain_ridge(problem) and options.convention == "paper" and not options.refits
+    return options.method == "prefactor" or (options.method == "asymptotic" and problem.has_ridge)
 
 
 def in_user_units(problem: Problem, path: Path, refits: bool) -> Coefficients:

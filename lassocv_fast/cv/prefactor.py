@@ -1,79 +1,140 @@
 """Approximation 1: r / (1 − h), where h is the row's leverage on the active columns.
 
 1 / (1 − h) is the paper's prefactor 1 + uᵀχu after the Sherman–Morrison formula. The result is
-exact for each row whose removal leaves the active set as it is.
+exact for each row whose removal leaves the active set as it is. A column that is held at a limit
+cannot move, so it is not active.
 """
 
 import numpy as np
 
 from .._typing import Bools, Floats, Ints
 from ..path.least_squares import least_squares
+from ..path.ridge import is_plain_ridge
 from ..problem.design import row_blocks
 from .exact import AFFORDABLE_DF, exact_cells
 from .fit import Outcome
 from .least_squares import LeastSquaresFit
+from .refit import refit_rows
 
-_FULL_LEVERAGE = 1e-9  # 1 − h below this is rounding error
+FULL_LEVERAGE = 1e-9  # 1 − h below this is rounding error
 _HIGH_LEVERAGE = 1e-5  # and below this, the subtraction has lost a third of its digits
+_PRECISION = 2e-8  # the relative error that is accepted in 1 − h
+
+# The work, counted as rows × df × columns, that exact residuals may take over the whole grid: so
+# much in any case, or so much for each stored value of X.
+_FREE_WORK, _WORK_PER_VALUE = 4e8, 800
 
 
 def prefactor(fit: LeastSquaresFit) -> Outcome:
     """Turn the fit's leverages into residuals, in place."""
-    assert fit.leverages is not None
-    problem, path = fit.problem, fit.path
-    residuals = leverages = fit.leverages
-    undefined, imprecise = np.empty((2, *residuals.shape), bool)
-    for rows in row_blocks(problem.n_rows, len(residuals)):
-        divisor = 1 - problem.base_leverage[rows] - leverages[:, rows]
-        np.less(divisor, _FULL_LEVERAGE, out=undefined[:, rows])
-        np.less(divisor, _HIGH_LEVERAGE, out=imprecise[:, rows])
-        divisor *= np.sqrt(problem.weights[rows])
-        with np.errstate(divide="ignore", invalid="ignore"):
-            np.divide(path.residuals(problem, rows), divisor, out=residuals[:, rows])
-    if not imprecise.any():
-        return Outcome(fit.predictions(residuals))
-    imprecise &= ~undefined
-    if not problem.has_ridge:
-        for point in np.flatnonzero(imprecise.any(axis=1) & (path.df <= AFFORDABLE_DF)):
-            high = np.flatnonzero(imprecise[point])
-            residuals[point, high] = _without_cancellation(fit, int(point), high)
+    if is_plain_ridge(fit.problem):
+        return _for_ridge(fit)
+    residuals, doubtful, undefined = _divide(fit)
+    for point in np.flatnonzero(doubtful.any(axis=1) & (fit.df <= AFFORDABLE_DF)):
+        rows = np.flatnonzero(doubtful[point])
+        residuals[point, rows], undefined[point, rows] = _without_cancellation(fit, point, rows)
     # A saturated fit has h = 1 in every row, and the formula has nothing to say.
     saturated = undefined.all(axis=1)
-    residuals[saturated] = np.inf
-    undefined[saturated] = False
-    notes = _mend(fit, residuals, undefined)
+    residuals[saturated], undefined[saturated] = np.inf, False
+    notes = _mend(fit, residuals, undefined) if undefined.any() else ()
+    fit.latest_residuals[:] = residuals[-1]
     return Outcome(fit.predictions(residuals), notes=notes)
 
 
-def _without_cancellation(fit: LeastSquaresFit, point: int, rows: Ints) -> Floats:
-    """Take 1 − h as the squared length of what the model leaves of each row's indicator."""
+def _for_ridge(fit: LeastSquaresFit) -> Outcome:
+    """The formula is exact. Refit the rows that a free column or a tiny λ brings to leverage 1."""
+    residuals, _, undefined = _divide(fit)
+    predictions, rows = fit.predictions(residuals), np.flatnonzero(undefined.any(axis=0))
+    if rows.size:
+        predictions[:, rows] = refit_rows(fit, rows)[0]
+    return Outcome(predictions, refitted=rows)
+
+
+def _divide(fit: LeastSquaresFit) -> tuple[Floats, Bools, Bools]:
+    """Return r / (1 − h), where 1 − h has lost too many digits, and where it is 0 (λ × rows)."""
+    assert fit.leverages is not None
+    problem, residuals = fit.problem, fit.leverages
+    least_precise = _least_precise_divisor(fit, fit.leverages)[:, None]
+    doubtful, undefined = np.empty((2, *residuals.shape), bool)
+    for rows in row_blocks(problem.n_rows, len(residuals)):
+        divisor = 1 - problem.base_leverage[rows] - fit.leverages[:, rows]
+        np.less(divisor, FULL_LEVERAGE, out=undefined[:, rows])
+        np.less(divisor, least_precise, out=doubtful[:, rows])
+        divisor *= np.sqrt(problem.weights[rows])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            np.divide(fit.path.residuals(problem, rows), divisor, out=residuals[:, rows])
+    return residuals, doubtful > undefined, undefined
+
+
+def _least_precise_divisor(fit: LeastSquaresFit, leverages: Floats) -> Floats:
+    """Return, for each λ, the 1 − h below which least squares should compute it afresh.
+
+    Without a ridge term the leverages sum to the number of active columns, so the gap between the
+    two measures the error that nearly dependent columns have put into them.
+    """
+    if fit.problem.has_ridge:
+        return np.zeros(len(leverages))
+    error = np.maximum.accumulate(np.abs(leverages.sum(axis=1) - fit.path.active.sum(axis=1)))
+    return np.clip(error / _PRECISION, _HIGH_LEVERAGE, 0.1)
+
+
+def _without_cancellation(fit: LeastSquaresFit, point: int, rows: Ints) -> tuple[Floats, Bools]:
+    """Take 1 − h as the squared length of what the model leaves of each row's indicator.
+
+    Return the residuals, and which of them are undefined.
+    """
     problem, model = fit.problem, fit.path.at(np.array([point]))
-    design, root_weights = problem.design.columns(model.columns), np.sqrt(problem.weights)
-    left = -np.outer(root_weights[rows], root_weights) * problem.fit_intercept
-    left[np.arange(len(rows)), rows] += 1
-    left -= design.combine(least_squares(design, left, design.gram()))
-    return model.residuals(problem)[0, rows] / (root_weights[rows] * np.sum(left**2, axis=1))
+    design = problem.design.columns(model.columns[model.active[0]])
+    gram, root_weights, divisors = design.gram(), np.sqrt(problem.weights), np.empty(len(rows))
+    for some in row_blocks(len(rows), problem.n_rows):
+        left = -np.outer(root_weights[rows[some]], root_weights) * problem.fit_intercept
+        left[np.arange(len(left)), rows[some]] += 1
+        left -= design.combine(least_squares(design, left, gram))
+        divisors[some] = np.sum(left**2, axis=1)
+    residuals = model.residuals(problem)[0, rows] / root_weights[rows]
+    return residuals / np.maximum(divisors, FULL_LEVERAGE), divisors < FULL_LEVERAGE
 
 
 def _mend(fit: LeastSquaresFit, residuals: Floats, undefined: Bools) -> tuple[str, ...]:
-    """Fill in rows of leverage 1, so that one rare category does not make the curve infinite."""
-    rows = np.flatnonzero(undefined.any(axis=0))
-    if not rows.size:
-        return ()
-    small = fit.path.df <= AFFORDABLE_DF
-    points = np.flatnonzero(undefined.any(axis=1) & small)
-    if points.size:
-        block = np.ix_(points, rows)
-        exact = exact_cells(fit, points, rows).residuals
-        residuals[block] = np.where(undefined[block], exact, residuals[block])
-    note = (
-        f"{rows.size} of the rows reach leverage 1, where the formula divides by zero, so their "
+    """Fill in rows of leverage 1, so that one rare category does not make the curve infinite.
+
+    They get their exact residuals where that is cheap, and otherwise keep those of the λ before.
+    """
+    affected, is_cheap = undefined.any(axis=1), _is_cheap(fit, undefined)
+    if (affected & is_cheap).any():
+        _solve_exactly(fit, residuals, undefined, np.flatnonzero(affected & is_cheap))
+    dear = np.flatnonzero(affected & ~is_cheap)
+    for point in dear:
+        earlier = (residuals[point - 1] if point else fit.latest_residuals)[undefined[point]]
+        residuals[point, undefined[point]] = earlier
+        if not np.isfinite(earlier).all() and fit.df[point] <= AFFORDABLE_DF:
+            _solve_exactly(fit, residuals, undefined, np.array([point]))
+    note = leverage_note(int(undefined.any(axis=0).sum()))
+    if dear.size:
+        note += (
+            " Where they are too many for that, each keeps its residual from the λ before. "
+            'On such data method="exact" is the safer choice.'
+        )
+    return (note,)
+
+
+def leverage_note(n_rows: int) -> str:
+    return (
+        f"{n_rows} of the rows reach leverage 1, where the formula divides by zero, so their "
         "exact residuals are used there."
     )
-    too_large = np.flatnonzero(undefined.any(axis=1) & ~small)
-    for point in too_large:
-        earlier = residuals[point - 1, undefined[point]] if point else np.inf
-        residuals[point, undefined[point]] = earlier
-    if too_large.size:
-        note += f" Beyond df = {AFFORDABLE_DF} each keeps its residual from the λ before."
-    return (note,)
+
+
+def _is_cheap(fit: LeastSquaresFit, undefined: Bools) -> Bools:
+    """Judge each λ by itself, so that stopping early changes nothing."""
+    options = fit.options
+    n_lambda = options.n_lambda if options.lambdas is None else len(options.lambdas)
+    allowance = max(_FREE_WORK, _WORK_PER_VALUE * fit.data.X.size) / n_lambda
+    work = undefined.sum(axis=1) * fit.df * float(fit.problem.n_columns)
+    return (work <= allowance) & (fit.df <= AFFORDABLE_DF)
+
+
+def _solve_exactly(fit: LeastSquaresFit, residuals: Floats, undefined: Bools, points: Ints) -> None:
+    rows = np.flatnonzero(undefined[points].any(axis=0))
+    block, exact = np.ix_(points, rows), exact_cells(fit, points, rows).residuals
+    residuals[block] = np.where(undefined[block], exact, residuals[block])

@@ -23,9 +23,7 @@ class Ending(NamedTuple):
 
 def ending_for(problem: Problem, options: Options) -> Ending:
     """A grid that the user gave is cut by `max_df` alone. A limit of 0 can stall R² for a time."""
-    ending = (
-        Ending() if getattr(options, "max_df", None) is None else Ending(max_df=int(options.max_df))
-    )
+    ending = Ending() if options.max_df is None else Ending(max_df=int(options.max_df))
     if options.lambdas is not None:
         return ending
     if problem.limits is not None and not problem.limits.all():

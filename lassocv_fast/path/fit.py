@@ -7,10 +7,13 @@ import numpy as np
 from .._progress import progress_bar
 from .._typing import Floats
 from ..problem import Options, Problem
+from .elastic import ElasticSolver, has_grown_large, may_leap
 from .ending import Ending, ending_for
 from .grid import default_grid
+from .ridge import is_plain_ridge, ridge_path
 from .solution import Guess, Path
 from .solver import PathSolver
+from .working_set import WorkingSet
 
 _SHORTEST_STRETCH = 8  # values of λ; on fewer, a method's set-up outweighs what stopping saves
 
@@ -24,18 +27,17 @@ def follow_path(
     """
     lambdas = default_grid(problem, options) if options.lambdas is None else options.lambdas
     leverages = np.empty((len(lambdas), problem.n_rows)) if with_leverages else None
-    solver = PathSolver(problem, lambdas, guess, leverages)
+    stretches = _solve(problem, lambdas, guess, ending_for(problem, options), leverages, lazy)
     waiting: list[Path] = []
     start = stop = 0
     with progress_bar(len(lambdas), "path", False if lazy else options.progress) as advance:
-        for stretch in solver.stretches(ending_for(problem, options), lazy):
+        for stretch in stretches:
             waiting.append(stretch)
             stop += len(stretch.lambdas)
             advance(len(stretch.lambdas))
             if lazy and stop - start >= _SHORTEST_STRETCH:
                 yield Path.join(waiting), None if leverages is None else leverages[start:stop]
                 waiting, start = [], stop
-    del solver  # its working set and factor are not needed while the path is cross-validated
     if waiting:
         yield Path.join(waiting), None if leverages is None else leverages[start:stop]
 
@@ -52,4 +54,31 @@ def solution_at(problem: Problem, path: Path, lam: float) -> Path:
     nearest = path.at(np.abs(path.lambdas - lam).argmin(axis=0, keepdims=True)).as_guess(problem)
     lambdas = np.array([lam])
     guess = Guess(lambdas, nearest.columns, nearest.coefs)
-    return next(PathSolver(problem, lambdas, guess, None).stretches(Ending(), lazy=False))
+    return next(_solve(problem, lambdas, guess, Ending(), None, lazy=False))
+
+
+def _solve(
+    problem: Problem,
+    lambdas: Floats,
+    guess: Guess | None,
+    ending: Ending,
+    leverages: Floats | None,
+    lazy: bool,
+) -> Iterator[Path]:
+    """Yield the path in pieces, each from the solver that suits it."""
+    if is_plain_ridge(problem):
+        yield ridge_path(problem, lambdas, ending, leverages)
+        return
+    working, n_done, last = WorkingSet(problem), 0, None
+    if not may_leap(problem, lambdas):
+        solver = PathSolver(problem, working, lambdas, guess, leverages)
+        for last in solver.stretches(ending, lazy):
+            yield last
+            n_done += len(last.lambdas)
+            if solver.is_finished:
+                return
+            if has_grown_large(problem, last):
+                break
+    rest = None if leverages is None else leverages[n_done:]
+    elastic = ElasticSolver(problem, working, last)
+    yield from elastic.points(lambdas[n_done:], ending.after(n_done), rest)

@@ -25,7 +25,7 @@ _BIG = 9.9e35  # glmnet's infinity
 
 # The defaults of R's glmnet.control. With `itrace` a routine calls back into Python after each λ,
 # which lets Ctrl-C through.
-_CONTROL = {
+_CONTROL: dict[str, Any] = {
     "thr": 1e-7,
     "maxit": 100_000,
     "fdev": 1e-5,
@@ -115,8 +115,9 @@ def _model(data: Data, options: Options) -> dict[str, Any]:
         "parm": float(options.l1_ratio),
         "jd": np.r_[excluded.sum(), np.flatnonzero(excluded) + 1].astype(np.int32),
         "vp": np.where(excluded, 1.0, data.penalty_factor),
-        "cl": np.full((n_columns, 2), [-_BIG, _BIG]).T,
-        "ne": n_columns + 1,
+        "cl": np.clip(np.c_[data.lower, data.upper], -_BIG, _BIG).T,
+        "ne": n_columns + 1 if options.max_df is None else min(int(options.max_df), n_columns + 1),
+        "fdev": _CONTROL["fdev"] if data.lower.all() and data.upper.all() else 0.0,
         "nx": n_columns if options.l1_ratio < 1 else min(n_columns, 3 * n_rows + 20),
         "isd": int(options.standardize),
     }

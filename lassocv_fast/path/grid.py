@@ -29,7 +29,11 @@ def default_grid(problem: Problem, options: Options) -> Floats:
     correlation = np.abs(problem.design.correlate(residual))[penalised]
     if correlation.max(initial=0.0) <= 1e-13 * problem.y_scale:
         return np.array([problem.y_scale or 1.0])
-    top = (correlation / problem.penalty[penalised]).max()
+    return grid_below((correlation / problem.penalty[penalised]).max(), problem, options)
+
+
+def grid_below(top: float, problem: Problem, options: Options) -> Floats:
+    """Return the default grid, given the λ at which the lasso's first column enters."""
     steps = np.arange(options.n_lambda) / max(options.n_lambda - 1, 1)
     ratio = min_ratio(problem.n_rows, problem.n_columns, options)
     return top / max(options.l1_ratio, _SMALLEST_L1_RATIO) * ratio**steps

@@ -14,9 +14,18 @@ from ..problem.design import Design
 def least_squares(design: Design, y: Floats, gram: Floats) -> Floats:
     """Return the coefficients for y, or for each row of y; the shortest if they are not unique."""
     solve = _solver(gram)
-    coef = solve(design.correlate(y).T).T
-    correction = solve(design.correlate(y - design.combine(coef)).T).T  # what squaring lost
-    return coef + correction
+    return _refined(lambda target: solve(design.correlate(target).T).T, design, y)
+
+
+def wide_least_squares(design: Design, y: Floats) -> Floats:
+    """The same for more columns than rows, through the Gram matrix of the rows."""
+    solve = _solver(design.row_gram(np.ones(design.shape[1])))
+    return _refined(lambda target: design.correlate(solve(target.T).T), design, y)
+
+
+def _refined(fit: Callable[[Floats], Floats], design: Design, y: Floats) -> Floats:
+    coef = fit(y)
+    return coef + fit(y - design.combine(coef))  # what squaring lost
 
 
 def _solver(gram: Floats) -> Callable[[Floats], Floats]:
@@ -25,6 +34,6 @@ def _solver(gram: Floats) -> Callable[[Floats], Floats]:
     with contextlib.suppress(linalg.LinAlgError):
         # SciPy has a BLAS of its own, whose threads would contend with those of NumPy's.
         factor = np.linalg.cholesky(gram).T, False
-        if linalg.lapack.dpocon(factor[0], 1.0)[0] > 1e-12:
+        if linalg.lapack.dpocon(factor[0], gram.diagonal().max())[0] > 1e-12:
             return partial(linalg.cho_solve, factor, check_finite=False)
-    return partial(np.matmul, linalg.pinvh(gram, rtol=1e-13, check_finite=False))
+    return partial(np.matmul, np.linalg.pinv(gram, rtol=1e-13, hermitian=True))

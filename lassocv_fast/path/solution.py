@@ -8,7 +8,7 @@ import numpy as np
 from .._typing import Bools, Floats, Ints
 from ..problem import Problem
 from ..problem.design import combine
-from .least_squares import least_squares
+from .least_squares import least_squares, wide_least_squares
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +17,7 @@ class Guess:
 
     lambdas: Floats
     columns: Ints
-    coefs: Floats  # len(lambdas) × len(columns)
+    coefs: Floats  # λ × [classes ×] columns
 
     def nearest(self, lambdas: Floats) -> Ints:
         """Return the nearest point to each decreasing λ, as far down as the guess reaches."""
@@ -80,16 +80,19 @@ class Path:
     def debiased(self, problem: Problem) -> "Path":
         """Return the least-squares refits on the active sets."""
         design = problem.design.columns(self.columns)
-        gram = design.gram()
+        is_wide = self.active.sum(axis=1) > problem.n_rows
+        narrow = self.active[~is_wide].any(axis=0)
+        gram = design.columns(np.flatnonzero(narrow)).gram()
         coefs = np.zeros_like(self.coefs)
         for i, active in enumerate(self.active):
             if i and np.array_equal(active, self.active[i - 1]):
                 coefs[i] = coefs[i - 1]
                 continue
-            used = np.flatnonzero(active)
-            coefs[i, used] = least_squares(
-                design.columns(used), problem.y, gram[np.ix_(used, used)]
-            )
+            part, used = design.columns(np.flatnonzero(active)), active[narrow]
+            if is_wide[i]:
+                coefs[i, active] = wide_least_squares(part, problem.y)
+            else:
+                coefs[i, active] = least_squares(part, problem.y, gram[np.ix_(used, used)])
         explained = coefs @ design.correlate(problem.y)
         return replace(self, coefs=coefs, r2=explained / (problem.y_scale or 1.0) ** 2)
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from .._typing import Bools, Floats
 from ..problem import Problem
-from ..problem.design import DenseDesign
 from ..problem.memory import require_memory
 from .active_set import follow
 from .ending import Ending
@@ -21,8 +20,7 @@ from .solution import Guess, Path
 from .state import BLOCK, Model, Run, finite_limits, make_run, make_scratch
 from .working_set import ADVICE, WorkingSet
 
-_FEW_COLUMNS = 320  # up to here, screening costs more than it saves
-_STRETCH = 12
+_STRETCH, _STRETCH_WITH_RIDGE = 12, 4
 _SAFETY = 0.93  # a column joins when its forecast correlation is this share of its penalty
 
 
@@ -30,36 +28,38 @@ class PathSolver:
     """One pass down one grid."""
 
     def __init__(
-        self, problem: Problem, lambdas: Floats, guess: Guess | None, leverages: Floats | None
+        self,
+        problem: Problem,
+        working: WorkingSet,
+        lambdas: Floats,
+        guess: Guess | None,
+        leverages: Floats | None,
     ) -> None:
         self._problem, self._lambdas = problem, lambdas
         self._leverages = None if leverages is None else Leverages(leverages)
         self._target = problem.design.correlate(problem.y)
         self._lower, self._upper = finite_limits(problem.lower), finite_limits(problem.upper)
-        self._working = WorkingSet(problem)
+        self._working = working
         self._factor = make_factor(0)
         self._covered = np.zeros(1, np.int64)
-        self._coef = self._sign = np.zeros(0)
-        self._n_done, self._last_r2 = 0, 0.0
+        self._coef, self._sign = np.zeros((2, len(working.columns)))
+        self._n_done, self._last_r2, self.is_finished = 0, 0.0, False
         self._recent = np.array([self._target, self._target])  # the last two correlations
 
         wanted = problem.l1 == 0
         if guess is not None:
             wanted[guess.columns] = True
-        dense = isinstance(problem.design, DenseDesign)
-        if problem.n_columns <= max(_FEW_COLUMNS, problem.n_rows * dense):
-            wanted[:] = True
         self._extend(wanted)
         self._guesses = self._guesses_on_working_set(guess)
 
     def stretches(self, ending: Ending, lazy: bool) -> Iterator[Path]:
         """Yield the path in order. If `lazy`, even a small problem is solved in stretches."""
-        ended = False
-        while self._n_done < len(self._lambdas) and not ended:
+        while not self.is_finished:
             run = self._run(self._plan_stretch(lazy), ending)
             n_good = self._check(run)
             ended = bool(run.ended[0]) and n_good == run.position[0]
             self._n_done += n_good
+            self.is_finished = ended or self._n_done == len(self._lambdas)
             self._last_r2 = run.r2[n_good]
             if n_good:
                 yield self._leading_points(run, n_good)
@@ -86,10 +86,13 @@ class PathSolver:
         """Return how many λ to try next, having added the columns likely to enter among them."""
         done, size = self._n_done, int(self._factor.size[0])
         left = len(self._lambdas) - done
+        length = min(left, _STRETCH)
+        if size >= 1000:  # a large model makes a wasted λ dear, and a check cheap beside it
+            length = 1
+        elif size >= 96 and self._problem.has_ridge:  # it may soon be handed to `ElasticSolver`
+            length = min(left, _STRETCH_WITH_RIDGE)
         if not self._working.outside.any():
-            return 1 if size >= 1000 else min(left, _STRETCH if lazy else left)
-        # A large model makes a wasted λ dear, and a check cheap beside it.
-        length = min(left, _STRETCH if size < 1000 else 1)
+            return length if lazy or size >= 1000 or self._problem.has_ridge else left
         if done < len(self._guesses):
             return length
         goal = self._lambdas[done + length - 1]

@@ -9,8 +9,11 @@ from ..problem.options import check_lambdas
 from .solution import Guess
 
 
-def supplied_guess(path: Any, n_columns: int) -> Guess:
-    """Accept a fitted glmstar estimator, a glmnet fit from R, or a pair (lambdas, coefs)."""
+def supplied_guess(path: Any, n_columns: int, n_classes: int | None = None) -> Guess:
+    """Accept a fitted glmstar estimator, a glmnet fit from R, or a pair (lambdas, coefs).
+
+    `n_classes` is for a model with coefficients for each class, which are λ × classes × columns.
+    """
     if type(path).__module__.startswith("rpy2"):
         from r_bridge.convert import path_from_r
 
@@ -24,16 +27,21 @@ def supplied_guess(path: Any, n_columns: int) -> Guess:
         )
     lambdas = check_lambdas(path[0])
     coefs = np.asarray(path[1].toarray() if sparse.issparse(path[1]) else path[1], dtype=float)
-    expected = (len(lambdas), n_columns)
-    if coefs.shape != expected and coefs.shape == expected[::-1]:  # scikit-learn's and R's layout
-        coefs = coefs.T
+    classes = () if n_classes is None else (n_classes,)
+    expected = (len(lambdas), *classes, n_columns)
+    if coefs.shape != expected and coefs.ndim == len(expected):
+        # The layout of scikit-learn and R, or with classes that of glmstar.
+        turned = coefs.swapaxes(-1, -2)
+        coefs = turned if turned.shape == expected else coefs
     if coefs.shape != expected:
+        of_classes = "" if n_classes is None else f", {n_classes} classes"
         raise ValueError(
-            f"The coefficients of path have shape {coefs.shape}, but {len(lambdas)} values of λ "
-            f"and {n_columns} columns of X call for {expected}. Leave the intercept out."
+            f"The coefficients of path have shape {coefs.shape}, but {len(lambdas)} values of λ"
+            f"{of_classes} and {n_columns} columns of X call for {expected}. "
+            "Leave the intercept out, and pass the family that it was fitted with."
         )
     if not np.isfinite(coefs).all():
-        point, column = np.argwhere(~np.isfinite(coefs))[0]
+        point, *_, column = np.argwhere(~np.isfinite(coefs))[0]
         raise ValueError(f"path has no finite coefficient for column {column} at λ number {point}.")
-    columns = np.flatnonzero(coefs.any(axis=0))
-    return Guess(lambdas, columns, coefs[:, columns])
+    columns = np.flatnonzero(coefs.reshape(-1, n_columns).any(axis=0))
+    return Guess(lambdas, columns, coefs[..., columns])

@@ -8,6 +8,7 @@ from ..problem.design import DenseDesign, Design, SparseDesign
 from ..problem.memory import require_memory
 from .gram import implicit_gram, stored_gram
 
+_FEW_COLUMNS = 320  # up to here, screening costs more than it saves
 ADVICE = "Stop the path sooner, with a larger lambda_min_ratio or larger lambdas."
 
 
@@ -15,14 +16,19 @@ class WorkingSet:
     """A set of columns that only grows. `design` and `gram` hold them in the order they came."""
 
     def __init__(self, problem: Problem) -> None:
-        self._whole = problem.design
+        self._whole, self._y = problem.design, problem.y
+        self._places = np.zeros(problem.n_columns, np.int64)
         self._gathered = np.empty((0, problem.n_rows))
         self.outside = problem.usable.copy()
         self.columns: Ints = np.zeros(0, np.int64)
         self.design: Design = problem.design.columns(self.columns)
         self.gram = stored_gram(np.zeros((1, 1)))
+        dense = isinstance(problem.design, DenseDesign)
+        if problem.n_columns <= max(_FEW_COLUMNS, problem.n_rows * dense) and self.outside.any():
+            self.extend(np.flatnonzero(self.outside))
 
     def extend(self, new: Ints) -> None:
+        self._places[new] = len(self.columns) + np.arange(len(new))
         self.columns = np.concatenate([self.columns, new])
         self.outside[new] = False
         if isinstance(self._whole, SparseDesign):
@@ -33,6 +39,23 @@ class WorkingSet:
             self.gram = stored_gram(self._whole.gram())
         else:
             self._extend_dense(self._whole.matrix[:, new])
+
+    def locate(self, columns: Ints) -> tuple[Design, Ints, Floats]:
+        """Return a design that holds `columns`, their places in it, and their Gram matrix."""
+        if isinstance(self._whole, SparseDesign):
+            return self._whole, columns, self._whole.columns(columns).gram()
+        if self.outside[columns].any():
+            self.extend(np.sort(columns[self.outside[columns]]))
+        places = self._places[columns]
+        return self.design, places, self.gram.matrix.take(places, axis=0).take(places, axis=1)
+
+    def correlations(self, coef: Floats, target: Floats) -> Floats:
+        """Return Zᵀ(y − Z coef) for the usable columns, given Zᵀy, by the cheaper route."""
+        if isinstance(self._whole, SparseDesign) or self.outside.any():
+            return self._whole.correlate(self._y - self._whole.combine(coef))
+        correlations, size = target.copy(), len(self.columns)
+        correlations[self.columns] -= self.gram.matrix[:size, :size] @ coef[self.columns]
+        return correlations
 
     def _extend_dense(self, block: Floats) -> None:
         size = len(self.columns)

@@ -5,6 +5,7 @@ length. The centre is zero without an intercept.
 """
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -56,6 +57,12 @@ class DenseDesign:
     def gram(self) -> Floats:
         return self.matrix.T @ self.matrix
 
+    def row_gram(self, scale: Floats) -> Floats:
+        """Return Z diag(scale²) Zᵀ."""
+        n_rows, n_columns = self.shape
+        blocks = (self.matrix[:, some] * scale[some] for some in row_blocks(n_columns, n_rows // 4))
+        return reduce(np.add, (block @ block.T for block in blocks))
+
     def toarray(self) -> Floats:
         return self.matrix
 
@@ -92,6 +99,13 @@ class SparseDesign:
         """Return ZᵀZ. This needs all the rows, over which the columns are centred."""
         product: Floats = (self.matrix.T @ self.matrix).toarray(order="C")
         product -= np.outer(self.offsets, self.offsets)
+        return product
+
+    def row_gram(self, scale: Floats) -> Floats:
+        scaled, offsets = self.matrix @ sparse.diags_array(scale), self.offsets * scale
+        shift = scaled @ offsets - 0.5 * (offsets @ offsets) * self.root_weights
+        product: Floats = (scaled @ scaled.T).toarray(order="C")
+        product -= np.c_[shift, self.root_weights] @ np.array([self.root_weights, shift])
         return product
 
     def toarray(self) -> Floats:

@@ -99,7 +99,7 @@ def standardize(
     weights /= weights.sum()
     design, moments = make_design(data.X, weights, options.fit_intercept)
     problem = assemble(design, moments, _response(data, weights, options), data, options)
-    return merge_copies(problem if parent is None else _penalised_as(parent, share, problem))
+    return merge_copies(problem if parent is None else penalised_as(parent, share, problem))
 
 
 def assemble(
@@ -117,9 +117,7 @@ def assemble(
     informative = _has_length(
         moments.mean, moments.sd, options.fit_intercept or options.standardize
     )
-    limits = np.array(
-        [getattr(data, "lower", -np.inf * norm), getattr(data, "upper", np.inf * norm)]
-    )
+    limits = np.array([data.lower, data.upper])
     return Problem(
         design=design,
         y=response.values,
@@ -143,7 +141,8 @@ def _has_length(mean: Floats, sd: Floats, centred: bool) -> Bools:
     return sd > 0 if centred else (sd > 0) | (mean != 0)
 
 
-def _penalised_as(parent: Problem, share: float, part: Problem) -> Problem:
+def penalised_as(parent: Problem, share: float, part: Problem) -> Problem:
+    """Give `part`, which holds `share` of the parent's weight, the parent's penalties."""
     scale = parent.norm / part.norm
     return replace(
         part,
@@ -155,7 +154,7 @@ def _penalised_as(parent: Problem, share: float, part: Problem) -> Problem:
 
 
 def _response(data: Data, weights: Floats, options: Options) -> Response:
-    y = data.y if getattr(data, "offset", None) is None else data.y - data.offset
+    y = data.y if data.offset is None else data.y - data.offset
     if not options.fit_intercept:
         return Response(np.sqrt(weights) * y, 0.0, weights)
     center = float(y[0] + weights @ (y - y[0]))  # exact if y is constant

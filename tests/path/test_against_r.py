@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lassocv_fast import loo_cv
-from tests.designs import design
+from tests.designs import design, random_limits
 from tests.rscript import r_call, run_r
 
 pytestmark = pytest.mark.needs_r
@@ -21,11 +21,24 @@ def option_sets(n_rows, n_columns):
         "no_intercept": {"fit_intercept": False},
         "short_grid": {"n_lambda": 20, "lambda_min_ratio": 0.05},
     }
+    limits = random_limits(n_columns, 0)
+    limits = {
+        name: 100 * np.where(np.arange(n_columns) < 2, 0.1, np.abs(value))
+        for name, value in limits.items()
+    }
+    limits["lower_limits"] *= -1
     together = {name: value for options in single.values() for name, value in options.items()}
     return single | {
         "default": {},
         "ridge": {"l1_ratio": 0.0},
         "given_grid": {"lambdas": [30.0, 3, 0.3]},
+        "limits": limits,
+        "positive": {"lower_limits": 0.0},
+        "limits_that_stall_the_path": {"lower_limits": -3.0, "upper_limits": 3.0},
+        "ridge_with_limits": limits | {"l1_ratio": 0.0},
+        "offset": {"offset": 50 * rng.standard_normal(n_rows)},
+        "max_df": {"max_df": 2},
+        "together_with_limits": together | limits | {"offset": rng.standard_normal(n_rows)},
         "together": together,
         "together_lasso": together | {"l1_ratio": 1.0},
         "together_standardized": together | {"standardize": True},
@@ -50,10 +63,10 @@ def test_grid_and_coefficients_are_those_of_r(fitted_in_r, name, backend):
     options, (lambdas, intercepts, coefs) = cases[name]
     result = loo_cv(X, y, backend=backend, guard=False, **options)
     assert result.backend == backend
-    assert result.df[-1] > 1
+    assert result.df[-1] >= (1 if "lower_limits" in options else 2)
     np.testing.assert_allclose(result.lambdas, lambdas, rtol=1e-9)
     # R reports its fit at λ = ∞ under the first λ, which differs only for ridge regression.
-    points = slice(int(name == "ridge"), None)
+    points = slice(int(name.startswith("ridge")), None)
     coefs = coefs.reshape(len(lambdas), -1)
     np.testing.assert_allclose(result.coef_path()[points], coefs[points], atol=1e-5)
     np.testing.assert_allclose(

@@ -4,13 +4,14 @@ import sys
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 from sklearn.linear_model import lasso_path
 
 from lassocv_fast import loo_cv
 from lassocv_fast.data import check_data
-from lassocv_fast.path import active_set, glmnet, glmstar
-from lassocv_fast.problem import Options
-from tests.designs import design, kkt_violation, problems, simulate
+from lassocv_fast.path import Path, active_set, fit_path, follow_path, glmstar, solver
+from lassocv_fast.problem import Options, standardize
+from tests.designs import design, kkt_violation, problems, random_limits, simulate
 
 
 @settings(max_examples=60)
@@ -25,6 +26,42 @@ def test_both_backends_meet_the_kkt_conditions_and_agree(problem):
     assert kkt_violation(polished, X, y, **options) < 1e-9
     assert kkt_violation(native, X, y, **options) < 1e-9
     np.testing.assert_allclose(polished.predict(X, "min"), native.predict(X, "min"), atol=1e-8)
+
+
+@settings(max_examples=60)
+@given(problems(), st.integers(0, 100))
+def test_limits_are_kept_and_the_kkt_conditions_hold_within_them(problem, seed):
+    X, y, options = problem
+    options = options | random_limits(X.shape[1], seed)
+    for backend in ("glmnet", "native"):
+        result = loo_cv(
+            X, y, method="asymptotic", backend=backend, n_lambda=25, guard=False, **options
+        )
+        assert kkt_violation(result, X, y, **options) < 1e-9
+
+
+@pytest.mark.parametrize("l1_ratio", [1.0, 0.1, 0.0])
+@pytest.mark.parametrize("shape", [(300, 40), (80, 900)])
+def test_a_path_in_stretches_is_the_whole_path(shape, l1_ratio):
+    options = Options(l1_ratio=l1_ratio)
+    problem = standardize(check_data(*simulate(*shape), options.family)[0], options)
+    whole, leverages = fit_path(problem, options, None, with_leverages=True)
+    stretches, parts = zip(*follow_path(problem, options, None, True, lazy=True), strict=True)
+    assert len(stretches) > 3 or l1_ratio == 0
+    np.testing.assert_array_equal(Path.join(stretches).coefs, whole.coefs)
+    np.testing.assert_allclose(np.concatenate(parts), leverages, atol=1e-13)
+
+
+def test_stopping_early_leaves_the_end_of_the_path_unsolved(monkeypatch):
+    solved = []
+
+    def follow(*state):
+        active_set.follow(*state)
+        solved.append(state[-1].lambdas[-1])
+
+    monkeypatch.setattr(solver, "follow", follow)
+    result = loo_cv(*simulate(100, 90, noise=3), stop_early=True, guard=False)
+    assert result.lambdas[-1] > min(solved) > result.lambdas[0] / 200
 
 
 @pytest.mark.parametrize("backend", ["glmnet", "native"])
@@ -48,7 +85,8 @@ def test_calling_glmstars_routine_directly_equals_its_estimator():
     weights = np.linspace(1, 2, len(y))
     public = GaussNet(response_id=0, weight_id=1, alpha=0.8).fit(X.copy(), np.c_[y, weights])
     options = Options(l1_ratio=0.8)
-    guess = glmnet.glmnet_guess(check_data(X, y, options.family, weights=weights)[0], options, None)
+    data = check_data(X, y, options.family, weights=weights)[0]
+    guess = glmstar.rough_path("gaussnet", data, options, None, y=y.copy(), w=weights / 2, ka=2)
     np.testing.assert_allclose(guess.lambdas, public.lambda_values_, rtol=1e-10)
     np.testing.assert_allclose(guess.coefs, public.coefs_[:, guess.columns], atol=1e-10)
 
@@ -95,6 +133,7 @@ def test_a_supplied_path_is_polished_to_the_same_result(spoil):
     [
         ("fit", "must be a fitted glmstar"),
         (([1, 0.5], np.zeros((2, 6))), "Leave the intercept out"),
+        (([1, 0.5], np.zeros((2, 3, 5))), "pass the family"),
         (([1, 0.5], np.full((2, 5), np.nan)), "no finite coefficient"),
     ],
 )

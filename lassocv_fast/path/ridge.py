@@ -1,0 +1,144 @@
+"""Ridge regression on the whole grid, from one decomposition.
+
+Take the unpenalised columns out of the others, and scale each to a penalty of 1. If what is left is
+U diag(√e) Vᵀ, the coefficients are V diag(√e / (e + λ)) Uᵀy, and the hat matrix is
+U diag(e / (e + λ)) Uᵀ.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Floats, Ints
+from ..problem import Problem
+from ..problem.design import Design, row_blocks
+from ..problem.memory import require_memory
+from .ending import Ending, is_last
+from .least_squares import least_squares
+from .quadratic import Quadratic
+from .solution import Path
+
+_WORST_CONDITION = 1e7  # beyond this a Gram matrix has lost digits that the SVD keeps
+_ADVICE = "Use fewer rows or columns, or the lasso, whose models are smaller."
+
+
+class _Columns(NamedTuple):
+    """The matrix (I − span spanᵀ) Z diag(scale), which is not formed unless it must be."""
+
+    design: Design
+    scale: Floats  # 0 for a column that takes no part
+    span: Floats  # an orthonormal basis of the unpenalised columns
+
+    def project(self, vectors: Floats) -> Floats:
+        """Take the unpenalised columns out of each row of `vectors`."""
+        return vectors - (vectors @ self.span) @ self.span.T if self.span.size else vectors
+
+
+class _Spectrum(NamedTuple):
+    values: Floats  # e
+    loadings: Floats  # √e Uᵀy
+    rotate: Callable[[Floats], Floats]  # multiplies each row by Vᵀ
+    scores: Callable[[slice], Floats]  # some rows of U diag(√e), transposed
+
+
+def is_plain_ridge(problem: Problem) -> bool:
+    return problem.has_ridge and not (problem.l1.any() or problem.has_limits)
+
+
+def ridge_path(problem: Problem, lambdas: Floats, ending: Ending, leverages: Floats | None) -> Path:
+    """Return the path, and fill in its `leverages` (λ × rows) if they are given."""
+    free, penalised = _independent_free_columns(problem), problem.usable & (problem.l2 > 0)
+    unpenalised = problem.design.columns(free)
+    scale = penalised / np.sqrt(np.where(penalised, problem.l2, 1.0))
+    columns = _Columns(problem.design, scale, np.linalg.qr(unpenalised.toarray())[0])
+    y = columns.project(problem.y)
+    spectrum = _decompose(columns, y, lambdas[-1])
+
+    shrinkage = 1 / np.add.outer(lambdas, spectrum.values)
+    explained = (shrinkage * (1 + lambdas[:, None] * shrinkage)) @ spectrum.loadings**2
+    r2 = (explained + np.sum((problem.y @ columns.span) ** 2)) / (problem.y_scale or 1.0) ** 2
+    used = np.union1d(free, np.flatnonzero(penalised)) if free.size else np.flatnonzero(penalised)
+    lasts = (i for i in range(1, len(r2)) if is_last(ending, i, r2[i], r2[i - 1], len(used)))
+    length = next(lasts, len(r2) - 1) + 1
+    lambdas, shrinkage = lambdas[:length], shrinkage[:length]
+
+    coefs = spectrum.rotate(shrinkage * spectrum.loadings)
+    coefs *= scale
+    if free.size:
+        left = problem.y - problem.design.combine(coefs)
+        coefs[:, free] = least_squares(unpenalised, left, unpenalised.gram())
+    if leverages is not None:
+        for rows in row_blocks(problem.n_rows, len(spectrum.values)):
+            np.matmul(shrinkage, spectrum.scores(rows) ** 2, out=leverages[:length, rows])
+        leverages[:length] += np.sum(columns.span**2, axis=1)
+    violations = np.full(length, _last_violation(problem, lambdas[-1], coefs[-1]))
+    coefs = coefs if len(used) == problem.n_columns else coefs[:, used]
+    return Path(lambdas, used, coefs, np.ones(coefs.shape, np.bool_), r2[:length], violations)
+
+
+def _independent_free_columns(problem: Problem) -> Ints:
+    free = np.flatnonzero(problem.usable & (problem.l2 == 0))
+    if not free.size:
+        return free
+    design = problem.design.columns(free)
+    fit = Quadratic(design.gram(), np.zeros(len(free)))
+    fit.solve(design.correlate(problem.y))
+    return free[fit.active]
+
+
+def _last_violation(problem: Problem, lam: float, coef: Floats) -> float:
+    """Measure the KKT violation where the condition is worst. It stands for the whole path."""
+    correlation = problem.design.correlate(problem.y - problem.design.combine(coef))
+    imbalance = (correlation - lam * problem.l2 * coef)[problem.usable]
+    return float(np.abs(imbalance).max(initial=0.0)) / (problem.y_scale or 1.0)
+
+
+def _decompose(columns: _Columns, y: Floats, least_lambda: float) -> _Spectrum:
+    """Use the smaller of the two Gram matrices, unless its rounding would show at the least λ."""
+    n_rows, n_columns = columns.design.shape
+    require_memory(4.0 * min(n_rows, n_columns) ** 2, "Ridge regression", _ADVICE)
+    spectrum = (_from_rows if n_rows < n_columns else _from_columns)(columns, y)
+    # Centring and the unpenalised columns each make one eigenvalue 0, and it does no harm.
+    n_null = max(1 + columns.span.shape[1] - max(n_rows - n_columns, 0), 0)
+    least = spectrum.values[min(n_null, len(spectrum.values) - 1)] + least_lambda
+    return spectrum if spectrum.values[-1] <= _WORST_CONDITION * least else _from_svd(columns, y)
+
+
+def _from_rows(columns: _Columns, y: Floats) -> _Spectrum:
+    products = columns.design.row_gram(columns.scale)
+    values, vectors = np.linalg.eigh(columns.project(columns.project(products).T))
+    values[values < len(values) * np.finfo(float).eps * values[-1]] = 0.0
+    roots = np.sqrt(values)
+    inverse_roots = (values > 0) / np.where(values > 0, roots, 1.0)
+
+    def rotate(weights: Floats) -> Floats:
+        duals = columns.project((weights * inverse_roots) @ vectors.T)
+        product = columns.design.correlate(duals)
+        product *= columns.scale
+        return product
+
+    return _Spectrum(values, roots * (y @ vectors), rotate, lambda rows: (vectors[rows] * roots).T)
+
+
+def _from_columns(columns: _Columns, y: Floats) -> _Spectrum:
+    design, scale, span = columns
+    shared = design.correlate(span.T)
+    values, vectors = np.linalg.eigh((design.gram() - shared.T @ shared) * np.outer(scale, scale))
+    directions = np.ascontiguousarray(vectors.T * scale)
+
+    def scores(rows: slice) -> Floats:
+        whole = design.rows(rows).combine(directions)
+        return whole - (directions @ shared.T) @ span[rows].T if span.size else whole
+
+    loadings = directions @ design.correlate(y)
+    return _Spectrum(np.maximum(values, 0), loadings, lambda weights: weights @ vectors.T, scores)
+
+
+def _from_svd(columns: _Columns, y: Floats) -> _Spectrum:
+    n_rows, n_columns = columns.design.shape
+    require_memory(5.0 * n_rows * n_columns, "Ridge regression at so small a λ", "Raise it.")
+    matrix = columns.project((columns.design.toarray() * columns.scale).T)
+    right, roots, left = np.linalg.svd(matrix, full_matrices=False)
+    left *= roots[:, None]
+    return _Spectrum(roots**2, left @ y, lambda weights: weights @ right.T, lambda r: left[:, r])
