@@ -13,6 +13,8 @@ from formulaic.parser.algos import tokenize
 from ..coding.formula.coding import Terms
 from ..coding.formula.expression import Expression
 
+_COLUMN_ONE = "Q('1')"  # formulaic would take a column named 1 for the intercept
+
 
 @dataclass(frozen=True)
 class Syntax:
@@ -35,7 +37,8 @@ def parse(formula: str, columns: pd.Index, reserved: Collection[str]) -> Syntax:
     try:
         response = _response(formula)
         others = columns[~columns.isin([*reserved, *response.values])]
-        right = _sides(formula, others).rhs
+        offered = [_COLUMN_ONE if name == "1" else name for name in others]
+        right = _sides(formula.replace("`1`", _COLUMN_ONE), offered).rhs
     except (FormulaicError, SyntaxError) as error:
         raise ValueError(f"Cannot use the formula {formula!r}: {error}") from error
     terms, operands, offsets = [], [], []
@@ -83,7 +86,8 @@ def _response(formula: str) -> Expression:
 
 
 def _expression(factor: Any) -> Expression:
-    return Expression(factor.expr, is_name=factor.eval_method.value == "lookup")
+    is_name = factor.eval_method.value == "lookup" and factor.expr != _COLUMN_ONE
+    return Expression(factor.expr, is_name)
 
 
 def _refuse_strata(expressions: list[Expression]) -> None:

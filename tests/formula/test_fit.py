@@ -153,3 +153,24 @@ def test_a_column_overrides_its_term_in_a_series_of_penalty_factors(data):
     result = from_formula("y ~ poly(a,2) + b", data, penalty_factor=factors)
     direct = from_formula("y ~ poly(a,2) + b", data, penalty_factor=[3, 3, 0, 2])
     np.testing.assert_array_equal(result.error, direct.error)
+
+
+@pytest.mark.parametrize("right", [".", "`0` + `1` + `2`"])
+def test_a_column_named_1_is_not_the_intercept(data, right):
+    X = np.c_[data.k, data.a, data.b == "q"]
+    table = pd.DataFrame(X).assign(y=data.y.to_numpy())
+    result = from_formula(f"y ~ {right}", table)
+    np.testing.assert_allclose(result.predict(table), loo_cv(X, data.y).fittedvalues)
+
+
+@pytest.mark.parametrize("term", ["b", "C(b, contr.sum)", "C(b):a"])
+def test_a_level_may_start_with_underscores(data, term):
+    odd = data.assign(b=data.b.map({"p": "A", "q": "__missing__", "r": "z"}))
+    result = pickle.loads(pickle.dumps(from_formula(f"y ~ {term}", odd)))
+    assert any("__missing__" in name for name in result.names)
+    np.testing.assert_allclose(result.predict(odd), from_formula(f"y ~ {term}", data).fittedvalues)
+
+
+def test_coded_columns_of_one_name_are_refused(data):
+    with pytest.raises(ValueError, match="more than one column named 'Intercept'"):
+        from_formula("y ~ .", data.rename(columns={"a": "Intercept"}))

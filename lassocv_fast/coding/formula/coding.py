@@ -10,6 +10,7 @@ from formulaic import Formula
 from formulaic.errors import FormulaicError
 from formulaic.parser.types import Factor, Term
 
+from ...data.labels import check_distinct
 from ...data.new import new_table
 from ...data.tables import as_pandas
 from . import plain as plain_form
@@ -52,13 +53,18 @@ class FormulaCoding:
         names = [name for name in _names(every) if name in rows.table.columns]
         self.variables = {name: kind_of(rows.columns[name]) for name in names}
         for operand in self.offset_operands:
-            operand.learn(rows, self.context)
+            offset = operand.learn(rows, self.context)
+            if not isinstance(offset, pd.Series) or kind_of(offset) != "number":
+                text = operand.expression.text
+                raise ValueError(f"The offset {text!r} must be one column of numbers.")
         values = {text: op.learn(rows, self.context) for text, op in self.operands.items()}
         matrix = self._matrix(values, len(rows.table))
         for text, (_, state) in matrix.model_spec.encoder_state.items():
             self.operands[text].levels = state.get("categories")
         structure = zip(self.terms, matrix.model_spec.structure, strict=True)
         columns = {":".join(term): list(coded.columns) for term, coded in structure}
+        coded_names = pd.Index([name for names in columns.values() for name in names])
+        check_distinct(coded_names, owner="The coded table")
         return self._predictors(matrix, rows), columns
 
     def __call__(self, data: Any) -> pd.DataFrame:
@@ -75,8 +81,6 @@ class FormulaCoding:
         total = np.zeros(len(rows.table))
         for operand in self.offset_operands:
             values = operand.apply(rows, self.context)
-            if not isinstance(values, pd.Series):
-                raise ValueError(f"The offset {operand.expression.text!r} must be one column.")
             total += values.to_numpy()
         return pd.Series(total, rows.table.index)
 

@@ -45,6 +45,11 @@ def evaluate(
     code = ast.fix_missing_locations(ast.Expression(_Instrument(calls(tree)).visit(tree)))
     try:
         return eval(compile(code, "<formula>", "eval"), scope)
+    except NameError as error:
+        raise ValueError(
+            f"Cannot evaluate {expression.text!r} in the formula: {error.name!r} is not a column, "
+            "a transform or a name of yours. Put backticks around a name with dots or signs in it."
+        ) from error
     except Exception as error:  # the user's code may raise anything
         raise ValueError(
             f"Cannot evaluate {expression.text!r} in the formula: {type(error).__name__}: {error}"

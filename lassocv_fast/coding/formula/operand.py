@@ -1,5 +1,6 @@
 """An expression together with what the training data taught it."""
 
+from collections import UserString
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
@@ -48,15 +49,13 @@ class Operand:
             )
         if self.levels is None:
             return self._for_formulaic(value, rows, numbers_only=True)
-        factor = self._with_levels(self._column(value, rows), self.levels, rows)
-        return FactorValues(factor, metadata=getattr(value, "__formulaic_metadata__", None))
+        return _as_factor(self._with_levels(self._column(value, rows), self.levels, rows), value)
 
     def _for_formulaic(self, value: Any, rows: Rows, numbers_only: bool = False) -> Any:
         """Turn a single column into floats or categories, whose coding no version doubts."""
         if isinstance(value, FactorValues):  # a basis, or a factor with its contrasts
-            if value.__formulaic_metadata__.kind.value == "categorical":
-                self._column(value, rows)
-            return value
+            is_factor = value.__formulaic_metadata__.kind.value == "categorical"
+            return _as_factor(self._column(value, rows), value) if is_factor else value
         if isinstance(value, pd.DataFrame):
             return value.apply(as_quantities)
         if isinstance(value, dict) or np.ndim(value) == 2:
@@ -66,7 +65,7 @@ class Operand:
             return as_quantities(column)
         if numbers_only:
             raise ValueError(f"{self._name} gave numbers in the training data, but now gives text.")
-        return column.astype("category")
+        return _as_factor(column, value)
 
     def _column(self, value: Any, rows: Rows) -> pd.Series:
         values = value.__wrapped__ if isinstance(value, FactorValues) else value
@@ -103,3 +102,13 @@ class Operand:
         if expression.is_name or expression.text == f"C({next(iter(expression.values), '')})":
             return f"Column {expression.values[0]!r}"
         return repr(expression.text)
+
+
+def _as_factor(column: pd.Series, value: Any) -> Any:
+    """Return the column as categories, with the contrasts that `C` may have put on `value`."""
+    factor = column.astype("category")
+    # formulaic drops the column of any level that is a str and starts with two underscores.
+    hidden = [level for level in factor.cat.categories if str(level).startswith("__")]
+    if hidden:
+        factor = factor.cat.rename_categories({level: UserString(level) for level in hidden})
+    return FactorValues(factor, metadata=getattr(value, "__formulaic_metadata__", None))
