@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from . import supernova, theory
     from .api import kfold_cv, loo_cv
     from .cv.guard import ApproximationWarning
-    from .estimator import LassoLOO
+    from .estimator import CoxLassoLOO, LassoLOO, LogisticLassoLOO, PoissonLassoLOO
     from .formula import from_formula
     from .model import Model, load
     from .results import CVResults
@@ -16,8 +16,11 @@ __version__ = "0.1.0"
 __all__ = [
     "ApproximationWarning",
     "CVResults",
+    "CoxLassoLOO",
     "LassoLOO",
+    "LogisticLassoLOO",
     "Model",
+    "PoissonLassoLOO",
     "from_formula",
     "kfold_cv",
     "load",
@@ -30,7 +33,10 @@ __all__ = [
 _HOMES = {
     "ApproximationWarning": ".cv.guard",
     "CVResults": ".results",
+    "CoxLassoLOO": ".estimator",
     "LassoLOO": ".estimator",
+    "LogisticLassoLOO": ".estimator",
+    "PoissonLassoLOO": ".estimator",
     "Model": ".model",
     "load": ".model",
     "from_formula": ".formula",

@@ -39,3 +39,11 @@ def new_table(X: Any, columns: pd.Index | None) -> Any:
     if X.columns.has_duplicates:
         check_distinct(X.columns[X.columns.isin(columns)])
     return X.iloc[:, [positions[label] for label in columns]]
+
+
+def require_offset(offset: Any, was_fitted_with_one: bool) -> None:
+    if offset is None and was_fitted_with_one:
+        raise ValueError(
+            "The model was fitted with an offset, so predictions need the new rows' offset. "
+            "Pass offset=0 to predict without one."
+        )

@@ -22,7 +22,7 @@ def shared_index(**inputs: Any) -> pd.Index | None:
 
 def indexes_of(inputs: Mapping[str, Any]) -> dict[str, pd.Index | None]:
     """Return each input's own row labels. The Series of a pair, such as (time, event), count."""
-    indexes = {}
+    indexes: dict[str, pd.Index | None] = {}
     for name, values in inputs.items():
         if isinstance(values, tuple | list) and len(values) == 2:
             indexes |= indexes_of({f"{name}[{i}]": part for i, part in enumerate(values)})

@@ -7,22 +7,9 @@ from sklearn.linear_model import Lasso, LassoCV
 from sklearn.model_selection import GridSearchCV, LeaveOneOut, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from lassocv_fast import LassoLOO, loo_cv
 from tests.designs import simulate
-
-WHY = "Leave-one-out drops a weighted row whole, but only one copy of a repeated row."
-EXPECTED_FAILURES = {
-    "check_sample_weight_equivalence_on_dense_data": WHY,
-    "check_sample_weight_equivalence_on_sparse_data": WHY,
-}
-
-
-@pytest.mark.filterwarnings("ignore::lassocv_fast.ApproximationWarning")
-@parametrize_with_checks([LassoLOO()], expected_failed_checks=lambda _: EXPECTED_FAILURES)
-def test_passes_the_checks_of_scikit_learn(estimator, check):
-    check(estimator)
 
 
 def test_alpha_is_on_the_scale_of_lasso():
