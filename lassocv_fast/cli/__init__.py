@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import TextIO
 
+from .messages import in_flags
 from .parser import make_parser
 
 BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
@@ -19,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # not every console can print λ
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: say(f"warning: {message}")
+            warnings.showwarning = lambda message, *_: say(f"warning: {in_flags(str(message))}")
             # Each command is imported when it runs, so that --help is quick.
             import_module(f".{arguments.command.replace('-', '_')}", __name__).run(arguments)
             sys.stdout.flush()

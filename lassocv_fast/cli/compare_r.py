@@ -5,31 +5,29 @@ from argparse import Namespace
 import r_bridge
 
 from .dataset import load_dataset
-from .options import model_options
+from .messages import speaking_in_flags
+from .options import check_model_flags, model_arguments
 from .output import check_folder, figure, print_json, write_files
 
 FILES = ["comparison.txt", "comparison.csv", "comparison.png"]
 
 
 def run(arguments: Namespace) -> None:
+    check_model_flags(arguments, None)
     check_folder(arguments.out, FILES, arguments.file)
     dataset = load_dataset(arguments)
-    X, y = dataset.X, dataset.y
-    options = model_options(arguments, dataset) | {
-        "repeats": arguments.repeats,
-        "seed": arguments.seed,
-        "r_loo": not arguments.no_r_loo,
-    }
+    options = model_arguments(arguments, dataset)
+    options |= {"repeats": arguments.repeats, "seed": arguments.seed, "r_loo": arguments.r_loo}
     try:
-        comparison = r_bridge.compare(X, y, **options)
+        with speaking_in_flags():
+            comparison = r_bridge.compare(dataset.X, dataset.y, **options)
     except r_bridge.RError as error:
         raise ValueError(f"R refused the data: {error}") from error
-    frame = comparison.to_frame().reset_index()
+    frame, summary = comparison.to_frame().reset_index(), str(comparison.summary())
     if arguments.out:
-        write_files(
-            arguments.out, FILES, [str(comparison.summary()), frame, figure(comparison.plot)]
-        )
+        write_files(arguments.out, FILES, [summary, frame, figure(comparison.plot)])
     if arguments.json:
-        print_json({"n_rows": len(X), "n_columns": X.shape[1], "runs": frame})
+        n_rows, n_columns = dataset.X.shape
+        print_json({"n_rows": n_rows, "n_columns": n_columns, "runs": frame})
     else:
-        print(comparison.summary())
+        print(summary)

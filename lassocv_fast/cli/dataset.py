@@ -7,15 +7,20 @@ import pandas as pd
 
 from ..cells.words import shown
 from ..coding.table import TableCoding
+from ..families import FAMILIES
 from ..report.text import one_line
 from . import say
 from .layout import Layout, file_format, find_layout
-from .reader import read_sheet
+from .reader import Sheet, read_sheet
 from .reader.columns import Columns
+from .response import as_response, read_response
+
+_NUMBERS = {"weights": "weights", "offset": "offset"}  # roles, and their arguments of kfold_cv
+_IDS = {"fold_column": "folds", "groups": "groups"}
 
 
 class Dataset(NamedTuple):
-    X: Any  # like the rest, from pandas or from Dask
+    X: Any  # like y and the values of `per_row`, from pandas or from Dask
     y: Any
     per_row: dict[str, Any]  # by the name of the argument
     coding: TableCoding
@@ -26,22 +31,25 @@ class Dataset(NamedTuple):
 def load_dataset(arguments: Namespace) -> Dataset:
     sheet = read_sheet(arguments.file, arguments.target, file_format(arguments))
     layout, columns = find_layout(sheet, arguments)
-    roles = layout.roles
-    read = [columns.numbers(roles[role]) for role in ("target", "weights") if role in roles]
-    read += [columns.ids(roles[role]) for role in ("fold_column", "groups") if role in roles]
-    read += [_read_predictor(columns, name, kind) for name, kind in layout.predictors.items()]
+    read = read_roles(columns, layout.roles, arguments.family)
+    read += [columns.predictor(name, kind) for name, kind in layout.predictors.items()]
     table = columns.complete_rows(pd.concat(read, axis=1), arguments.missing)
-    table.index = pd.Index(columns.row_names(roles.get("row_names"))[table.index])
-
-    factors = [name for name, kind in layout.predictors.items() if kind == "factor"]
-    levels = {n: table[n].cat.remove_unused_categories().cat.categories.tolist() for n in factors}
+    table.index = pd.Index(columns.row_names(layout.roles.get("row_names"))[table.index])
+    levels = {
+        name: table[name].cat.remove_unused_categories().cat.categories.tolist()
+        for name in layout.factors
+    }
     coding = make_coding(layout, columns, levels)
-    arguments_of = {"weights": "weights", "fold_column": "folds"}
-    per_row = {name: table[roles[role]] for role, name in arguments_of.items() if role in roles}
-    y = table[roles["target"]]
-    for note in sheet.notes:
-        say(one_line(note))
-    return Dataset(coding(table), y, per_row, coding, layout.unpenalized, tuple(sheet.notes))
+    return make_dataset(coding(table), table, layout, coding, sheet)
+
+
+def read_roles(columns: Columns, roles: dict[str, str], family: str) -> list[pd.Series]:
+    """Read the response, and the other columns that are no predictors but need a value."""
+    return [
+        *read_response(columns, roles, FAMILIES[family]),
+        *(columns.numbers(roles[role]) for role in _NUMBERS if role in roles),
+        *(columns.ids(roles[role]) for role in _IDS if role in roles),
+    ]
 
 
 def make_coding(layout: Layout, columns: Columns, levels: dict[str, list[str]]) -> TableCoding:
@@ -52,13 +60,24 @@ def make_coding(layout: Layout, columns: Columns, levels: dict[str, list[str]]) 
         layout.predictors,
         levels,
         offset=layout.roles.get("offset"),
+        row_names=layout.roles.get("row_names"),
         decimal=columns.mark,
         date_orders=columns.date_orders,
         na_values=list(columns.form.na_values),
     )
 
 
-def _read_predictor(columns: Columns, name: str, kind: str) -> pd.Series:
-    if kind == "number":
-        return columns.numbers(name, "If the column holds no numbers, see --factors and --drop.")
-    return columns.dates(name) if kind == "date" else columns.factor(name)
+def make_dataset(X: Any, table: Any, layout: Layout, coding: TableCoding, sheet: Sheet) -> Dataset:
+    """`table` holds what `read_roles` read, for the rows of X."""
+    roles = layout.roles
+    per_row = {
+        name: table[roles[role]] for role, name in (_NUMBERS | _IDS).items() if role in roles
+    }
+    say_notes(sheet)
+    y = as_response(table, roles)
+    return Dataset(X, y, per_row, coding, layout.unpenalized, tuple(sheet.notes))
+
+
+def say_notes(sheet: Sheet) -> None:
+    for note in sheet.notes:
+        say(one_line(note))

@@ -1,48 +1,51 @@
 """`lassocv-fast fit`."""
 
 from argparse import Namespace
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-import pandas as pd
-
 from ..api import kfold_cv, loo_cv
+from ..cv.methods import choose_method
 from ..results import CVResults
-from .dataset import load_dataset
-from .options import model_options
-from .output import check_folder, figure, print_json, write_files
-
-FILES = ["summary.txt", "curve.csv", "coefficients.csv", "residuals.csv", "curve.png", "path.png"]
+from . import large, say
+from .dataset import Dataset, load_dataset
+from .fit_output import file_contents, file_names, json_record
+from .messages import flag_of, in_flags, speaking_in_flags
+from .options import check_model_flags, model_arguments
+from .output import check_folder, check_model_file, print_json, write_files
 
 
 def run(arguments: Namespace) -> None:
-    in_folds = _check_flags(arguments)
-    check_folder(arguments.out, FILES, arguments.file)
-    dataset = load_dataset(arguments)
-    X, y, notes = dataset.X, dataset.y, dataset.notes
-    options = model_options(arguments, dataset)
-    for name in ("method", "debias", "convention", "backend", "folds", "repeats", "seed", "n_jobs"):
-        if getattr(arguments, name) is not None:
-            options[name] = getattr(arguments, name)
-    if in_folds:
-        result = kfold_cv(X, y, **options)
-    else:
-        result = loo_cv(X, y, guard=not arguments.no_guard, **options)
-    result = replace(result, notes=result.notes + notes)
+    in_folds = _check_scheme(arguments)
+    candidates = check_model_flags(arguments, "kfold" if in_folds else arguments.method)
+    if not in_folds:
+        with speaking_in_flags():
+            choose_method(candidates[0])
+    in_parts = large.is_read_in_parts(arguments, candidates[0])
+    names = file_names(candidates, in_parts)
+    check_folder(arguments.out, names, arguments.file)
+    check_model_file(arguments.save, arguments.file, arguments.out, names)
 
+    with large.connected(arguments.scheduler):
+        dataset = large.load_dataset(arguments) if in_parts else load_dataset(arguments)
+        result = _validate(dataset, arguments, in_folds)
+    at = arguments.at or "1se"
+    if arguments.save:
+        arguments.save.expanduser().parent.mkdir(parents=True, exist_ok=True)
+        result.save(arguments.save)
+        say(f"saved the model to {arguments.save}")
     if arguments.out:
-        write_files(arguments.out, FILES, _contents(result, y))
+        write_files(arguments.out, names, file_contents(names, result, dataset.y, at))
     if arguments.json:
-        print_json(_record(result))
+        print_json(json_record(result, arguments))
     else:
-        print(result.summary())
+        print(result.summary(at))
 
 
-def _check_flags(arguments: Namespace) -> bool:
+def _check_scheme(arguments: Namespace) -> bool:
     """Refuse flags that would have no effect. Return whether this is k-fold cross-validation."""
     schemes = [
-        f"--{name}".replace("_", "-")
+        flag_of(name)
         for name in ("method", "folds", "fold_column")
         if getattr(arguments, name) is not None
     ]
@@ -50,42 +53,25 @@ def _check_flags(arguments: Namespace) -> bool:
         raise ValueError(f"{schemes[0]} and {schemes[1]} each choose how to validate. Give one.")
     if arguments.folds is None and (arguments.repeats, arguments.seed) != (None, None):
         raise ValueError("--repeats and --seed need --folds, as nothing else is random.")
+    if arguments.folds is None and arguments.groups is not None:
+        raise ValueError(
+            "--groups needs --folds, to deal the groups into. To leave out one group at a time, "
+            "name the column in --fold-column."
+        )
+    if arguments.seed is not None and arguments.seed < 0:
+        raise ValueError(f"--seed must not be negative, but is {arguments.seed}.")
     return bool(schemes) and schemes != ["--method"]
 
 
-def _record(result: CVResults) -> dict[str, Any]:
-    plain = ["n_rows", "n_columns", "method", "convention", "backend", "debias", "l1_ratio"]
-    plain += ["lambda_min", "lambda_1se", "df_min", "df_1se", "n_refits"]
-    record = {name: getattr(result, name) for name in plain}
-    curve = result.to_frame().set_index("lambda")
-    for rule in ("min", "1se"):
-        record[f"mse_{rule}"] = float(curve.loc[record[f"lambda_{rule}"], "mse"])
-    coefficients = pd.Series(result.coef()).to_dict()
-    return record | {
-        "intercept": result.intercept(),
-        "coefficients": coefficients,
-        "notes": result.notes,
-    }
-
-
-def _contents(result: CVResults, y: pd.Series) -> Iterator[Any]:
-    yield str(result.summary())
-    yield result.to_frame()
-
-    coefficients = {"name": ["Intercept", *result.names]}
-    for rule in ("1se", "min"):
-        coefficients[f"coef_{rule}"] = [result.intercept(rule), *result.coef(rule)]
-        coefficients[f"std_coef_{rule}"] = [None, *result.coef(rule, standardized=True)]
-    yield pd.DataFrame(coefficients)
-
-    held_out = pd.DataFrame(result.cv_residuals)
-    residuals = {
-        "observed": y,
-        "fitted_1se": result.fittedvalues,
-        "residual_1se": result.resid,
-        "cv_residual_1se": held_out[result.lambda_1se],
-        "cv_residual_min": held_out[result.lambda_min],
-    }
-    yield pd.DataFrame(residuals).reset_index()
-    yield figure(result.plot)
-    yield figure(result.plot_path)
+def _validate(dataset: Dataset, arguments: Namespace, in_folds: bool) -> CVResults:
+    options: dict[str, Any] = model_arguments(arguments, dataset)
+    for name in ("method", "folds", "repeats", "seed"):
+        if getattr(arguments, name) is not None:
+            options[name] = getattr(arguments, name)
+    with speaking_in_flags():
+        if in_folds:
+            result = kfold_cv(dataset.X, dataset.y, **options)
+        else:
+            result = loo_cv(dataset.X, dataset.y, guard=arguments.guard, **options)
+    notes = (*map(in_flags, result.notes), *dataset.notes)
+    return replace(result, notes=notes, _coding=dataset.coding)

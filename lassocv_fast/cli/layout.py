@@ -3,6 +3,7 @@
 from argparse import Namespace
 from typing import NamedTuple
 
+from .messages import flag_of
 from .reader import Format, Sheet
 from .reader.columns import Columns
 from .reader.labels import why_labels
@@ -17,9 +18,9 @@ class Layout(NamedTuple):
     predictors: dict[str, str]  # each a "number", a "factor" or a "date"
     unpenalized: list[str]
 
-
-def flag_of(name: str) -> str:
-    return "--" + name.replace("_", "-")
+    @property
+    def factors(self) -> list[str]:
+        return [name for name, kind in self.predictors.items() if kind == "factor"]
 
 
 def file_format(arguments: Namespace) -> Format:

@@ -16,18 +16,35 @@ from . import say
 
 def check_folder(folder: Path | None, names: Iterable[str], source: str | None = None) -> None:
     """Refuse, before any work, a folder that cannot be written or would lose the input."""
-    if folder is None:
+    if folder is not None:
+        _check_writable("--out", folder, names, source)
+
+
+def check_model_file(file: Path | None, source: str, out: Path | None, names: list[str]) -> None:
+    """Likewise for --save, which must also keep clear of the files that --out will write."""
+    if file is None:
         return
+    real = Path(os.path.realpath(file.expanduser()))
+    _check_writable("--save", real.parent, [real.name], source)
+    if out is not None:
+        folder = Path(os.path.realpath(out))
+        if folder.is_relative_to(real) or real in [folder / name for name in names]:
+            raise ValueError(f"--save and --out would both write {file}. Choose another name.")
+
+
+def _check_writable(flag: str, folder: Path, names: Iterable[str], source: str | None) -> None:
     existing = next(path for path in [folder, *folder.absolute().parents] if path.exists())
     if not existing.is_dir():
-        raise ValueError(f"--out needs a folder, but {existing} is a file.")
+        raise ValueError(f"{flag} needs a folder, but {existing} is a file.")
     if not os.access(existing, os.W_OK):
-        raise ValueError(f"--out cannot write to {existing}.")
+        raise ValueError(f"{flag} cannot write to {existing}.")
+    if source and folder.resolve().is_relative_to(os.path.realpath(source)):
+        raise ValueError(f"{flag} would write into the input, {source}. Choose another folder.")
     for path in (folder / name for name in names):
-        if path.is_dir():
-            raise ValueError(f"--out cannot write {path}, which is a folder.")
+        if path.exists() and not path.is_file():
+            raise ValueError(f"{flag} cannot write {path}, which is a folder or a device.")
         if source and path.exists() and _is_source(path, source):
-            raise ValueError(f"--out would overwrite the input, {path}. Choose another folder.")
+            raise ValueError(f"{flag} would overwrite the input, {path}. Choose another place.")
 
 
 def _is_source(path: Path, source: str) -> bool:
@@ -71,11 +88,15 @@ def blank_figure(width: float, height: float) -> Any:
 def _inert(frame: pd.DataFrame) -> pd.DataFrame:
     """Return the frame with no text that a spreadsheet would run."""
 
-    def clean(column: pd.Series) -> pd.Series:
-        numeric = pd.api.types.is_numeric_dtype(column)
-        return column if numeric else column.map(lambda cell: csv_cell(str(cell)))
+    inert = frame.set_axis([csv_cell(str(name)) for name in frame.columns], axis=1)
+    for j, dtype in enumerate(frame.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            inert.isetitem(j, [csv_cell(str(cell)) for cell in frame.iloc[:, j]])
+    return inert
 
-    return frame.apply(clean).rename(columns=lambda name: csv_cell(str(name)))
+
+def print_csv(frame: pd.DataFrame) -> None:
+    _inert(frame).to_csv(sys.stdout, index=False, lineterminator="\n")
 
 
 def print_json(value: Any) -> None:

@@ -1,15 +1,26 @@
 """The commands and their flags."""
 
 from argparse import ArgumentParser, RawDescriptionHelpFormatter
+from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from .flags import add_columns, add_file, add_output, numbers
+from .flags import (
+    add_columns,
+    add_file,
+    add_model,
+    add_output,
+    add_row_choices,
+    choice_of_lambda,
+    numbers,
+)
 
 _EXAMPLES = """examples:
   lassocv-fast fit data.csv --target y
   lassocv-fast fit data.xlsx --target y --drop id --method exact --out results
   lassocv-fast fit data.csv --target y --folds 10 --repeats 5 --debias --json
+  lassocv-fast fit data.csv --target sick --family binomial --stop-early --save model.zip
+  lassocv-fast predict model.zip new.csv
 """
 
 
@@ -39,8 +50,12 @@ def make_parser() -> ArgumentParser:
     add_file(fit)
     add_columns(fit)
     _add_method(fit.add_argument_group("cross-validation").add_argument)
-    _add_model(fit)
-    add_output(fit, "the summary, curve, coefficients, residuals and plots")
+    add_model(fit)
+    add = add_output(fit, "the summary, curve, coefficients, residuals and plots")
+    add("--at", choices=["1se", "min"], help="the choice of lambda to describe (default: 1se)")
+    add("--save", type=Path, metavar="MODEL", help="write the model there, for predict")
+
+    _add_prediction(command("predict", "apply a saved model to new rows, and print a CSV"))
 
     compare = command("compare-r", "run our methods beside R's cv.glmnet")
     add_file(compare)
@@ -48,8 +63,8 @@ def make_parser() -> ArgumentParser:
     add = compare.add_argument_group("comparison").add_argument
     add("--repeats", type=int, default=5, metavar="N", help="seeds for R's 10-fold (default: 5)")
     add("--seed", type=int, default=0, help="the first of them (default: 0)")
-    add("--no-r-loo", action="store_true", help="skip R's leave-one-out, which takes 2M fits")
-    _add_model(compare)
+    add("--no-r-loo", action="store_false", dest="r_loo", help="skip R's slow leave-one-out")
+    add_model(compare)
     add_output(compare, "the summary, the table and the plot")
 
     supernova = command("supernova", "repeat the paper's analysis of Type Ia supernovae")
@@ -81,8 +96,9 @@ def make_parser() -> ArgumentParser:
 def _add_method(add: Any) -> None:
     add(
         "--method",
-        choices=["prefactor", "asymptotic", "exact", "naive"],
-        help="Approximation 1 (the default) or 2, exact leave-one-out, or one refit for each row",
+        choices=["prefactor", "asymptotic", "proximal", "exact", "naive"],
+        help="three approximations, exact leave-one-out, or one refit for each row "
+        "(default: prefactor; proximal for binomial, poisson and cox)",
     )
     add("--debias", action="store_true", help="use the least-squares refit (exact, naive or folds)")
     add(
@@ -92,19 +108,23 @@ def _add_method(add: Any) -> None:
     )
     add("--folds", type=int, metavar="K", help="k-fold cross-validation instead of leave-one-out")
     add("--fold-column", metavar="COLUMN", help="the same, with the fold ids in this column")
+    add("--groups", metavar="COLUMN", help="with --folds, keep each group's rows in one fold")
     add("--repeats", type=int, metavar="N", help="random splits to average, with --folds")
     add("--seed", type=int, help="seed of the splits (default: 0)")
-    add("--backend", choices=["glmnet", "native"], help="native is faster (default: glmnet)")
-    add("--no-guard", action="store_true", help="do not check an approximation at its minimum")
+    add("--backend", choices=["glmnet", "native"], help="default: glmnet, unless --stop-early")
+    add("--no-guard", action="store_false", dest="guard", help="do not check an approximation")
     add("--n-jobs", type=int, metavar="N", help="parallel workers; -1 for all cores")
+    add("--scheduler", metavar="ADDRESS", help="fit a Parquet file or folder on this Dask cluster")
 
 
-def _add_model(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("model").add_argument
-    add("--l1-ratio", type=float, default=1.0, metavar="X", help="glmnet's alpha (default: 1)")
-    add("--lambdas", type=numbers, metavar="A,B", help="the grid, on glmnet's scale")
-    add("--n-lambda", type=int, default=100, metavar="N", help="length of the default grid (100)")
-    add("--lambda-min-ratio", type=float, metavar="X", help="its last value over its first")
-    add("--no-standardize", action="store_true", help="penalise the columns in their own units")
-    add("--no-intercept", action="store_true", help="fit no intercept")
-    add("--no-progress", action="store_true", help="show no progress bar")
+def _add_prediction(parser: ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="from fit --save, or from save in Python")
+    add = parser.add_argument_group("prediction").add_argument
+    at = "1se (the default), min, or a lambda within the grid"
+    add("--at", type=choice_of_lambda, default="1se", help=at)
+    kind = "the mean or probability (the default), the linear predictor, or the likeliest class"
+    add("--kind", choices=["response", "link", "class"], default="response", help=kind)
+    add("--offset", metavar="COLUMN", help="the offset (default: the column that fit used)")
+    add("--trust", action="store_true", help="let a formula in the model run any code")
+    add_row_choices(add)
+    add_file(parser)

@@ -27,8 +27,8 @@ class TableCoding:
         Whether each column is a "number", a "factor" or a "date".
     levels : dict
         The levels of each factor. The others are coded against the first, as in a formula.
-    offset : str or None
-        The column that holds the offset.
+    offset, row_names : str or None
+        The columns that held these.
     decimal, date_orders, na_values
         How the training file wrote its cells. The first two serve where new cells leave it open.
     """
@@ -38,6 +38,7 @@ class TableCoding:
     predictors: dict[str, str]
     levels: dict[str, list[str]] = field(default_factory=dict)
     offset: str | None = None
+    row_names: str | None = None
     decimal: str | None = None
     date_orders: dict[str, str] = field(default_factory=dict)
     na_values: list[str] = field(default_factory=list)

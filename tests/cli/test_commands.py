@@ -1,3 +1,6 @@
+import os
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +8,7 @@ from matplotlib.figure import Figure
 
 import lassocv_fast
 from lassocv_fast import kfold_cv, loo_cv
-from lassocv_fast.cli.fit import FILES
+from lassocv_fast.cli.fit_output import FILES
 from r_bridge import session
 from tests.conftest import ROOT
 
@@ -31,6 +34,18 @@ def test_the_supernova_table_gives_eight_variables(cli, reference_dir):
         ("--folds 5 --repeats 2 --seed 4", kfold_cv, {"folds": 5, "repeats": 2, "seed": 4}),
         ("--weights age", loo_cv, {"weights": "age"}),
         ("--fold-column sex", kfold_cv, {"folds": "sex"}),
+        ("--folds 3 --groups age", kfold_cv, {"folds": 3, "groups": "age"}),
+        ("--offset age --measure mae", loo_cv, {"offset": "age", "measure": "mae"}),
+        ("--stop-early --max-df 3", loo_cv, {"stop_early": True, "max_df": 3}),
+        ("--l1-ratio 0.1,1 --n-lambda 9", loo_cv, {"l1_ratio": [0.1, 1], "n_lambda": 9}),
+        ("--relax --n-lambda 9", loo_cv, {"relax": True, "n_lambda": 9}),
+        ("--relax 0.5 --folds 3", kfold_cv, {"relax": [0.5], "folds": 3}),
+        ("--lower-limits 0", loo_cv, {"lower_limits": 0}),
+        (
+            "--lower-limits s3=-0.1 -50 --upper-limits BMI=2,bp=0.1",
+            loo_cv,
+            {"lower_limits": [-50] * 6 + [-0.1] + [-50] * 3, "upper_limits": {"bmi": 2, "bp": 0.1}},
+        ),
     ],
 )
 def test_flags_are_the_options_of_the_library(cli, diabetes, flags, entry, options):
@@ -39,7 +54,7 @@ def test_flags_are_the_options_of_the_library(cli, diabetes, flags, entry, optio
     expected, found = entry(X, y, **options), cli("fit", *DIABETES, "--json", *flags.split()).json
     for name in ("n_rows", "n_columns", "lambda_min", "lambda_1se", "df_min", "df_1se", "backend"):
         assert found[name] == pytest.approx(getattr(expected, name))
-    assert found["mse_min"] == pytest.approx(expected.mse.min())
+    assert found["mse_min"] == pytest.approx(expected.mse[expected.cvm.argmin()])
     assert found["coefficients"] == pytest.approx(expected.coef().to_dict())
 
 
@@ -60,7 +75,18 @@ def test_the_guard_warns_on_standard_error(cli, reference_dir):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--debias", "exact"),
+        ("--debias", "Use --method exact."),
+        ("--debias --relax", "--debias is the same as --relax 0"),
+        ("--method exact --debias --lower-limits 0", "--debias cannot be combined with --lower-l"),
+        ("--lambda-min-ratio 2", "--lambda-min-ratio must lie between"),
+        ("--lower-limits 1", "--lower-limits must be 0 or less"),
+        ("--upper-limits height=1", "'height', which is not a predictor"),
+        ("--measure auc", "no measure 'auc'"),
+        ("--event sex", "needs --family cox"),
+        ("--trials sex", "needs --family binomial"),
+        ("--groups sex", "--groups needs --folds"),
+        ("--scheduler inproc://unused", "--scheduler needs a Parquet"),
+        ("--factors sex --numbers sex", "in both --factors and --numbers"),
         ("--method fast", "invalid choice"),
         ("--method exact --folds 5", "Give one"),
         ("--repeats 3", "need --folds"),
@@ -112,6 +138,50 @@ def test_a_failure_while_writing_leaves_the_folder_as_it_was(cli, tmp_path, monk
     (tmp_path / "summary.txt").write_text("earlier")
     assert cli("fit", *DIABETES, "--out", tmp_path).status == 2
     assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]
+
+
+def test_a_plain_fit_has_the_released_keys_and_at_changes_its_coefficients(cli, diabetes):
+    assert list(cli("fit", *DIABETES, "--json").json) == [
+        *("n_rows", "n_columns", "method", "convention", "backend", "debias", "l1_ratio"),
+        *("lambda_min", "lambda_1se", "df_min", "df_1se", "n_refits", "mse_min", "mse_1se"),
+        *("intercept", "coefficients", "notes"),
+    ]
+    found = cli("fit", *DIABETES, "--json", "--at", "min").json
+    assert found["coefficients"] == pytest.approx(loo_cv(*diabetes).coef("min").to_dict())
+
+
+def test_notes_name_flags(cli):
+    (note,) = cli("fit", *DIABETES, "--json", "--lambda-min-ratio", 0.5).json["notes"]
+    assert "a smaller --lambda-min-ratio" in note
+
+
+def test_out_and_save_write_although_nobody_reads_the_output(cli, tmp_path, monkeypatch):
+    for name in ("stdout", "stderr"):
+        reading, writing = os.pipe()
+        os.close(reading)
+        monkeypatch.setattr(sys, name, open(writing, "w", buffering=1))  # noqa: SIM115
+    outcome = cli("fit", *DIABETES, "--out", tmp_path, "--save", tmp_path / "model")
+    sys.stdout.close()
+    sys.stderr.close()
+    assert outcome.status == 141
+    assert sorted(file.name for file in tmp_path.iterdir()) == sorted([*FILES, "model"])
+
+
+@pytest.mark.parametrize(
+    ("target", "message"),
+    [
+        ("table", "would overwrite the input"),
+        ("link", "would overwrite the input"),
+        ("table/model", "is a file"),
+        (".", "is a folder"),
+        ("out/curve.csv", "would both write"),
+    ],
+)
+def test_save_is_checked_before_the_file_is_read(fit, tmp_path, target, message):
+    (tmp_path / "link").symlink_to(tmp_path / "table")
+    outcome = fit("no table", "--save", tmp_path / target, "--out", tmp_path / "out")
+    assert (outcome.status, (tmp_path / "table").read_text()) == (2, "no table")
+    assert message in outcome.err
 
 
 def test_theory(cli, tmp_path):

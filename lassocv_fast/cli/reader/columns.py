@@ -3,14 +3,16 @@
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from ...cells.dates import DateOrderError, holds_dates, read_dates
 from ...cells.levels import find_levels, level_codes
-from ...cells.numbers import holds_numbers, read_numbers
+from ...cells.numbers import are_truths, holds_numbers, read_numbers
 from ...cells.words import CellError, blanked, is_missing_level, shown, texts_of, tidy
+from ...coding.table import TableCoding
 from .marks import decimal_mark
 from .sheet import Format, Sheet
 
@@ -19,13 +21,22 @@ class Columns:
     """Each method returns a Series that is indexed like the sheet, with a null for each gap."""
 
     def __init__(
-        self, sheet: Sheet, form: Format, names: Sequence[str], usual_mark: str | None = None
+        self, sheet: Sheet, form: Format, names: Sequence[str], trained: TableCoding | None = None
     ) -> None:
-        """`names` are the columns that may hold numbers, and so have a say in the decimal mark."""
-        self.sheet, self.form = sheet, form
-        self.date_orders: dict[str, str] = {}
+        """`names` are the columns that may hold numbers, and so have a say in the decimal mark.
+
+        New rows are read as a model was `trained`, and flags no longer choose among the columns.
+        """
+        self.sheet, self.form, self.trained = sheet, form, trained
+        self.date_orders = dict(trained.date_orders) if trained else {}
         sheet.check_distinct(names)
-        self.mark = decimal_mark(sheet, sheet.cells[list(names)], form, usual_mark)
+        usual = trained.decimal if trained else None
+        self.mark = decimal_mark(sheet, sheet.cells[list(names)], form, usual)
+
+    @classmethod
+    def as_trained(cls, sheet: Sheet, form: Format, trained: TableCoding) -> Self:
+        numeric = [name for name, kind in trained.variables.items() if kind == "number"]
+        return cls(sheet, form, numeric, trained)
 
     def cells(self, name: str) -> pd.Series:
         self.sheet.check_distinct([name])
@@ -38,6 +49,27 @@ class Columns:
         if holds_dates(cells):
             return "date"
         return "number" if holds_numbers(cells, self.mark or ".") else "factor"
+
+    def predictor(self, name: str, kind: str) -> pd.Series:
+        if kind == "number":
+            return self.numbers(
+                name, self._hint("If it holds no numbers, see --factors and --drop.")
+            )
+        if kind == "date":
+            return self.dates(name)
+        if self.trained is None:
+            return self.factor(name)
+        levels = self.trained.levels.get(name)  # a formula looks after its own
+        return self.ids(name) if levels is None else self.known_factor(name, levels)
+
+    def classes(self, name: str) -> pd.Series:
+        """Return a categorical: of numbers if the cells are such, and in the file's own order."""
+        cells, mark = self.cells(name), self.mark or "."
+        if cells.dtype == "category":
+            return self.known_factor(name, texts_of(cells.cat.categories.to_series()))
+        if are_truths(texts_of(cells)) or not holds_numbers(cells, mark):
+            return self.factor(name)
+        return self.numbers(name).convert_dtypes().astype("category")
 
     def numbers(self, name: str, otherwise: str = "") -> pd.Series:
         """`otherwise` adds a way out to the message about a cell that is no number."""
@@ -59,17 +91,19 @@ class Columns:
             self.sheet.notes.append(f"Column {name!r} holds formatted numbers: {reading}.")
         return pd.Series(values, cells.index, name=name)
 
-    def dates(self, name: str, usual_order: str | None = None) -> pd.Series:
-        with self._place_named(name, " Correct it, or see --date-order, --factors and --drop."):
-            values, order = read_dates(self.cells(name), self.form.date_order, usual_order)
+    def dates(self, name: str) -> pd.Series:
+        advice = " Correct it, or see --date-order." + self._hint(" --drop ignores the column.")
+        with self._place_named(name, advice):
+            usual = self.date_orders.get(name)
+            values, order = read_dates(self.cells(name), self.form.date_order, usual)
         if order:
             self.date_orders[name] = order
         if values.notna().any():
             span = " to ".join(str(date.date()) for date in (values.min(), values.max()))
             how = f", read as {order} (see --date-order)" if order else ""
             self.sheet.notes.append(
-                f"Column {name!r} holds dates{how}, from {span}. They count as days, unless it is "
-                "named in --factors or --numbers."
+                f"Column {name!r} holds dates{how}, from {span}."
+                + self._hint(" They count as days, unless it is named in --factors or --numbers.")
             )
         return values.rename(name)
 
@@ -110,7 +144,9 @@ class Columns:
         self.sheet.check_distinct([name])
         return pd.Series(texts_of(self.sheet.cells[name]), index, object, "row")
 
-    def complete_rows(self, table: pd.DataFrame, missing: str) -> pd.DataFrame:
+    def complete_rows(
+        self, table: pd.DataFrame, missing: str, may_be_empty: bool = False
+    ) -> pd.DataFrame:
         """Refuse the first gap in columns that were read here, or drop the rows with gaps."""
         gaps = table.isna().to_numpy()
         if not gaps.any():
@@ -125,13 +161,17 @@ class Columns:
             words = set(texts_of(self.sheet.cells[name][column.isna()]))
             if words := words - {"", *self.form.na_values}:
                 notes.append(
-                    f"In column {name!r}, {shown(sorted(words))} counts as missing. "
-                    "--keep-levels makes it a level."
+                    f"In column {name!r}, {shown(sorted(words))} counts as missing."
+                    + self._hint(" --keep-levels makes it a level.")
                 )
-        if not is_complete.any():
+        if not (is_complete.any() or may_be_empty):
             worst = table.columns[gaps.sum(axis=0).argmax()]
-            raise ValueError(f"No row is complete. Column {worst!r} has most gaps: see --drop.")
+            raise ValueError(f"No row is complete. Column {worst!r} has the most gaps.")
         return table[is_complete]
+
+    def _hint(self, text: str) -> str:
+        """Return advice that only `fit` can follow, or nothing."""
+        return text if self.trained is None else ""
 
     @property
     def _kept_levels(self) -> Collection[str]:
@@ -142,9 +182,10 @@ class Columns:
         (word,) = texts_of(self.sheet.cells.loc[[row], name])
         message = (
             f"{self.sheet.place(row, name)}: the value is missing{f' ({word!r})' * bool(word)}. "
-            "Fill it in, drop such rows with --missing drop, or ignore the column with --drop."
-        )
-        if column.dtype.kind == "O" and word and word not in self.form.na_values:
+            "Fill it in, or drop such rows with --missing drop."
+        ) + self._hint(" --drop ignores the column.")
+        is_open = self.trained is None or name not in self.trained.levels
+        if is_open and column.dtype.kind == "O" and word and word not in self.form.na_values:
             message += f" If it is a level, pass --keep-levels {word}"
         return message
 

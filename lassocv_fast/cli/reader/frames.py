@@ -1,14 +1,17 @@
 """Formats that name and type their own columns, each read by its usual library."""
 
+import contextlib
 import io
 import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..._extras import require
+from ...problem.memory import require_memory
 from .damage import damage_reported
 from .header import has_name
 from .sheet import Format, Sheet
@@ -36,8 +39,34 @@ def read_frame(kind: Kind, content: bytes, name: str, target: str, form: Format)
 
 def read_parquet_folder(folder: str, form: Format) -> Sheet:
     with damage_reported(f"{folder} is a folder, but not one of Parquet files"):
+        _check_room(*parquet_shape(folder) or (0, 0))
         frame = pd.read_parquet(folder)
     return as_sheet(frame, form)
+
+
+def parquet_shape(file: str) -> tuple[int, int] | None:
+    """Return the numbers of rows and columns from the metadata, or None for anything else."""
+    path = Path(file)
+    if file == "-" or not (path.is_dir() or (path.is_file() and _starts_with(path, b"PAR1"))):
+        return None
+    from pyarrow import ArrowException, dataset
+
+    try:
+        parts = dataset.dataset(path.absolute(), partitioning="hive")
+        return parts.count_rows(), len(parts.schema)
+    except (ArrowException, OSError, ValueError):
+        return None  # reading it will give the cause
+
+
+def _starts_with(path: Path, magic: bytes) -> bool:
+    with contextlib.suppress(OSError), path.open("rb") as stream:
+        return stream.read(len(magic)) == magic
+    return False
+
+
+def _check_room(n_rows: int, n_columns: int) -> None:
+    what = f"A table of {n_rows:,} rows and {n_columns:,} columns"
+    require_memory(2.0 * n_rows * n_columns, what, "Only fit can read Parquet in parts.")
 
 
 def as_sheet(frame: pd.DataFrame, form: Format) -> Sheet:
@@ -55,7 +84,9 @@ def as_sheet(frame: pd.DataFrame, form: Format) -> Sheet:
 def _parquet(content: bytes) -> Frames:
     from pyarrow import BufferReader, parquet
 
-    return _from_arrow(parquet.ParquetFile(BufferReader(content)).read())
+    file = parquet.ParquetFile(BufferReader(content))
+    _check_room(file.metadata.num_rows, file.metadata.num_columns)
+    return _from_arrow(file.read())
 
 
 def _feather(content: bytes) -> Frames:

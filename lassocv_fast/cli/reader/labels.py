@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from ..._typing import Floats
 from ...cells.dates import read_dates
 from ...cells.numbers import numbers_or_nan
 from ...cells.words import CellError, is_missing_level, texts_of
@@ -43,13 +44,13 @@ def _words(name: str) -> str:
     return " ".join(re.findall(r"[^\W\d_]+°?", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).lower()
 
 
-def _number_the_rows(numbers: np.ndarray, heading: str, is_first: bool) -> bool:
+def _number_the_rows(numbers: Floats, heading: str, is_first: bool) -> bool:
     """The less a heading says, the more it takes from the numbers."""
     is_whole = (numbers == np.round(numbers)).all() and np.isfinite(numbers).all()
-    if not is_whole or len(np.unique(numbers)) < max(len(numbers), _MIN_ROWS):
+    if not is_whole or len(np.unique(numbers)) < len(numbers):
         return False
-    if _ID.fullmatch(heading):
-        return True
+    if (is_id := bool(_ID.fullmatch(heading))) or len(numbers) < _MIN_ROWS:
+        return is_id
     steps = np.diff(numbers)
     if heading and _COUNTER.fullmatch(heading):
         return bool(np.ptp(numbers) < 2 * len(numbers))

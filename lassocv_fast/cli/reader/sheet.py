@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ...cells.words import folded, texts_of
+from ...cells.words import folded, shown, texts_of
 
 
 class Format(NamedTuple):
@@ -82,9 +82,7 @@ class Sheet:
         return first if self.has_index or first in self.unnamed else None
 
     def listing(self) -> str:
-        names = list(self.cells.columns)
-        more = f" and {len(names) - 12} more" if len(names) > 12 else ""
-        return ", ".join(repr(name[:60]) for name in names[:12]) + more
+        return shown(self.cells.columns, 12)
 
     def find(self, name: str, flag: str) -> str:
         """Return the column of this name, in any letter case if that is not ambiguous."""
@@ -106,6 +104,18 @@ class Sheet:
         """Each word is a column, or else a list of them with commas."""
         lists = ([word] if word in self.cells.columns else word.split(",") for word in words)
         return [self.find(name, flag) for names in lists for name in names if name.strip()]
+
+    def adopt_names(self, names: list[str]) -> None:
+        """Spell the columns that a model needs as it does, or name those that are absent."""
+        spare = {folded(name): name for name in self.cells.columns.difference(names)}
+        wanted = [name for name in names if name not in self.cells.columns]
+        if absent := [name for name in wanted if folded(name) not in spare]:
+            raise ValueError(
+                f"The model needs the column{'s' * (len(absent) > 1)} {shown(absent)}, but the "
+                f"file has only {self.listing()}."
+            )
+        if wanted:
+            self.cells = self.cells.rename(columns={spare[folded(name)]: name for name in wanted})
 
     def check_distinct(self, names: Iterable[str]) -> None:
         headings = self.cells.columns
