@@ -34,7 +34,9 @@ def problem(family, n_rows=30):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_cv_glmnet_gives_the_model_that_kfold_cv_gives(family):
     X, y, options = problem(family)
-    options |= {"folds": np.arange(30) % 3, "measure": "C" if family == "cox" else "mae"}
+    options |= {"folds": np.arange(30) % 3, "measure": "mae"}
+    if family == "cox":
+        options |= {"measure": "C", "offset": None}  # cv.glmnet leaves an offset out of its C
     theirs = r_bridge.cv_glmnet(X, y, thresh=1e-22, maxit=10**7, **options)
     ours = kfold_cv(X, y, **options)
     columns = list(theirs.to_frame())

@@ -76,7 +76,7 @@ with_predictions <- function(result, fields, n_rows, foldid) {
     shape <- c(n_rows, length(fit$classnames), length(fit$lambda))
     array(fields$predictions, shape, list(NULL, fit$classnames, step_names(fit$lambda)))
   } else {
-    matrix(fields$predictions, n_rows)
+    structure(matrix(fields$predictions, n_rows), classnames = fit$classnames)
   }
   result$foldid <- if (is.null(foldid)) seq_len(n_rows) else foldid
   result

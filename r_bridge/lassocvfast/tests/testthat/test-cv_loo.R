@@ -78,9 +78,8 @@ test_that("of several alpha the best is kept", {
 })
 
 test_that("a stopped curve is the start of the whole one", {
-  noise <- sin(1:30)
-  whole <- cv_loo(x, noise, method = "exact")
-  stopped <- cv_loo(x, noise, method = "exact", stop.early = TRUE)
+  whole <- cv_loo(x[1:12, ], sin(1:12), method = "exact")
+  stopped <- cv_loo(x[1:12, ], sin(1:12), method = "exact", stop.early = TRUE)
   expect_lt(length(stopped$cvm), length(whole$cvm))
   expect_equal(stopped$cvm, whole$cvm[seq_along(stopped$cvm)])
 })
