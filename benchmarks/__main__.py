@@ -1,45 +1,84 @@
-"""The benchmark command. It prints Markdown tables."""
+"""Measure lassocv-fast beside its peers, and print Markdown tables."""
 
-import warnings
-from argparse import ArgumentParser
+import sys
+import time
+import traceback
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from importlib import util
 from pathlib import Path
 
 import pandas as pd
 
-from . import accuracy, growth, peers, plot, startup
-from .adapters import PEERS
-from .cases import CASES
+from . import pages, plot
+from .adapters import PEERS, compile_kernels
+from .parts import PARTS
+from .race import Settings
+from .worker import Worker
 
-PARTS = ["peers", "accuracy", "growth", "startup"]
+
+def parse() -> Namespace:
+    cases = list(dict.fromkeys(case for part in PARTS.values() for case in part.cases))
+    parser = ArgumentParser("python -m benchmarks", description=__doc__)
+    add = parser.add_argument
+    add("--parts", nargs="*", choices=list(PARTS), default=list(PARTS), help="default: all")
+    add("--cases", nargs="+", choices=cases, default=cases, metavar="CASE", help="of %(choices)s")
+    add("--skip", nargs="+", choices=list(PEERS), default=[], metavar="PEER", help="of %(choices)s")
+    add("--rounds", type=int, default=10, help="the most times that a quick call is repeated")
+    add("--limit", type=float, default=45, help="seconds after which a contender is stopped")
+    add("--plot", type=Path, metavar="FILE", help="draw the times there")
+    add("--write", action="store_true", help="keep the records, and update the manual's tables")
+    return parser.parse_args()
 
 
-def show(title: str, table: pd.DataFrame) -> None:
-    lines = [["", *table.columns], ["---"] * (table.shape[1] + 1), *table.itertuples()]
-    print(f"\n{title}\n", *(f"| {' | '.join(map(str, line))} |" for line in lines), sep="\n")
+def jobs(arguments: Namespace) -> Iterator[tuple[str, str]]:
+    for part in arguments.parts:
+        yield from ((part, case) for case in PARTS[part].cases if case in arguments.cases)
+
+
+def measure(arguments: Namespace) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """Return the records by part, and the cases that failed. One failure does not end the run."""
+    skip = arguments.skip + ["bbai"] * (util.find_spec("bbai") is None)
+    records, failed, began = {}, [], time.perf_counter()
+    with Worker(arguments.limit) as worker:
+        settings = Settings(worker, arguments.rounds, skip)
+        for part, case in jobs(arguments):
+            print(f"[{time.perf_counter() - began:4.0f} s] {part}: {case}", file=sys.stderr)
+            try:
+                found = pd.DataFrame(PARTS[part].measure(case, settings))
+            except Exception:
+                traceback.print_exc()
+                failed.append(f"{part}: {case}")
+                continue
+            found.insert(0, "case", case)
+            records[part] = pd.concat([records.get(part), found])
+            if arguments.write:
+                pages.store(part, found)
+                pages.write(pages.render(pages.stored()))
+    return records, failed
+
+
+def draw(records: pages.Records, file: Path) -> None:
+    if (races := pages.lasso_races(records)) is not None:
+        plot.times(races).savefig(file, dpi=110)
 
 
 def main() -> None:
-    parser = ArgumentParser("python -m benchmarks", description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument("--cases", nargs="+", choices=list(CASES), default=list(CASES))
-    parser.add_argument("--skip", nargs="+", choices=list(PEERS), default=[], metavar="PEER")
-    parser.add_argument("--rounds", type=int, default=3, help="turns for each contender")
-    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the times there")
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore")
-
-    if "peers" in arguments.parts:
-        runs = peers.measure(arguments.cases, arguments.rounds, arguments.skip)
-        show("The peer's time over ours, with two threads (and one)", peers.ratios(runs))
-        show("Milliseconds (and the excess error at the chosen λ)", peers.times_and_errors(runs))
-        if arguments.plot:
-            plot.draw(peers.times(runs, peers.THREADS[-1]), arguments.plot)
-    if "accuracy" in arguments.parts:
-        show("Accuracy", accuracy.measure(arguments.cases))
-    if "growth" in arguments.parts:
-        show("Growth", growth.measure())
-    if "startup" in arguments.parts:
-        show("Start-up", startup.measure())
+    arguments = parse()
+    if arguments.write and arguments.parts:
+        with Worker(limit=600) as worker:
+            worker.run(compile_kernels)
+        pages.write({"machine": pages.machine()})
+    records, failed = measure(arguments)
+    for name, table in pages.render(records).items():
+        print(f"\n{name}\n\n{table}")
+    if arguments.plot:
+        draw(records, arguments.plot)
+    if arguments.write:
+        pages.write(pages.render(pages.stored()))
+        draw(pages.stored(), pages.FIGURE)
+    if failed:
+        sys.exit(f"These failed: {'; '.join(failed)}")
 
 
 if __name__ == "__main__":

@@ -1,103 +1,184 @@
-"""One adapter for each contender. Each returns its time in seconds and the λ at its minimum."""
+"""One adapter for each contender. It takes a task, and returns its time and what it chose."""
 
 import subprocess
-import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from sklearn.linear_model import LassoCV, LassoLarsCV
-from sklearn.model_selection import KFold
+from scipy import io, sparse
+from sklearn import linear_model
+from sklearn.model_selection import KFold, StratifiedKFold
+from sklearn.preprocessing import scale
 
-from lassocv_fast import loo_cv
+from lassocv_fast import ApproximationWarning, loo_cv
 from lassocv_fast._typing import Floats
 
-_MOST_FOLDS = 1000  # beyond this, R's leave-one-out is estimated from a sample of folds
-BBAI_PATIENCE = 60  # seconds
+from .data import DataSet, simulated
+
+T = TypeVar("T")
+BUDGET = 1.0  # seconds, after which no further round of a call begins
 
 
-class Timing(NamedTuple):
+class Task(NamedTuple):
+    data: DataSet
+    l1_ratio: float
+    rounds: int
+
+
+class Curve(NamedTuple):
+    lambdas: Floats
+    errors: Floats
+    coefficients: Floats
+
+
+@dataclass(frozen=True)
+class Run:
     seconds: float
-    lambda_min: float  # on glmnet's scale; NaN where the run was only sampled, or gave up
+    lambda_min: float  # on glmnet's scale
+    estimated: bool = False
+    warned: bool = False
+    curve: Curve | None = None
 
 
-Adapter = Callable[[Floats, Floats, Floats, int], Timing]  # X, y, glmnet's grid, threads
+Adapter = Callable[[Task], Run]
 
 
-def ours(X: Floats, y: Floats, grid: Floats, threads: int, **options: Any) -> Timing:
-    began = time.perf_counter()
-    chosen = loo_cv(X, y, progress=False, **options).lambda_min
-    return Timing(time.perf_counter() - began, chosen)
+def fastest(call: Callable[[], T], rounds: int) -> tuple[float, T]:
+    """Return the least time of several calls, and the result."""
+    seconds: list[float] = []
+    while len(seconds) < rounds and sum(seconds) < BUDGET:
+        began = time.perf_counter()
+        result = call()
+        seconds.append(time.perf_counter() - began)
+    return min(seconds), result
 
 
-def cv_glmnet(X: Floats, y: Floats, grid: Floats, threads: int, folds: str) -> Timing:
+def ours(task: Task, **options: Any) -> Run:
+    call = partial(loo_cv, **task.data.arguments, l1_ratio=task.l1_ratio, progress=False, **options)
+    call(X=task.data.X[:, :8], n_lambda=5)  # loads the kernels
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ApproximationWarning)
+        seconds, result = fastest(call, task.rounds)
+    warned = any(warning.category is ApproximationWarning for warning in caught)
+    curve = Curve(result.lambdas, result.cvm, np.asarray(result.coef_path()))
+    return Run(seconds, result.lambda_min, warned=warned, curve=curve)
+
+
+def cv_glmnet(task: Task, folds: str) -> Run:
     """Timed inside a plain R process, warm, with R's defaults. It uses one thread."""
-    if folds == "loo" and len(y) > _MOST_FOLDS:
-        folds = "sample"
+    data, script = task.data, Path(__file__).with_name("cv_glmnet.R")
+    settings = [len(data.y), data.family, task.l1_ratio, folds, task.rounds, BUDGET]
     with tempfile.TemporaryDirectory() as folder:
-        np.c_[y, X].T.tofile(file := Path(folder, "data"))
-        script = Path(__file__).with_name("cv_glmnet.R")
-        out = subprocess.check_output(["Rscript", script, file, str(len(y)), folds])
-    return Timing(*map(float, out.split()))
+        _write_for_r(data, Path(folder))
+        printed = subprocess.check_output(["Rscript", script, folder, *map(str, settings)])
+    seconds, chosen, estimated = map(float, printed.split())
+    return Run(seconds, chosen, bool(estimated))
 
 
-def lasso_cv(X: Floats, y: Floats, grid: Floats, threads: int) -> Timing:
-    return _scikit_learn(LassoCV(alphas=grid, cv=KFold(10), n_jobs=threads), X, y)
+def _write_for_r(data: DataSet, folder: Path) -> None:
+    if sparse.issparse(data.X):
+        io.mmwrite(folder / "x.mtx", data.X)
+    else:
+        data.X.T.tofile(folder / "x")
+    y = data.y if data.y.dtype == float else np.unique(data.y, return_inverse=True)[1]
+    y.astype(float).T.tofile(folder / "y")
+    if data.offset is not None:
+        data.offset.tofile(folder / "offset")
 
 
-def lasso_lars_cv(X: Floats, y: Floats, grid: Floats, threads: int) -> Timing:
+def lasso_cv(task: Task) -> Run:
+    model = linear_model.LassoCV(alphas=_grid(task), cv=KFold(10), n_jobs=-1)
+    return Run(_fit(model, task), model.alpha_)
+
+
+def lasso_lars_cv(task: Task) -> Run:
     """It follows the path through its knots, and takes no grid."""
-    return _scikit_learn(LassoLarsCV(cv=KFold(10), n_jobs=threads), X, y)
+    model = linear_model.LassoLarsCV(cv=KFold(10))
+    return Run(_fit(model, task), model.alpha_)
 
 
-def _scikit_learn(model: Any, X: Floats, y: Floats) -> Timing:
-    scaled = X / X.std(axis=0)  # not timed, though our own scaling is
-    began = time.perf_counter()
-    model.fit(scaled, y)
-    return Timing(time.perf_counter() - began, model.alpha_)
+def ridge_cv(task: Task) -> Run:
+    """Exact leave-one-out. glmnet divides the ridge penalty by the spread of y."""
+    to_alpha = len(task.data.y) / task.data.y.std()
+    model = linear_model.RidgeCV(alphas=to_alpha * _grid(task))
+    return Run(_fit(model, task), model.alpha_ / to_alpha)
 
 
-_BBAI = """
-import sys, time, numpy as np, bbai.glm
-X, y = np.load(sys.argv[1]).values()
-bbai.glm.Lasso(loo_mode="lambda").fit(X[:20, :5].copy(), y[:20])
-began = time.perf_counter()
-model = bbai.glm.Lasso(loo_mode="lambda").fit(X, y)
-print(time.perf_counter() - began, model.lambda_ / len(y))
-"""
+def logistic_regression_cv(task: Task) -> Run:
+    """It gets ten points of our grid, as many as it takes by default."""
+    n_rows, grid = len(task.data.y), _grid(task)
+    model = linear_model.LogisticRegressionCV(
+        Cs=1 / (n_rows * np.geomspace(grid[0], grid[-1], 10)),
+        l1_ratios=[task.l1_ratio],
+        solver="liblinear" if task.data.family == "binomial" else "saga",
+        scoring="neg_log_loss",
+        cv=StratifiedKFold(10),
+        n_jobs=-1,
+        random_state=0,
+    )
+    return Run(_fit(model, task), 1 / (n_rows * np.ravel(model.C_)[0]))
 
 
-def bbai(X: Floats, y: Floats, grid: Floats, threads: int) -> Timing:
+def bbai(task: Task) -> Run:
     """Its job differs: it finds the exact leave-one-out minimum on a continuum of λ."""
-    import psutil
+    from bbai.glm import Lasso
 
-    with tempfile.TemporaryDirectory() as folder:
-        np.savez(file := Path(folder, "data.npz"), X / X.std(axis=0), y)
-        with subprocess.Popen([sys.executable, "-c", _BBAI, file], stdout=subprocess.PIPE) as run:
-            try:
-                out = run.communicate(timeout=BBAI_PATIENCE)[0]
-            except subprocess.TimeoutExpired:
-                parent = psutil.Process(run.pid)  # the work is done by a child of its own
-                for process in [*parent.children(recursive=True), parent]:
-                    process.kill()
-                return Timing(np.inf, np.nan)
-    return Timing(*map(float, out.split())) if run.returncode == 0 else Timing(np.nan, np.nan)
+    Lasso(loo_mode="lambda").fit(np.eye(6, 3), np.arange(6.0))  # starts its server
+    model = Lasso(loo_mode="lambda")
+    return Run(_fit(model, task), model.lambda_ / len(task.data.y))
 
 
-OURS: dict[str, Adapter] = {
-    "default": ours,
-    "native": partial(ours, backend="native"),
-    "asymptotic, native": partial(ours, backend="native", method="asymptotic"),
-    "exact, native": partial(ours, backend="native", method="exact"),
+def _grid(task: Task) -> Floats:
+    options = {"method": "prefactor", "backend": "native", "guard": False, "progress": False}
+    return loo_cv(**task.data.arguments, l1_ratio=task.l1_ratio, **options).lambdas
+
+
+def _fit(model: Any, task: Task) -> float:
+    """Return the seconds. Scaling the columns is not timed, though our own scaling is."""
+    scaled = scale(task.data.X, with_mean=not sparse.issparse(task.data.X))
+    return fastest(partial(model.fit, scaled, task.data.y), task.rounds)[0]
+
+
+EXACT_STOPPED, EXACT = "exact, stop_early", "exact"
+DEFAULT, DEFAULT_STOPPED, NATIVE = "default", "default, stop_early", "native"
+R_TENFOLD, R_LOO = "cv.glmnet, 10-fold", "cv.glmnet, leave-one-out"
+
+OPTIONS: dict[str, dict[str, Any]] = {
+    EXACT_STOPPED: {"method": "exact", "stop_early": True},
+    EXACT: {"method": "exact", "backend": "native"},
+    DEFAULT: {},
+    DEFAULT_STOPPED: {"stop_early": True},
+    NATIVE: {"backend": "native"},
+    "prefactor": {"method": "prefactor"},
+    "asymptotic": {"method": "asymptotic", "backend": "native"},
+    "debias": {"method": "exact", "backend": "native", "debias": True},
+    "relax": {"method": "exact", "backend": "native", "relax": True},
 }
+OURS: dict[str, Adapter] = {name: partial(ours, **options) for name, options in OPTIONS.items()}
 PEERS: dict[str, Adapter] = {
-    "cv.glmnet, 10-fold": partial(cv_glmnet, folds="10"),
+    R_TENFOLD: partial(cv_glmnet, folds="10"),
+    R_LOO: partial(cv_glmnet, folds="loo"),
     "LassoCV": lasso_cv,
     "LassoLarsCV": lasso_lars_cv,
-    "cv.glmnet, leave-one-out": partial(cv_glmnet, folds="loo"),
+    "RidgeCV": ridge_cv,
+    "LogisticRegressionCV": logistic_regression_cv,
     "bbai": bbai,
 }
+
+
+def compile_kernels() -> None:
+    """Fill Numba's cache. The process that does so runs slower copies than those that load them."""
+    wide, binomial = simulated.independent(30, 200, n_true=5), simulated.binomial(40, 60)
+    classes = DataSet(wide.X, np.arange(30) % 3, "multinomial")
+    others = [binomial, simulated.poisson(40, 20), simulated.cox(60, 20), classes]
+    for data in [wide, simulated.words(40, 20, 200), *others]:
+        for name in (DEFAULT, EXACT_STOPPED):
+            OURS[name](Task(data, 1.0, rounds=1))
+    for l1_ratio in (0.0, 0.5):
+        OURS["relax" if l1_ratio else EXACT](Task(wide, l1_ratio, rounds=1))

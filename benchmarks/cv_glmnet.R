@@ -1,24 +1,56 @@
-# Arguments: a file of doubles (y, then the columns of x), the rows, and "10", "loo" or "sample".
-# Prints the seconds and lambda.min.
+# Time cv.glmnet. Prints the seconds, lambda.min, and 1 if the time is an estimate.
+# Arguments: a folder with the data, the rows, the family, alpha, "10" or "loo", the most rounds,
+# and the seconds after which no further round begins.
 suppressMessages(library(glmnet))
+options(warn = -1)
 arguments <- commandArgs(TRUE)
+setwd(arguments[1])
 n <- as.integer(arguments[2])
-data <- matrix(readBin(arguments[1], "double", file.size(arguments[1]) / 8), n)
-x <- data[, -1]
-y <- data[, 1]
-set.seed(0)
-for (i in 1:2) cv.glmnet(x[1:50, 1:10], y[1:50])
-invisible(gc())
+family <- arguments[3]
+alpha <- as.numeric(arguments[4])
+rounds <- as.integer(arguments[6])
+budget <- as.numeric(arguments[7])
 
-began <- Sys.time()
-scale <- 1
-chosen <- switch(arguments[3],
-  "10" = cv.glmnet(x, y)$lambda.min,
-  loo = cv.glmnet(x, y, foldid = seq_len(n), grouped = FALSE)$lambda.min,
-  sample = {
-    for (row in sample(n, 10)) predict(glmnet(x[-row, ], y[-row]), x[row, , drop = FALSE])
-    scale <- n / 10
-    NaN
+read_doubles <- function(file) {
+  if (file.exists(file)) drop(matrix(readBin(file, "double", file.size(file) / 8), n))
+}
+x <- if (file.exists("x.mtx")) as(readMM("x.mtx"), "CsparseMatrix") else read_doubles("x")
+y <- read_doubles("y")
+offset <- read_doubles("offset")
+if (family == "cox") colnames(y) <- c("time", "status")
+
+now <- function() as.numeric(Sys.time())
+
+cross_validate <- function(...) {
+  seconds <- c()
+  while (length(seconds) < rounds && sum(seconds) < budget) {
+    set.seed(0)
+    began <- now()
+    fit <- cv.glmnet(x, y, family = family, alpha = alpha, offset = offset, ...)
+    seconds <- c(seconds, now() - began)
   }
-)
-cat(scale * as.numeric(Sys.time() - began, units = "secs"), chosen)
+  c(min(seconds), fit$lambda.min, 0)
+}
+
+# The time of n refits, scaled up from those that fit in the budget.
+estimate_refits <- function() {
+  began <- now()
+  done <- 0
+  for (row in sample(n)) {
+    kept <- if (is.matrix(y)) y[-row, ] else y[-row]
+    glmnet(x[-row, ], kept, family = family, alpha = alpha, offset = offset[-row])
+    done <- done + 1
+    if (done >= 2 && now() - began > budget) break
+  }
+  (now() - began) * n / done
+}
+
+leave_one_out <- function() {
+  seconds <- estimate_refits()
+  if (seconds > budget) c(seconds, NaN, 1) else cross_validate(foldid = 1:n, grouped = FALSE)
+}
+
+set.seed(0)
+for (warm_up in 1:2) cv.glmnet(x[, 1:5], y, family = family, nlambda = 5, nfolds = 3)
+invisible(gc())
+cat(if (arguments[5] == "loo") leave_one_out() else cross_validate())

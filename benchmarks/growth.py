@@ -1,12 +1,9 @@
-"""Time and memory as the data grow. Each measurement has a process of its own."""
+"""Time and memory as the data grow. Each measurement has a new process."""
 
-import multiprocessing
 import re
-import time
-import warnings
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,47 +11,55 @@ from scipy import sparse
 
 from lassocv_fast import loo_cv
 
-from .cases import TRUE_COUNTS, simulate
-
-_SHAPES = [(20_000, 200), (200_000, 200), (500, 5000), (500, 50_000)]
-_SPARSE = (10_000, 100_000)
-
-
-def measure() -> pd.DataFrame:
-    jobs = [(shape, method) for shape in _SHAPES for method in ("prefactor", "exact")]
-    context, rows = multiprocessing.get_context("spawn"), {}
-    for shape, method in [*jobs, (_SPARSE, "prefactor")]:
-        draws = list(enumerate(TRUE_COUNTS))[: 1 if shape == _SPARSE else None]
-        with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
-            found = [pool.submit(_run, shape, method, *draw).result() for draw in draws]
-        seconds, peaks, budgets = np.transpose(found)
-        worst = np.argmax(peaks / budgets)
-        label = "{}x{}".format(*shape) + " sparse" * (shape == _SPARSE)
-        rows[f"{label}, {method}"] = {
-            "seconds": f"{seconds.mean():.2f}",
-            "peak MB beyond the imports": f"{peaks[worst] / 1e6:,.0f}",
-            "budget MB": f"{budgets[worst] / 1e6:,.0f}"
-            + " MISSED" * int(peaks[worst] > budgets[worst]),
-        }
-    return pd.DataFrame(rows).T
+from .adapters import DEFAULT, DEFAULT_STOPPED, EXACT, EXACT_STOPPED, OPTIONS, fastest
+from .cells import rounded
+from .data import DataSet, simulated
+from .race import Record, Settings
+from .worker import Worker
 
 
-def _run(shape: tuple[int, int], method: str, seed: int, n_true: int) -> tuple[float, float, float]:
-    """Return the seconds, the peak bytes and the budget for them."""
-    warnings.simplefilter("ignore")
-    loo_cv(*simulate(60, 400), method="exact")
-    loo_cv(*simulate(60, 400))
+def _very_sparse() -> DataSet:
+    rng = np.random.default_rng(0)
+    X = sparse.random(10_000, 100_000, 0.001, "csc", float, rng, rng.standard_normal)
+    return DataSet(X, X[:, :32] @ rng.normal(0, 10, 32) + rng.standard_normal(10_000))
+
+
+CASES: dict[str, tuple[Callable[[], DataSet], list[str]]] = {
+    "20000x200": (partial(simulated.independent, 20_000, 200), [DEFAULT, EXACT]),
+    "200000x200": (partial(simulated.independent, 200_000, 200), [DEFAULT, EXACT]),
+    "500x5000": (partial(simulated.independent, 500, 5000), [DEFAULT, EXACT, EXACT_STOPPED]),
+    "500x50000": (partial(simulated.independent, 500, 50_000), [EXACT_STOPPED]),
+    "sparse-10000x100000": (_very_sparse, [DEFAULT_STOPPED]),
+    "cox-2000x50": (partial(simulated.cox, 2000, 50), [DEFAULT_STOPPED]),
+    "cox-20000x50": (partial(simulated.cox, 20_000, 50), [DEFAULT_STOPPED]),
+}
+
+
+def measure(case: str, settings: Settings) -> Iterator[Record]:
+    for name in CASES[case][1]:
+        with Worker(settings.worker.limit) as worker:
+            worker.run(_load_kernels, case, name)
+            yield {"name": name} | worker.run(_run, case, name, settings.rounds)
+
+
+def _load_kernels(case: str, name: str) -> None:
+    small = simulated.cox(60, 20) if case.startswith("cox") else simulated.independent(60, 400)
+    loo_cv(**small.arguments, **OPTIONS[name])
+
+
+def _run(case: str, name: str, rounds: int) -> Record:
     imports = _memory("VmRSS")
-    X, y = _sparse_data() if shape == _SPARSE else simulate(*shape, n_true, seed)
-    began = time.perf_counter()
-    n_lambda = len(loo_cv(X, y, method=method, progress=False).lambdas)
-    seconds, peak = [time.perf_counter() - began], _memory("VmHWM")
-    while sum(seconds) < 5 and len(seconds) < 5:
-        began = time.perf_counter()
-        loo_cv(X, y, method=method, progress=False)
-        seconds.append(time.perf_counter() - began)
-    budget = 2e9 - imports if shape == _SPARSE else 3 * X.nbytes + 8 * len(y) * n_lambda
-    return float(np.median(seconds)), peak - imports, budget
+    data = CASES[case][0]()
+
+    def call() -> int:
+        return len(loo_cv(**data.arguments, **OPTIONS[name], progress=False).lambdas)
+
+    first, n_lambda = fastest(call, rounds=1)
+    peak = _memory("VmHWM") - imports
+    seconds = first if first > 2 else min(first, fastest(call, rounds)[0])
+    X = data.X
+    stored = X.data.nbytes + X.indices.nbytes if sparse.issparse(X) else X.nbytes
+    return {"seconds": seconds, "n_lambda": n_lambda, "x_bytes": stored, "peak_bytes": peak}
 
 
 def _memory(field: str) -> int:
@@ -63,9 +68,13 @@ def _memory(field: str) -> int:
     return 1024 * int(re.findall(rf"{field}:\s*(\d+)", status)[0])
 
 
-def _sparse_data() -> tuple[Any, Any]:
-    rng = np.random.default_rng(0)
-    X = sparse.random(
-        *_SPARSE, density=0.001, format="csc", random_state=rng, data_rvs=rng.standard_normal
-    )
-    return X, X[:, :32] @ rng.normal(0, 10, 32) + rng.standard_normal(_SPARSE[0])
+def tables(records: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    cases = records.set_index("case")
+    columns = {
+        "call": cases["name"],
+        "values of λ": cases["n_lambda"],
+        "seconds": cases["seconds"].map(rounded),
+        "X, MB": (cases["x_bytes"] / 1e6).map(rounded),
+        "peak, MB": (cases["peak_bytes"] / 1e6).map(rounded),
+    }
+    return {"growth": pd.DataFrame(columns)}

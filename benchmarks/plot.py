@@ -1,28 +1,43 @@
 """The figure of the benchmark page."""
 
-from pathlib import Path
-
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-from .adapters import BBAI_PATIENCE, OURS
-from .peers import rounded
+from .adapters import DEFAULT, EXACT_STOPPED, R_LOO, R_TENFOLD
+
+_STYLES = {
+    EXACT_STOPPED: {"color": "tab:red", "marker": "o"},
+    DEFAULT: {"color": "tab:orange", "marker": "D"},
+    R_TENFOLD: {"color": "tab:blue", "marker": "s"},
+    R_LOO: {"color": "0.35", "marker": "^"},
+}
+_STATUSES = {
+    "measured": {},
+    "estimated": {"markerfacecolor": "white"},
+    "stopped": {"marker": "$→$", "markersize": 10},
+}
+_KEYS = {"estimated": "hollow: estimated from a few refits", "stopped": "stopped at this time"}
 
 
-def draw(seconds: pd.DataFrame, file: Path) -> None:
-    figure = Figure(figsize=(11, 3.4), layout="constrained")
-    axes = np.atleast_1d(figure.subplots(1, seconds.shape[1], sharey=True))
-    colors = ["tab:red" if name in OURS else "0.6" for name in seconds.index]
-    for ax, (case, column) in zip(axes, seconds.items(), strict=True):
-        lengths = 1000 * column.replace(np.inf, BBAI_PATIENCE)
-        bars = ax.barh(column.index, lengths, color=colors)
-        labels = [
-            ("> " if s == np.inf else "") + rounded(ms)
-            for s, ms in zip(column, lengths, strict=True)
-        ]
-        ax.bar_label(bars, labels, padding=2, fontsize="small")
-        ax.set(title=case, xscale="log", xlabel="milliseconds")
-        ax.set_xlim(lengths.min() / 3, lengths.max() * (lengths.max() / lengths.min()) ** 0.45)
-    axes[0].invert_yaxis()
-    figure.savefig(file, dpi=110)
+def times(records: pd.DataFrame) -> Figure:
+    """Give each data set a row, with a mark at each contender's time."""
+    shown = records[records["name"].isin(list(_STYLES))]
+    cases = pd.Index(shown["case"].unique())
+    figure = Figure(figsize=(9, 1.6 + 0.26 * len(cases)), layout="constrained")
+    ax = figure.subplots()
+    for (name, status), runs in shown.groupby(["name", "status"]):
+        style = _STYLES[name] | _STATUSES[status]
+        ax.plot(runs["seconds"].to_numpy(), cases.get_indexer(runs["case"]), linestyle="", **style)
+    ax.set_yticks(range(len(cases)), cases)
+    ax.set(xscale="log", xlabel="Seconds", ylabel="Data set", ylim=(len(cases) - 0.4, -0.6))
+    ax.xaxis.set_major_formatter("{x:,g}")
+    ax.grid(color="0.9")
+    figure.legend(handles=_legend(set(shown["status"])), loc="outside upper center", ncols=3)
+    return figure
+
+
+def _legend(statuses: set[str]) -> list[Line2D]:
+    keys = {label: _STYLES[R_LOO] | _STATUSES[s] for s, label in _KEYS.items() if s in statuses}
+    styles = _STYLES | keys
+    return [Line2D([], [], linestyle="", label=label, **style) for label, style in styles.items()]

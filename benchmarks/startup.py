@@ -1,41 +1,48 @@
-"""The time to import, to compile and to run the command."""
+"""The time to import, to compile and to run the command, each in a new process."""
 
 import os
 import subprocess
 import sys
 import tempfile
-import time
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from lassocv_fast import supernova
+from .adapters import fastest
+from .cells import rounded
+from .race import Record, Settings
+
+_FILE = str(Path(__file__).parents[1] / "data" / "diabetes.csv")
+_SCRIPT = f"""
+import numpy as np
+from lassocv_fast import loo_cv
+table = np.loadtxt({_FILE!r}, delimiter=",", skiprows=1)
+X, y = table[:, :-1], table[:, -1]
+"""
+_EXACT = ["-c", _SCRIPT + "loo_cv(X, y, method='exact', stop_early=True)"]
+_BINOMIAL = ["-c", _SCRIPT + "loo_cv(X, y > 150, family='binomial', stop_early=True)"]
+_COMMAND = ["-m", "lassocv_fast", "fit", _FILE, "--target", "progression"]
+# In order: each step finds in the cache what the earlier ones compiled.
+_STEPS = [
+    ("`from lassocv_fast import loo_cv`", ["-c", "from lassocv_fast import loo_cv"], 3),
+    ("a script that runs exact with `stop_early`, first run", _EXACT, 1),
+    ("the same, later runs", _EXACT, 3),
+    ("then a script with a binomial fit, first run", _BINOMIAL, 1),
+    ("then `lassocv-fast fit`, first run", _COMMAND, 1),
+    ("the same command, later runs", _COMMAND, 3),
+]
 
 
-def measure() -> pd.DataFrame:
-    with tempfile.TemporaryDirectory() as folder:
-        X, y = supernova.load()
-        X.join(y).to_csv(file := Path(folder, "table.csv"))
-        fit = ["-m", "lassocv_fast", "fit", str(file), "--target", "M_B"]
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder, "cache"))}
+def measure(case: str, settings: Settings) -> Iterator[Record]:
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        run = partial(subprocess.run, env=environment, check=True, stdout=subprocess.DEVNULL)
+        for name, arguments, rounds in _STEPS:
+            seconds, _ = fastest(partial(run, [sys.executable, *arguments]), rounds)
+            yield {"name": name, "seconds": seconds}
 
-        def seconds(arguments: list[str], repeats: int) -> str:
-            found = []
-            for _ in range(repeats):
-                began = time.perf_counter()
-                command = [sys.executable, *arguments]
-                subprocess.run(command, env=environment, check=True, capture_output=True)
-                found.append(time.perf_counter() - began)
-            return f"{np.median(found):.2f}"
 
-        times = {
-            "import lassocv_fast": seconds(["-c", "import lassocv_fast"], 5),
-            "from lassocv_fast import loo_cv": seconds(
-                ["-c", "from lassocv_fast import loo_cv"], 5
-            ),
-            "fit on the supernova table, first run": seconds(fit, 1),
-            "the same, warm": seconds(fit, 5),
-            "then the first run of --method exact": seconds([*fit, "--method", "exact"], 1),
-        }
-    return pd.DataFrame({"seconds": times})
+def tables(records: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    return {"startup": records.set_index("name")[["seconds"]].map(rounded)}
