@@ -16,11 +16,11 @@ from scipy.optimize import brentq
 from ..problem.options import check_lambdas
 from .ensemble import Ensemble
 
-_COLUMNS = [
-    "rho", "tp", "fp", "rss1", "rss2", "mse1", "mse2", "loo1", "loo2", "loo2_incorrect",
-    "chi", "m1", "Q1", "chi_hat1", "Q_hat", "m2", "Q2", "chi_hat2", "m_hat2",
-    "chi_c", "Q_c", "chi_hat_c", "Q_hat_c",
-]  # fmt: skip
+_RATES = ["rho", "tp", "fp"]
+_ERRORS = ["rss1", "rss2", "mse1", "mse2", "loo1", "loo2", "loo2_incorrect"]
+_FIRST_SET = ["chi", "m1", "Q1", "chi_hat1", "Q_hat"]
+_SECOND_SET = ["m2", "Q2", "chi_hat2", "m_hat2", "chi_c", "Q_c", "chi_hat_c", "Q_hat_c"]
+_COLUMNS = [*_RATES, *_ERRORS, *_FIRST_SET, *_SECOND_SET]
 
 
 def replica(
