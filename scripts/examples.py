@@ -1,4 +1,4 @@
-"""Run the examples of a Markdown page, in order, in an empty folder that has a copy of data/.
+"""Run the examples of a Markdown page, in order, in a new folder with data/ and benchmarks/.
 
 `python` blocks share one namespace. `sh` and `r` blocks each get a process. A `text` block straight
 after an example is its output, in which `...` stands for anything. `bash` blocks hold set-up
@@ -53,9 +53,11 @@ def run_example(example: Example, page: Path, namespace: dict[str, Any]) -> str:
     return subprocess.run(command, stdout=subprocess.PIPE, encoding="utf-8", check=True).stdout
 
 
-def run_page(page: Path, show: bool) -> None:
+def run_page(page: Path, show: bool) -> dict[Example, str]:
+    """Return what the examples print, for those that no longer print what the page shows."""
     namespace: dict[str, Any] = {"__name__": "example"}
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    changed = {}
     for example in read_examples(page):
         if example.language in ("bash", "math"):
             continue
@@ -64,7 +66,17 @@ def run_page(page: Path, show: bool) -> None:
             print(f"--- line {example.line}\n{printed}", end="", flush=True)
         wanted = example.output
         if wanted and not doctest.OutputChecker().check_output(wanted, printed, flags):
-            raise SystemExit(f"{page}:{example.line}: the example now prints\n{printed}")
+            changed[example] = printed
+    return changed
+
+
+def update_outputs(page: Path, changed: dict[Example, str]) -> None:
+    text = page.read_text(encoding="utf-8")
+    for example, printed in changed.items():
+        opening = f"{example.code}```\n\n```text\n"
+        trimmed = "".join(f"{line.rstrip()}\n" for line in printed.rstrip().splitlines())
+        text = text.replace(f"{opening}{example.output}```", f"{opening}{trimmed}```")
+    page.write_text(text, encoding="utf-8")
 
 
 def main() -> None:
@@ -72,6 +84,7 @@ def main() -> None:
     parser.add_argument("page", type=Path)
     parser.add_argument("--show", action="store_true", help="print each example's output")
     parser.add_argument("--redraw", action="store_true", help="keep the figures that it saves")
+    parser.add_argument("--update", action="store_true", help="rewrite the outputs that changed")
     arguments = parser.parse_args()
     page = arguments.page.resolve()
 
@@ -81,9 +94,17 @@ def main() -> None:
         for name in ("data", "benchmarks"):
             shutil.copytree(ROOT / name, name)
         os.mkdir("figures")
-        run_page(page, arguments.show)
+        sys.path.insert(0, folder)
+        changed = run_page(page, arguments.show)
         if arguments.redraw:
             shutil.copytree("figures", page.with_name("figures"), dirs_exist_ok=True)
+    if arguments.update:
+        update_outputs(page, changed)
+    elif changed:
+        reports = [
+            f"{page}:{e.line}: the example now prints\n{text}" for e, text in changed.items()
+        ]
+        raise SystemExit("\n".join(reports))
 
 
 if __name__ == "__main__":

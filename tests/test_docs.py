@@ -7,6 +7,7 @@ import pytest
 
 from r_bridge.install import R_PACKAGE
 from scripts.examples import read_examples
+from tests import datasets
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("vignettes/*.md")])]
@@ -19,8 +20,11 @@ def code_of(page, *languages):
 def runnable_pages():
     for page in PAGES:
         if code := code_of(page, "python", "sh", "r"):
-            needs_r = re.search(r"r_bridge|compare-r|benchmarks", code)
-            marks = [pytest.mark.needs_r] if needs_r else []
+            marks = []
+            if "lassocvfast" in code:
+                marks = [pytest.mark.needs_r("reticulate")]
+            elif re.search(r"r_bridge|compare-r|-m benchmarks", code):
+                marks = [pytest.mark.needs_r]
             yield pytest.param(page, id=str(page.relative_to(ROOT)), marks=marks)
 
 
@@ -30,11 +34,17 @@ def test_the_examples_run_and_print_what_the_page_shows(page, request, tmp_path)
     settings = {"LASSOCV_FAST_DATA": str(tmp_path), "PAPER_SIZES": ""}
     if "supernova" in code_of(page, "python", "sh"):
         settings["LASSOCV_FAST_DATA"] = str(request.getfixturevalue("reference_dir") / "raw")
+    if "benchmarks" in code_of(page, "python", "sh"):
+        datasets.load("sonar")  # skips unless the data sets have been fetched
     if "lassocvfast" in code_of(page, "r"):
         subprocess.run(["R", "CMD", "INSTALL", "-l", tmp_path, R_PACKAGE], check=True)
         settings["R_LIBS"] = str(tmp_path)
     command = [sys.executable, ROOT / "scripts/examples.py", page]
     assert subprocess.run(command, env=os.environ | settings).returncode == 0
+
+
+def test_the_readme_is_short():
+    assert len((ROOT / "README.md").read_text(encoding="utf-8").splitlines()) <= 110
 
 
 def test_ci_runs_every_set_up_command_in_the_docs():

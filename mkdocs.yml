@@ -1,0 +1,71 @@
+# `mkdocs serve` shows the manual, and `mkdocs build` writes it to site/.
+site_name: lassocv-fast
+strict: true
+use_directory_urls: false
+hooks: [scripts/mkdocs_hooks.py]
+watch: [README.md, vignettes, lassocv_fast]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy, search.highlight]
+
+markdown_extensions:
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            filters: ["!^_"]
+            force_inspection: true  # the signatures are put together at import
+            inherited_members: true
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+
+nav:
+  - Home: README.md
+  - Choosing a call: docs/choosing.md
+  - Vignettes:
+      - vignettes/quickstart.md
+      - vignettes/from-cv-glmnet.md
+      - vignettes/leukaemia.md
+      - vignettes/survival.md
+      - vignettes/supernova.md
+      - vignettes/theory.md
+  - Using it:
+      - docs/interface.md
+      - docs/families.md
+      - docs/formulas.md
+      - docs/scikit-learn.md
+      - docs/saving.md
+      - docs/cli.md
+      - docs/r.md
+      - docs/large-data.md
+      - docs/limits.md
+      - reference.md
+  - How it works:
+      - docs/conventions.md
+      - docs/methods.md
+      - docs/solvers.md
+      - docs/theory.md
+      - docs/benchmarks.md
+      - docs/architecture.md
+  - Data:
+      - data/README.md
+      - data/supernova/README.md
