@@ -58,6 +58,12 @@ def step(function: F) -> F:
     return cast(F, register_jitable(**_FLAGS)(function))
 
 
+def inlined(function: F) -> F:
+    """Compile a large step into its only caller, so that LLVM does not optimise it twice."""
+    _modules_with_steps.add(function.__module__)
+    return cast(F, numba.njit(inline="always", **_FLAGS)(function))
+
+
 def _fingerprint(module: ModuleType) -> str:
     """Hash all that the kernels of a module are made of, once it has run its imports."""
     digest = hashlib.sha256(inspect.getsource(sys.modules[__name__]).encode())

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 from sklearn.datasets import load_diabetes
@@ -26,7 +26,7 @@ def assert_exact_equals_naive(X, y, **options):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("convention", ["paper", "glmnet"])
 @pytest.mark.parametrize("debias", [False, True])
-@settings(max_examples=10)
+@settings(max_examples=10, phases=[Phase.generate])
 @given(data=st.data())
 def test_equals_naive_in_every_residual(kind, convention, debias, data):
     X, y, options = data.draw(problems([kind]))

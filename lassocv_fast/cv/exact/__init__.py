@@ -1,5 +1,22 @@
 """Exact leave-one-out by homotopy. docs/methods.md derives the method."""
 
 from .driver import AFFORDABLE_DF, exact, exact_cells, homotopy_cells
+from .screening import leave_out_screened
+from .solutions import CHANGED, FAILED, STABLE, Factors, LeftOut, Rows, Solutions
+from .solver import leave_rows_out
 
-__all__ = ["AFFORDABLE_DF", "exact", "exact_cells", "homotopy_cells"]
+__all__ = [
+    "AFFORDABLE_DF",
+    "CHANGED",
+    "FAILED",
+    "STABLE",
+    "Factors",
+    "LeftOut",
+    "Rows",
+    "Solutions",
+    "exact",
+    "exact_cells",
+    "homotopy_cells",
+    "leave_out_screened",
+    "leave_rows_out",
+]

@@ -1,113 +1,152 @@
-"""Keep most columns of wide data out of the tableau, and prove afterwards that this was safe."""
+"""Leave rows out of wide data, with only the columns near their bounds in the tableau.
+
+The other columns are checked afterwards. One that spoils a row joins the tableau, and the row walks
+on from where it was.
+"""
 
 import numpy as np
+from scipy import sparse
 
 from ..._typing import Bools, Floats, Ints
-from ...problem.design import DenseDesign, Design, row_blocks
-from .stretch import Restriction, Stretch
+from ...problem.design import Design
+from .inspection import Inspector, Screen, make_screen
+from .solutions import FAILED, Factors, LeftOut, Request, Solutions
+from .solver import RowSolver
+from .tableau import require_room
 
 _REACH = 5.0  # in typical moves of a correlation when a row is left out
-_SMALL_TABLE = 1024  # columns
-_GROUP = 64  # rows that share one bound
-_EPSILON = float(np.finfo(np.float32).eps)
+_FEWEST, _SMALL_TABLE = 96, 1024  # columns
 
 
-def candidates(stretch: Stretch) -> Bools:
-    """Return the active columns, and those likely to be once some row is out."""
-    problem, path = stretch.problem, stretch.path
-    free_rows = np.maximum(problem.n_rows - path.df, 0.02 * problem.n_rows)
-    move = np.linalg.norm(stretch.residuals, axis=1) / np.sqrt(problem.n_rows * free_rows)
-    slack = np.outer(path.lambdas, problem.l1) - np.abs(stretch.correlations)
-    distance = (slack / np.maximum(move, 1e-300)[:, None]).min(axis=0)
-    most = min(2 * len(path.columns) + 256, len(distance) - 1)
-    chosen = distance < min(_REACH, np.partition(distance, most)[most])
-    chosen[path.columns] = True
-    if problem.n_columns <= min(_SMALL_TABLE, 1.3 * chosen.sum()):
-        return problem.usable.copy()
-    return chosen & problem.usable
+def leave_out_screened(
+    design: Design,
+    solutions: Solutions,
+    residuals: Floats,
+    base_leverage: Floats,
+    rows: Ints | None = None,
+    *,
+    usable: Bools | None = None,
+    debias: bool = False,
+    keep_coefs: bool = False,
+) -> LeftOut:
+    """Leave out each of `rows` at each λ. The other arguments cover all the rows and columns."""
+    n_rows, n_columns = design.shape
+    screen = make_screen(design, np.ones(n_columns, bool) if usable is None else usable)
+    rows = np.arange(n_rows) if rows is None else rows
+    request = Request(debias, keep_coefs)
+    return solve_screened(screen, solutions, (residuals, base_leverage), rows, request)
 
 
-def single_precision(design: Design) -> Design:
-    """Return a dense design as contiguous float32 columns, for checks at twice the speed."""
-    if not isinstance(design, DenseDesign):
-        return design
-    copy = np.empty(design.shape, np.float32, order="F")
-    for rows in row_blocks(design.shape[0], 8 * design.shape[1]):
-        copy[rows] = design.matrix[rows]
-    return DenseDesign(copy)  # type: ignore[arg-type]
+def solve_screened(
+    screen: Screen, solutions: Solutions, state: tuple[Floats, Floats], rows: Ints, request: Request
+) -> LeftOut:
+    """Do the same on a prepared design. `state` is the residuals and the base leverages."""
+    residuals, base_leverage = state
+    inspector = Inspector(screen, solutions, residuals)
+    columns = np.flatnonzero(_candidates(solutions, residuals, inspector.slack) & screen.usable)
+    inspector.excuse(columns)
+    panel = _GrowingPanel(screen, solutions, rows, columns)
+    panel.residuals, panel.base_leverage = residuals.take(rows, axis=1), base_leverage[rows]
+    n_outside = int(screen.usable.sum()) - len(columns)
+    solver = RowSolver(panel, request, spare=min(n_outside, 32 + len(columns) // 8))
+    out = request.blank(panel.residuals.shape)
+    for point in range(len(residuals)):
+        solver.move(point)
+        pending, pieces = np.arange(len(rows)), []
+        while pending.size:
+            coefs = solver.solve(pending, out, bool(n_outside) or request.keep_coefs)
+            spoilt, culprits = np.zeros(len(pending), bool), columns[:0]
+            left_out = out.residuals[point, pending]
+            doubted = out.status[point, pending] != FAILED
+            some = np.flatnonzero(doubted & inspector.suspects(point, rows[pending], left_out))
+            if some.size and n_outside:
+                suspects = rows[pending[some]]
+                shifts = inspector.shifts(
+                    suspects,
+                    left_out[some],
+                    panel.columns,
+                    coefs[some] - panel.solutions.coefs[point],
+                )
+                spoilt[some], culprits = inspector.inspect(point, suspects, shifts)
+            if request.keep_coefs:
+                pieces.append((pending[~spoilt], panel.spread(coefs[~spoilt])))
+            if culprits.size:
+                inspector.excuse(culprits)
+                solver.extend(*panel.extend(culprits))
+            pending = pending[spoilt]
+        if out.coefs is not None:
+            places, blocks = zip(*pieces, strict=True)
+            out.coefs.append(sparse.vstack(blocks, "csr")[np.argsort(np.concatenate(places))])
+    if screen.scales is not None:
+        out.status[:, ~screen.scales.extremes[1][rows]] = FAILED
+    return out
 
 
-class Inspector:
-    """Finds the columns outside a tableau that some row's solution violates.
+def _candidates(solutions: Solutions, residuals: Floats, slack: Floats) -> Bools:
+    """Return the columns in the model, and those likely to be once some row is out."""
+    n_rows, n_columns = residuals.shape[1], slack.shape[1]
+    free_rows = np.maximum(n_rows - solutions.active.sum(axis=1), 0.02 * n_rows)
+    move = np.linalg.norm(residuals, axis=1) / np.sqrt(n_rows * free_rows)
+    distance = (slack / np.maximum(move, 1e-30 * (solutions.scale or 1.0))[:, None]).min(axis=0)
+    used = (solutions.active | (solutions.coefs != 0)).any(axis=0)
+    ranks = np.minimum([used.sum() + _FEWEST, 2 * used.sum() + 256], n_columns - 1)
+    nearest, furthest = np.partition(distance, ranks)[ranks]
+    chosen = used | (distance < min(max(_REACH, nearest), furthest))
+    if n_columns <= min(_SMALL_TABLE, 1.3 * chosen.sum()):
+        chosen[:] = True
+    return np.asarray(chosen)
 
-    It works in single precision and allows for the worst rounding. So it may flag a column that is
-    only close to its penalty, which costs time, but it misses none.
-    """
 
-    def __init__(self, stretch: Stretch, single: Design, part: Restriction, rows: Ints) -> None:
-        self._stretch, self._single, self._part, self._rows = stretch, single, part, rows
-        self._unit = stretch.problem.y_scale or 1.0  # keeps float32 in range
-        self.outside = np.setdiff1d(np.flatnonzero(stretch.problem.usable), part.columns, True)
-        self.sound = np.ones(len(rows), bool)
-        self._least_l1 = stretch.problem.l1.copy()  # over the rows
-        if stretch.scales is not None:
-            for some in row_blocks(len(self.outside), stretch.problem.n_rows):
-                factors, sound = self._factors(rows, self.outside[some])
-                self._least_l1[self.outside[some]] *= factors.min(axis=0)
-                self.sound &= sound
+class _GrowingPanel:
+    """Some rows, on a set of columns that grows."""
 
-    def inspect(self, point: int, rows: Ints, solutions: Floats) -> tuple[Bools, Ints]:
-        """Return which of these rows are spoilt, and the columns that spoil them."""
-        stretch, n_rows = self._stretch, self._stretch.problem.n_rows
-        lam, base = stretch.path.lambdas[point], stretch.correlations[point]
-        shifts, lengths, errors = self._shifts(point, rows, solutions)
-        limits = lam * self._least_l1 * (1 - 1e-9)
-        # Columns have unit length, so no correlation moves further than the residual does.
-        slack = limits[self.outside] - np.abs(base[self.outside])
-        near = np.flatnonzero(slack < (lengths + errors).max())
-        near = near[np.argsort(slack[near])]
-        order = np.argsort(-lengths - errors)
-        groups = np.split(order, range(_GROUP, len(order), _GROUP))
-        counts = [np.searchsorted(slack[near], (lengths + errors)[group[0]]) for group in groups]
-        spoilt, culprits = np.zeros(len(rows), bool), [near[:0]]
-        for some in row_blocks(len(near), n_rows):
-            block, names = self._single.columns(self.outside[near[some]]), self.outside[near[some]]
-            for group, count in zip(groups, counts, strict=True):
-                if count <= some.start:
-                    break
-                moves = block.columns(slice(count - some.start)).correlate(shifts[group])
-                columns = names[: moves.shape[1]]
-                extremes = self._unit * np.array([moves.min(axis=0), moves.max(axis=0)], float)
-                worst = np.abs(base[columns] - extremes).max(axis=0) + errors[group].max()
-                close = np.flatnonzero(worst > limits[columns])
-                if close.size:
-                    changes = self._unit * moves[:, close].astype(float)
-                    sizes = np.abs(base[columns[close]] - changes) + errors[group, None]
-                    violated = sizes > self._limits(lam, rows[group], columns[close])
-                    spoilt[group] |= violated.any(axis=1)
-                    culprits.append(columns[close][violated.any(axis=0)])
-        return spoilt, np.concatenate(culprits)
+    residuals: Floats
+    base_leverage: Floats
 
-    def _shifts(self, point: int, rows: Ints, solutions: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return how far each row's removal moves the fit, its length, and a bound on the error."""
-        changes = solutions[:, :-1] - self._part.coefs[point]
-        used = np.flatnonzero(changes.any(axis=0))
-        changes, own = changes.take(used, axis=1) / self._unit, solutions[:, -1] / self._unit
-        shifts = self._single.columns(self._part.columns[used]).combine(changes.astype(np.float32))
-        shifts[np.arange(len(rows)), self._rows[rows]] += own
-        lengths = np.sqrt(np.einsum("ij,ij->i", shifts, shifts), dtype=float)
-        sizes = np.abs(changes).sum(axis=1) + np.abs(own)
-        errors = _EPSILON * ((len(used) + 4) * sizes + (shifts.shape[1] + 4) * lengths)
-        return shifts, self._unit * lengths, self._unit * errors
+    def __init__(self, screen: Screen, whole: Solutions, rows: Ints, columns: Ints) -> None:
+        require_room(len(columns))
+        self._screen, self._whole, self._rows = screen, whole, rows
+        self.columns, self.solutions = columns, whole.columns(columns)
+        self._parts = [screen.design.columns(columns)]
+        self._gram: Floats | None = None  # kept only for the ridge, which needs it at every λ
+        self.factors: Factors | None = None
+        if screen.scales is not None:
+            self.factors = screen.scales.factors(rows, columns, self._block(self._parts[0]))
 
-    def _limits(self, lam: float, rows: Ints, columns: Ints) -> Floats:
-        limits: Floats = lam * self._stretch.problem.l1[columns] * (1 - 1e-9)
-        if self._stretch.scales is None:
-            return limits
-        return limits * self._factors(self._rows[rows], columns)[0]
+    def arrays(self) -> tuple[Floats, Floats]:
+        if len(self._parts) > 1:
+            self._parts = [self._screen.design.columns(self.columns)]
+        gram = self._parts[0].gram() if self._gram is None else self._gram
+        if self.solutions.ridge.any():
+            self._gram = gram
+        return gram, self._block(self._parts[0])
 
-    def _factors(self, rows: Ints, columns: Ints) -> tuple[Floats, Bools]:
-        assert self._stretch.scales is not None
-        block = self._stretch.problem.design.columns(columns).rows(rows).toarray()
-        l1, _, sound = self._stretch.scales.factors(rows, columns, block)
-        return l1, sound
+    def name(self, row: int, columns: Ints) -> tuple[int, Ints]:
+        return int(self._rows[row]), self.columns[columns]
+
+    def extend(self, columns: Ints) -> tuple[Floats, Floats]:
+        """Add columns. Return their rows of the Gram matrix, and their block of Z."""
+        old = len(self.columns)
+        require_room(old + len(columns))
+        self._parts.append(self._screen.design.columns(columns))
+        self.columns = np.concatenate([self.columns, columns])
+        self.solutions = self._whole.columns(self.columns)
+        new = self._parts[-1].toarray()
+        products = np.hstack([part.correlate(new.T) for part in self._parts])
+        if self._gram is not None:
+            self._gram = np.block([[self._gram, products[:, :old].T], [products]])
+        if self._screen.scales is not None and self.factors is not None:
+            l1, l2, sound = self._screen.scales.factors(self._rows, columns, new[self._rows])
+            l1, l2 = np.hstack([self.factors.l1, l1]), np.hstack([self.factors.l2, l2])
+            self.factors = Factors(l1, l2, sound & self.factors.sound)
+        return products, new[self._rows]
+
+    def spread(self, coefs: Floats) -> sparse.csr_array:
+        """Return coefficients of these columns on all the problem's columns."""
+        found = sparse.csr_array(coefs)
+        shape = (len(coefs), len(self._whole.lower))
+        return sparse.csr_array((found.data, self.columns[found.indices], found.indptr), shape)
+
+    def _block(self, design: Design) -> Floats:
+        in_order = np.array_equal(self._rows, np.arange(design.shape[0]))
+        return (design if in_order else design.rows(self._rows)).toarray()

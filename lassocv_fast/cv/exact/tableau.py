@@ -1,112 +1,120 @@
 """The Gram matrix swept on the active set, which all rows share at one λ."""
 
 import numpy as np
+from scipy.linalg import lapack
 
-from ..._jit import kernel
-from ..._typing import Bools, Floats, Ints
-from ..._vectors import aligned, subtract_rows
-from .pivots import SINGULAR, Pivots, bring_up_to_date, make_pivots, push
+from ..._typing import Bools, Floats
+from ..._vectors import aligned, padded
+from ...problem.memory import require_memory
+from .local import SINGULAR
+from .sweep import sweep
 
-_BATCH = 32
-
-
-def padded_width(n_columns: int) -> int:
-    """Return room for the columns and a row's indicator, in whole vector registers."""
-    return (n_columns + 16) // 16 * 16
+_BATCH = 32  # sweeps
+_ORDER = np.arange(_BATCH)
 
 
 class Tableau:
     """For active columns S, inactive columns C, G = Z_SᵀZ_S and hat matrix H:
 
-                     S             C                 last
+                     S             C
     table, S       −G⁻¹          G⁻¹ Z_SᵀZ_C
     table, C       (symmetric)   Z_Cᵀ (I − H) Z_C
-    own, row μ     G⁻¹ z_μS      [(I − H) Z_C]_μ     1 − h_μ
+    own, row μ     G⁻¹ z_μS      [(I − H) Z_C]_μ
+
+    `room` holds 1 − h_μ. `both` holds `table` at its top, `own` at its bottom, and in between
+    zeros, into which the tableau can grow.
     """
 
-    def __init__(self, gram: Floats, rows: Floats, base_leverage: Floats) -> None:
-        self._gram, self._rows, self._base_leverage = gram, rows, base_leverage
-        size, width = len(gram), padded_width(len(gram))
-        self._both = aligned(size + len(rows), width)
-        self.table, self.own = self._both[:size], self._both[size:]
-        self._pivots = make_pivots(_BATCH, width + len(rows))
+    def __init__(self, size: int, n_rows: int, spare: int = 0) -> None:
+        self.size, self.room = size, np.zeros(n_rows)
         self.active: Bools | None = None
+        self._allocate(size + spare)
 
-    def build(self, active: Bools, ridge: Floats | None = None) -> bool:
+    @property
+    def table(self) -> Floats:
+        return self.both[: self.size, : self.size]
+
+    @property
+    def own(self) -> Floats:
+        return self.both[self.capacity :, : self.size]
+
+    def build(
+        self, gram: Floats, block: Floats, base_leverage: Floats, active: Bools, ridge: Floats
+    ) -> bool:
         """Sweep on this active set afresh, by matrix products. Return False if it is singular."""
-        gram, size, inside = self._gram, len(self.table), np.flatnonzero(active)
-        ridge = np.zeros(size) if ridge is None else ridge
+        inside, table, own = np.flatnonzero(active), self.table, self.own
         self.active, strip = None, gram[inside]
-        try:
-            root = np.linalg.cholesky(strip[:, inside] + np.diag(ridge[inside]))
-        except np.linalg.LinAlgError:
+        inverse = _inverse_root(strip.take(inside, axis=1), ridge[inside])
+        if inverse is None:
             return False
-        if (np.diag(root) ** 2 < SINGULAR).any():
-            return False
-        inverse = np.linalg.inv(root)
-        # The c/√d of all the sweeps, in the notation of pivots.py, and their run down `own`.
-        vectors, tails = inverse @ strip, self._rows[:, inside] @ inverse.T
+        # The c / √d of all the sweeps, in the notation of sweep.py, and their run down `own`.
+        vectors, tails = inverse @ strip, block.take(inside, axis=1) @ inverse.T
         vectors[:, inside] = -inverse
-
-        table, own = self.table[:, :size], self.own[:, :size]
-        np.subtract(gram, np.matmul(vectors.T, vectors, out=table), out=table)
-        table[inside] -= strip
-        table[:, inside] = table[inside].T
-        table[np.diag_indices(size)] += ridge * ~active
-        np.subtract(self._rows * ~active, np.matmul(tails, vectors, out=own), out=own)
-        self.own[:, size] = 1 - self._base_leverage - np.einsum("ij,ij->i", tails, tails)
+        kept = gram * ~active
+        kept[inside] = 0.0
+        kept.flat[:: self.size + 1] += ridge * ~active
+        np.subtract(kept, np.matmul(vectors.T, vectors, out=table), out=table)
+        np.subtract(block * ~active, np.matmul(tails, vectors, out=own), out=own)
+        self.room[:] = 1 - base_leverage - np.einsum("ij,ij->i", tails, tails)
         self.active = active
         return True
 
     def activate(self, active: Bools) -> bool:
-        """Sweep to this active set from the last one. Return False if it is singular."""
+        """Sweep to this active set from the last one. Return False if that cannot be done."""
         if self.active is None:
-            return self.build(active)
-        leaving, entering = (
-            np.flatnonzero(self.active > active),
-            np.flatnonzero(self.active < active),
-        )
-        changes = np.concatenate([leaving, entering])
-        self.active = active
+            return False
+        changes = np.flatnonzero(self.active != active)
+        changes = changes[active[changes].argsort(kind="stable")]  # those that leave go first
+        self.active = None
         for start in range(0, len(changes), _BATCH):
-            if not _sweep(self.table, self.own, changes[start : start + _BATCH], self._pivots):
-                self.active = None
+            batch = changes[start : start + _BATCH]
+            if not sweep(self.both, self.room, self.size, batch, self._scratch, _ORDER):
                 return False
+        self.active = active
         return True
 
-    def solve(self, target: Floats, y: Floats, active: Bools) -> Floats:
-        """Solve G b = target. Return the coefficients or correlations, then the residuals."""
-        size = len(self.table)
-        known = np.concatenate([np.where(active, 0.0, target), y])
-        return known - self._both[:, :size] @ np.where(active, target, 0.0)
+    def extend(self, products: Floats, block: Floats, ridge: Floats) -> None:
+        """Add inactive columns, given their rows of the larger Gram matrix and their part of Z."""
+        old, size = self.size, products.shape[1]
+        if size > self.capacity:
+            table, own = self.table, self.own
+            self._allocate(size + size // 8)
+            self.table[:], self.own[:] = table, own
+        if self.active is not None:
+            inside = products[:, :old] * self.active
+            strip = products[:, :old] - inside - inside @ self.table
+            corner = products[:, old:] + np.diag(ridge) - inside @ strip.T
+            self.both[self.capacity :, old:size] = block - self.own @ inside.T
+            self.both[old:size, :old], self.both[:old, old:size] = strip, strip.T
+            self.both[old:size, old:size] = (corner + corner.T) / 2
+            self.active = np.concatenate([self.active, np.zeros(size - old, bool)])
+        self.size = size
+
+    def _allocate(self, size: int) -> None:
+        self.capacity = padded(size + 1)
+        self.both = aligned(self.capacity + len(self.room), self.capacity)
+        self._scratch = aligned(_BATCH + 2, padded(max(len(self.both), _BATCH)))
 
 
-@kernel
-def _sweep(table: Floats, own: Floats, indices: Ints, pivots: Pivots) -> bool:
-    """Apply a batch of sweeps in one pass. Each vector runs on past the table, down `own`."""
-    size, width = table.shape
-    pivots.size[0] = 0
-    for j in indices:
-        column = pivots.vectors[pivots.size[0]]
-        for i in range(width):
-            column[i] = table[j, i]
-        for i in range(len(own)):
-            column[width + i] = own[i, j]
-        bring_up_to_date(pivots, j, column)
-        if -1e-300 < column[j] < SINGULAR:
-            return False
-        push(pivots, j)
-    numbers, factors = pivots.numbers[: len(indices)], pivots.factors
-    for j in indices:
-        for i in range(size):
-            table[j, i] = 0.0
-    for i in range(size + len(own)):
-        row = table[i] if i < size else own[i - size]
-        entry = i if i < size else width + i - size
-        for n in numbers:
-            factors[n] = pivots.vectors[n, entry] / pivots.diagonals[n]
-            row[indices[n]] = 0.0
-            if i >= size:
-                row[size] -= factors[n] * pivots.vectors[n, entry]
-        subtract_rows(row, pivots.vectors, numbers, factors)
-    return True
+def require_room(n_columns: int) -> None:
+    """Raise MemoryError unless a tableau of this many columns can be built."""
+    require_memory(
+        4.0 * n_columns**2,
+        f"Exact leave-one-out on {n_columns:,} columns",
+        "Stop the path sooner with stop_early or a larger lambda_min_ratio, or use kfold_cv.",
+    )
+
+
+def _inverse_root(gram: Floats, ridge: Floats) -> Floats | None:
+    """Return L⁻¹, where L Lᵀ is `gram` plus the ridge, or None if that is singular."""
+    if not len(gram):
+        return gram
+    gram.flat[:: len(gram) + 1] += ridge
+    try:
+        root = np.linalg.cholesky(gram)
+    except np.linalg.LinAlgError:
+        return None
+    if root.diagonal().min() ** 2 < SINGULAR:
+        return None
+    inverse: Floats = lapack.dtrtri(root.T, overwrite_c=True)[0].T
+    return inverse

@@ -1,35 +1,42 @@
-"""Debiased residuals of the elastic net, whose least-squares refit drops the ridge term too."""
+"""Least squares on one row's active set, where the elastic net has made it too large to share."""
 
-from ..._jit import kernel
-from ..._typing import Floats
-from .homotopy import FAILED, PENALTY, SIGN, Batch
-from .pivots import SINGULAR, stage
-from .walk import Walk, has_room, sweep
+import contextlib
+
+import numpy as np
+from scipy import linalg
+
+from ..._typing import Floats, Ints
+from ...path.least_squares import least_squares
+from ...problem import Problem
+from ...problem.design import DenseDesign
 
 
-@kernel
-def refit_supports(batch: Batch, walk: Walk, table: Floats, own: Floats, fit: Floats) -> None:
-    """Replace each answer by the residual of least squares on the row's own active set.
+def left_out_least_squares(problem: Problem, row: int, columns: Ints) -> float:
+    """Return the row's residual under least squares on the other rows.
 
-    `table` and `own` are the tableau without the ridge, and `fit` is its least-squares solution.
-    The response is swept as `walk.slope`: columns leave, then enter, and the indicator comes last.
+    If that is not unique, it takes the shortest coefficients on the fold's own scales, as a refit
+    does.
     """
-    last, pivots = len(table), walk.pivots
-    for row in batch.rows:
-        pivots.size[0] = 0
-        for j in range(last):
-            walk.slope[j] = fit[j]
-        walk.slope[last] = fit[last + row]
-        for entering in range(2):
-            for j in range(last + 1):
-                was = batch.start[SIGN, j] != 0
-                unpenalised = was and batch.start[PENALTY, j] == 0
-                now = j == last or unpenalised or batch.solutions[row, j] != 0
-                if was == now or now != entering or batch.status[row] == FAILED:
-                    continue
-                stage(pivots, table, own[row], j)
-                if has_room(walk) and (was or pivots.vectors[pivots.size[0], j] > 1e3 * SINGULAR):
-                    sweep(walk, j, walk.slope[j])
-                else:
-                    batch.status[row] = FAILED
-        batch.answers[row] = walk.slope[last]
+    Z = problem.design.columns(columns).toarray()
+    both = np.column_stack([Z, problem.y])
+    ones = np.sqrt(problem.weights) * problem.fit_intercept
+    others = np.arange(len(ones)) != row
+    if problem.fit_intercept:
+        both -= np.outer(ones, ones[others] @ both[others] / problem.weights[others].sum())
+    left_out, both, ones = both[row], both[others], ones[others]
+    lengths = np.linalg.norm(both[:, :-1], axis=0)
+    lengths[lengths < 1e-12] = np.inf  # an unpenalised column that varies only in this row
+    coef = _shortest(both[:, :-1] / lengths, both[:, -1], ones)
+    return float(left_out[-1] - left_out[:-1] / lengths @ coef)
+
+
+def _shortest(Z: Floats, y: Floats, ones: Floats) -> Floats:
+    """Solve in the rows' space if the columns span it. They are all orthogonal to `ones`."""
+    if Z.shape[1] >= Z.shape[0]:
+        kernel = Z @ Z.T + np.outer(ones, ones)
+        with contextlib.suppress(linalg.LinAlgError):
+            factor = np.linalg.cholesky(kernel).T, False
+            if linalg.lapack.dpocon(factor[0], kernel.diagonal().max())[0] > 1e-10:
+                coef: Floats = linalg.cho_solve(factor, y, check_finite=False) @ Z
+                return coef + linalg.cho_solve(factor, y - Z @ coef, check_finite=False) @ Z  # type: ignore[no-any-return]
+    return least_squares(DenseDesign(Z), y, Z.T @ Z)

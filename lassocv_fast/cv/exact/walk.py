@@ -1,137 +1,129 @@
-"""One row's walk from the full solution to its leave-one-out solution.
+"""The homotopy within a row's own tableau.
 
-Each column has one `value`: its coefficient if it is active, and its correlation with the residual
-if not. Values move along `slope` until one meets a bound, and that column then changes sides. The
-row's indicator is one more column, with index len(table): an unpenalised one that starts inactive,
-so its value is the row's residual until it enters, and the leave-one-out residual after.
+Values start within their bounds and move in a straight line towards their goals. Every point on the
+way solves a problem with a shifted linear term, and at the goals the shift is zero. A member that
+meets a bound changes state, which changes the goals, and the walk goes on.
 """
 
-from typing import NamedTuple
-
-import numpy as np
-
 from ..._jit import step
-from ..._typing import Floats, Ints
-from ..._vectors import add_multiple
-from .pivots import SINGULAR, Pivots, push, stage
+from ..._typing import Floats
+from .local import SINGULAR, Records, pivot, place
+from .states import FAR, ZERO, bounds, held_at, is_active
 
-FAR = 1e100  # stands for "no bound"
-_SLOWEST = int(np.float64(1e-50).view(np.int64))  # a lower rate is towards no bound
-
-
-class Walk(NamedTuple):
-    value: Floats
-    lower: Floats
-    upper: Floats
-    penalty: Floats
-    sign: Floats  # ±1 if active, else 0
-    slope: Floats
-    growth: Floats  # the slope of the penalty
-    ridge_change: Floats
-    force: Floats  # the linear term that stands in for that change
-    floats: Floats  # scratch
-    integers: Ints  # scratch
-    pivots: Pivots
-    tolerance: float  # how far a value may stray past a bound
-    max_rank: int
+ARRIVED, STUCK = -1, -2
+_DEPENDENT = 1e-6  # a squared distance that is too small to show that a solution is unique
 
 
 @step
-def next_event(walk: Walk) -> tuple[int, float]:
-    """Return the column that meets a bound first and the step to it, or (-1, FAR).
+def excess(member: Records) -> float:
+    """Return how far the goal is out of bounds; it is negative if the goal is within them."""
+    return float(max(member.goal - member.upper, member.lower - member.goal))
 
-    Bounds count as wider by the tolerance, so a column that only runs along one is passed over.
+
+@step
+def set_out(members: Records, size: int) -> None:
+    """Start each value at its goal, or if that is out of bounds, somewhat inside them."""
+    worst = 0.0
+    for i in range(1, size):
+        worst = max(worst, excess(members[i]))
+    for i in range(size):
+        member = members[i]
+        inset = min(worst, 0.5 * (member.upper - member.lower)) if excess(member) > 0 else 0.0
+        member.value = min(max(member.goal, member.lower + inset), member.upper - inset)
+
+
+@step
+def advance(members: Records, size: int, tolerance: float) -> int:
+    """Move on until a member meets a bound, and return it. Return ARRIVED if none will."""
+    first, share = ARRIVED, 1.0
+    for i in range(size):
+        member = members[i]
+        beyond = excess(member)
+        if beyond > tolerance:
+            distance = max(abs(member.goal - member.value), beyond)
+            if distance - beyond < share * distance or first == ARRIVED:
+                first, share = i, 1 - beyond / distance
+    for i in range(size):
+        members[i].value += share * (members[i].goal - members[i].value)
+    return first
+
+
+@step
+def side_passed(member: Records) -> int:
+    return 1 if member.goal > member.upper else -1
+
+
+@step
+def trade(
+    matrix: Floats, members: Records, size: int, j: int, state: int
+) -> tuple[int, float, float]:
+    """Move weight onto member j, which depends on the active ones, until a coefficient is stopped.
+
+    This leaves the fit as it is. Return the member that is stopped, its bound, and the weight.
     """
-    value, slope, rates = walk.value, walk.slope, walk.integers
-    fastest = 0  # positive floats are ordered as their bits, whose maximum vectorises
-    for j in range(len(value)):
-        widening = walk.growth[j] * (1 - walk.sign[j] ** 2)
-        up, down = slope[j] - widening, -slope[j] - widening
-        above = max(walk.upper[j] - value[j], 0.0) + walk.tolerance
-        below = max(value[j] - walk.lower[j], 0.0) + walk.tolerance
-        rates[j] = np.float64(max(up * below, down * above) / (above * below)).view(np.int64)
-        fastest = max(fastest, rates[j])
-    if fastest < _SLOWEST:
-        return -1, FAR
-    first = 0
-    for j in range(len(value)):
-        first = max(first, j if rates[j] == fastest else 0)
-    side = side_reached(walk, first)
-    gap = walk.upper[first] - value[first] if side > 0 else value[first] - walk.lower[first]
-    widening = walk.growth[first] if walk.sign[first] == 0 else 0.0
-    return first, max(gap, 0.0) / (side * slope[first] - widening)
+    new, side = members[j], side_passed(members[j])
+    lower, upper = bounds(state, new.penalty, new.least, new.most)
+    first, end = j, upper if side > 0 else lower
+    length = side * (end - new.pin)
+    for i in range(size):
+        member, rate = members[i], -side * matrix[j, i]
+        if is_active(member.state) and rate * rate > -2 * SINGULAR * matrix[i, i]:
+            bound = member.upper if rate > 0 else member.lower
+            reach = max((bound - member.value) / rate, 0.0)
+            if abs(bound) < FAR and reach < length:
+                first, end, length = i, bound, reach
+    if abs(end) < FAR:
+        for i in range(size):
+            members[i].value -= side * length * matrix[j, i] * is_active(members[i].state)
+    return first, end, side * length
 
 
 @step
-def side_reached(walk: Walk, j: int) -> float:
-    """Return +1 if column j is heading for its upper bound, and −1 if for its lower."""
-    widening = walk.growth[j] if walk.sign[j] == 0 else 0.0
-    above = max(walk.upper[j] - walk.value[j], 0.0) + walk.tolerance
-    below = max(walk.value[j] - walk.lower[j], 0.0) + walk.tolerance
-    return 1.0 if (walk.slope[j] - widening) * below > (-walk.slope[j] - widening) * above else -1.0
+def walk(matrix: Floats, members: Records, size: int, tolerance: float) -> int:
+    """Return ARRIVED, or STUCK, or a member that can enter only in place of some non-member."""
+    set_out(members, size)
+    for _ in range(16 * size + 32):
+        j = advance(members, size, tolerance)
+        if j == ARRIVED:
+            return ARRIVED
+        member, side = members[j], side_passed(members[j])
+        if is_active(member.state):
+            pivot(matrix, members, size, j, held_at(member.upper if side > 0 else member.lower))
+            continue
+        state, moved = side if member.state == ZERO else -side, 0.0
+        if matrix[j, j] < SINGULAR:
+            first, end, moved = trade(matrix, members, size, j, state)
+            if abs(end) >= FAR:
+                return j
+            if first == j:  # it has crossed its whole range, and is held at the other end
+                for i in range(size):
+                    members[i].goal -= matrix[j, i] * (end - member.pin)
+                place(member, held_at(end))
+                continue
+            pivot(matrix, members, size, first, held_at(end))
+            if matrix[j, j] < SINGULAR:
+                return STUCK
+        pivot(matrix, members, size, j, state)
+        member.value += moved
+    return STUCK
 
 
 @step
-def sweep(walk: Walk, j: int, rate: float) -> None:
-    """Sweep on the staged column j, given the rate at which j was crossing its bound."""
-    m = walk.pivots.size[0]
-    push(walk.pivots, j)
-    walk.slope[j] = 0.0
-    add_multiple(walk.slope, -rate / walk.pivots.diagonals[m], walk.pivots.vectors[m])
+def is_in_doubt(matrix: Floats, members: Records, size: int, margin: float, debias: bool) -> bool:
+    """Say whether the row's prediction may not be unique. This spoils the tableau.
 
-
-@step
-def has_room(walk: Walk) -> bool:
-    return walk.pivots.size[0] < len(walk.pivots.indices)
-
-
-@step
-def enter(walk: Walk, table: Floats, own: Floats, j: int, side: float) -> bool:
-    """Activate column j with this sign. Return False if it depends on the active columns."""
-    if not has_room(walk):
-        return False
-    stage(walk.pivots, table, own, j)
-    if walk.pivots.vectors[walk.pivots.size[0], j] < SINGULAR:
-        return False
-    sweep(walk, j, walk.slope[j] - side * walk.growth[j])
-    walk.value[j], walk.sign[j] = 0.0, side
-    walk.lower[j] = 0.0 if side > 0 and walk.penalty[j] > 0 else -FAR
-    walk.upper[j] = 0.0 if side < 0 and walk.penalty[j] > 0 else FAR
-    return True
-
-
-@step
-def leave(walk: Walk, table: Floats, own: Floats, j: int) -> bool:
-    if not has_room(walk):
-        return False
-    stage(walk.pivots, table, own, j)
-    sweep(walk, j, walk.slope[j])
-    walk.slope[j] += walk.sign[j] * walk.growth[j]
-    walk.value[j], walk.sign[j] = walk.sign[j] * walk.penalty[j], 0.0
-    walk.lower[j], walk.upper[j] = -walk.penalty[j], walk.penalty[j]
-    return True
-
-
-@step
-def is_tied(walk: Walk, table: Floats, own: Floats, debias: bool) -> bool:
-    """Say whether a column that bears on the row's prediction has ended on a bound.
-
-    The solution, or its active set, may then not be unique. On tall data chance alone brings a
-    column that close now and then. If it is independent of the rest, only the refit is in doubt.
+    That takes columns which end on a bound and bear on the prediction. If they are independent of
+    the active ones and of each other, only the active set is in doubt, and with it the refit.
     """
-    margin = 100 * walk.tolerance
-    n_close = 0
-    for j in range(len(table)):
-        n_close += min(walk.upper[j] - walk.value[j], walk.value[j] - walk.lower[j]) < margin
-    if n_close == 0:
-        return False
-    stage(walk.pivots, table, own, len(table))
-    bearing = walk.pivots.vectors[walk.pivots.size[0]]
-    for j in range(len(table)):
-        close = min(walk.upper[j] - walk.value[j], walk.value[j] - walk.lower[j]) < margin
-        if close and abs(bearing[j]) > 1e-8:
-            if debias or n_close > 1:
+    for i in range(size):
+        if matrix[i, i] < -1 / SINGULAR:  # a pivot was rounding error
+            return True
+    for i in range(1, size):
+        member = members[i]
+        if min(member.upper - member.value, member.value - member.lower) < margin:
+            bears = abs(matrix[0, i]) > 1e-8
+            if bears and (debias or (not is_active(member.state) and matrix[i, i] < _DEPENDENT)):
                 return True
-            stage(walk.pivots, table, own, j)
-            return bool(walk.sign[j] == 0 and walk.pivots.vectors[walk.pivots.size[0], j] < 1e-6)
+            if matrix[i, i] >= _DEPENDENT:
+                pivot(matrix, members, size, i, 1)
     return False

@@ -1,0 +1,66 @@
+"""Carry a tableau from one λ to the next."""
+
+from typing import Protocol
+
+import numpy as np
+
+from ..._typing import Floats, Ints
+from .solutions import Factors, Solutions
+from .tableau import Tableau
+
+_DRIFT = 1e-11  # an error of the tableau, over the length of y, that forces a rebuild
+
+
+class Panel(Protocol):
+    """Some rows and columns of a problem, with its solutions on those columns."""
+
+    @property
+    def solutions(self) -> Solutions: ...
+
+    @property
+    def base_leverage(self) -> Floats: ...
+
+    @property
+    def residuals(self) -> Floats:
+        """λ × rows."""
+
+    @property
+    def factors(self) -> Factors | None: ...
+
+    def arrays(self) -> tuple[Floats, Floats]:
+        """Return the Gram matrix of the columns, and the block of Z."""
+
+    def name(self, row: int, columns: Ints) -> tuple[int, Ints]:
+        """Return the places of a row and some columns in the whole problem."""
+
+
+class Follower:
+    """A tableau that is updated where it can be, and rebuilt where it must be."""
+
+    def __init__(self, panel: Panel, ridged: bool, spare: int) -> None:
+        self._panel, self._ridged = panel, ridged
+        self.tableau = Tableau(len(panel.solutions.lower), len(panel.base_leverage), spare)
+        self._built_at = 0
+
+    def move(self, point: int) -> bool:
+        """Sweep on the active set of this λ. Return False if it is singular."""
+        solutions, tableau = self._panel.solutions, self.tableau
+        active = solutions.active[point]
+        if tableau.active is not None and not self._ridged:
+            if np.array_equal(tableau.active, active):
+                return True
+            if tableau.activate(active) and not self._has_drifted(point):
+                return True
+        self._built_at = point
+        ridge = solutions.ridge[point] * self._ridged
+        return tableau.build(*self._panel.arrays(), self._panel.base_leverage, active, ridge)
+
+    def _has_drifted(self, point: int) -> bool:
+        """Check that the tableau, after its updates, still links two solutions of the path."""
+        solutions = self._panel.solutions
+        coefs = solutions.coefs[point] - solutions.coefs[self._built_at]
+        correlations = solutions.correlations[point] - solutions.correlations[self._built_at]
+        active = solutions.active[point]
+        error = self.tableau.table @ np.where(active, -correlations, coefs)
+        error += np.where(active, coefs, correlations)
+        return not np.abs(error).max() <= _DRIFT * solutions.scale
