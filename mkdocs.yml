@@ -31,7 +31,7 @@ plugins:
           options:
             docstring_style: numpy
             filters: ["!^_"]
-            force_inspection: true  # the signatures are put together at import
+            extensions: [scripts/griffe_signatures.py]
             inherited_members: true
             separate_signature: true
             show_bases: false
