@@ -9,10 +9,10 @@ from ..problem import Options
 from ..problem.options import check_choice
 from . import least_squares, newton
 from .asymptotic import asymptotic
-from .exact import exact
 from .fit import Fit, Outcome
 from .naive import naive
 from .prefactor import prefactor
+from .ridge import exact_or_ridge
 
 
 class Method(NamedTuple):
@@ -36,9 +36,9 @@ ENGINES = {
         {
             "prefactor": Method("prefactor (Approximation 1)", prefactor, False, "exact"),
             "asymptotic": Method("asymptotic (Approximation 2)", asymptotic, False, "exact"),
-            "exact": Method("exact (homotopy)", exact),
+            "exact": Method("exact (homotopy)", exact_or_ridge),
             "naive": _NAIVE,
-            "proximal": Method("proximal (here exact)", exact),
+            "proximal": Method("proximal (here exact)", exact_or_ridge),
         },
     ),
     "newton": Engine(

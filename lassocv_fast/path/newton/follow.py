@@ -9,9 +9,9 @@ from ..._progress import progress_bar
 from ..._typing import Floats
 from ...data import Data
 from ...families.likelihood import LikelihoodFamily
-from ...problem import Options, Problem
+from ...problem import Options
 from ..glmstar import is_available, rough_path
-from ..grid import min_ratio
+from ..grid import grid_below
 from ..solution import Guess
 from .objective import Objective
 from .solution import NewtonPath, used_columns
@@ -36,11 +36,6 @@ def follow_path(
         while stretch := list(islice(solutions, _STRETCH)):
             advance(len(stretch))
             yield _assemble(stretch, solver, objective)
-
-
-def grid_below(top: float, problem: Problem, options: Options) -> Floats:
-    ratio = min_ratio(problem.n_rows, problem.n_columns, options)
-    return top / max(options.l1_ratio, 1e-3) * np.geomspace(1, ratio, options.n_lambda)
 
 
 def solve_path(objective: Objective, lambdas: Floats, guess: Guess | None) -> NewtonPath:
