@@ -185,7 +185,9 @@ def validate(
     if call.path is not None:
         if len(candidates) > 1:
             raise ValueError("A supplied path was fitted with one l1_ratio. Give that one alone.")
-        guess = supplied_guess(call.path, data.X.shape[1])
+        by_class = labels.classes is not None and data.y.ndim == 2
+        n_classes = data.y.shape[1] if by_class else None
+        guess = supplied_guess(call.path, data.X.shape[1], n_classes)
     run = cross_validate(data, candidates, method, guess)
     if run.complaint:
         _warn(run.complaint)

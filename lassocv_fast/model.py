@@ -10,6 +10,7 @@ import pandas as pd
 
 from ._typing import Floats
 from .data import check_offset, new_rows
+from .data.new import require_offset
 from .measures import likeliest_class
 from .path.coefficients import Coefficients
 from .problem.options import check_choice
@@ -190,11 +191,7 @@ class Model(Record):
         if self._coding is not None:
             X, offset = self._coding(X), self._coding.offsets(X) if offset is None else offset
         matrix, index = new_rows(X, self._labels.columns, self.n_columns)
-        if offset is None and self._sample.has_offset:
-            raise ValueError(
-                "The model was fitted with an offset, so predictions need the new rows' offset. "
-                "Pass offset=0 to predict without one."
-            )
+        require_offset(offset, self._sample.has_offset)
         classes = self.classes if point.intercepts.ndim == 2 else None
         return point.predict(matrix, check_offset(offset, matrix.shape[0], index, classes))[
             0

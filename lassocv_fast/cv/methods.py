@@ -11,6 +11,7 @@ from . import least_squares, newton
 from .asymptotic import asymptotic
 from .fit import Fit, Outcome
 from .naive import naive
+from .newton.block import block_prefactor
 from .prefactor import prefactor
 from .ridge import exact_or_ridge
 
@@ -49,6 +50,14 @@ ENGINES = {
                 "prefactor (one-step formula)", newton.prefactor, False, "proximal"
             ),
             "exact": Method("exact (Newton steps)", newton.exact),
+            "naive": _NAIVE,
+        },
+    ),
+    "newton by class": Engine(
+        newton.follow,
+        {
+            "prefactor": Method("prefactor (block formula)", block_prefactor, False, "exact"),
+            "exact": _NAIVE,
             "naive": _NAIVE,
         },
     ),

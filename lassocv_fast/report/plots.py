@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_LABELS = 10
-_HEADROOM = 0.1  # of the height of the axes
+_HEADROOM = 0.34  # inches
 _OTHER_COLORS = ("C0", "C1", "C2", "C4", "C5", "C6", "C8", "C9")  # red is for the chosen curve
 
 
@@ -159,7 +159,7 @@ def _trial_label(record: Record, trial: Trial) -> str:
 def _make_headroom(ax: Axes) -> float:
     """Clear a band along the top for the legend. Return the share of the height below it."""
     bottom, top = ax.get_ylim()
-    share = 1 - _HEADROOM
+    share = max(1 - _HEADROOM * ax.figure.dpi / ax.get_window_extent().height, 0.5)
     ax.set_ylim(bottom, bottom + (top - bottom) / share)
     return share
 

@@ -131,20 +131,23 @@ def _about_run(record: Record, point: int) -> Iterator[str]:
             f"{1 - record.gamma:g} times its least-squares refit."
         )
     if record.method not in ("naive", "kfold") and record.n_refits:
-        yield f"Rows refitted after a tie or a singular pivot: {record.n_refits}."
+        yield (
+            f"Rows refitted, because the shortcut could not settle them: {record.n_refits}. That "
+            "costs time, and no accuracy."
+        )
     if record._trial.df[point] > _MOST_VARIABLES:
         yield f"Only the {_MOST_VARIABLES} largest coefficients are shown. coef() has them all."
 
 
 def _about_curve(record: Record) -> str:
     title = MEASURES[record.measure].title
-    text = f"{_measure_heading(record)} is the {title} of the left-out predictions"
+    text = f"{_measure_heading(record)} scores the left-out predictions by {title}"
     if record._is_least_squares and record.measure == "mse":
         text += ", and epsilon, the paper's ε, is half of it"
     total = "variance" if record._is_least_squares else "deviance"
     return (
-        f"{text}. R2 (R-squared) is the share of {total} explained: in-sample by the fit to all rows, which "
-        "flatters it, and left-out by those predictions."
+        f"{text}. R2 (R-squared) is the share of {total} explained: in-sample by the fit to all "
+        "rows, which flatters it, and left-out by those predictions."
     )
 
 

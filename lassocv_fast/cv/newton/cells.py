@@ -88,7 +88,7 @@ def refit_cells(fit: NewtonFit, failed: Bools, predictions: Floats) -> Ints:
 
 
 def _refit(fit: NewtonFit, place: tuple[Ints, int]) -> Floats:
-    return held_out(fit.at(place[0]), Split(np.array([place[1]]))).ravel()
+    return held_out(fit.at(place[0]), Split(np.array([place[1]])))[0, :, 0]
 
 
 def solve_cells(

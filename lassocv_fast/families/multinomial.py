@@ -1,0 +1,186 @@
+"""Multinomial logistic regression. y is each row's share of each class, and η has a column a class.
+
+Adding one number to all of a row's η changes nothing. So the Hessian is singular, and `canonical`
+picks glmnet's coefficients among those that fit alike.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._typing import Floats, Ints
+from ..data import Response
+from ..data.arrays import Matrix, as_columns
+from ..data.tables import as_pandas, row_name
+from .base import Classes
+from .classes import check_class_sizes, only_one_class, read_classes
+from .likelihood import (
+    RAREST,
+    Likelihood,
+    LikelihoodFamily,
+    Penalty,
+    StoppingRule,
+    weighted_gram,
+)
+
+_LEAST_SCORED = 1e-5  # cv.glmnet keeps probabilities this far from 0 and 1
+
+
+class MultinomialLikelihood(Likelihood):
+    def __init__(self, y: Floats, weights: Floats) -> None:
+        super().__init__(y, weights)
+        self.classes_shape = y.shape[1:]
+        self._entropy = weights @ _entropy(y)
+        self._counts = weights[:, None] * y
+
+    def loss(self, eta: Floats) -> float:
+        shifted = eta - _largest(eta)
+        normaliser = np.log(_total(np.exp(shifted)))[:, 0]
+        return float(self.weights @ normaliser - np.vdot(self._counts, shifted) - self._entropy)
+
+    def score(self, eta: Floats) -> Floats:
+        expected = softmax(eta)
+        expected *= self.weights[:, None]
+        return np.subtract(self._counts, expected, out=expected)
+
+    def curvature(self, eta: Floats) -> Floats:
+        """Return the diagonal of each row's curvature, which is w (diag(p) − p pᵀ)."""
+        chances = softmax(eta)
+        return self.weights[:, None] * chances * (1 - chances)
+
+    def rough_intercept(self, offset: Floats) -> Floats:
+        return np.log(np.maximum(self._counts.sum(axis=0), RAREST)) - self.weights @ offset
+
+    def hessian(self, eta: Floats, block: Matrix, classes: Ints) -> Floats:
+        """Two classes share only −w p pᵀ. Within a class the rows' weights are the curvature."""
+        chances = softmax(eta)
+        hessian = -weighted_gram(_times_chances(block, chances, classes), self.weights)
+        curvature = self.weights * (chances * (1 - chances)).T
+        edges = np.flatnonzero(np.diff(classes, prepend=-1, append=-1))
+        runs = [slice(*pair) for pair in pairwise(edges)]
+        if len(runs) == len(np.unique(classes)):
+            for own in runs:
+                hessian[own, own] = weighted_gram(block[:, own], curvature[classes[own.start]])
+            return hessian
+        for label in np.unique(classes):
+            mixed = np.flatnonzero(classes == label)
+            hessian[np.ix_(mixed, mixed)] = weighted_gram(block[:, mixed], curvature[label])
+        return hessian
+
+
+class Multinomial(LikelihoodFamily):
+    name = "multinomial"
+    title = "Multinomial"
+    measures = ("deviance", "class", "mse", "mae")
+    methods = ("prefactor", "exact", "naive")
+    engine = "newton by class"
+    likelihood = MultinomialLikelihood
+    stopping_rule = StoppingRule(most_explained=0.999, least_gain=1e-5)
+    routine = "lognet"
+
+    def read_response(self, y: Any, n_rows: int) -> Response:
+        y = as_pandas(y)
+        if np.ndim(y) == 2 and np.shape(y)[1] > 1:
+            return _read_counts(y, n_rows)
+        codes, classes = read_classes(y, n_rows)
+        if len(classes) == 1:
+            raise only_one_class(classes[0])
+        _check_repeats(codes, classes)
+        return Response((codes[:, None] == np.arange(len(classes))).astype(float), classes=classes)
+
+    def check_response(self, y: Floats, weights: Floats, classes: Classes) -> None:
+        check_class_sizes(y, classes or range(y.shape[1]))
+
+    def mean(self, eta: Floats) -> Floats:
+        return softmax(eta)
+
+    def deviance_terms(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
+        chances = softmax(eta).clip(_LEAST_SCORED, 1 - _LEAST_SCORED)
+        return -2 * (np.vecdot(y, np.log(chances)) + _entropy(y))
+
+    def per_class(self, values: Floats) -> Floats:
+        return values
+
+    def facts(self, y: Floats, weights: Floats, classes: Classes) -> dict[str, str]:
+        return {"No. Classes": str(y.shape[1])}
+
+    def routine_arguments(self, y: Floats, weights: Floats, offset: Floats) -> dict[str, Any]:
+        counts = np.asfortranarray(weights[:, None] * y)
+        return {"y": counts, "g": np.array(offset, order="F"), "kopt": 0}
+
+    def canonical(
+        self, values: Floats, intercepts: Floats, penalty: Penalty
+    ) -> tuple[Floats, Floats]:
+        """Centre the intercepts and unpenalised columns on their mean, and others on their median.
+
+        A ridge term leaves no such freedom. `values` is … × classes × columns.
+        """
+        shift = np.where(penalty.l1 > 0, np.median(values, axis=-2), values.mean(axis=-2))
+        least, most = values.max(axis=-2) - penalty.upper, values.min(axis=-2) - penalty.lower
+        shift = np.minimum(np.maximum(shift, least), most) * (penalty.l2 == 0)
+        centred = np.clip(values - shift[..., None, :], penalty.lower, penalty.upper)
+        return centred, intercepts - intercepts.mean(axis=-1, keepdims=True)
+
+    def fit_remarks(self, y: Floats, eta: Floats) -> Iterator[str]:
+        if (y[np.arange(len(y)), eta.argmax(axis=1)] == 1).all():
+            yield (
+                "At the smallest λ the fit separates the classes perfectly. On separable data only "
+                "the penalty keeps the coefficients finite, so read little into their size."
+            )
+
+
+def softmax(eta: Floats) -> Floats:
+    chances = np.exp(eta - _largest(eta))
+    chances /= _total(chances)
+    return chances
+
+
+# NumPy reduces a short last axis one row at a time, which is several times slower than these.
+def _largest(values: Floats) -> Floats:
+    return np.ascontiguousarray(np.moveaxis(values, -1, 0)).max(axis=0)[..., None]
+
+
+def _total(values: Floats) -> Floats:
+    return values @ np.ones((values.shape[-1], 1))
+
+
+def _entropy(y: Floats) -> Floats:
+    return -np.vecdot(y, np.log(np.where(y > 0, y, 1.0)))
+
+
+def _times_chances(block: Matrix, chances: Floats, classes: Ints) -> Matrix:
+    """Multiply each unknown's column by the probability of its class."""
+    if not sparse.issparse(block):
+        return block * chances.take(classes, axis=1)
+    entries = block.tocoo()
+    values = entries.data * chances[entries.row, classes[entries.col]]
+    return sparse.csr_array((values, entries.coords), block.shape)
+
+
+def _check_repeats(codes: Ints, classes: tuple[Any, ...]) -> None:
+    """Catch a measurement passed as labels, before it becomes a table of rows × rows."""
+    sizes = np.bincount(codes)
+    if np.count_nonzero(sizes == 1) > max(len(codes) // 2, 10):
+        raise ValueError(
+            f"y has {len(classes)} distinct values in {len(codes)} rows, and class "
+            f"{classes[sizes.argmin()]!r} has only one row. Each class needs at least two. For a "
+            'measurement, use family="gaussian".'
+        )
+
+
+def _read_counts(y: Any, n_rows: int) -> Response:
+    """Read a table with a column of counts, or of shares, for each class."""
+    counts = as_columns(y, "y", n_rows)
+    negative = np.flatnonzero(counts.min(axis=1) < 0)
+    if negative.size:
+        raise ValueError(
+            "The columns of y count the classes, so they cannot be negative, but "
+            f"{row_name(y, negative[0])} has {counts[negative[0]].min():g}."
+        )
+    classes = y.columns.tolist() if isinstance(y, pd.DataFrame) else range(counts.shape[1])
+    totals = counts.sum(axis=1)
+    return Response(counts / np.where(totals > 0, totals, 1.0)[:, None], totals, tuple(classes))
