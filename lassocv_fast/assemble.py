@@ -12,7 +12,7 @@ from .data import Data, Labels
 from .families import Family
 from .measures import likeliest_class
 from .model import RULES
-from .record import Sample
+from .record import Record, Sample
 from .results import CVResults
 from .selection import best_trial
 from .training import Training
@@ -21,7 +21,7 @@ from .training import Training
 def make_results(data: Data, labels: Labels, run: Run, title: str, supplied: bool) -> CVResults:
     """`data` has the rows of weight 0 too. The result keeps none of the caller's arrays."""
     fit, outcome, used = run.fit, run.outcome, data.weights > 0
-    options, family, path = fit.options, fit.options.family, fit.coefficients()
+    family = fit.options.family
     training = Training(fit.solver(), used, outcome.predictions, data.y, data.offset, data.X[~used])
     sample = Sample(
         n_rows=fit.problem.n_rows,
@@ -32,14 +32,28 @@ def make_results(data: Data, labels: Labels, run: Run, title: str, supplied: boo
         null_deviance=float(fit.null_deviance),
         facts=family.facts(fit.data.y, fit.data.weights, labels.classes),
     )
-    result = CVResults(
+    record = make_record(run, labels, sample, title, supplied, n_unused=int(np.sum(~used)))
+    confusion = None if labels.classes is None else _confusion(family, training, fit.data)
+    result = record._as(CVResults, _confusion=confusion, _training=training)
+    if family.has_baseline:
+        return replace(result, _baselines={rule: result._baseline(rule) for rule in RULES})
+    return result
+
+
+def make_record(
+    run: Run, labels: Labels, sample: Sample, title: str, supplied: bool, n_unused: int
+) -> Record:
+    """Return the part of a result that needs no rows."""
+    outcome, options, path = run.outcome, run.fit.options, run.fit.coefficients()
+    family = options.family
+    return Record(
         family=family.name,
         measure=options.measure,
         method=options.method,
         convention=options.convention,
         backend="supplied" if supplied else options.backend,
         debias=bool(options.debias),
-        notes=doubts(run, path, labels, n_unused=int(np.sum(~used))),
+        notes=doubts(run, path, labels, n_unused),
         stable_share=outcome.stable_share,
         n_refits=len(outcome.refitted),
         _method_title=title,
@@ -49,12 +63,7 @@ def make_results(data: Data, labels: Labels, run: Run, title: str, supplied: boo
         _path=path,
         _labels=labels,
         _sample=sample,
-        _confusion=None if labels.classes is None else _confusion(family, training, fit.data),
-        _training=training,
     )
-    if family.has_baseline:
-        return replace(result, _baselines={rule: result._baseline(rule) for rule in RULES})
-    return result
 
 
 def best_of(results: Sequence[CVResults]) -> CVResults:

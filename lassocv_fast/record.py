@@ -1,8 +1,8 @@
 """What a cross-validation found, as plain data. It holds no row of the training data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,8 @@ from .families import FAMILIES, Family
 from .measures import MEASURES
 from .path.coefficients import Coefficients
 from .selection import Curve, Trial
+
+Kind = TypeVar("Kind", bound="Record")
 
 
 class Sample(NamedTuple):
@@ -230,6 +232,10 @@ class Record:
     def _null_deviance(self) -> float:
         """glmnet's `nulldev`, which is summed with the weights as they were given."""
         return self._sample.null_deviance * self._sample.total_weight
+
+    def _as(self, kind: type[Kind], **changes: Any) -> Kind:
+        """Return this record as another kind, which may need more fields or have fewer."""
+        return kind(**{field.name: getattr(self, field.name) for field in fields(Record)} | changes)
 
     def _rule_index(self, rule: str) -> int:
         return self._curve.index_min if rule == "min" else self._curve.index_1se

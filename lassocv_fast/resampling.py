@@ -71,9 +71,14 @@ def resample(
         errors[start : start + size, finite] = centre + shift
         variance = np.maximum(drawn @ squares - shift**2, 0)
         bars[start : start + size, finite] = np.sqrt(variance / (n_rows - 1))
+    return count_choices(errors, bars, path, names)
+
+
+def count_choices(errors: Floats, bars: Floats, path: Coefficients, names: pd.Index) -> Resampling:
+    """Choose λ on each resampled curve. They and their error bars are resamples × λ."""
 
     def frequency(points: Ints) -> Floats:
-        return np.bincount(points, minlength=n_lambda) / n_resamples
+        return np.bincount(points, minlength=errors.shape[1]) / len(errors)
 
     best, within = choose(errors, bars)
     by_lambda = pd.DataFrame(

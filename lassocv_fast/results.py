@@ -75,9 +75,7 @@ class CVResults(Model):
         the result understates how much the choice would vary with new data.
         """
         check_count("n_resamples", n_resamples, minimum=1)
-        measure, (y, eta, weights) = MEASURES[self.measure], self._training.tested()
-        losses = measure.losses(self._family, y, eta, weights)
-        drawn = resample(losses, weights, self._path, self.names, n_resamples, seed)
+        measure, drawn = MEASURES[self.measure], self._resampled(n_resamples, seed)
         is_epsilon = self._is_least_squares and self.measure == "mse"
         return replace(drawn, errors=drawn.errors * (0.5 if is_epsilon else measure.sign))
 
@@ -110,6 +108,11 @@ class CVResults(Model):
             raise ValueError(f'Survival curves need family="cox", not {self.family!r}.')
         check_count("n_groups", n_groups, minimum=1)
         return plot_survival(*self._tested_at(at), n_groups, ax)
+
+    def _resampled(self, n_resamples: int, seed: Any) -> Resampling:
+        y, eta, weights = self._training.tested()
+        losses = MEASURES[self.measure].losses(self._family, y, eta, weights)
+        return resample(losses, weights, self._path, self.names, n_resamples, seed)
 
     def _off_grid(self, lam: float) -> Coefficients:
         return self._training.solver.solve(lam).blend(self.gamma)

@@ -66,12 +66,18 @@ def mean_and_error_bar(terms: Floats, weights: Floats) -> Curve:
     That is the spread of the mean when the terms are reweighted with multinomial counts, with
     glmnet's divisor. The weights sum to one, and `terms` is overwritten.
     """
+    return curve_of(*mean_and_variance(terms, weights), len(weights))
+
+
+def mean_and_variance(terms: Floats, weights: Floats) -> tuple[Floats, Floats]:
     with np.errstate(invalid="ignore", over="ignore"):
         mean = terms @ weights
         terms -= mean[:, None]
-        variance = np.square(terms, out=terms) @ weights
-    finite = np.isfinite(mean)
-    se = np.sqrt(variance / (len(weights) - 1))
+        return mean, np.square(terms, out=terms) @ weights
+
+
+def curve_of(mean: Floats, variance: Floats, n_terms: int) -> Curve:
+    finite, se = np.isfinite(mean), np.sqrt(variance / (n_terms - 1))
     return Curve(np.where(finite, mean, np.inf), np.where(finite, se, np.inf))
 
 

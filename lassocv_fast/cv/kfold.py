@@ -87,9 +87,14 @@ def _fold_losses(fit: Fit, measure: Measure, test: Ints, eta: Floats) -> Floats:
     return measure.losses(fit.options.family, fit.data.y[test], eta, weights / weights.sum())
 
 
+def has_large_folds(n_rows: int, n_folds: int, of_pairs: bool = False) -> bool:
+    """Tell whether there are rows enough to score each fold by itself."""
+    fewest = _FEWEST_ROWS_FOR_PAIRS if of_pairs else _FEWEST_ROWS
+    return n_folds > 1 and n_rows >= fewest * n_folds
+
+
 def _by_fold(fit: Fit, measure: Measure, tests: list[Ints]) -> bool:
-    fewest = _FEWEST_ROWS_FOR_PAIRS if measure.of_pairs else _FEWEST_ROWS
-    if len(tests) < 2 or sum(map(len, tests)) < fewest * len(tests):
+    if not has_large_folds(sum(map(len, tests)), len(tests), measure.of_pairs):
         return False
     probes = (_fold_losses(fit, measure, test, np.zeros((1, len(test)))) for test in tests)
     return not measure.of_pairs or all(np.isfinite(probe).all() for probe in probes)

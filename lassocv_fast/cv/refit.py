@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Floats, Ints
+from ..path.coefficients import Coefficients
+from ..problem import Options
 from .fit import Fit
 from .parallel import run_tasks
 
@@ -24,11 +26,15 @@ def held_out(fit: Fit, split: Split) -> Floats:
     kept = np.full(fit.problem.n_rows, split.train is None)
     kept[split.test if split.train is None else split.train] = split.train is not None
     path, test, options = fit.refit(kept), fit.data.rows(split.test), fit.options
-    models = [path.blend(gamma) for gamma in ((1.0, 0.0) if options.relax else options.gammas)]
-    eta = np.array([model.predict(test.X, test.offset) for model in models])
+    eta = np.array([model.predict(test.X, test.offset) for model in scored_models(path, options)])
     if not options.family.has_intercept:  # so that the folds' predictors share one origin
         eta -= path.predict(fit.problem.mean[None])
     return eta
+
+
+def scored_models(path: Coefficients, options: Options) -> list[Coefficients]:
+    """Return the one model that is scored, or with `relax` the lasso and its refit."""
+    return [path.blend(gamma) for gamma in ((1.0, 0.0) if options.relax else options.gammas)]
 
 
 def each_held_out(fit: Fit, splits: Sequence[Split]) -> Iterator[tuple[Split, Floats]]:

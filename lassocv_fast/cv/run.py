@@ -1,6 +1,6 @@
 """Follow the path and the curve together, for each candidate, and keep the best."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
@@ -39,17 +39,22 @@ def cross_validate(
     """Run the method on the rows of positive weight, under each of the options."""
     if not data.weights.all():
         data = data.rows(data.weights > 0)
+    best = best_run(_run(data, settled(options, guess), method, guess) for options in candidates)
+    return replace(best, complaint=_guard(best, method))
+
+
+def best_run(runs: Iterable[Run]) -> Run:
+    """Return the run with the lowest minimum, and the trials of all. It keeps two at a time."""
     best, trials = None, []
-    for options in candidates:
-        run = _run(data, _settled(options, guess), method, guess)
+    for run in runs:
         trials += run.trials
         if best is None or best_trial([best.trial, run.trial]) is run.trial:
             best = run
     assert best is not None
-    return replace(best, trials=trials, complaint=_guard(best, method))
+    return replace(best, trials=trials)
 
 
-def _settled(options: Options, guess: Guess | None) -> Options:
+def settled(options: Options, guess: Guess | None) -> Options:
     if options.backend == "glmnet" and not glmnet.is_available():
         options = replace(options, backend="native")
     if guess is not None and options.lambdas is None:
@@ -77,14 +82,20 @@ def _run(data: Data, options: Options, method: Method, guess: Guess | None) -> R
     fit = fits[0].join(fits[1:]) if len(fits) > 1 else fits[0]
     if n_points is not None:
         fit = fit.at(np.arange(n_points))
+    trials = trials_of(fit, curves, has_turned=n_points is not None)
+    trial = best_trial(trials)
+    return Run(fit, _joined(outcomes, len(fit.lambdas), trial.gamma), trial, trials)
+
+
+def trials_of(fit: Fit, curves: list[dict[str, Curve]], has_turned: bool) -> list[Trial]:
+    """Return a trial for each γ, with its curves cut to the length of the fit."""
+    options, df = fit.options, fit.df
     n_grid = options.n_lambda if options.lambdas is None else len(options.lambdas)
-    df, stopped = fit.df, n_points is not None and n_points < n_grid
-    trials = [
+    stopped = has_turned and len(df) < n_grid
+    return [
         Trial(options.l1_ratio, gamma, fit.lambdas, df, _head(own, len(df)), stopped)
         for gamma, own in zip(options.gammas, curves, strict=True)
     ]
-    trial = best_trial(trials)
-    return Run(fit, _joined(outcomes, len(df), trial.gamma), trial, trials)
 
 
 def _merged(stretches: Iterator[Fit], fewest: float) -> Iterator[Fit]:

@@ -25,8 +25,8 @@ def make_rounds(
         groups = per_row_labels(groups, "groups", labels, len(used))
     if isinstance(folds, Iterator):
         folds = list(folds)
-    if _is_splitter(folds) or _are_pairs(folds):
-        _check_single(repeats, "A splitter makes its own splits, so they")
+    if lists_rows(folds):
+        check_single(repeats, "A splitter makes its own splits, so they")
         if _is_splitter(folds):
             folds = folds.split(data.X, _strata(data, labels), groups)
         rounds = _as_rounds(list(_splits(folds, used)), int(used.sum()))
@@ -34,7 +34,7 @@ def make_rounds(
         units = np.arange(used.sum()) if groups is None else pd.factorize(groups[used])[0]
         rounds = [_by_id(ids) for ids in draw_folds(folds, repeats, seed, units)]
     else:
-        _check_single(repeats, "Given fold ids")
+        check_single(repeats, "Given fold ids")
         rounds = [_by_id(fold_numbers(folds, labels, used))]
     if groups is not None:
         _check_groups(rounds, groups[used])
@@ -43,13 +43,29 @@ def make_rounds(
 
 def draw_folds(n_folds: Any, repeats: int, seed: Any, units: Ints) -> list[Ints]:
     """Deal the units, which are rows or numbered groups of them, into folds for each repeat."""
-    check_count("folds", n_folds, minimum=2)
     n_units = int(units.max()) + 1
+    check_fold_count(n_folds, n_units, "rows" if n_units == len(units) else "groups")
+    return list(deal(n_units, n_folds, repeats, np.random.default_rng(seed))[:, units].astype(int))
+
+
+def deal(n_units: int, n_folds: int, repeats: int, rng: np.random.Generator) -> np.ndarray:
+    """Return the fold of each unit, as repeats × units. Up to 256 folds take a byte a unit."""
+    one_each = np.arange(n_folds, dtype=np.min_scalar_type(n_folds - 1))
+    dealt = np.tile(one_each, (repeats, -(-n_units // int(n_folds))))[:, :n_units]
+    for folds in dealt:
+        rng.shuffle(folds)
+    return dealt
+
+
+def check_fold_count(n_folds: Any, n_units: int, what: str) -> None:
+    check_count("folds", n_folds, minimum=2)
     if n_folds > n_units:
-        what = "rows" if n_units == len(units) else "groups"
         raise ValueError(f"Cannot split {n_units} {what} into {n_folds} folds. Use fewer folds.")
-    rng = np.random.default_rng(seed)
-    return [rng.permutation(n_units)[units] % int(n_folds) for _ in range(repeats)]
+
+
+def check_several_folds(n_folds: int) -> None:
+    if n_folds < 2:
+        raise ValueError("The fold ids name only one fold, which leaves no rows to fit.")
 
 
 def fold_numbers(ids: Any, labels: Labels, used: Bools) -> Ints:
@@ -59,9 +75,13 @@ def fold_numbers(ids: Any, labels: Labels, used: Bools) -> Ints:
     if (gaps := np.asarray(pd.isna(ids))).any():
         raise ValueError(f"The fold id of {row_name(ids, int(gaps.argmax()))} is missing.")
     codes, distinct = pd.factorize(per_row_labels(ids, "folds", labels, len(used))[used])
-    if len(distinct) < 2:
-        raise ValueError("The fold ids name only one fold, which leaves no rows to fit.")
+    check_several_folds(len(distinct))
     return np.asarray(codes)
+
+
+def lists_rows(folds: Any) -> bool:
+    """Tell whether `folds` gives the row numbers of each split, or is a splitter that will."""
+    return isinstance(folds, Iterator) or _is_splitter(folds) or _are_pairs(folds)
 
 
 def _is_splitter(folds: Any) -> bool:
@@ -73,7 +93,7 @@ def _are_pairs(folds: Any) -> bool:
     return isinstance(first, list | tuple) and len(first) == 2 and np.ndim(first[0]) == 1
 
 
-def _check_single(repeats: int, subject: str) -> None:
+def check_single(repeats: int, subject: str) -> None:
     if repeats != 1:
         raise ValueError(f"{subject} would be the same in every repeat. Leave repeats at 1.")
 
