@@ -31,6 +31,8 @@ def options_named(name, X, n_classes):
 def test_the_path_equals_rs(n_classes, shape, name):
     X, y = classified(n_classes, shape)
     options = options_named(name, X, n_classes) | {"n_lambda": 15, "lambda_min_ratio": 0.05}
+    if name.startswith("together"):  # R returns no path for an unpenalised column with limits
+        options["penalty_factor"][0] = 1.0
     lambdas, intercepts, coefs, explained = run_r(f"""
         f <- {r_call("glmnet", X, y, options)}
         emit(f$lambda, f$a0, do.call(rbind, lapply(f$beta, as.matrix)), f$dev.ratio)
