@@ -141,7 +141,7 @@ def softmax(eta: Floats) -> Floats:
 
 # NumPy reduces a short last axis one row at a time, which is several times slower than these.
 def _largest(values: Floats) -> Floats:
-    return np.ascontiguousarray(np.moveaxis(values, -1, 0)).max(axis=0)[..., None]
+    return np.ascontiguousarray(values.swapaxes(-1, -2)).max(axis=-2)[..., None]
 
 
 def _total(values: Floats) -> Floats:
