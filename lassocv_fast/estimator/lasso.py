@@ -111,10 +111,11 @@ class LassoLOO(RegressorMixin, BaseLOO):
     def mse_path_(self) -> Floats:
         """The mean squared error of each split, which without `cv` is one row.
 
-        Its shape is (n_alphas, n_splits), or (n_l1_ratios, n_alphas, n_splits).
+        Its shape is (n_alphas, n_splits), or (n_l1_ratios, n_alphas, n_splits). As in `LassoCV`,
+        an axis of length 1 is dropped.
         """
         kept: Floats | None = getattr(self, "_mse_path", None)
-        return squared_residuals(self.results_) if kept is None else kept
+        return np.squeeze(squared_residuals(self.results_) if kept is None else kept)
 
     def _call(self, sample_weight: Any, offset: Any) -> LooCall:
         call = LooCall(**self._arguments(sample_weight, offset))

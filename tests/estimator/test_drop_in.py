@@ -37,6 +37,7 @@ def assert_same_fit(model, peer):
         {"cv": 3, "alphas": [1, 10, 1], "fit_intercept": False},
         {"cv": ms.ShuffleSplit(4, test_size=0.3, random_state=0), "alphas": GRID},
         {"cv": ms.RepeatedKFold(n_splits=3, n_repeats=2, random_state=0), "alphas": GRID},
+        {"cv": ms.PredefinedSplit([-1] * 30 + [0] * 13), "alphas": GRID},
         {"cv": list(ms.TimeSeriesSplit(3).split(X)), "alphas": GRID},
     ],
 )
