@@ -16,11 +16,7 @@ class CoxLassoLOO(BaseLOO):
 
     y is time and event: two columns, a table, or scikit-survival's structured array.
 
-    Parameters
-    ----------
-    select : {"1se", "min"}
-        Use the one-standard-error λ, or the best on the curve. The other parameters are those of
-        `loo_cv`.
+    It takes the options of `loo_cv`, and `select`: "1se" or "min", for the choice of λ.
 
     Attributes
     ----------

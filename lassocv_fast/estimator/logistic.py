@@ -17,11 +17,7 @@ from .base import BaseLOO
 class LogisticLassoLOO(ClassifierMixin, BaseLOO):
     """The logistic lasso, multinomial for over two classes, with λ chosen by leave-one-out.
 
-    Parameters
-    ----------
-    select : {"1se", "min"}
-        Use the one-standard-error λ, or the best on the curve. The other parameters are those of
-        `loo_cv`.
+    It takes the options of `loo_cv`, and `select`: "1se" or "min", for the choice of λ.
 
     Attributes
     ----------

@@ -15,11 +15,7 @@ from .base import BaseLOO
 class PoissonLassoLOO(RegressorMixin, BaseLOO):
     """The Poisson lasso, with λ chosen by leave-one-out cross-validation.
 
-    Parameters
-    ----------
-    select : {"1se", "min"}
-        Use the one-standard-error λ, or the best on the curve. The other parameters are those of
-        `loo_cv`.
+    It takes the options of `loo_cv`, and `select`: "1se" or "min", for the choice of λ.
 
     Attributes
     ----------

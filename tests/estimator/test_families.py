@@ -1,0 +1,52 @@
+"""The classifier, the Poisson and the Cox estimator against scikit-learn and brute force."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.linear_model import LogisticRegression, PoissonRegressor
+from sklearn.model_selection import cross_val_score
+
+from lassocv_fast import CoxLassoLOO, LogisticLassoLOO, PoissonLassoLOO
+from tests.designs import simulate
+
+X, SIGNAL = simulate(60, 4)
+SIGNAL = SIGNAL / SIGNAL.std()
+RIDGE = {"l1_ratio": 0, "lambdas": [0.05], "standardize": False, "guard": False}
+
+
+@pytest.mark.parametrize("labels", [["yes", "no"], [True, False], [7, -1, 3], ["z", "b", "m"]])
+def test_probabilities_are_those_of_logistic_regression(labels):
+    y = pd.qcut(SIGNAL, len(labels), labels)  # its categories are not in sorted order
+    model = LogisticLassoLOO(**RIDGE).fit(X, y)
+    peer = LogisticRegression(C=1 / (0.05 * 60), tol=1e-12).fit(X, np.asarray(y))
+    np.testing.assert_array_equal(model.classes_, peer.classes_)
+    np.testing.assert_array_equal(model.predict(X), peer.predict(X))
+    for name in ("coef_", "intercept_"):
+        np.testing.assert_allclose(getattr(model, name), getattr(peer, name), atol=1e-6)
+    for name in ("predict_proba", "predict_log_proba", "decision_function"):
+        np.testing.assert_allclose(getattr(model, name)(X), getattr(peer, name)(X), atol=1e-5)
+
+
+def test_a_missing_label_is_named():
+    with pytest.raises(ValueError, match="y has a missing value at row 59"):
+        LogisticLassoLOO().fit(X, ["a", "b"] * 29 + ["a", None])
+
+
+def test_counts_and_their_score_are_those_of_poisson_regressor():
+    y = np.random.default_rng(0).poisson(np.exp(SIGNAL))
+    model, peer = PoissonLassoLOO(**RIDGE), PoissonRegressor(alpha=0.05, tol=1e-12)
+    np.testing.assert_allclose(model.fit(X, y).predict(X), peer.fit(X, y).predict(X), rtol=1e-6)
+    assert model.score(X, y) == pytest.approx(peer.score(X, y))
+
+
+def test_the_score_of_cox_is_the_share_of_concordant_pairs():
+    time, event = np.ceil(5 * np.exp(-SIGNAL)), np.arange(60) % 4 > 0
+    y = np.rec.fromarrays([event, time], names="died,days")
+    model = CoxLassoLOO(n_lambda=10).fit(X, y)
+    risk = model.predict(X)
+    outlasts = (time[:, None] < time) | ((time[:, None] == time) & ~event)
+    right = (1 + np.sign(risk[:, None] - risk)) / 2
+    assert model.score(X, y) == pytest.approx(right[event[:, None] & outlasts].mean())
+    assert cross_val_score(model, X, y, cv=2).min() > 0.6
+    with pytest.raises(ValueError, match="outlasts an event"):
+        model.score(X, np.c_[time, np.zeros(60)])
