@@ -147,10 +147,14 @@ def make_design(X: Matrix, weights: Floats, centred: bool) -> tuple[Design, Mome
     """Standardise X into new memory."""
     with np.errstate(over="ignore", invalid="ignore"):
         design, moments = (_sparse if sparse.issparse(X) else _dense)(X, weights, centred)
+    check_squares(moments)
+    return design, moments
+
+
+def check_squares(moments: Moments) -> None:
     huge = np.flatnonzero(~np.isfinite(moments.sd))
     if huge.size:
         raise ValueError(f"Column {huge[0]} of X is too large to square in float64. Rescale it.")
-    return design, moments
 
 
 def _dense(X: Floats, weights: Floats, centred: bool) -> tuple[Design, Moments]:
