@@ -14,6 +14,8 @@ from .cv.methods import Method, choose_method
 from .cv.run import cross_validate
 from .cv.splits import make_rounds
 from .data import Data, Labels, check_data
+from .partitioned.route import Folding, goes_by_partitions
+from .path import Guess
 from .path.supplied import supplied_guess
 from .problem import Options
 from .problem.memory import check_job_fits
@@ -127,6 +129,8 @@ def loo_cv(X: Any, y: Any, call: LooCall) -> CVResults:
     """
     candidates = check_options(call, call.family, call.method, call.guard)
     method = choose_method(candidates[0])
+    if goes_by_partitions(X, candidates[0]):
+        return _by_partitions(X, y, call, candidates, None)
     data, labels = checked_data(X, y, call, candidates[0])
     return validate(data, labels, call, candidates, method)
 
@@ -155,6 +159,9 @@ def kfold_cv(X: Any, y: Any, call: KFoldCall) -> CVResults:
     CVResults
     """
     candidates = check_options(call, call.family, "kfold", guard=False)
+    if goes_by_partitions(X, candidates[0], call.folds, call.groups):
+        folding = Folding(call.folds, call.groups, call.repeats, call.seed)
+        return _by_partitions(X, y, call, candidates, folding)
     data, labels = checked_data(X, y, call, candidates[0])
     rounds = make_rounds(call.folds, call.repeats, call.seed, call.groups, data, labels)
     return validate(data, labels, call, candidates, kfold_method(rounds))
@@ -181,17 +188,36 @@ def validate(
     data: Data, labels: Labels, call: Call, candidates: list[Options], method: Method
 ) -> CVResults:
     """Cross-validate checked data, and gather the result."""
-    guess = None
-    if call.path is not None:
-        if len(candidates) > 1:
-            raise ValueError("A supplied path was fitted with one l1_ratio. Give that one alone.")
-        by_class = labels.classes is not None and data.y.ndim == 2
-        n_classes = data.y.shape[1] if by_class else None
-        guess = supplied_guess(call.path, data.X.shape[1], n_classes)
+    by_class = labels.classes is not None and data.y.ndim == 2
+    guess = _guess(call, candidates, data.X.shape[1], data.y.shape[1] if by_class else None)
     run = cross_validate(data, candidates, method, guess)
     if run.complaint:
         _warn(run.complaint)
     return make_results(data, labels, run, method.title, supplied=guess is not None)
+
+
+def _by_partitions(
+    X: Any, y: Any, call: Call, candidates: list[Options], folding: Folding | None
+) -> CVResults:
+    from .partitioned import run, source  # these import Dask
+
+    X = source.as_rows_and_columns(X)
+    inputs = {"X": X, "y": y, "weights": call.weights, "offset": call.offset}
+    guess = _guess(call, candidates, source.no_rows(X).shape[1])
+    result, complaint = run.validate(inputs, call, candidates, guess, folding)
+    if complaint:
+        _warn(complaint)
+    return result
+
+
+def _guess(
+    call: Call, candidates: list[Options], n_columns: int, n_classes: int | None = None
+) -> Guess | None:
+    if call.path is None:
+        return None
+    if len(candidates) > 1:
+        raise ValueError("A supplied path was fitted with one l1_ratio. Give that one alone.")
+    return supplied_guess(call.path, n_columns, n_classes)
 
 
 def _warn(message: str) -> None:

@@ -1,7 +1,7 @@
 """A fitted model, apart from the data that it was fitted on."""
 
 import os
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ from ._typing import Floats
 from .data import check_offset, new_rows
 from .data.new import require_offset
 from .measures import likeliest_class
+from .partitioned.route import is_dask
 from .path.coefficients import Coefficients
 from .problem.options import check_choice
 from .record import Baseline, Record
@@ -70,6 +71,8 @@ class Model(Record):
     ) -> np.ndarray | pd.Series | pd.DataFrame:
         """Predict new rows. The columns of a table are matched by name.
 
+        For a Dask array or frame the predictions are one too, and are not yet computed.
+
         Parameters
         ----------
         kind : {"response", "link", "class"}
@@ -82,6 +85,10 @@ class Model(Record):
         check_choice("kind", kind, ("response", "link", "class"))
         if kind == "class" and self.classes is None:
             raise ValueError(f'A {self.family} model has no classes. Use kind="response".')
+        if is_dask(X):
+            from .partitioned.lazy import predict
+
+            return predict(self._alone_at(at), X, kind, offset)
         eta, index = self._linear_predictor(X, at, offset)
         if kind == "class":
             assert self.classes is not None
@@ -169,6 +176,11 @@ class Model(Record):
         lam = self._lambda_at(at)
         on_grid = np.flatnonzero(self._path.lambdas == lam)
         return self._coefficients.at(on_grid) if on_grid.size else self._off_grid(lam)
+
+    def _alone_at(self, at: At) -> "Model":
+        """Return a model that can predict at this λ only, and is light enough to send anywhere."""
+        point, labels = self._point(at), replace(self._labels, index=None)
+        return self._as(Model, _path=replace(point, debiased=point), _labels=labels)
 
     def _off_grid(self, lam: float) -> Coefficients:
         first, last = self._path.lambdas[[0, -1]]

@@ -1,36 +1,30 @@
-"""A problem known only by its sums of products, as N + 1 rows that have the same path."""
+"""A problem known only by its sums of products, as a few stand-in rows that have the same path."""
 
 import numpy as np
 from scipy.linalg import lapack
 
 from .._typing import Floats
-from ..data import Data
-from .design import DenseDesign, Moments
-from .options import Options
-from .standardize import Problem, Response, assemble, merge_copies
+from .design import DenseDesign
+from .standardize import Response
 
 _RANK_TOLERANCE = 1e-14  # a squared distance from the span of the columns before
 
 
-def from_gram(
-    gram: Floats,
-    target: Floats,
-    moments: Moments,
-    y_center: float,
-    y_scale: float,
-    columns_of: Data,
-    options: Options,
-) -> Problem:
-    """Return a problem with this ZᵀZ, Zᵀy and length of y, for columns Z of unit length.
+def from_products(
+    products: Floats, y_center: float, n_rows: int, centred: bool
+) -> tuple[DenseDesign, Response]:
+    """Return a Z and a y with these sums of products, y's being last. Z's columns have unit length.
 
-    `columns_of` gives the penalty factors and the limits. The rows, their weights and their
-    leverages stand for nothing.
+    There is a row for each column and for y, but never more than the real `n_rows`. The rows, their
+    weights and their leverages stand for nothing.
     """
-    size, unit = len(target) + 1, y_scale or 1.0
-    products = np.block([[gram, target[:, None] / unit], [target / unit, float(y_scale > 0)]])
-    root, pivots, rank, _ = lapack.dpstrf(products, tol=_RANK_TOLERANCE)
-    rows = np.zeros((size, size))
+    y_scale, size = np.sqrt(max(products[-1, -1], 0.0)), min(len(products), n_rows)
+    if not np.isfinite(y_scale):
+        raise ValueError("y is too large to square in float64. Rescale it.")
+    scales = np.append(np.ones(len(products) - 1), y_scale or 1.0)
+    root, pivots, rank, _ = lapack.dpstrf(products / np.outer(scales, scales), tol=_RANK_TOLERANCE)
+    rank = min(rank, n_rows - centred)
+    rows = np.zeros((size, len(products)))
     rows[:rank, pivots - 1] = np.triu(root[:rank])
-    response = Response(unit * rows[:, -1], y_center, np.full(size, 1 / size))
-    design = DenseDesign(rows[:, :-1].copy())
-    return merge_copies(assemble(design, moments, response, columns_of, options))
+    response = Response(y_scale * rows[:, -1], float(y_center), np.full(size, 1 / size))
+    return DenseDesign(rows[:, :-1].copy()), response

@@ -71,5 +71,7 @@ def check_job_fits(X: Any, options: Options) -> None:
     require_memory(
         data + factorisation + 1.0 * n_lambda * n_rows + 40.0 * n_columns,
         f"A {n_rows:,} × {n_columns:,} problem with {n_lambda:,} values of λ",
-        "Use fewer rows, columns or values of λ, a sparse X, or a larger lambda_min_ratio.",
+        "Use fewer rows, columns or values of λ, a sparse X, or a larger lambda_min_ratio. "
+        "Tall data of the gaussian family need not fit: with the 'dask' extra, pass X as a Dask "
+        "array or frame, or as a memory-mapped array.",
     )

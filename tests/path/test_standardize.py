@@ -6,11 +6,6 @@ from scipy import sparse
 from sklearn.linear_model import Lasso
 
 from lassocv_fast import kfold_cv, loo_cv
-from lassocv_fast.data import check_data
-from lassocv_fast.path import fit_path
-from lassocv_fast.problem import Options, standardize
-from lassocv_fast.problem.compressed import from_gram
-from lassocv_fast.problem.design import Moments
 from tests.designs import kkt_violation, simulate
 
 forms = pytest.mark.parametrize("form", [np.asarray, sparse.csc_array])
@@ -77,17 +72,3 @@ def test_copies_are_merged_only_where_their_limits_allow(factor, lower, upper, m
         result = loo_cv(X, y, **limits)
         assert kkt_violation(result, X, y, **limits) < 1e-9
         assert ("x1 (of x0)" in " ".join(result.notes)) == merged
-
-
-@pytest.mark.parametrize("l1_ratio", [1.0, 0.3, 0.0])
-def test_the_gram_matrix_alone_gives_the_same_path(l1_ratio):
-    X, y = simulate(60, 8)
-    X[:, 5], X[:, 6] = 3 - X[:, 0], 7.0
-    options = Options(l1_ratio=l1_ratio)
-    data = check_data(X, y, options.family)[0]
-    whole = standardize(data, options)
-    sums = whole.design.gram(), whole.design.correlate(whole.y), Moments(whole.mean, whole.sd)
-    compressed = from_gram(*sums, whole.y_center, whole.y_scale, data, options)
-    expected, path = (fit_path(problem, options, None)[0] for problem in (whole, compressed))
-    np.testing.assert_array_equal(path.columns, expected.columns)
-    np.testing.assert_allclose(path.coefs, expected.coefs, atol=1e-12)

@@ -1,0 +1,84 @@
+"""Per-row outputs, as Dask collections with the partitions of X."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+
+from ..data.new import new_table
+from .rows import Inputs, Piece
+from .source import Source, as_rows_and_columns, cut, is_frame, no_rows
+
+if TYPE_CHECKING:
+    from ..model import Model
+
+
+def by_rows(
+    source: Source,
+    work: Callable[[Piece], Any],
+    columns: pd.Index | None = None,
+    dtype: Any = np.float64,
+) -> Any:
+    """Gather each partition's values, which are rows or rows × `columns`, without computing them.
+
+    A frame gives a frame or a series with its index, and an array gives an array.
+    """
+    tail = () if columns is None else (len(columns),)
+    empty = np.empty((0, *tail), dtype)
+    if not is_frame(source.X):
+        sizes = [np.nan] * len(source.parts) if source.sizes is None else source.sizes
+        sized = zip(source.map(partial(_unless_empty, work, empty)), sizes, strict=True)
+        chunks = [da.from_delayed(task, (size, *tail), meta=empty) for task, size in sized]
+        return da.concatenate(chunks)
+    import dask.dataframe as dd
+
+    tasks = source.map(partial(_with_index, partial(_unless_empty, work, empty), columns))
+    meta = _labelled(empty, no_rows(source.X).index, columns)
+    divisions = source.X.divisions if source.X.known_divisions else None
+    return dd.from_delayed(tasks, meta, divisions, verify_meta=False)
+
+
+def _unless_empty(work: Callable[[Piece], Any], empty: np.ndarray, piece: Piece) -> np.ndarray:
+    return np.asarray(work(piece), empty.dtype) if len(piece) else empty
+
+
+def _with_index(work: Callable[[Piece], np.ndarray], columns: pd.Index | None, piece: Piece) -> Any:
+    return _labelled(work(piece), piece.inputs["X"].index, columns)
+
+
+def _labelled(values: np.ndarray, index: pd.Index, columns: pd.Index | None) -> Any:
+    return pd.Series(values, index) if columns is None else pd.DataFrame(values, index, columns)
+
+
+def predict(model: "Model", X: Any, kind: str, offset: Any) -> Any:
+    """Return what `Model.predict` does, lazily. The model has a single λ."""
+    X = as_rows_and_columns(X)
+    example = _example(model, X, kind, offset)
+    columns = pd.Index(model.classes) if example.ndim == 2 else None
+    source = cut(X, {"offset": offset})
+    return by_rows(source, partial(_predict, model, kind), columns, example.dtype)
+
+
+def _example(model: "Model", X: Any, kind: str, offset: Any) -> np.ndarray:
+    """Predict a row of zeros, which meets now any error that does not depend on the values."""
+    head, coding = no_rows(X), model._coding
+    if coding is None:
+        width = new_table(head, model._labels.columns).shape[1]
+    elif is_frame(X):
+        new_table(head.rename(columns=str), pd.Index(list(coding.variables), dtype=object))
+        width, offset = model.n_columns, 0.0
+    else:
+        raise ValueError("This model codes its variables, so it predicts from a frame of them.")
+    zeros, bare = np.zeros((1, width)), replace(model, _coding=None)
+    return np.asarray(bare.predict(zeros, model.lambdas[0], kind, None if offset is None else 0.0))
+
+
+def _predict(model: "Model", kind: str, piece: Piece) -> Any:
+    def reader(inputs: Inputs) -> Any:
+        return model.predict(inputs["X"], model.lambdas[0], kind, inputs.get("offset"))
+
+    return piece.read(reader)

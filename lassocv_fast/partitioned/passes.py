@@ -1,0 +1,94 @@
+"""One pass over the partitions, on whichever scheduler is active."""
+
+import operator
+from collections.abc import Callable, Hashable, Mapping
+from contextlib import nullcontext
+from functools import reduce
+from typing import Any, TypeVar
+
+import dask
+import numpy as np
+from dask.base import get_scheduler
+from dask.callbacks import Callback
+from dask.delayed import Delayed, delayed
+
+from .._blas import blas_pools
+from .._progress import progress_bar
+from ..problem.options import Settings
+from .rows import Piece
+from .source import Source
+
+Total = TypeVar("Total")
+Key = TypeVar("Key", bound=Hashable)
+
+_FAN_IN = 4  # answers that one task adds up
+
+
+def add_up(source: Source, work: Callable[[Piece], Total], label: str, given: Settings) -> Total:
+    """Return the sum of the partitions' answers.
+
+    They are added on the workers, in a fixed order. So the sum is the same to the last digit on
+    any scheduler, and after any task is run again.
+    """
+    cancelled = np.zeros(1, bool)
+    leaves = source.map(work, cancelled)
+    total = _tree(leaves)
+    get = get_scheduler(collections=[total])
+    run = _on_cluster if hasattr(getattr(get, "__self__", None), "scheduler_info") else _locally
+    try:
+        with progress_bar(len(leaves), label, given.progress) as advance:
+            answer: Total = run(get, total, [leaf.key for leaf in leaves], advance, given.n_jobs)
+    finally:
+        cancelled[0] = True
+    return answer
+
+
+def added(first: Mapping[Key, Any], second: Mapping[Key, Any]) -> dict[Key, Any]:
+    """Add two mappings, key by key."""
+    return {**first, **{k: first[k] + v if k in first else v for k, v in second.items()}}
+
+
+def _tree(tasks: list[Delayed]) -> Delayed:
+    add = delayed(_sum, name="lassocv-sum", pure=False)
+    sums = [add(*tasks[start : start + _FAN_IN]) for start in range(0, len(tasks), _FAN_IN)]
+    return sums[0] if len(sums) == 1 else _tree(sums)
+
+
+def _sum(*answers: Total) -> Total:
+    return reduce(operator.add, answers)
+
+
+def _locally(
+    get: Any, total: Delayed, keys: list[str], advance: Callable[[int], object], n_jobs: int | None
+) -> Any:
+    """The partitions are the parallelism, so BLAS gets one thread."""
+    from joblib import effective_n_jobs
+
+    leaves = set(keys)
+    workers = {} if n_jobs is None else {"num_workers": effective_n_jobs(n_jobs)}
+    counting = Callback(posttask=lambda key, *_: key in leaves and advance(1))
+    with counting, blas_pools().limit(limits=1) if len(keys) > 1 else nullcontext():
+        return get(dict(total.dask), total.key, **workers)
+
+
+def _on_cluster(
+    get: Any, total: Delayed, keys: list[str], advance: Callable[[int], object], n_jobs: int | None
+) -> Any:
+    """Letting go of a future frees its answer, or cancels the tasks that it still needs."""
+    from distributed import as_completed
+
+    if n_jobs not in (None, -1):
+        raise ValueError("n_jobs cannot limit a Dask cluster, which uses all its workers. Omit it.")
+    # What the tasks share must be in the graph: scattered data would die with their worker.
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
+        futures = get(total.dask, [*keys, total.key], sync=False)
+    try:
+        for future in as_completed(futures[:-1]):
+            if future.status != "finished":
+                future.result()
+            future.release()
+            advance(1)
+        return futures[-1].result()
+    finally:
+        for future in futures:
+            future.release()

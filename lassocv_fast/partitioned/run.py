@@ -1,0 +1,138 @@
+"""Two passes over the rows, with the path solved on the client between them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..assemble import make_record
+from ..cv.fit import Outcome
+from ..cv.least_squares import LeastSquaresFit
+from ..cv.methods import choose_method, kfold_title
+from ..cv.prefactor import leverage_note
+from ..cv.run import Run, best_run, settled, trials_of
+from ..cv.splits import check_several_folds
+from ..data import Data
+from ..path import Guess
+from ..problem import Options
+from ..problem.options import ModelArguments, Settings
+from ..record import Sample
+from ..selection import Curve, best_trial, points_until_turn
+from .census import Census, take_census
+from .columns import describe
+from .fit import SummedFit
+from .folds import with_drawn_folds
+from .kfold import KFold
+from .loo import loo_predictor
+from .outliers import sift
+from .passes import add_up
+from .results import LazyTraining, PartitionedResults
+from .route import Folding
+from .rows import Inputs, MisalignedError
+from .scores import Predictor, Scoreboard, Scores, score_piece
+from .source import Source, cut
+
+
+def validate(
+    inputs: Inputs,
+    given: ModelArguments,
+    candidates: Sequence[Options],
+    guess: Guess | None,
+    folding: Folding | None,
+) -> tuple[PartitionedResults, str | None]:
+    """Return the result, and any complaint of the guard's. Without `folding`, leave one out."""
+    if folding is not None:
+        folding.check()
+    columns, labels = describe(inputs, given, candidates[0])
+    source, census = _first_pass(inputs, given, folding)
+    predictors = [
+        _predictor(census, columns, settled(replace(options, backend="native"), guess), guess)
+        for options in candidates
+    ]
+    board = _second_pass(source, predictors, given)
+    runs = [_run(*pair) for pair in zip(predictors, board.scores, strict=True)]
+    run = best_run(runs)
+    winner = [own.trial is run.trial for own in runs].index(True)
+    predictor, scores = predictors[winner], board.scores[winner]
+
+    sums, fit = census.total, run.fit
+    sample = Sample(
+        n_rows=sums.n_rows,
+        total_weight=sums.weight,
+        weighted=sums.weight_range[0] < sums.weight_range[1],
+        has_offset=inputs["offset"] is not None,
+        sd=fit.problem.sd,
+        null_deviance=fit.null_deviance,
+        facts={},
+    )
+    n_folds, n_unused = len(census.rounds[0]), sum(census.sizes) - sums.n_rows
+    if folding is None:
+        title, n_refits = choose_method(fit.options).title, scores.counts.get("refitted", 0)
+    else:
+        title, n_refits = kfold_title(n_folds, len(census.rounds)), len(census.sums)
+    record = make_record(run, labels, sample, title, guess is not None, n_unused)
+    training = LazyTraining(fit.solver(), source, census.n_used, predictor, given)
+    return record._as(PartitionedResults, n_refits=n_refits, _training=training), run.complaint
+
+
+def _first_pass(
+    inputs: Inputs, given: ModelArguments, folding: Folding | None
+) -> tuple[Source, Census]:
+    """Frames do not know their lengths, so only reading them shows whether they are cut alike."""
+    others = {name: values for name, values in inputs.items() if name != "X"}
+    if folding is not None:
+        others |= {"groups": folding.groups} if folding.is_drawn else {"folds": folding.folds}
+
+    def attempt(by_position: bool) -> tuple[Source, Census]:
+        source = cut(inputs["X"], others, by_position)
+        if folding is not None and folding.is_drawn:
+            source = with_drawn_folds(source, folding, given)
+        census = take_census(source, given)
+        return replace(source, sizes=census.sizes), census
+
+    try:
+        return attempt(by_position=False)
+    except MisalignedError:
+        pass
+    return attempt(by_position=True)
+
+
+def _predictor(census: Census, columns: Data, options: Options, guess: Guess | None) -> Predictor:
+    fit = SummedFit.solve(census.total, columns, options, guess)
+    if options.method != "kfold":
+        return loo_predictor(fit)
+    check_several_folds(len(census.rounds[0]))
+    return KFold(fit, census.rounds)
+
+
+def _second_pass(source: Source, predictors: list[Predictor], given: Settings) -> Scoreboard:
+    work, fit = partial(score_piece, predictors), predictors[0].fit
+    board = add_up(source, work, fit.options.method, given)
+    if not any(scores.counts.get("outliers") for scores in board.scores):
+        return board
+    sifted = add_up(source, partial(sift, fit.sums), "sifting", given)
+    for predictor in predictors:
+        predictor.fit = replace(predictor.fit, sifted=sifted)
+    return add_up(source, work, fit.options.method, given)
+
+
+def _run(predictor: Predictor, scores: Scores) -> Run:
+    """One pass scores the whole grid, so `stop_early` only cuts the result short."""
+    options, sums = predictor.fit.options, predictor.fit.sums
+    curves = [
+        {name: Curve(*pair) for name, *pair in zip(options.scored, losses, bars, strict=True)}
+        for losses, bars in zip(*predictor.curves(scores), strict=True)
+    ]
+    n_points = None
+    if options.stop_early:
+        n_points = points_until_turn([own[options.measure] for own in curves])
+    fit: LeastSquaresFit = predictor.fit.at(np.arange(n_points or len(predictor.fit.lambdas)))
+    trials = trials_of(fit, curves, n_points is not None)
+    stable, mended = scores.counts.get("stable"), scores.counts.get("mended")
+    outcome = Outcome(
+        predictions=np.zeros((len(fit.lambdas), 0)),
+        stable_share=None if stable is None else stable[:n_points] / sums.n_rows,
+        notes=(leverage_note(mended),) if mended else (),
+    )
+    return Run(fit, outcome, best_trial(trials), trials)

@@ -1,0 +1,206 @@
+"""Cut every per-row input where X is cut, so that a task gets the same rows of each."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+import pandas as pd
+from dask.delayed import Delayed, delayed
+from scipy import sparse
+
+from .._typing import Bools
+from ..data.tables import as_pandas
+from .mapped import Window, window
+from .route import is_dask
+from .rows import Inputs, Piece
+
+_PARTITION = 2**22  # values, where the cuts are ours to choose
+_LARGEST_JOINED = 2**25  # values; chunks of a few columns each may together be all of X
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The inputs, partition by partition. Nothing is read until a pass runs."""
+
+    X: Any
+    parts: list[list[Any]]  # for each partition, mappings that together make its `Piece.inputs`
+    sizes: Sequence[int] | None  # the rows of each, if known
+    names: frozenset[str] = frozenset()  # of the caller's inputs beside X
+
+    def map(self, work: Callable[[Piece], Any], cancelled: Bools | None = None) -> list[Delayed]:
+        """Return a task for each partition. The graph holds `work` once, however large it is."""
+        flag = np.zeros(1, bool) if cancelled is None else cancelled
+        shared = delayed(_Job(work, flag), pure=False)
+        starts = [None] * len(self.parts) if self.sizes is None else edges(self.sizes)[:-1]
+        return [
+            delayed(_run, name="lassocv", pure=False)(shared, number, start, *parts)
+            for number, (start, parts) in enumerate(zip(starts, self.parts, strict=True))
+        ]
+
+    def with_input(self, name: str, pieces: Sequence[Any]) -> "Source":
+        parts = [[*own, {name: piece}] for own, piece in zip(self.parts, pieces, strict=True)]
+        return replace(self, parts=parts)
+
+
+class _Job:
+    """Dask looks inside containers and functions for tasks, but leaves this as it is."""
+
+    def __init__(self, work: Callable[[Piece], Any], cancelled: Bools) -> None:
+        self.work, self.cancelled = work, cancelled
+
+
+def _run(job: _Job, number: int, start: int | None, *parts: Inputs) -> Any:
+    inputs = {name: values for part in parts for name, values in part.items()}
+    opened = {name: v.open() if isinstance(v, Window) else v for name, v in inputs.items()}
+    return job.work(Piece(number, start, opened, job.cancelled))
+
+
+def is_frame(values: Any) -> bool:
+    """Tell whether this is a Dask frame or series."""
+    return is_dask(values) and not isinstance(values, da.Array)
+
+
+def no_rows(values: Any) -> Any:
+    """Return a pandas object with a frame's columns and dtypes, or an array of an array's width."""
+    return values._meta if is_frame(values) else np.zeros((0, *values.shape[1:]))
+
+
+def as_rows_and_columns(X: Any) -> Any:
+    """Return X as a frame or a two-dimensional array, each of whose chunks has whole rows."""
+    if is_frame(X):
+        return X.to_frame() if X.ndim == 1 else X
+    if X.ndim != 2:
+        raise ValueError(
+            f"X must have rows and columns, but has shape {X.shape}. Reshape it with "
+            "X.reshape(-1, 1) for one predictor."
+        )
+    if np.isnan(X.shape[1]):
+        raise ValueError("The number of columns of X is unknown. Call X.compute_chunk_sizes().")
+    if not is_dask(X) or X.numblocks[1] == 1:
+        return X
+    is_too_large = max(X.chunks[0]) * X.shape[1] > _LARGEST_JOINED
+    return X.rechunk((_partition_rows(X), -1) if is_too_large else {1: -1})
+
+
+def cut(X: Any, others: Inputs, by_position: bool = False) -> Source:
+    """Line up the other inputs with the partitions of X. Those that are None are left out.
+
+    Dask data with as many partitions as X are taken to be cut alike, unless `by_position`. To cut
+    any others anew, the rows of each partition must be counted, which may read the data.
+    """
+    inputs = {name: _per_row(values) for name, values in others.items() if values is not None}
+    alike = {"X": X} | {n: v for n, v in inputs.items() if not by_position and _is_alike(v, X)}
+    rest = {name: values for name, values in inputs.items() if name not in alike}
+    source = _zipped(alike)
+    if source.sizes is None and any(np.ndim(values) for values in rest.values()):
+        source = replace(source, sizes=_count(X))
+    for name, values in rest.items():
+        if np.ndim(values):
+            assert source.sizes is not None
+            source = source.with_input(name, _recut(values, name, source.sizes))
+        else:
+            source = source.with_input(name, [values] * len(source.parts))
+    return replace(source, names=frozenset(inputs))
+
+
+def _per_row(values: Any) -> Any:
+    if isinstance(values, da.Array) and values.ndim > 1:
+        return values.rechunk(dict.fromkeys(range(1, values.ndim), -1))
+    if is_dask(values):
+        return values if np.ndim(values) else values.compute()
+    values = as_pandas(values)
+    return values if hasattr(values, "shape") or np.isscalar(values) else np.asarray(values)
+
+
+def _is_alike(values: Any, X: Any) -> bool:
+    if not (is_dask(values) and is_dask(X)) or values.npartitions != X.npartitions:
+        return False
+    own, theirs = _known_sizes(values), _known_sizes(X)
+    return own is None or theirs is None or own == theirs
+
+
+def _zipped(alike: Inputs) -> Source:
+    """Frames go into one expression, so that columns of one table are read together."""
+    X = alike["X"]
+    if not is_dask(X):
+        step = _partition_rows(X)
+        sizes = np.diff([*range(0, max(len(X), 1), step), len(X)]).tolist()
+        return Source(X, [[{"X": piece}] for piece in _recut(X, "X", sizes)], sizes)
+    source = Source(X, [[] for _ in range(X.npartitions)], _known_sizes(X))
+    if frames := {name: values for name, values in alike.items() if is_frame(values)}:
+        first, *later = frames.values()
+        bundles = first.map_partitions(
+            partial(_bundle, tuple(frames)), *later, meta=(None, object), enforce_metadata=False
+        )
+        source = replace(source, parts=[[bundle] for bundle in _partitions(bundles)])
+    for name in alike.keys() - frames.keys():
+        source = source.with_input(name, _partitions(alike[name]))
+    return source
+
+
+def _bundle(names: tuple[str, ...], *frames: Any) -> Inputs:
+    return dict(zip(names, frames, strict=True))
+
+
+def _partitions(values: Any) -> list[Delayed]:
+    if isinstance(values, da.Array):  # unfused, X and y share the tasks that read their array
+        return list(values.to_delayed(optimize_graph=False).ravel())
+    # Left to itself, Dask merges partitions when few of a file's columns are wanted.
+    with dask.config.set({"optimization.tune.active": False}):
+        return list(values.to_delayed())
+
+
+def _partition_rows(X: Any) -> int:
+    return int(max(_PARTITION // max(X.shape[1], 1), 2 * X.shape[1]))
+
+
+def _known_sizes(values: Any) -> list[int] | None:
+    if is_frame(values) or np.isnan(values.shape[0]):
+        return None
+    return list(values.chunks[0])
+
+
+def _count(values: Any) -> list[int]:
+    if is_frame(values) and values.ndim == 2 and len(values.columns):
+        values = values.iloc[:, 0]  # a columnar file then gives up no more than that
+    counts = [piece.shape[0] for piece in _partitions(values)]
+    return list(delayed(list)(counts).compute())
+
+
+def edges(sizes: Sequence[int]) -> list[int]:
+    return [0, *np.cumsum(sizes).tolist()]
+
+
+def _recut(values: Any, name: str, sizes: Sequence[int]) -> list[Any]:
+    """Return the values in pieces of these sizes."""
+    own = (_known_sizes(values) or _count(values)) if is_dask(values) else [values.shape[0]]
+    if sum(own) != sum(sizes):
+        raise ValueError(f"X has {sum(sizes)} rows but {name} has {sum(own)}.")
+    if not is_dask(values):
+        return [window(_slice(values, *span)) for span in pairwise(edges(sizes))]
+    pieces, ends, recut = _partitions(values), edges(own), []
+    for start, stop in pairwise(edges(sizes)):
+        first = min(int(np.searchsorted(ends, start, "right")), len(own)) - 1
+        last = max(int(np.searchsorted(ends, stop)), first + 1)
+        span = start - ends[first], stop - ends[first]
+        recut.append(delayed(_splice, pure=False)(pieces[first:last], *span))
+    return recut
+
+
+def _splice(pieces: list[Any], start: int, stop: int) -> Any:
+    if len(pieces) == 1:
+        return _slice(pieces[0], start, stop)
+    if isinstance(pieces[0], pd.Series | pd.DataFrame):
+        return _slice(pd.concat(pieces), start, stop)
+    join = np.ma.concatenate if any(map(np.ma.isMaskedArray, pieces)) else np.concatenate
+    return _slice(join(pieces), start, stop)
+
+
+def _slice(values: Any, start: int, stop: int) -> Any:
+    values = values.tocsr() if sparse.issparse(values) else values
+    return (values.iloc if isinstance(values, pd.Series | pd.DataFrame) else values)[start:stop]
