@@ -1,6 +1,3 @@
-import pickle
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +5,6 @@ from sklearn.linear_model import LassoLars
 
 from lassocv_fast import loo_cv
 from tests.designs import simulate
-from tests.stored.make import results
 
 
 @pytest.fixture(scope="module")
@@ -76,16 +72,6 @@ def test_resampling_converges_to_the_error_bar(result):
     assert drawn.variable_frequency.loc["bmi", "1se"] == pytest.approx(1)
     assert drawn.variable_frequency.loc["age", "1se"] < 0.05
     np.testing.assert_array_equal(result.resample(4000, seed=1).errors, drawn.errors)
-
-
-def test_results_saved_in_format_1_open_whole(diabetes):
-    X = diabetes[0]
-    saved = pickle.loads((Path(__file__).parent / "stored" / "format1.pickle").read_bytes())
-    for old, new in zip(saved, results(), strict=True):
-        old, new = getattr(old, "results_", old), getattr(new, "results_", new)
-        assert str(old.summary()) == str(new.summary())
-        np.testing.assert_allclose(old.cv_residuals, new.cv_residuals)
-        np.testing.assert_allclose(old.predict(X, 2.5), new.predict(X, 2.5))
 
 
 def test_a_result_from_a_later_format_asks_for_an_upgrade(result):

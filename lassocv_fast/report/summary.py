@@ -141,7 +141,7 @@ def _about_run(record: Record, point: int) -> Iterator[str]:
 
 def _about_curve(record: Record) -> str:
     title = MEASURES[record.measure].title
-    text = f"{_measure_heading(record)} scores the left-out predictions by {title}"
+    text = f"{_measure_heading(record)} is the left-out predictions' {title}"
     if record._is_least_squares and record.measure == "mse":
         text += ", and epsilon, the paper's ε, is half of it"
     total = "variance" if record._is_least_squares else "deviance"
@@ -160,6 +160,8 @@ def _about_model(record: Record) -> str:
         )
         if ratio := record._family.ratio_name:
             sentences.append(f"The {ratio} is exp(coef), for one unit of it.")
+        if classes := record._labels.classes:
+            sentences.append(f"The event is the class {classes[1]!r}, against {classes[0]!r}.")
     return " ".join(
         [*sentences, "There are no p-values, because they do not hold after selection."]
     )

@@ -48,7 +48,8 @@ class TextSummary(Summary):
         plain = [table.escaped(str) for table in tables]
         width = max(_WIDTH, *(sum(w) + 2 * len(w) - 2 for w in map(_column_widths, plain)))
         self.tables = [_simple_table(table, width) for table in plain]
-        wrapped = [textwrap.fill(note, _WIDTH, subsequent_indent="    ") for note in self._notes]
+        wrapper = textwrap.TextWrapper(_WIDTH, subsequent_indent="    ", break_on_hyphens=False)
+        wrapped = map(wrapper.fill, self._notes)
         self.extra_txt = "\n".join(["Notes:", *wrapped]) if notes else None
 
     def as_text(self) -> str:
