@@ -31,7 +31,7 @@ plugins:
           options:
             docstring_style: numpy
             filters: ["!^_"]
-            extensions: [scripts/griffe_signatures.py]
+            extensions: [scripts/griffe_extensions.py]
             inherited_members: true
             separate_signature: true
             show_bases: false
