@@ -18,6 +18,8 @@ def as_pandas(values: Any) -> Any:
         return values
     if isinstance(values, np.ndarray):
         return pd.DataFrame(values) if values.dtype.names and values.ndim == 1 else values
+    if type(values).__module__.startswith("dask.dataframe"):  # narwhals is giving up Dask
+        return values.compute()
     wrapped = nw.from_native(values, pass_through=True, allow_series=True)
     if isinstance(wrapped, nw.LazyFrame):
         wrapped = wrapped.collect()

@@ -18,6 +18,7 @@ from ..data.new import new_rows, new_table, require_offset
 from ..data.per_row import MIN_ROWS, check_offset
 from ..data.tables import as_pandas, as_table, own_index
 from ..model import RULES
+from ..partitioned.route import is_dask
 from ..problem.options import LooArguments, check_choice
 from ..results import CVResults
 
@@ -56,6 +57,9 @@ class BaseLOO(BaseEstimator, LooArguments):
 
     def _training_rows(self, X: Any) -> Any:
         """Record the names and the number of columns. `loo_cv` checks tables, to name the cell."""
+        if is_dask(X):  # `loo_cv` reads it by partitions, or says why it cannot
+            validate_data(self, _header(X), skip_check_array=True)
+            return X
         table = as_table(X)
         if isinstance(table, pd.DataFrame):
             validate_data(self, table, skip_check_array=True)
@@ -70,6 +74,8 @@ class BaseLOO(BaseEstimator, LooArguments):
     def _one_column(self, y: Any) -> Any:
         """Return y as a Series or a flat array, with scikit-learn's warning if it was a column."""
         self._require(y)
+        if is_dask(y):
+            return y
         converted = as_pandas(y)
         index = own_index(y, converted)
         values = converted.to_numpy() if hasattr(converted, "to_numpy") else np.asarray(converted)
@@ -102,3 +108,8 @@ class BaseLOO(BaseEstimator, LooArguments):
         per_class = self.results_.classes if eta.shape[1:] > (1,) else None
         shift = check_offset(offset, len(eta), index, per_class)
         return eta if shift is None else eta + shift.reshape(eta.shape)
+
+
+def _header(X: Any) -> Any:
+    """Return the columns of a Dask array or frame, with no rows."""
+    return pd.DataFrame(columns=X.columns) if hasattr(X, "columns") else np.empty((0, X.shape[-1]))

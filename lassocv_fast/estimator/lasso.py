@@ -8,13 +8,15 @@ import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.model_selection import check_cv
+from sklearn.utils.validation import check_is_fitted
 
 from .._typing import Floats
-from ..api import LooCall, checked_data
+from ..api import LooCall, checked_data, loo_cv
 from ..assemble import best_of
-from ..cv.splits import Round, make_rounds
-from ..data import Data, Labels
+from ..cv.splits import make_rounds
+from ..data import Data
 from ..data.per_row import shared_index
+from ..partitioned.route import goes_by_partitions, is_dask
 from ..problem import Options
 from ..problem.options import check_count, check_options
 from . import scales
@@ -85,21 +87,26 @@ class LassoLOO(RegressorMixin, BaseLOO):
         self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None, groups: Any = None
     ) -> Self:
         """Fit the path, and choose the penalty. `groups` are for the splitter in `cv`."""
+        if groups is not None and self.cv is None:
+            raise ValueError("groups needs cv, such as cv=LeaveOneGroupOut().")
         X, y = self._training_rows(X), self._one_column(y)
         call = self._call(sample_weight, offset)
         candidates = check_options(call, call.family, call.method, call.guard)
+        if self._goes_by_partitions(X, candidates[0]):
+            self._keep_best([Search.on_glmnets_scale(loo_cv(X, y, **vars(call)))])
+            return self
         data, labels = checked_data(X, y, call, candidates[0])
-        rounds = self._rounds(groups, data, labels)
-        grids = self._grids(data, candidates)
-        searches = [
-            search(data, labels, call, options, alphas, rounds)
-            for options, alphas in zip(candidates, grids, strict=True)
-        ]
-        self._keep_best(searches, scales.spread(data, self.fit_intercept))
+        splitter = None if self.cv is None else check_cv(self.cv)
+        rounds = None if splitter is None else make_rounds(splitter, 1, None, groups, data, labels)
+        pairs = zip(candidates, self._grids(data, candidates), strict=True)
+        self._keep_best([search(data, labels, call, own, grid, rounds) for own, grid in pairs])
         return self
 
-    def predict(self, X: Any, offset: Any = None) -> Floats:
-        """Predict new rows. The columns of a table may come in any order."""
+    def predict(self, X: Any, offset: Any = None) -> Any:
+        """Predict new rows. The columns of a table may come in any order. Lazy on Dask data."""
+        if is_dask(X):
+            check_is_fitted(self)
+            return self.results_.predict(X, self.select, offset=offset)
         return self._linear_predictor(X, offset)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
@@ -134,16 +141,21 @@ class LassoLOO(RegressorMixin, BaseLOO):
             call.method, call.convention, call.guard = "kfold", "glmnet", False
         return call
 
-    def _rounds(self, groups: Any, data: Data, labels: Labels) -> list[Round] | None:
-        if self.cv is not None:
-            return make_rounds(check_cv(self.cv), 1, None, groups, data, labels)
-        if groups is not None:
-            raise ValueError("groups needs cv, such as cv=LeaveOneGroupOut().")
-        return None
+    def _goes_by_partitions(self, X: Any, options: Options) -> bool:
+        given = self._given("alphas", "n_alphas", "eps", "cv")
+        if given and is_dask(X):
+            raise ValueError(
+                f"{given[0]} is not offered on Dask data. Use lambdas or kfold_cv, or if the data "
+                "fit in memory pass X.compute()."
+            )
+        return not given and goes_by_partitions(X, options)
+
+    def _given(self, *names: str) -> list[str]:
+        return [name for name in names if getattr(self, name) is not None]
 
     def _grids(self, data: Data, candidates: list[Options]) -> list[Floats | None]:
         """Return scikit-learn's grid for each `l1_ratio`, or None where glmnet's is wanted."""
-        given = [name for name in ("alphas", "n_alphas", "eps") if getattr(self, name) is not None]
+        given = self._given("alphas", "n_alphas", "eps")
         if given and self.lambdas is not None:
             raise ValueError(f"{given[0]} and lambdas both set the grid. Give one or the other.")
         if self.lambdas is not None or (not given and self.cv is None):
@@ -163,11 +175,12 @@ class LassoLOO(RegressorMixin, BaseLOO):
     def _has_listed_alphas(self) -> bool:
         return self.alphas is not None and not isinstance(self.alphas, Integral)
 
-    def _keep_best(self, searches: list[Search], spread: float) -> None:
+    def _keep_best(self, searches: list[Search]) -> None:
         results = best_of([each.results for each in searches])
         best = next(each for each in searches if each.results._trial is results._trial)
         self._keep(results)
         point = int(np.flatnonzero(results.lambdas == self.alpha_)[0])
+        spread = np.sqrt(results._sample.null_deviance).item() or 1.0
         mixture = scales.rescaled(results.l1_ratio, 1 / spread)
         self.elastic_net_params_ = {
             "alpha": self.alpha_ * mixture.strength,

@@ -25,6 +25,11 @@ class Search(NamedTuple):
     results: CVResults
     split_errors: Floats | None  # λ × splits; None for leave-one-out
 
+    @classmethod
+    def on_glmnets_scale(cls, results: CVResults, split_errors: Floats | None = None) -> "Search":
+        points = np.arange(len(results.lambdas))
+        return cls(results.l1_ratio, results.lambdas, points, results, split_errors)
+
     def mse_path(self) -> Floats:
         errors = squared_residuals(self.results) if self.split_errors is None else self.split_errors
         return errors[self.points]
@@ -39,19 +44,30 @@ def search(
     rounds: list[Round] | None,
 ) -> Search:
     """Cross-validate on scikit-learn's `alphas`, or else on glmnet's grid and scale."""
-    l1_ratio, points = options.l1_ratio, None
-    if alphas is not None:
-        mixture = scales.rescaled(l1_ratio, scales.spread(data, options.fit_intercept))
-        rising, points = np.unique(-scales.as_lambdas(alphas, mixture), return_inverse=True)
-        options = replace(options, lambdas=-rising, l1_ratio=mixture.l1_ratio)
-    folds = None if rounds is None else Folds(rounds, alphas is not None and l1_ratio < 1)
-    method = choose_method(options) if folds is None else folds.method
-    results = validate(data, labels, call, [options], method)
-    if alphas is None or points is None:
-        alphas, points = results.lambdas, np.arange(len(results.lambdas))
+    if alphas is None:
+        results, errors = _run(data, labels, call, options, rounds, fixed_ridge=False)
+        return Search.on_glmnets_scale(results, errors)
+    mixture = scales.rescaled(options.l1_ratio, scales.spread(data, options.fit_intercept))
+    rising, points = np.unique(-scales.as_lambdas(alphas, mixture), return_inverse=True)
+    converted = replace(options, lambdas=-rising, l1_ratio=mixture.l1_ratio)
+    results, errors = _run(data, labels, call, converted, rounds, options.l1_ratio < 1)
     reached = points < len(results.lambdas)  # stop_early and max_df end the path sooner
-    errors = None if folds is None else folds.errors()[options.gammas.index(results.gamma)]
-    return Search(l1_ratio, alphas[reached], points[reached], results, errors)
+    return Search(options.l1_ratio, alphas[reached], points[reached], results, errors)
+
+
+def _run(
+    data: Data,
+    labels: Labels,
+    call: LooCall,
+    options: Options,
+    rounds: list[Round] | None,
+    fixed_ridge: bool,
+) -> tuple[CVResults, Floats | None]:
+    if rounds is None:
+        return validate(data, labels, call, [options], choose_method(options)), None
+    folds = Folds(rounds, fixed_ridge)
+    results = validate(data, labels, call, [options], folds.method)
+    return results, folds.errors()[options.gammas.index(results.gamma)]
 
 
 def squared_residuals(results: CVResults) -> Floats:

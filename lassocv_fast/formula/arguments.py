@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._typing import Bools
 from ..coding.formula.columns import find_gaps, refuse_gaps
+from ..cv.splits import lists_rows
 from ..data.per_column import by_label
 from ..data.tables import as_pandas
 
@@ -29,7 +30,7 @@ def given_per_row(options: Mapping[str, Any]) -> dict[str, Any]:
     return {
         name: values
         for name, values in options.items()
-        if name in _PER_ROW and not _is_list_of_splits(values) and np.ndim(values) > 0
+        if name in _PER_ROW and not lists_rows(values) and np.ndim(values) > 0
     }
 
 
@@ -57,10 +58,8 @@ def complete_rows(data: pd.DataFrame, needed: Mapping[str, Any], missing: str) -
 
 def check_splits_survive(folds: Any, kept: Bools) -> None:
     """Refuse splits that go by position, once the positions have moved."""
-    by_position = _is_list_of_splits(folds) or any(
-        hasattr(folds, a) for a in ("__next__", "test_fold")
-    )
-    if by_position and not kept.all():
+    splits_afresh = hasattr(folds, "split") and not hasattr(folds, "test_fold")  # PredefinedSplit
+    if lists_rows(folds) and not splits_afresh and not kept.all():
         raise ValueError(
             f"folds lists rows by position, but {np.sum(~kept)} rows are dropped for missing "
             "values. Drop them first, or pass a fold id for each row."
@@ -86,8 +85,3 @@ def by_column(options: Mapping[str, Any], terms: Mapping[str, list[str]]) -> dic
 def _unspaced(term: object) -> str:
     """formulaic respaces calls, so that ``poly(a,2)`` becomes ``poly(a, 2)``."""
     return str(term).replace(" ", "").replace('"', "'") if "(" in str(term) else str(term)
-
-
-def _is_list_of_splits(folds: Any) -> bool:
-    first = folds[0] if isinstance(folds, list | tuple) and folds else None
-    return isinstance(first, list | tuple) and len(first) == 2 and np.ndim(first[0]) == 1

@@ -8,7 +8,7 @@ from sklearn.model_selection import GridSearchCV, LeaveOneOut, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from lassocv_fast import LassoLOO, loo_cv
+from lassocv_fast import LassoLOO, PoissonLassoLOO, loo_cv
 from tests.designs import simulate
 
 
@@ -54,3 +54,21 @@ def test_names_a_bad_cell_and_a_bad_rule(diabetes):
         LassoLOO().fit(X.assign(sex="f"), y)
     with pytest.raises(ValueError, match="Unknown select 'best'"):
         LassoLOO("best").fit(X, y)
+
+
+@pytest.mark.parametrize("as_frame", [True, False])
+def test_dask_data_stay_in_their_partitions(diabetes, as_frame):
+    dd = pytest.importorskip("dask.dataframe")
+    X, y = (dd.from_pandas(part, npartitions=3) for part in diabetes)
+    if not as_frame:
+        X, y = X.to_dask_array(lengths=True), y.to_dask_array(lengths=True)
+    model, in_memory = LassoLOO(l1_ratio=0.5).fit(X, y), LassoLOO(l1_ratio=0.5).fit(*diabetes)
+    assert model.n_features_in_ == 10
+    assert model.elastic_net_params_ == pytest.approx(in_memory.elastic_net_params_)
+    np.testing.assert_allclose(model.predict(X).compute(), in_memory.predict(diabetes[0]))
+    np.testing.assert_allclose(model.mse_path_, in_memory.mse_path_, rtol=1e-6)
+    assert model.score(X, y) == pytest.approx(in_memory.score(*diabetes))
+    with pytest.raises(ValueError, match="cv is not offered on Dask data"):
+        LassoLOO(cv=3).fit(X, y)
+    with pytest.raises(ValueError, match="only the gaussian family"):
+        PoissonLassoLOO().fit(X, y)
