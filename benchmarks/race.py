@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import data
-from .adapters import DEFAULT, EXACT, NATIVE, OURS, PEERS, Curve, Run, Task
+from .adapters import DEFAULT, EXACT, EXACT_STOPPED, NATIVE, OURS, PEERS, Curve, Run, Task
 from .worker import Worker
 
 Record = dict[str, Any]
@@ -32,13 +32,21 @@ class Race:
         size = "{}×{}".format(*loaded.X.shape)
         for l1_ratio in self.l1_ratios:
             task = Task(loaded, l1_ratio, settings.rounds)
-            runs = {name: _attempt(name, task, settings.worker) for name in names}
-            for record in judge(runs, settings.worker.limit):
+            for record in judge(_run_all(names, task, settings.worker), settings.worker.limit):
                 yield {"family": loaded.family, "size": size, "l1_ratio": l1_ratio} | record
 
 
 def _takes(contender: str, family: str) -> bool:
     return contender != "LogisticRegressionCV" or family in ("binomial", "multinomial")
+
+
+def _run_all(names: list[str], task: Task, worker: Worker) -> dict[str, Run | None]:
+    runs: dict[str, Run | None] = {}
+    for name in names:
+        # The whole grid cannot finish in time if its start did not.
+        hopeless = name == EXACT and EXACT_STOPPED in runs and runs[EXACT_STOPPED] is None
+        runs[name] = None if hopeless else _attempt(name, task, worker)
+    return runs
 
 
 def _attempt(name: str, task: Task, worker: Worker) -> Run | None:
