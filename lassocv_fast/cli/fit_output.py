@@ -36,10 +36,14 @@ def json_record(result: CVResults, arguments: Namespace) -> dict[str, Any]:
         get(arguments.at or "1se") for get in (result.intercept, result.coef)
     )
     return record | {
-        "intercept": intercept.to_dict() if isinstance(intercept, pd.Series) else intercept,
-        "coefficients": coefficients.to_dict(),
+        "intercept": _as_mapping(intercept),
+        "coefficients": _as_mapping(coefficients),
         "notes": result.notes,
     }
+
+
+def _as_mapping(values: Any) -> Any:
+    return values.to_dict() if isinstance(values, pd.Series | pd.DataFrame) else values
 
 
 def file_names(candidates: list[Options], in_parts: bool) -> list[str]:

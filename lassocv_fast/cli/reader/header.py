@@ -124,4 +124,4 @@ def _is_remark(cells: list[Any], width: int, delimiter: str | None) -> bool:
     first = str(cells[0]).strip()
     if first.startswith("#"):
         return delimiter == " " or first.startswith("# ") or _filled(cells) < min(width, 3)
-    return first.startswith(("---", "===")) and not "".join(map(str, cells)).strip("-=+ ")
+    return first.startswith(("---", "===", "```")) and not "".join(map(str, cells)).strip("-=+` ")

@@ -11,15 +11,19 @@ from ...cells.numbers import numbers_or_nan
 from ...cells.words import CellError, is_missing_level, texts_of
 from .columns import Columns
 
-_ID = re.compile(r"(?:.* )?(?:id|ids|uid|identifier|rowid|objid|recno)|id .*|.+ (?:no|nr|nº)")
+# Headings, in the form that `_words` gives them. Of the first kind are few that measure anything.
+_ID = re.compile(r"(?:.* )?(?:id|uid|identifier|rowid|objid|recno)")
+_THINGS = (
+    "row|record|case|obs|observation|sample|subject|patient|participant|respondent|serial|item"
+)
 _COUNTER = re.compile(
-    r"(?:(?:row|record|case|obs|observation|sample|subject|patient|participant|respondent|serial|"
-    r"item|entry|line|seq) ?)?(?:no|nr|nº|n°|num|number|index|idx|key|code|names?|id)?"
+    rf"(?:(?:{_THINGS}|entry|line|seq) ?)?(?:no|nr|nº|n°|num|number|index|idx|key|code|names?|id)?"
+    r"|\w+ (?:no|nr|nº|number)|id \w+|s ?n"
 )
 _QUANTITY = re.compile(
     r"\b(?:years?|yr|jahr|ann[ée]e|a[ñn]o|quarter|months?|weeks?|days?|date|hours?|minutes?|"
     r"seconds?|time|period|trend|epoch|step|wave|round|trial|run|cycle|order|rank|position|age|"
-    r"dose|level|size|count|depth|height|length|width|distance|temp\w*|floor|score|speed|\w)\b"
+    r"dose|level|size|count|depth|height|length|width|distance|temp\w*|floor|score|speed)\b|\d|^\w$"
 )
 _MIN_ROWS = 8  # fewer whole numbers are unique, or even consecutive, by chance
 
@@ -41,7 +45,7 @@ def why_labels(columns: Columns, name: str, kind: str) -> str | None:
 
 def _words(name: str) -> str:
     """Split sampleID, sample_id and Sample.ID alike."""
-    return " ".join(re.findall(r"[^\W\d_]+°?", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).lower()
+    return " ".join(re.findall(r"[^\W_]+°?", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).lower()
 
 
 def _number_the_rows(numbers: Floats, heading: str, is_first: bool) -> bool:
@@ -51,12 +55,13 @@ def _number_the_rows(numbers: Floats, heading: str, is_first: bool) -> bool:
         return False
     if (is_id := bool(_ID.fullmatch(heading))) or len(numbers) < _MIN_ROWS:
         return is_id
-    steps = np.diff(numbers)
-    if heading and _COUNTER.fullmatch(heading):
+    if not heading or _QUANTITY.search(heading):
+        return False
+    if _COUNTER.fullmatch(heading):
         return bool(np.ptp(numbers) < 2 * len(numbers))
-    counts_up = (steps == 1).all() and (numbers[0] == 0 or numbers[0] % 100 == 1)
-    is_year = 1800 < numbers[0] < 2100
-    return bool(is_first and counts_up and heading and not (is_year or _QUANTITY.search(heading)))
+    first = numbers[0]
+    starts_a_count = (first == 0 or first % 100 == 1) and not 1800 < first < 2100
+    return bool(is_first and starts_a_count and (np.diff(numbers) == 1).all())
 
 
 def _are_in_sequence(cells: pd.Series) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._typing import Bools, Floats
 from ...cells.numbers import is_word, numbers_or_nan
-from ...cells.words import folded, is_missing_number, texts_of
+from ...cells.words import is_missing_number, texts_of
 from .marks import likely_mark
 from .sheet import Format, Sheet
 from .summaries import find_summaries
@@ -87,7 +87,7 @@ def _repeated_headers(sheet: Sheet) -> list[int]:
 def _unit_rows(sheet: Sheet, glance: Glance) -> list[int]:
     """Return the first rows, while they have words, and no values, above the columns of numbers.
 
-    A word that the column has again, such as `pending`, is no unit. The number 1 can be one.
+    A word that the column has again, such as `pending`, is no unit. 1 and 1000 can be.
     """
     found = []
     for i, values in enumerate(glance.values[:_HEADER_ROWS]):
@@ -96,7 +96,7 @@ def _unit_rows(sheet: Sheet, glance: Glance) -> list[int]:
             is_word(cells[i]) and cells[i] not in cells[_HEADER_ROWS:] for cells in columns
         )
         numbers = values[~np.isnan(values)]
-        if n_units <= len(numbers) or (numbers != 1).any():
+        if n_units <= len(numbers) or not np.isin(numbers, [1, 1e3, 1e6]).all():
             break
         found.append(i)
     return found
@@ -125,7 +125,7 @@ def _footnotes(sheet: Sheet, glance: Glance) -> list[int]:
 
 
 def _drop_summaries(sheet: Sheet, form: Format, glance: Glance) -> None:
-    words = {j: [folded(text) for text in cells] for j, cells in glance.words.items()}
+    words = {j: [text.casefold() for text in cells] for j, cells in glance.words.items()}
     summaries = find_summaries(glance.values, words)
     for position, (j, is_likely) in summaries.unproven.items():
         row, label = sheet.cells.index[position], glance.words[j][position]

@@ -30,16 +30,17 @@ def _standard_error(block: Floats) -> Floats:
 
 _SUM, _MEAN = partial(np.nansum, axis=0), partial(np.nanmean, axis=0)
 _SD, _VARIANCE = partial(np.nanstd, axis=0, ddof=1), partial(np.nanvar, axis=0, ddof=1)
+_SDS: list[Statistic] = [_SD, partial(np.nanstd, axis=0)]
 _TOTALS = (
-    r"(?:grand |sub[- ]?|sous-)?tota(?:ls?|le|al|ux)|sums?|summ[ae]|somme|suma|soma|σ|合計|合计"
+    r"(?:grand |sub[- ]?|sous-)?tota(?:ls?|le|al|ux)|sums?|summ[ae]|somme|suma|soma|σ"
+    r"|(?:ins)?gesamt\w*|zwischensumme|итого|合計|合计"
 )
-_TOTALS += r"|(?:ins)?gesamt\w*|zwischensumme|итого"
-_MEANS = r"means?|averages?|avg|mittelwert|durchschnitt|moyenne|promedio|m[eé]dia"
+_MEANS = r"means?|averages?|avg|mittelwert|durchschnitt|moyenne|promedio|m[eé]dia|ø"
 _STATISTICS: dict[str, list[Statistic]] = {
-    f"{_TOTALS}|all|overall": [_SUM, _MEAN],  # a rate has no sum, so is averaged
+    f"{_TOTALS}|all|overall|summary": [_SUM, _MEAN],  # a rate has no sum, so is averaged
     _MEANS: [_MEAN],
     "median": [partial(np.nanmedian, axis=0)],
-    r"s\.?d|std|st\.? ?dev\w*|stddev|deviation|σ": [_SD, partial(np.nanstd, axis=0)],
+    r"s\.?d|std|st\.? ?dev\w*|stddev|deviation|σ": _SDS,
     r"s\.?e|s\.?e\.?m|std\.? ?err\w*|standard error": [_standard_error],
     "var|variance": [_VARIANCE, partial(np.nanvar, axis=0)],
     "min|minimum": [partial(np.nanmin, axis=0)],
@@ -51,6 +52,7 @@ _LABELS = {re.compile(rf"(?<!\w)(?:{words})(?![^\W\d])"): s for words, s in _STA
 _ANY_LABEL = re.compile("|".join(label.pattern for label in _LABELS))
 _PLAIN_LABEL = re.compile(rf"(?:{_TOTALS}|{_MEANS}|median) ?\d*:?|(?:grand |sub[- ]?)total\b.*")
 _PATIENCE = 100  # labels that prove to be data, before the search for more ends
+_FOOT = 5  # last rows, which are examined whatever their labels
 _NESTING = 20  # subtotals that one total may span
 
 
@@ -82,6 +84,9 @@ def find_summaries(values: Floats, words: Words) -> Summaries:
     end = len(values)
     while end - 1 in labels or (end and proven[end - 1]):
         end -= 1
+    for i in range(end, len(values)):  # such as "12 ± 3", or formulas that were never computed
+        is_plain = any(_PLAIN_LABEL.match(label.text) for label in labels.get(i, []))
+        proven[i] |= is_plain and np.isnan(values[i]).all()
     proven[end:] = np.maximum.accumulate(proven[end:])  # statistics that follow a proven one
     return Summaries(np.flatnonzero(proven).tolist(), _unproven(labels, words, proven, end))
 
@@ -138,7 +143,7 @@ class _Search:
         total, largest, after_summary = 0.0, 0.0, False
         for i, value in enumerate(pilot):
             adds_up = abs(value) > largest and abs(value - total) <= 1e-3 * abs(value)
-            is_suspect = adds_up or after_summary or i == len(pilot) - 1
+            is_suspect = adds_up or after_summary or i >= len(pilot) - _FOOT
             is_summary = i in self.labels and self._fits_label(i, levels)
             if is_summary or (is_suspect and self._is_bare_summary(i)):
                 self.found[i], total, largest, after_summary = True, 0.0, 0.0, True
@@ -160,20 +165,15 @@ class _Search:
         return False
 
     def _is_bare_summary(self, i: int) -> bool:
-        """Without a known label, it takes two exact sums, or means in a row that has no name."""
-        row = self.values[i]
-        is_nameless = 0 in self.words and not self.words[0][i]
-        for start in {self.starts[-1], 0}:
-            block = self._above(i, start)
-            if len(block) < 3:
-                continue
-            is_sum, is_mean = (_is_close(row, s(block), block, 0) for s in (_SUM, _MEAN))
-            is_large = np.abs(row) > np.nanmax(np.abs(block), axis=0)
-            proofs = is_sum & is_large & (np.abs(row) >= 20 * _last_place(row))
-            proofs |= is_mean & is_nameless & (_SD(block) > 5 * _last_place(row))
-            if proofs.sum() >= 2 and (is_sum | is_mean | np.isnan(row)).all():
-                return True
-        return False
+        """Without a known label, the arithmetic alone has to be beyond chance."""
+        row, is_nameless = self.values[i], 0 in self.words and not self.words[0][i]
+        blocks = (self._above(i, start) for start in {self.starts[-1], 0})
+        return any(
+            _holds_sums_or_means(row, block, is_nameless)
+            or (self.found[i - 1] and _holds_spreads(row, block))
+            for block in blocks
+            if len(block) >= 3
+        )
 
     def _above(self, i: int, start: int) -> Floats:
         return self.values[start:i][~self.found[start:i]]
@@ -205,6 +205,21 @@ def _agrees(row: Floats, block: Floats, statistics: list[Statistic]) -> bool:
     # Totals and means are often beside ratios or weighted means. A bare extreme is a weaker sign.
     is_enough = n_hits >= max(2, n_telling / 2) if _MEAN in statistics else n_hits > 0.7 * n_telling
     return bool(is_enough or n_hits == n_telling > 0)
+
+
+def _holds_sums_or_means(row: Floats, block: Floats, is_nameless: bool) -> bool:
+    """Every cell must be one of the two, and several must have the digits to prove it."""
+    is_sum, is_mean = (_is_close(row, s(block), block, 0) for s in (_SUM, _MEAN))
+    place, is_largest = _last_place(row), np.abs(row) > np.nanmax(np.abs(block), axis=0)
+    n_sums = np.sum(is_sum & is_largest & (np.abs(row) >= 20 * place))
+    n_means = np.sum(is_mean & (_SD(block) > (5 if is_nameless else 100) * place))
+    is_proven = n_sums >= 2 or n_means >= (2 if is_nameless else 3)
+    return bool(is_proven and (is_sum | is_mean | np.isnan(row)).all())
+
+
+def _holds_spreads(row: Floats, block: Floats) -> bool:
+    hits = np.any([_is_close(row, s(block), block, 0) for s in (*_SDS, _standard_error)], axis=0)
+    return bool(np.sum(hits & (row > 20 * _last_place(row))) >= 2 and (hits | np.isnan(row)).all())
 
 
 def _is_close(row: Floats, expected: Any, block: Floats, slack: float) -> Bools:

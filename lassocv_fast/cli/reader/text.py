@@ -16,6 +16,10 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+# Whatever is valid UTF-8 stays so, since a file may have been pasted together from two sources.
+_STRAY_BYTES = {
+    0xDC00 + b: bytes([b]).decode("cp1252", "backslashreplace") for b in range(128, 256)
+}
 _SAMPLE = 60  # lines
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 
@@ -32,7 +36,7 @@ def decode(content: bytes, encoding: str | None, name: str) -> tuple[str, list[s
         if encoding or chosen != "utf-8":
             raise ValueError(f"{name} is not valid {chosen} ({error}). See --encoding.") from None
         # Digits are the same in every code page, so a wrong guess can only garble names.
-        text = content.decode("cp1252", errors="backslashreplace")
+        text = content.decode(errors="surrogateescape").translate(_STRAY_BYTES)
         notes.append("The file is not UTF-8, and was read as cp1252. --encoding names another.")
     if "\0" in text:
         raise ValueError(f"{name} is not a text table, nor of another kind that --help lists.")

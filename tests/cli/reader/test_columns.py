@@ -24,6 +24,7 @@ def test_a_clean_file_is_read_as_it_stands(read):
     [
         ("ID", IDS),
         ("No.", IDS - 1000),
+        ("S/N", IDS - 1000),
         ("obs", IDS - 1001),
         ("patient_id", IDS * 7 % 997),
         ("sampleID", IDS[::-1]),
@@ -50,6 +51,9 @@ def test_a_running_number_names_the_rows_unless_a_flag_keeps_it(read, name, valu
         ("x", IDS - 1000),
         ("dose_mg", IDS - 1001),
         ("built", IDS + 900),
+        ("votes_no", IDS * 7 % 997),
+        ("ID50", IDS * 7 % 997),
+        ("week_no", IDS - 1000),
         ("humid", IDS * 7 % 997),
         ("index", IDS * 7 % 997),
         ("store_id", IDS % 4),

@@ -45,6 +45,15 @@ SUMMARIES = {
     "one_sum_only": stacked(FLATS, summary("Total", "sum")[["flat", "rent"]]),
     "label_in_another_column": stacked(FLATS, summary(None, "sum", region="Total")),
     "nameless_means": stacked(FLATS, summary(None, "mean")),
+    "unknown_words": stacked(
+        FLATS, summary("Keskiarvo", "mean", digits=5), summary("Hajonta", "std", digits=5)
+    ),
+    "no_values": stacked(
+        FLATS,
+        pd.DataFrame(
+            [{"flat": "Mean ± SD", "rent": "2085 ± 601", "area": "112 ± 46", "tax": "0.05 ± 0.02"}]
+        ),
+    ),
     "by_level": stacked(FLATS, *(summary(f"Mean {k}", "mean", rows) for k, rows in BY_REGION)),
 }
 OTHERS = {

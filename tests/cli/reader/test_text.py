@@ -48,6 +48,7 @@ SAME = {
     "utf16": CSV.replace(",", "\t").encode("utf-16"),
     "utf16_unmarked": CSV.encode("utf-16-be"),
     "code_page": CSV.encode("cp1252"),
+    "stray_byte": CSV.encode() + b"# caf\xe9",
     "decimal_commas": TABLE.to_csv(index=False, sep=";", decimal=","),
     "decimal_commas_in_tsv": TABLE.to_csv(index=False, sep="\t", decimal=","),
     "thousands": TABLE.map("{:,.2f}".format).to_csv(index=False),
