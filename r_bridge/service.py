@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import parallel_config
 from scipy import sparse
 
 from lassocv_fast import CVResults, kfold_cv, loo_cv
@@ -31,7 +32,8 @@ def cv_loo(
     given = {PYTHON_NAMES.get(name, name): value for name, value in given.items()}
     X, reword = _matrix(given), partial(in_r_words, columns=names)
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        # R never shuts Python down, so worker processes would be left with their locks.
+        with warnings.catch_warnings(record=True) as caught, parallel_config("threading"):
             warnings.simplefilter("always", UserWarning)
             fields = _fields(_job(X, given), keep)
     except (ValueError, MemoryError) as error:

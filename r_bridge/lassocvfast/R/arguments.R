@@ -59,9 +59,8 @@ CONDITIONAL <- list(
 # Go through the arguments in `...`. Return those that are other spellings of our options.
 review_others <- function(given, job) {
   # glmnet 5 gathers several of its arguments in a list.
-  given <- c(given[names2(given) != "control"], given[["control"]])
-  spellings <- c(stop.early = "stop_early", dfmax = "dfmax", trace.it = "progress")
-  known <- c(names(IRRELEVANT), names(CONDITIONAL), names(spellings))
+  given <- Filter(Negate(is.null), c(given[names2(given) != "control"], given[["control"]]))
+  known <- c(names(IRRELEVANT), names(CONDITIONAL), "stop.early", "dfmax", "trace.it")
   full <- known[pmatch(names2(given), known)]
   if (anyNA(full)) stop("unused argument ", names2(given)[is.na(full)][1], call. = FALSE)
   names(given) <- full
@@ -71,14 +70,15 @@ review_others <- function(given, job) {
   }
   for (name in intersect(full, names(IRRELEVANT))) ignore(name, IRRELEVANT[[name]])
   Filter(Negate(is.null), list(
-    stop_early = given[["stop.early"]], dfmax = as_count(given[["dfmax"]]),
-    progress = if (isTRUE(given[["trace.it"]] > 0)) TRUE
+    stop_early = if ("stop.early" %in% full) flag(given[["stop.early"]], "stop.early"),
+    dfmax = as_count(given[["dfmax"]]), progress = if (isTRUE(given[["trace.it"]] > 0)) TRUE
   ))
 }
 
 names2 <- function(values) if (is.null(names(values))) character(length(values)) else names(values)
 
 family_name <- function(family, alpha) {
+  if (is.null(family)) return("gaussian")
   if (is.function(family)) family <- family()
   if (inherits(family, "family")) return(canonical_family(family, alpha))
   family <- choice(family, c("gaussian", "binomial", "poisson", "multinomial", "cox", "mgaussian"))
@@ -105,8 +105,17 @@ canonical_family <- function(family, alpha) {
   family$family
 }
 
-measure_name <- function(measure, family) {
-  if (measure == "default" || (measure == "deviance" && family == "gaussian")) NULL else measure
+measure_name <- function(type.measure) {
+  measure <- choice(type.measure, eval(formals(cv_loo)$type.measure))
+  if (!identical(measure, "default")) measure
+}
+
+check_relax <- function(gamma, family, debias) {
+  check_shares(gamma)
+  if (debias) stop("debias is relax with gamma = 0. Give one or the other", call. = FALSE)
+  if (family != "gaussian") {
+    refuse("relax for this family", "its refit is by maximum likelihood, which need not exist")
+  }
 }
 
 # The folds that cv.glmnet would use after the same set.seed, or NULL for leave-one-out.
@@ -147,26 +156,32 @@ excluding <- function(exclude, penalty.factor, x, weights) {
 # As match.arg, but it lets NULL through, and its error names the argument.
 choice <- function(value, choices) {
   if (is.null(value)) return(NULL)
-  found <- if (is.character(value) && length(value) == 1) pmatch(value, choices) else NA
-  if (is.na(found)) {
+  found <- pmatch(value, choices)
+  # Several stand for a default that another function passed on, and so begin with ours.
+  if (length(found) == 0 || anyNA(found) || (length(found) > 1 && found[1] != 1)) {
     stop(substitute(value), " must be one of ", toString(dQuote(choices, FALSE)), call. = FALSE)
   }
-  choices[found]
+  choices[found[1]]
 }
 
-check_alpha <- function(alpha) {
-  if (!(is.numeric(alpha) && length(alpha) > 0 && isTRUE(all(alpha >= 0 & alpha <= 1)))) {
-    stop("alpha must be a number from 0 to 1, or several", call. = FALSE)
+check_shares <- function(value) {
+  if (!(is.numeric(value) && length(value) > 0 && isTRUE(all(value >= 0 & value <= 1)))) {
+    stop(substitute(value), " must be a number from 0 to 1, or several", call. = FALSE)
   }
 }
 
-check_flags <- function(...) {
-  flags <- list(...)
-  wrong <- !vapply(flags, function(flag) length(flag) == 1 && flag %in% c(0, 1), NA)
-  if (any(wrong)) stop(names(flags)[wrong][1], " must be TRUE or FALSE", call. = FALSE)
+# reticulate turns a logical NA into True, so no unchecked logical value may cross.
+flag <- function(value, name = substitute(value)) {
+  if (!(length(value) == 1 && value %in% c(0, 1))) {
+    stop(name, " must be TRUE or FALSE", call. = FALSE)
+  }
+  value == 1
 }
+
+as_number <- function(value) if (is.logical(value)) as.double(value) else value
 
 # R writes counts as doubles, which glmnet truncates. Python checks whatever is not a number.
 as_count <- function(value) {
-  if (!is.numeric(value) || anyNA(value)) value else as.integer(pmin(value, .Machine$integer.max))
+  if (!is.numeric(value) || anyNA(value)) return(as_number(value))
+  as.integer(pmin(value, .Machine$integer.max))
 }

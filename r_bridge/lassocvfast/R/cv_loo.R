@@ -10,14 +10,12 @@ cv_loo <- function(x, y, weights = NULL, lambda = NULL,
                    ...) {
   call <- match.call()
   x <- as_predictors(x)
-  check_flags(keep = keep, parallel = parallel, relax = relax)
-  check_alpha(alpha)
+  check_shares(alpha)
+  relax <- flag(relax)
   family <- family_name(family, alpha)
   method <- choice(method, c("prefactor", "asymptotic", "proximal", "exact", "naive", "kfold"))
   foldid <- fold_ids(nfolds, foldid, method, nrow(x))
-  if (relax && family != "gaussian") {
-    refuse("relax for this family", "its refit is by maximum likelihood, which need not exist")
-  }
+  if (relax) check_relax(gamma, family, flag(debias))
   if (!relax && !missing(gamma)) ignore("gamma", "relax is FALSE")
   if (family == "cox" && !missing(intercept)) ignore("intercept", "a Cox model has none")
   job <- list(family = family, dim = dim(x), foldid = foldid, own_grid = !is.null(lambda))
@@ -36,20 +34,21 @@ cv_loo <- function(x, y, weights = NULL, lambda = NULL,
   )
   options <- list(
     family = family, classes = as.list(response$classes),
-    type.measure = measure_name(match.arg(type.measure), family), alpha = alpha,
-    nlambda = as_count(nlambda), lambda.min.ratio = lambda.min.ratio, dfmax = as_count(dfmax),
-    standardize = standardize, intercept = if (family != "cox") intercept,
-    relax = if (relax) as.list(sort(unique(gamma), na.last = TRUE)), debias = debias,
+    type.measure = measure_name(type.measure), alpha = alpha, nlambda = as_count(nlambda),
+    lambda.min.ratio = as_number(lambda.min.ratio), dfmax = as_count(dfmax),
+    standardize = flag(standardize), intercept = if (family != "cox") flag(intercept),
+    relax = if (relax) as.list(gamma), debias = flag(debias), stop_early = flag(stop_early),
     convention = choice(convention, c("paper", "glmnet")),
-    backend = choice(backend, c("glmnet", "native")), stop_early = stop_early,
-    n_jobs = if (parallel) -1L, progress = if (trace.it) TRUE
+    backend = choice(backend, c("glmnet", "native")),
+    n_jobs = if (flag(parallel)) -1L, progress = if (isTRUE(trace.it > 0)) TRUE
   )
-  if (is.null(foldid)) options[c("method", "guard")] <- list(method, guard)
+  if (is.null(foldid)) options[c("method", "guard")] <- list(method, flag(guard))
   options[names(others)] <- others
 
   variables <- if (is.null(colnames(x))) paste0("V", seq_len(ncol(x))) else colnames(x)
-  fields <- run_in_python(arrays, variables, options, keep)
+  fields <- run_in_python(arrays, variables, options, flag(keep))
   fields$variables <- variables
+  fields$nobs <- nrow(x) # glmnet counts the rows of weight 0
   fields$classes <- response$classes
   call$method <- fields$method # so that glmnet's own print method names it
   result <- as_cv_glmnet(fields, call, glmnet_call(call, family, fields))
@@ -62,8 +61,9 @@ glmnet_call <- function(call, family, fields) {
   if (fields$debias == 1) {
     return(dead_call("glmnet cannot repeat the least-squares refit. Call cv_loo again."))
   }
-  shared <- names(call) %in% names(formals(glmnet::glmnet))
-  arguments <- as.list(call)[shared]
+  known <- names(formals(glmnet::glmnet))
+  arguments <- as.list(call)[names(call) %in% known]
+  if (family == "cox" && "cox.ties" %in% known) arguments$cox.ties <- "breslow"
   if (!is.null(arguments$family)) arguments$family <- family
   if (!is.null(arguments$alpha)) arguments$alpha <- fields$alpha
   as.call(c(quote(glmnet::glmnet), arguments))
@@ -76,8 +76,9 @@ with_predictions <- function(result, fields, n_rows, foldid) {
     shape <- c(n_rows, length(fit$classnames), length(fit$lambda))
     array(fields$predictions, shape, list(NULL, fit$classnames, step_names(fit$lambda)))
   } else {
-    structure(matrix(fields$predictions, n_rows), classnames = fit$classnames)
+    matrix(fields$predictions, n_rows)
   }
+  attr(result$fit.preval, "classnames") <- fit$classnames
   result$foldid <- if (is.null(foldid)) seq_len(n_rows) else foldid
   result
 }

@@ -1,6 +1,7 @@
 # The user's data as plain numeric vectors and matrices.
 
 as_predictors <- function(x) {
+  if (NROW(x) == 0 || NCOL(x) == 0) stop("x is empty", call. = FALSE)
   if (inherits(x, "sparseMatrix")) {
     return(methods::as(methods::as(methods::as(x, "dMatrix"), "generalMatrix"), "CsparseMatrix"))
   }
@@ -25,6 +26,10 @@ response_parts <- function(y, family) {
   if (family == "cox") return(list(values = survival_times(y)))
   if (is.data.frame(y)) y <- if (ncol(y) == 1) y[[1]] else as.matrix(y)
   if (!family %in% c("binomial", "multinomial")) {
+    if (inherits(y, "Surv")) stop("y holds survival times. Use family = \"cox\"", call. = FALSE)
+    if (is.factor(y) || is.character(y)) {
+      stop("y must be numeric. For classes use family = \"binomial\" or \"multinomial\"", call. = FALSE)
+    }
     if (NCOL(y) > 1) refuse("a y of several columns for this family", "fit each column alone")
     return(list(values = y))
   }
@@ -54,7 +59,7 @@ per_row <- function(n_rows, ...) {
       stop(name, " has ", NROW(given[[name]]), " rows, but x has ", n_rows, call. = FALSE)
     }
   }
-  given
+  lapply(given, as.matrix)
 }
 
 per_column <- function(n_columns, ...) {

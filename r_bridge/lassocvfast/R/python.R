@@ -3,7 +3,7 @@ run_in_python <- function(arrays, variables, options, keep) {
   arrays <- Filter(Negate(is.null), arrays)
   answer <- python_service()$cv_loo(
     Map(to_bytes, arrays, names(arrays)), as.list(enc2utf8(paste(variables))),
-    Filter(Negate(is.null), options), as.logical(keep)
+    Filter(Negate(is.null), options), keep
   )
   if (!is.null(answer$error)) stop(answer$error, call. = FALSE)
   for (text in answer$warnings) warning(text, call. = FALSE)

@@ -58,8 +58,9 @@ test_that("messages use R's names, and leave the user's alone", {
   expect_error(cv_loo(x, y, lambda = c(1, -1)), "lambda[2] is -1", fixed = TRUE)
   expect_error(cv_loo(x, y, lambda.min.ratio = 2), "^lambda.min.ratio")
   expect_error(cv_loo(x, y, lower.limits = 1), "lower.limits")
+  expect_error(cv_loo(x, y, relax = TRUE, gamma = 2), "^gamma")
   expect_error(cv_loo(x, y, dfmax = -1), "^dfmax")
-  expect_error(cv_loo(x, y, intercept = "no"), "^intercept must be TRUE or FALSE")
+  expect_error(cv_loo(x, y, intercept = NA), "^intercept must be TRUE or FALSE")
   expect_error(cv_loo(x, y, type.measure = "auc"), "type.measure")
   expect_error(cv_loo(x, y, offset = 1:3), "offset has 3 rows, but x has 30")
   colnames(x)[3] <- "max_df of X"
