@@ -14,7 +14,7 @@ __all__ = ["glmnet_guess", "is_available"]
 # in. So it gets a budget of passes, and the exact solver carries on from where it stops. A much
 # looser tolerance does not pay: its wrong active sets cost more to mend than to find afresh.
 _TOLERANCE = 1e-6
-_PASSES, _PASSES_IF_TALL = 200, 50
+_PASSES, _PASSES_IF_TALL = 100, 30
 
 
 def glmnet_guess(data: Data, options: Options, lambdas: Floats | None) -> Guess:

@@ -23,8 +23,7 @@ class WorkingSet:
         self.columns: Ints = np.zeros(0, np.int64)
         self.design: Design = problem.design.columns(self.columns)
         self.gram = stored_gram(np.zeros((1, 1)))
-        dense = isinstance(problem.design, DenseDesign)
-        if problem.n_columns <= max(_FEW_COLUMNS, problem.n_rows * dense) and self.outside.any():
+        if self.outside.any() and _takes_all(problem.design):
             self.extend(np.flatnonzero(self.outside))
 
     def extend(self, new: Ints) -> None:
@@ -33,16 +32,22 @@ class WorkingSet:
         self.outside[new] = False
         if isinstance(self._whole, SparseDesign):
             self.design = self._whole.columns(self.columns)
-            self.gram = implicit_gram(self.design)
+            is_stored = not self.outside.any() and _worth_storing(self.design)
+            self.gram = stored_gram(self.design.gram()) if is_stored else implicit_gram(self.design)
         elif len(new) == self._whole.shape[1]:
             self.design = self._whole
             self.gram = stored_gram(self._whole.gram())
         else:
             self._extend_dense(self._whole.matrix[:, new])
 
+    @property
+    def _is_implicit(self) -> bool:
+        is_stored = len(self.columns) and len(self.gram.matrix)
+        return isinstance(self._whole, SparseDesign) and not is_stored
+
     def locate(self, columns: Ints) -> tuple[Design, Ints, Floats]:
         """Return a design that holds `columns`, their places in it, and their Gram matrix."""
-        if isinstance(self._whole, SparseDesign):
+        if self._is_implicit:
             return self._whole, columns, self._whole.columns(columns).gram()
         if self.outside[columns].any():
             self.extend(np.sort(columns[self.outside[columns]]))
@@ -51,7 +56,7 @@ class WorkingSet:
 
     def correlations(self, coef: Floats, target: Floats) -> Floats:
         """Return Zᵀ(y − Z coef) for the usable columns, given Zᵀy, by the cheaper route."""
-        if isinstance(self._whole, SparseDesign) or self.outside.any():
+        if self._is_implicit or self.outside.any():
             return self._whole.correlate(self._y - self._whole.combine(coef))
         correlations, size = target.copy(), len(self.columns)
         correlations[self.columns] -= self.gram.matrix[:size, :size] @ coef[self.columns]
@@ -80,3 +85,16 @@ class WorkingSet:
         gathered[:old] = self._gathered[:old]
         gram[:old, :old] = self.gram.matrix[:old, :old]
         self._gathered, self.gram = gathered, stored_gram(gram)
+
+
+def _takes_all(design: Design) -> bool:
+    n_rows, n_columns = design.shape
+    if n_columns <= _FEW_COLUMNS:
+        return True
+    return n_columns <= n_rows and (isinstance(design, DenseDesign) or _worth_storing(design))
+
+
+def _worth_storing(design: SparseDesign) -> bool:
+    """Say whether the Gram matrix is small beside the two passes over the data that it saves."""
+    n_rows, n_columns = design.shape
+    return bool(n_columns**2 <= 16 * (design.matrix.nnz + n_rows))

@@ -97,14 +97,14 @@ class SparseDesign:
 
     def gram(self) -> Floats:
         """Return ZᵀZ. This needs all the rows, over which the columns are centred."""
-        product: Floats = (self.matrix.T @ self.matrix).toarray(order="C")
+        product = _column_products(self.matrix)
         product -= np.outer(self.offsets, self.offsets)
         return product
 
     def row_gram(self, scale: Floats) -> Floats:
         scaled, offsets = self.matrix @ sparse.diags_array(scale), self.offsets * scale
         shift = scaled @ offsets - 0.5 * (offsets @ offsets) * self.root_weights
-        product: Floats = (scaled @ scaled.T).toarray(order="C")
+        product = _column_products(scaled.T)
         product -= np.c_[shift, self.root_weights] @ np.array([self.root_weights, shift])
         return product
 
@@ -113,6 +113,18 @@ class SparseDesign:
 
 
 Design: TypeAlias = DenseDesign | SparseDesign
+
+
+def _column_products(matrix: Matrix) -> Floats:
+    """Return matrixᵀ matrix. Unless it is very sparse, BLAS on dense blocks is the faster way."""
+    n_rows, n_columns = matrix.shape
+    product: Floats
+    if matrix.nnz <= 0.1 * n_rows * n_columns:
+        product = (matrix.T @ matrix).toarray(order="C")
+        return product
+    by_row = matrix.tocsr()
+    blocks = (by_row[rows].toarray() for rows in row_blocks(n_rows, n_columns // 4))
+    return reduce(np.add, (block.T @ block for block in blocks))
 
 
 def combine(design: Design, columns: Ints, coefs: Floats) -> Floats:
