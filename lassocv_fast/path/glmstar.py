@@ -101,7 +101,7 @@ def rough_path(
     fit = function(**_own_copy(data.X), **arguments, pb=SimpleNamespace(update=listener.send))
     if interruptions:
         raise interruptions.pop()
-    if lambdas is None and fit["lmu"] > 2:
+    if lambdas is None and fit["lmu"] > 2 and 0 < fit["alm"][2] < np.inf:
         fit["alm"][0] = fit["alm"][1] ** 2 / fit["alm"][2]  # it reports λ_max as "infinite"
     return _first_points(arguments | fit, n_classes)
 

@@ -17,9 +17,12 @@ def least_squares(design: Design, y: Floats, gram: Floats) -> Floats:
     return _refined(lambda target: solve(design.correlate(target).T).T, design, y)
 
 
-def wide_least_squares(design: Design, y: Floats) -> Floats:
-    """The same for more columns than rows, through the Gram matrix of the rows."""
-    solve = _solver(design.row_gram(np.ones(design.shape[1])))
+def wide_least_squares(design: Design, y: Floats, null: Floats) -> Floats:
+    """The same for more columns than rows, through the Gram matrix of the rows.
+
+    y and the columns are orthogonal to `null`. Filling that direction in lets Cholesky succeed.
+    """
+    solve = _solver(design.row_gram(np.ones(design.shape[1])) + np.outer(null, null))
     return _refined(lambda target: design.correlate(solve(target.T).T), design, y)
 
 

@@ -80,7 +80,7 @@ class Path:
     def debiased(self, problem: Problem) -> "Path":
         """Return the least-squares refits on the active sets."""
         design = problem.design.columns(self.columns)
-        is_wide = self.active.sum(axis=1) > problem.n_rows
+        is_wide = self.active.sum(axis=1) > problem.n_rows - problem.fit_intercept
         narrow = self.active[~is_wide].any(axis=0)
         gram = design.columns(np.flatnonzero(narrow)).gram()
         coefs = np.zeros_like(self.coefs)
@@ -90,7 +90,7 @@ class Path:
                 continue
             part, used = design.columns(np.flatnonzero(active)), active[narrow]
             if is_wide[i]:
-                coefs[i, active] = wide_least_squares(part, problem.y)
+                coefs[i, active] = wide_least_squares(part, problem.y, np.sqrt(problem.base_leverage))
             else:
                 coefs[i, active] = least_squares(part, problem.y, gram[np.ix_(used, used)])
         explained = coefs @ design.correlate(problem.y)
