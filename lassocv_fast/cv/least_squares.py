@@ -50,12 +50,15 @@ class LeastSquaresFit:
     def null_deviance(self) -> float:
         return self.problem.y_scale**2
 
+    @property
+    def _on_own_grid(self) -> Options:
+        return replace(self.options, lambdas=self.lambdas, max_df=None, progress=False)
+
     def coefficients(self) -> Coefficients:
         return in_user_units(self.problem, self.path, self.options.refits)
 
     def refit(self, kept: Bools) -> Coefficients:
-        options = replace(self.options, lambdas=self.lambdas, max_df=None, progress=False)
-        training = self.data.rows(kept)
+        options, training = self._on_own_grid, self.data.rows(kept)
         guess = None
         if options.stop_early:  # this stretch may begin far down the path
             guess = self.path.at(np.array([0])).as_guess(self.problem)
@@ -69,6 +72,12 @@ class LeastSquaresFit:
 
     def at(self, points: Ints) -> "LeastSquaresFit":
         return replace(self, path=self.path.at(points), leverages=None)
+
+    def with_leverages(self) -> "LeastSquaresFit":
+        """Return the fit with its leverages, solving it again if they have been let go."""
+        if self.leverages is not None:
+            return self
+        return replace(self, leverages=fit_path(self.problem, self._on_own_grid, None, True)[1])
 
     def join(self, later: Sequence["LeastSquaresFit"]) -> "LeastSquaresFit":
         path = Path.join([fit.path for fit in (self, *later)])
@@ -96,9 +105,14 @@ def follow(data: Data, options: Options, guess: Guess | None) -> Iterator[LeastS
         yield LeastSquaresFit(data, options, problem, path, latest, leverages)
 
 
+def formula_is_exact(problem: Problem, options: Options) -> bool:
+    """Ridge regression has no active set to change, so r / (1 − h) is its left-out residual."""
+    return is_plain_ridge(problem) and options.convention == "paper" and not options.refits
+
+
 def _needs_leverages(problem: Problem, options: Options) -> bool:
     if options.method in ("exact", "proximal"):
-        return is_plain_ridge(problem) and options.convention == "paper" and not options.refits
+        return formula_is_exact(problem, options)
     return options.method == "prefactor" or (options.method == "asymptotic" and problem.has_ridge)
 
 

@@ -1,4 +1,4 @@
-"""Ridge regression has no active set to change, so r / (1 − h) is its exact left-out residual."""
+"""Exact leave-one-out, with the short cuts that ridge regression allows."""
 
 from dataclasses import replace
 
@@ -7,7 +7,7 @@ import numpy as np
 from ..path.ridge import is_plain_ridge
 from .exact import exact
 from .fit import Outcome
-from .least_squares import LeastSquaresFit
+from .least_squares import LeastSquaresFit, formula_is_exact
 from .naive import naive
 from .prefactor import prefactor
 
@@ -16,8 +16,8 @@ def exact_or_ridge(fit: LeastSquaresFit) -> Outcome:
     """The homotopy's table has a row for each active column, so on wide data refits are faster."""
     if not is_plain_ridge(fit.problem):
         return exact(fit)
-    if fit.leverages is not None:
-        outcome = prefactor(fit)
+    if formula_is_exact(fit.problem, fit.options):
+        outcome = prefactor(fit.with_leverages())
     elif fit.problem.n_columns > 2 * fit.problem.n_rows:
         outcome = naive(fit)
     else:

@@ -142,13 +142,14 @@ def row_blocks(n_rows: int, width: int) -> list[slice]:
     return [slice(start, min(start + size, n_rows)) for start in range(0, n_rows, size)]
 
 
-def is_constant(low: Floats, high: Floats) -> Bools:
+def is_constant(low: Floats, high: Floats, least_size: float = 0.0) -> Bools:
     """Say which columns, with these least and greatest values, are constant but for rounding.
 
     Standardising would blow their rounding errors up into a predictor. Values that were once
     float32 carry its coarser rounding, but large ones of that form may well be exact counts.
+    `least_size` is for a difference, which has the rounding of its terms.
     """
-    size = np.maximum(np.abs(low), np.abs(high))
+    size = np.maximum(np.maximum(np.abs(low), np.abs(high)), least_size)
     with np.errstate(over="ignore"):
         single = (low.astype(np.float32) == low) & (high.astype(np.float32) == high)
         rounding = np.where(single & (size < 2**14), _SINGLE_ROUNDING, _DOUBLE_ROUNDING)

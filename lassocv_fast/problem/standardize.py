@@ -158,7 +158,8 @@ def _response(data: Data, weights: Floats, options: Options) -> Response:
     if not options.fit_intercept:
         return Response(np.sqrt(weights) * y, 0.0, weights)
     center = float(y[0] + weights @ (y - y[0]))  # exact if y is constant
-    varies = not is_constant(y.min(keepdims=True), y.max(keepdims=True))[0]
+    size = 0.0 if data.offset is None else np.abs(data.offset).max()  # it sets the rounding of y
+    varies = not is_constant(y.min(keepdims=True), y.max(keepdims=True), size)[0]
     return Response(np.sqrt(weights) * (y - center) * varies, center, weights)
 
 
