@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._typing import Bools
 from ..api import kfold_cv, loo_cv
 from ..coding.formula import FormulaCoding
 from ..coding.formula.coding import training_rows, with_text_labels
@@ -18,6 +17,7 @@ from ..coding.formula.operand import Operand
 from ..data.labels import check_distinct
 from ..data.per_row import agreed_index, indexes_of
 from ..data.tables import as_pandas, as_table, own_index
+from ..partitioned.route import is_dask
 from ..problem.options import check_choice
 from ..results import CVResults
 from . import arguments
@@ -40,7 +40,7 @@ def from_formula(formula: str, data: Any, *, missing: str = "raise", **options: 
         may use the caller's functions and variables. It is Python code, so never take one from a
         source that you do not trust.
     data : table
-        From pandas, polars or pyarrow, or a mapping from names to columns.
+        From pandas, polars, pyarrow or Dask, or a mapping from names to columns.
     missing : {"raise", "drop"}
         What to do with rows that lack a value that the formula uses. The notes count dropped rows.
     **options
@@ -57,6 +57,8 @@ def from_formula(formula: str, data: Any, *, missing: str = "raise", **options: 
         raise ValueError("groups needs folds, such as folds=LeaveOneGroupOut() from scikit-learn.")
     frame = sys._getframe(1)
     scope = ChainMap(dict(frame.f_locals), frame.f_globals)
+    if is_dask(data):
+        return _from_partitions(formula, data, missing, options, scope)
     table = with_text_labels(pd.DataFrame(as_table(data)))
     named = arguments.named_columns(options, table)
     syntax = _with_offset(parse(formula, table.columns, named.values()), options)
@@ -72,8 +74,36 @@ def from_formula(formula: str, data: Any, *, missing: str = "raise", **options: 
     options |= {name: values[kept] for name, values in per_row.items()}
 
     coding, inputs = _code(syntax, table[kept], caller.rows(kept), options)
-    result = (kfold_cv if "folds" in options else loo_cv)(**options | inputs)
-    return replace(result, notes=(*result.notes, *_dropped(kept)), _coding=coding)
+    return _fit(options | inputs, coding, int(kept.sum()), len(kept))
+
+
+def _from_partitions(
+    formula: str, data: Any, missing: str, options: dict[str, Any], scope: Mapping[str, Any]
+) -> CVResults:
+    from .partitioned import FormulaFrame, check_call, head_of  # this imports Dask
+
+    head = head_of(data)
+    named = arguments.named_columns(options, head)
+    syntax = _with_offset(parse(formula, head.columns, named.values()), options)
+    named.pop("offset", None)
+    call = check_call(options | implied_family(syntax.response, options.get("family")), missing)
+    caller = Caller.of(syntax.expressions, head, scope)
+    needed = [*_columns_read(syntax, head), *named.values()]
+    reader = FormulaFrame(syntax, caller.context, needed, missing)
+    reader.check_row_by_row()
+
+    table = reader.select(data)
+    survey = reader.survey(table, call)
+    coding, inputs = _code(syntax, survey.sample, caller, options)
+    table = table if survey.n_kept == survey.n_rows else table.dropna()
+    inputs |= reader.coded(table, coding, inputs) | {n: table[own] for n, own in named.items()}
+    return _fit(options | inputs, coding, survey.n_kept, survey.n_rows)
+
+
+def _fit(options: dict[str, Any], coding: FormulaCoding, n_kept: int, n_rows: int) -> CVResults:
+    result = (kfold_cv if "folds" in options else loo_cv)(**options)
+    dropped = [f"Rows dropped for missing values: {n_rows - n_kept} of {n_rows}."]
+    return replace(result, notes=(*result.notes, *dropped * (n_kept < n_rows)), _coding=coding)
 
 
 def _with_offset(syntax: Syntax, options: Mapping[str, Any]) -> Syntax:
@@ -88,11 +118,15 @@ def _with_offset(syntax: Syntax, options: Mapping[str, Any]) -> Syntax:
 
 def _needed(syntax: Syntax, table: pd.DataFrame, caller: Caller) -> dict[str, Any]:
     """Return the columns and variables that the formula reads, under names for a message."""
+    own = {name: as_pandas(v) for name, v in caller.per_row.items() if np.ndim(v) == 1}
+    return {f"Column {name!r}": table[name] for name in _columns_read(syntax, table)} | own
+
+
+def _columns_read(syntax: Syntax, table: pd.DataFrame) -> pd.Index:
     names = {name for expression in syntax.expressions for name in expression.values}
     columns = table.columns[table.columns.isin(names)]
     check_distinct(columns, owner="data")
-    own = {name: as_pandas(v) for name, v in caller.per_row.items() if np.ndim(v) == 1}
-    return {f"Column {name!r}": table[name] for name in columns} | own
+    return columns
 
 
 def _code(
@@ -118,9 +152,3 @@ def _code(
     if syntax.offsets:
         inputs["offset"] = coding.offsets(table)
     return coding, inputs | arguments.by_column(options, terms)
-
-
-def _dropped(kept: Bools) -> list[str]:
-    return (
-        [] if kept.all() else [f"Rows dropped for missing values: {np.sum(~kept)} of {len(kept)}."]
-    )

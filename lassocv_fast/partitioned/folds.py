@@ -13,7 +13,7 @@ from ..problem.options import Settings
 from .passes import add_up
 from .route import Folding
 from .rows import Piece, read_units
-from .source import Source, edges
+from .source import Source, count_rows, edges
 
 
 def with_drawn_folds(source: Source, folding: Folding, given: Settings) -> Source:
@@ -21,10 +21,10 @@ def with_drawn_folds(source: Source, folding: Folding, given: Settings) -> Sourc
 
     A unit is a row of positive weight, or a group of them. One task deals them all.
     """
-    if source.sizes is not None and not source.names & {"weights", "groups"}:
-        found: list[Any] = list(source.sizes)
-    else:
+    if source.names & {"weights", "groups"}:
         found = add_up(source, _find_units, "counting", given)
+    else:
+        found = list(source.sizes or count_rows(source.X))
     if folding.groups is None:
         own: list[Any] = [slice(*span) for span in pairwise(edges(found))]
         n_units, what = sum(found), "rows"

@@ -1,6 +1,6 @@
 """Per-row outputs, as Dask collections with the partitions of X."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import dask.array as da
 import numpy as np
 import pandas as pd
+from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
 
 from ..data.new import new_table
 from .rows import Inputs, Piece
@@ -30,16 +32,22 @@ def by_rows(
     tail = () if columns is None else (len(columns),)
     empty = np.empty((0, *tail), dtype)
     if not is_frame(source.X):
-        sizes = [np.nan] * len(source.parts) if source.sizes is None else source.sizes
-        sized = zip(source.map(partial(_unless_empty, work, empty)), sizes, strict=True)
-        chunks = [da.from_delayed(task, (size, *tail), meta=empty) for task, size in sized]
-        return da.concatenate(chunks)
+        return _as_array(source.map(partial(_unless_empty, work, empty)), source.sizes, empty)
     import dask.dataframe as dd
 
     tasks = source.map(partial(_with_index, partial(_unless_empty, work, empty), columns))
     meta = _labelled(empty, no_rows(source.X).index, columns)
     divisions = source.X.divisions if source.X.known_divisions else None
     return dd.from_delayed(tasks, meta, divisions, verify_meta=False)
+
+
+def _as_array(tasks: list[Delayed], sizes: Sequence[int] | None, empty: np.ndarray) -> da.Array:
+    """`da.concatenate` would drop the empty chunks, and so differ from X."""
+    name, tail = f"rows-{tasks[0].key}", empty.shape[1:]
+    layer = {(name, number, *[0] * len(tail)): task.key for number, task in enumerate(tasks)}
+    chunks = (np.nan,) * len(tasks) if sizes is None else tuple(sizes), *zip(tail)
+    graph = HighLevelGraph.from_collections(name, layer, tasks)
+    return da.Array(graph, name, chunks, meta=empty)
 
 
 def _unless_empty(work: Callable[[Piece], Any], empty: np.ndarray, piece: Piece) -> np.ndarray:

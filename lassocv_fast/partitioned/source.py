@@ -98,7 +98,7 @@ def cut(X: Any, others: Inputs, by_position: bool = False) -> Source:
     rest = {name: values for name, values in inputs.items() if name not in alike}
     source = _zipped(alike)
     if source.sizes is None and any(np.ndim(values) for values in rest.values()):
-        source = replace(source, sizes=_count(X))
+        source = replace(source, sizes=count_rows(X))
     for name, values in rest.items():
         if np.ndim(values):
             assert source.sizes is not None
@@ -165,7 +165,8 @@ def _known_sizes(values: Any) -> list[int] | None:
     return list(values.chunks[0])
 
 
-def _count(values: Any) -> list[int]:
+def count_rows(values: Any) -> list[int]:
+    """Return the length of each partition, from a pass of its own."""
     if is_frame(values) and values.ndim == 2 and len(values.columns):
         values = values.iloc[:, 0]  # a columnar file then gives up no more than that
     counts = [piece.shape[0] for piece in _partitions(values)]
@@ -178,7 +179,7 @@ def edges(sizes: Sequence[int]) -> list[int]:
 
 def _recut(values: Any, name: str, sizes: Sequence[int]) -> list[Any]:
     """Return the values in pieces of these sizes."""
-    own = (_known_sizes(values) or _count(values)) if is_dask(values) else [values.shape[0]]
+    own = (_known_sizes(values) or count_rows(values)) if is_dask(values) else [values.shape[0]]
     if sum(own) != sum(sizes):
         raise ValueError(f"X has {sum(sizes)} rows but {name} has {sum(own)}.")
     if not is_dask(values):

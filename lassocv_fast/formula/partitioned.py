@@ -1,0 +1,161 @@
+"""A formula on a Dask frame.
+
+One pass finds a few rows that between them have every level of every factor. The coding is learned
+from those, and then applied to each partition. So it may not depend on the rows in any other way.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dask.dataframe.dispatch import concat
+
+from ..api import Call, KFoldCall, LooCall
+from ..coding.formula import FormulaCoding, plain
+from ..coding.formula.coding import training_rows, with_text_labels
+from ..coding.formula.expression import Expression
+from ..coding.formula.operand import Operand
+from ..coding.formula.trust import check_runs_no_code
+from ..partitioned.passes import add_up
+from ..partitioned.route import refuse_left_out
+from ..partitioned.rows import Inputs, Piece
+from ..partitioned.source import cut, no_rows
+from ..problem.options import Settings, check_options
+from .arguments import complete_rows, given_per_row
+from .response import read_response
+from .syntax import Syntax
+
+_LEARNING = {"bs", "cc", "center", "cr", "cs", "poly", "scale", "standardize"}
+_MOST_LEVELS = 20_000
+
+
+def head_of(frame: Any) -> pd.DataFrame:
+    """Return a table with the frame's columns and no rows."""
+    return with_text_labels(pd.DataFrame(no_rows(frame)))
+
+
+def check_call(options: Mapping[str, Any], missing: str) -> Settings:
+    """Refuse what is left out on Dask data, before the first pass. Return the settings."""
+    folds, groups = options.get("folds"), options.get("groups")
+    if "folds" in options:
+        call: Call = KFoldCall(**options)
+        method, folds = "kfold", [] if isinstance(folds, str) else folds
+    else:
+        call, method = LooCall(**options), options.get("method")
+    refuse_left_out(check_options(call, call.family, method, guard=False)[0], folds, groups)
+    if missing == "drop" and (given := given_per_row(options)):
+        raise ValueError(
+            f'On a Dask frame missing="drop" cannot drop the same rows of {next(iter(given))}. '
+            "Make it a column of the frame, and give its name."
+        )
+    return call
+
+
+@dataclass(frozen=True, eq=False)
+class FormulaFrame:
+    """What a worker needs to read a partition of the data."""
+
+    syntax: Syntax
+    context: dict[str, Any]  # the caller's functions and constants
+    needed: list[str]  # the columns that the formula and the options name
+    missing: str
+
+    def check_row_by_row(self) -> None:
+        """Refuse an expression that might give a partition other values than the whole frame."""
+        for expression in self.syntax.expressions:
+            if _LEARNING & set(expression.functions) or not self._is_listed(expression):
+                raise ValueError(
+                    f"On a Dask frame each partition is coded by itself, but {expression.text!r} "
+                    "may depend on other rows. Only factors, arithmetic and functions such as log "
+                    "are offered there. Add it to the frame as a column."
+                )
+
+    def survey(self, frame: Any, given: Settings) -> "Survey":
+        survey = add_up(cut(frame, {}), self._survey, "levels", given)
+        if not survey.n_kept:
+            raise ValueError("data has no row with all the values that the formula needs.")
+        return survey
+
+    def select(self, frame: Any) -> Any:
+        labels = {label: str(label) for label in frame.columns if str(label) in self.needed}
+        return frame[list(labels)].rename(columns=labels)
+
+    def coded(self, frame: Any, coding: FormulaCoding, learned: Mapping[str, Any]) -> Inputs:
+        """Return X, y and any offset lazily. `learned` has them for a few rows."""
+        makers = {"X": coding, "y": self._response, "offset": coding.offsets}
+        metas = {name: learned[name].iloc[:0] for name in makers if name in learned}
+        return {
+            name: frame.map_partitions(
+                partial(_unless_empty, makers[name], meta), meta=meta, enforce_metadata=False
+            )
+            for name, meta in metas.items()
+        }
+
+    def with_every_level(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return the first row, and the first of each level of each factor."""
+        rows, wanted = training_rows(table, self.syntax.expressions, {}), np.arange(len(table)) == 0
+        for expression in self.syntax.operands:
+            if (levels := _levels(Operand(expression).learn(rows, self.context))) is not None:
+                is_first = ~levels.duplicated().to_numpy()
+                if is_first.sum() > _MOST_LEVELS:
+                    raise ValueError(
+                        f"{expression.text!r} has over {_MOST_LEVELS:,} levels, and each would be "
+                        "a column. Leave it out, or merge its levels."
+                    )
+                wanted |= is_first
+        return table[wanted]
+
+    def _is_listed(self, expression: Expression) -> bool:
+        used = {*expression.values, *expression.functions} & self.context.keys()
+        try:
+            imports = plain.of_context({name: self.context[name] for name in used}, False)[
+                "imports"
+            ]
+            check_runs_no_code([expression], {*self.needed, *used} - imports.keys(), imports)
+        except ValueError:
+            return False
+        return True
+
+    def _survey(self, piece: Piece) -> "Survey":
+        table = piece.read(self._complete)
+        return Survey(
+            self, len(piece), len(table), table if table.empty else self.with_every_level(table)
+        )
+
+    def _complete(self, inputs: Inputs) -> pd.DataFrame:
+        table = inputs["X"]
+        if self.missing == "drop" or table.empty:
+            return table.dropna()
+        return table[complete_rows(table, {f"Column {n!r}": table[n] for n in table}, self.missing)]
+
+    def _response(self, table: pd.DataFrame) -> Any:
+        rows = training_rows(table, [self.syntax.response], {})
+        return read_response(self.syntax.response, rows, self.context)
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    reader: FormulaFrame
+    n_rows: int
+    n_kept: int
+    sample: pd.DataFrame
+
+    def __add__(self, other: "Survey") -> "Survey":
+        both = concat([self.sample, other.sample])  # it joins categories as `compute` would
+        sample = both if both.empty else self.reader.with_every_level(both)
+        return Survey(self.reader, self.n_rows + other.n_rows, self.n_kept + other.n_kept, sample)
+
+
+def _levels(value: Any) -> pd.Series | None:
+    """Return each row's level, if an operand's value is a factor."""
+    metadata = getattr(value, "__formulaic_metadata__", None)
+    if metadata is not None and metadata.kind.value == "categorical":
+        return pd.Series(value.__wrapped__)
+    return value if isinstance(getattr(value, "dtype", None), pd.CategoricalDtype) else None
+
+
+def _unless_empty(make: Callable[[pd.DataFrame], Any], empty: Any, table: pd.DataFrame) -> Any:
+    return make(table) if len(table) else empty
