@@ -1,5 +1,6 @@
 """What the estimators share: their arguments, their checks of X, and the linear predictor."""
 
+import contextlib
 from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any
@@ -86,6 +87,9 @@ class BaseLOO(BaseEstimator, LooArguments):
                 f"For a model of each, wrap it in sklearn.multioutput.MultiOutput{kind}."
             )
         flat = column_or_1d(values, warn=True)
+        if flat.dtype == object and index is None and self.__sklearn_tags__().regressor_tags:
+            with contextlib.suppress(TypeError, ValueError):  # as scikit-learn's regressors do
+                flat = flat.astype(np.float64)
         if np.ma.is_masked(y):
             flat = np.where(np.ma.getmaskarray(y).ravel(), None, flat)
         return flat if index is None else pd.Series(flat, index, name=target_name(y))

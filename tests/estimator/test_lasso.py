@@ -72,3 +72,9 @@ def test_dask_data_stay_in_their_partitions(diabetes, as_frame):
         LassoLOO(cv=3).fit(X, y)
     with pytest.raises(ValueError, match="only the gaussian family"):
         PoissonLassoLOO().fit(X, y)
+
+
+def test_an_object_array_of_numerals_is_a_response(diabetes):
+    X, y = diabetes
+    spelt = LassoLOO(n_lambda=5).fit(X, y.to_numpy().astype(str).astype(object))
+    np.testing.assert_array_equal(spelt.coef_, LassoLOO(n_lambda=5).fit(X, y).coef_)
