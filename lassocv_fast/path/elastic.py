@@ -29,6 +29,7 @@ States = NDArray[np.int8]  # for each column: 0, ±1 if it is active, or ±2 at 
 
 _LARGE = 144  # active columns, up to which the kernel alone is faster
 _LONGEST_STEP = 1.3  # the ratio of two λ; a longer step is split, so that the forecast holds
+_LONGEST_WAY = 1e6  # but the steps begin no further away, as λ_max is vast if l1_ratio is near 0
 _DOUBT = 0.25  # a forecast may be out by this share of the change that it predicts
 _WEAK_RIDGE, _WEAK_FOR_DUAL = 1e-9, 1e-6  # too little to keep a factorisation well conditioned
 _REFINEMENTS = 4
@@ -115,8 +116,8 @@ class ElasticSolver:
         )
 
     def _move_to(self, lam: float) -> _Solution:
-        while (ratio := self._recent[-1].lam / lam) > _LONGEST_STEP:
-            self._solve(self._recent[-1].lam / min(ratio**0.5, _LONGEST_STEP))
+        while (ratio := min(self._recent[-1].lam / lam, _LONGEST_WAY)) > _LONGEST_STEP:
+            self._solve(lam * ratio / min(ratio**0.5, _LONGEST_STEP))
         return self._solve(lam)
 
     def _states(self, field: Floats, lam: float) -> States:

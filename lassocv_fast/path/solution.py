@@ -83,14 +83,14 @@ class Path:
         is_wide = self.active.sum(axis=1) > problem.n_rows - problem.fit_intercept
         narrow = self.active[~is_wide].any(axis=0)
         gram = design.columns(np.flatnonzero(narrow)).gram()
-        coefs = np.zeros_like(self.coefs)
+        coefs, intercept = np.zeros_like(self.coefs), np.sqrt(problem.base_leverage)
         for i, active in enumerate(self.active):
             if i and np.array_equal(active, self.active[i - 1]):
                 coefs[i] = coefs[i - 1]
                 continue
             part, used = design.columns(np.flatnonzero(active)), active[narrow]
             if is_wide[i]:
-                coefs[i, active] = wide_least_squares(part, problem.y, np.sqrt(problem.base_leverage))
+                coefs[i, active] = wide_least_squares(part, problem.y, intercept)
             else:
                 coefs[i, active] = least_squares(part, problem.y, gram[np.ix_(used, used)])
         explained = coefs @ design.correlate(problem.y)

@@ -57,6 +57,12 @@ def test_one_small_lambda_or_one_off_the_grid_gives_the_path_s_solution():
     np.testing.assert_allclose([alone.coef(), coarse.coef(lam)], [path.coef(lam)] * 2, atol=1e-12)
 
 
+def test_a_ratio_near_zero_gives_ridge_regression():
+    X, y = simulate(20, 300)
+    near, ridge = (loo_cv(X, y, l1_ratio=a, n_lambda=5, guard=False) for a in (1e-200, 0))
+    np.testing.assert_allclose(near.error, ridge.error, rtol=1e-9)
+
+
 def test_the_refit_of_more_columns_than_rows_is_the_shortest():
     X, y = simulate(15, 60)
     result = loo_cv(X, y, method="naive", debias=True, l1_ratio=0.05, lambdas=[0.5])

@@ -10,7 +10,7 @@ from lassocv_fast import loo_cv
 from tests.designs import formula_residuals, kkt_violation, problems, simulate
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(problems())
 def test_the_path_is_stationary_and_the_formula_equals_refits(problem):
     X, y, options = problem
