@@ -1,8 +1,12 @@
 """The thread pools of the BLAS libraries. NumPy's and SciPy's wheels each bring their own."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache
+from threading import Lock
 from typing import Any
+
+_CHANGING = Lock()
 
 
 @cache
@@ -18,10 +22,24 @@ def _numpy_pools() -> Any:
     return blas_pools().select(filepath=[file for file in files if "numpy" in file])
 
 
+@contextmanager
+def one_thread(pools: Any) -> Iterator[None]:
+    """Keep these pools to one thread, even while other threads do the same.
+
+    A pool that already has one is left alone. Otherwise a limit that began inside another thread's
+    would restore that 1 afterwards, for good.
+    """
+    with ExitStack() as stack:
+        with _CHANGING:
+            files = [pool.filepath for pool in pools.lib_controllers if pool.num_threads != 1]
+            if files:
+                stack.enter_context(pools.select(filepath=files).limit(limits=1))
+        yield
+
+
 def scipy_blas_alone() -> AbstractContextManager[Any]:
     """Keep NumPy's BLAS to one thread, in a loop whose heavy work is done by SciPy's.
 
     Idle threads spin for a while, so two pools that take turns would hold each other's cores.
     """
-    limit: AbstractContextManager[Any] = _numpy_pools().limit(limits=1)
-    return limit
+    return one_thread(_numpy_pools())

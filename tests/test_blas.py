@@ -1,0 +1,44 @@
+from threading import Event, Thread
+
+import pytest
+
+from lassocv_fast._blas import blas_pools, one_thread
+
+
+def thread_counts():
+    return {pool["num_threads"] for pool in blas_pools().info()}
+
+
+@pytest.fixture
+def two_threads():
+    """Set the pools from threads that then end, since the thread that sets one owns it."""
+
+    def set_counts(counts):
+        for pool, count in zip(blas_pools().lib_controllers, counts, strict=True):
+            setter = Thread(target=pool.set_num_threads, args=(count,))
+            setter.start()
+            setter.join()
+
+    before = [pool.num_threads for pool in blas_pools().lib_controllers]
+    set_counts([2] * len(before))
+    yield
+    set_counts(before)
+
+
+@pytest.mark.usefixtures("two_threads")
+def test_limits_that_overlap_give_blas_its_threads_back():
+    second_began, first_ended = Event(), Event()
+
+    def outlast_the_first():
+        with one_thread(blas_pools()):
+            second_began.set()
+            first_ended.wait()
+
+    second, before = Thread(target=outlast_the_first, daemon=True), thread_counts()
+    with one_thread(blas_pools()):
+        inside = thread_counts()
+        second.start()
+        second_began.wait()
+    first_ended.set()
+    second.join()
+    assert (inside, thread_counts()) == ({1}, before)
