@@ -3,17 +3,8 @@
 import numpy as np
 import pytest
 
-from lassocv_fast.cv.exact import (
-    CHANGED,
-    FAILED,
-    Rows,
-    Solutions,
-    leave_out_screened,
-    leave_rows_out,
-    screening,
-)
+from lassocv_fast.cv.exact import CHANGED, FAILED, Rows, Solutions, leave_rows_out
 from lassocv_fast.path.quadratic import Quadratic
-from lassocv_fast.problem.design import DenseDesign
 from tests.designs import simulate
 
 
@@ -35,7 +26,7 @@ def solved(shape, ridge=0.0, limit=np.inf):
 def assert_optimal(Z, y, solutions, rows, out):
     assert (out.status == CHANGED).any()
     assert (out.status != FAILED).all()
-    for point, coefs in enumerate(found.toarray() for found in out.coefs):
+    for point, coefs in enumerate(out.coefs):
         residuals, own = y - coefs @ Z.T, (np.arange(len(rows)), rows)
         np.testing.assert_allclose(out.residuals[point], residuals[own], atol=1e-10)
         residuals[own] = 0
@@ -55,16 +46,6 @@ def test_a_block_of_rows_needs_only_the_gram_matrix(ridge, limit):
     )
 
 
-@pytest.mark.parametrize("limit", [np.inf, 0.8])
-@pytest.mark.parametrize("ridge", [0.0, 0.5])
-def test_columns_that_screening_left_out_join_when_a_row_needs_them(ridge, limit, monkeypatch):
-    monkeypatch.setattr(screening, "_candidates", lambda found, *_: found.coefs.any(axis=0))
-    Z, y, solutions, residuals = solved((30, 400), ridge, limit)
-    out = leave_out_screened(DenseDesign(Z), solutions, residuals, np.zeros(30), keep_coefs=True)
-    assert (out.coefs[-1].toarray().any(axis=0) > solutions.coefs.any(axis=0)).any()
-    assert_optimal(Z, y, solutions, np.arange(30), out)
-
-
 @pytest.mark.parametrize("ridge", [0.0, 0.1])
 def test_one_walk_also_gives_the_residual_of_least_squares(ridge):
     Z, y, solutions, residuals = solved((30, 20), ridge)
@@ -72,6 +53,6 @@ def test_one_walk_also_gives_the_residual_of_least_squares(ridge):
     out = leave_rows_out(Z.T @ Z, solutions, rows, debias=True, keep_coefs=True)
     assert_optimal(Z, y, solutions, np.arange(30), out)
     for point, row in np.ndindex(out.status.shape):
-        A, kept = Z[:, out.coefs[point][[row]].indices], np.arange(30) != row
+        A, kept = Z[:, out.coefs[point][row] != 0], np.arange(30) != row
         expected = y[row] - A[row] @ np.linalg.lstsq(A[kept], y[kept])[0]
         assert out.debiased[point, row] == pytest.approx(expected, abs=1e-9)

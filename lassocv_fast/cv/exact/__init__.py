@@ -1,7 +1,6 @@
 """Exact leave-one-out by homotopy. docs/methods.md derives the method."""
 
 from .driver import AFFORDABLE_DF, exact, exact_cells, homotopy_cells
-from .screening import leave_out_screened
 from .solutions import CHANGED, FAILED, STABLE, Factors, LeftOut, Rows, Solutions
 from .solver import leave_rows_out
 
@@ -17,6 +16,5 @@ __all__ = [
     "exact",
     "exact_cells",
     "homotopy_cells",
-    "leave_out_screened",
     "leave_rows_out",
 ]

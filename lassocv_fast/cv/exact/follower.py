@@ -9,6 +9,8 @@ from .solutions import Factors, Solutions
 from .tableau import Tableau
 
 _DRIFT = 1e-11  # an error of the tableau, over the length of y, that forces a rebuild
+_DUAL = 1.1  # active columns to a row, beyond which the rows' space is the cheaper to work in
+_LEAST_RIDGE = 1e-4  # dividing by less would cost too many digits
 
 
 class Panel(Protocol):
@@ -27,8 +29,15 @@ class Panel(Protocol):
     @property
     def factors(self) -> Factors | None: ...
 
-    def arrays(self) -> tuple[Floats, Floats]:
-        """Return the Gram matrix of the columns, and the block of Z."""
+    @property
+    def gram(self) -> Floats: ...
+
+    @property
+    def block(self) -> Floats:
+        """Its part of Z."""
+
+    @property
+    def has_all_rows(self) -> bool: ...
 
     def name(self, row: int, columns: Ints) -> tuple[int, Ints]:
         """Return the places of a row and some columns in the whole problem."""
@@ -52,8 +61,11 @@ class Follower:
             if tableau.activate(active) and not self._has_drifted(point):
                 return True
         self._built_at = point
-        ridge = solutions.ridge[point] * self._ridged
-        return tableau.build(*self._panel.arrays(), self._panel.base_leverage, active, ridge)
+        panel, ridge = self._panel, solutions.ridge[point] * self._ridged
+        is_wide = self._ridged and panel.has_all_rows and active.sum() > _DUAL * len(tableau.room)
+        if is_wide and ridge[active].min() > _LEAST_RIDGE:
+            return tableau.build_from_rows(panel.block, panel.base_leverage, active, ridge)
+        return tableau.build(panel.gram, panel.block, panel.base_leverage, active, ridge)
 
     def _has_drifted(self, point: int) -> bool:
         """Check that the tableau, after its updates, still links two solutions of the path."""

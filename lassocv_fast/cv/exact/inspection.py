@@ -1,17 +1,20 @@
 """Prove that the columns outside a tableau stay inactive once a row is out."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..._typing import Bools, Floats, Ints
-from ...problem.design import DenseDesign, Design, row_blocks
+from ..._vectors import aligned
+from ...problem.design import DenseDesign, Design
+from .lanes import SINGLE_LANES
 from .rescale import FoldScales
+from .scan import TILE, Compressed, Outsiders, Panels, Suspects, scan_dense, scan_sparse
 from .solutions import Solutions
 
-_EPSILON = float(np.finfo(np.float32).eps)
 _SHORT = 1 - 1e-9  # a column this close to its penalty may be tied, and so belongs in the tableau
+_UNREACHABLE = 1e30  # within the range of float32
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,112 +22,103 @@ class Screen:
     """A design with what is needed to check its columns quickly."""
 
     design: Design
-    rough: Design  # a dense design as contiguous float32 columns, whose products are twice as fast
+    entries: Floats | Compressed  # in single precision, which is twice as fast
     peaks: Floats  # for each row, at least its largest entry in size
     usable: Bools
     scales: FoldScales | None  # under glmnet's convention
 
 
 def make_screen(design: Design, usable: Bools, scales: FoldScales | None = None) -> Screen:
-    peaks = np.ones(design.shape[0])
+    n_rows, n_columns = design.shape
     if not isinstance(design, DenseDesign):
-        return Screen(design, design, peaks, usable, scales)
-    rough = np.empty(design.shape, np.float32, order="F")
-    for rows in row_blocks(design.shape[0], 8 * design.shape[1]):
-        rough[rows] = design.matrix[rows]
-    peaks = np.maximum(rough.max(axis=1), -rough.min(axis=1)) * (peaks + _EPSILON)
-    return Screen(design, DenseDesign(rough), peaks, usable, scales)  # type: ignore[arg-type]
+        matrix = design.matrix
+        values, root_weights, offsets = map(
+            _single, (matrix.data, design.root_weights, design.offsets)
+        )
+        rows, starts = matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)
+        compressed = Compressed(values, rows, starts, root_weights, offsets)
+        return Screen(design, compressed, np.ones(n_rows), usable, scales)
+    entries: Any = np.zeros(n_rows * n_columns + TILE, np.float32)
+    peaks = np.zeros(n_rows)
+    columns, width = entries[:-TILE].reshape(n_columns, n_rows), max(16, 2**16 // n_rows)
+    for start in range(0, n_columns, width):  # a block at a time is turned within the cache
+        block = _single(design.matrix[:, start : start + width])
+        columns[start : start + width] = block.T
+        peaks = np.maximum(peaks, np.abs(columns[start : start + width]).max(axis=0))
+    return Screen(design, entries, 1.0001 * peaks, usable, scales)
 
 
-class Shifts(NamedTuple):
-    """What the removal of each of some rows takes off the residuals."""
-
-    vectors: Floats  # in single precision, and over the length of y
-    reach: Floats  # the furthest that this can move a correlation
-    errors: Floats  # a bound on the rounding in such a move
+def _single(values: Floats) -> Any:
+    return values.astype(np.float32)
 
 
 class Inspector:
     """Finds the columns outside a tableau that some row's solution violates.
 
-    It works in single precision and allows for the worst rounding. So it may flag a column that is
-    only close to its penalty, which costs time, but it misses none.
+    It allows for the worst rounding, and for each column's least penalty in any fold. So it may flag
+    a column that is only close to its penalty, which costs time, but it misses none.
     """
 
     def __init__(self, screen: Screen, solutions: Solutions, residuals: Floats) -> None:
         self._screen, self._solutions, self._residuals = screen, solutions, residuals
-        self._unit = solutions.scale or 1.0  # keeps float32 in range
+        self._unit = float(solutions.scale or 1.0)
         limits = _SHORT * solutions.penalties
         if screen.scales is not None:
             limits *= screen.scales.extremes[0]
         # How far each correlation can rise and fall, whichever row is out.
-        self._rise = np.where(solutions.upper > 0, limits - solutions.correlations, np.inf)
-        self._fall = np.where(solutions.lower < 0, limits + solutions.correlations, np.inf)
-        self.slack = np.minimum(self._rise, self._fall)
+        rise, fall = limits - solutions.correlations, limits + solutions.correlations
+        self._rise, self._fall = (
+            np.minimum(gap / self._unit, _UNREACHABLE) for gap in (rise, fall)
+        )
+        self._rise[:, solutions.upper <= 0] = self._fall[:, solutions.lower >= 0] = _UNREACHABLE
         self.excuse(np.flatnonzero(~screen.usable))
+        self._panels = _make_panels(screen.design.shape, 0)
+
+    def slack(self) -> Floats:
+        """Return how far each correlation is from its penalty, as λ × columns."""
+        return self._unit * np.minimum(self._rise, self._fall)
 
     def excuse(self, columns: Ints) -> None:
-        self.slack[:, columns] = np.inf
+        self._rise[:, columns] = self._fall[:, columns] = _UNREACHABLE
+        self._least_gap = np.minimum(self._rise.min(axis=1), self._fall.min(axis=1))
 
-    def suspects(self, point: int, rows: Ints, left_out: Floats) -> Bools:
-        """Say which rows can move some correlation far enough, from their two residuals alone.
+    def inspect(
+        self, point: int, rows: Ints, left_out: Floats, columns: Ints, coefs: Floats
+    ) -> tuple[Bools, Ints]:
+        """Return which of these rows are spoilt, and the columns that spoil them.
+
+        `coefs` are their solutions on `columns`. A row whose `left_out` is NaN is passed over.
+        """
+        screen, reach = self._screen, self._reach(point, rows, left_out)
+        count = np.count_nonzero(reach >= (0.0 if screen.scales else self._least_gap[point]))
+        spoilt, culprits = np.zeros(len(rows), bool), np.zeros(len(screen.usable), bool)
+        if not count:
+            return spoilt, columns[:0]
+        order, base = (-reach).argsort()[:count], self._solutions.coefs[point][columns]
+        suspects = Suspects(order, rows, left_out, coefs, base, columns, self._unit)
+        outsiders = Outsiders(self._rise[point], self._fall[point], spoilt, culprits)
+        if len(self._panels.offsets) < len(columns):
+            self._panels = _make_panels(screen.design.shape, len(columns) + 64)
+        if isinstance(screen.entries, Compressed):
+            scan_sparse(screen.entries, screen.peaks, suspects, outsiders, self._panels)
+        else:
+            scan_dense(screen.entries, screen.peaks, suspects, outsiders, self._panels)
+        return spoilt, culprits.nonzero()[0]
+
+    def _reach(self, point: int, rows: Ints, left_out: Floats) -> Floats:
+        """Return the most that each row can move a correlation, if the penalties stay as they are.
 
         The fit is a proximal map of y. So if a row's residual r becomes t, the residuals of the
         other rows move by at most √(r (t − r)), and the columns have unit length.
         """
-        if self._screen.scales is not None:
-            return np.ones(len(rows), bool)
         own = self._residuals[point, rows] / self._unit
         others = np.sqrt(np.abs(own * (left_out / self._unit - own)) + 1e-14)
-        reach = self._unit * (self._screen.peaks[rows] * np.abs(own) + others)
-        return np.asarray(1.001 * reach >= self.slack[point].min())
+        return np.asarray(1.001 * (self._screen.peaks[rows] * np.abs(own) + others))
 
-    def inspect(self, point: int, rows: Ints, shifts: Shifts) -> tuple[Bools, Ints]:
-        """Return which of these rows are spoilt, and the columns that spoil them."""
-        slack, order = self.slack[point], np.argsort(-shifts.reach)
-        vectors, reach, errors = (part[order] for part in shifts)
-        near = np.flatnonzero(slack < reach[0])
-        near = near[np.argsort(slack[near])]
-        spoilt, culprits, error = np.zeros(len(rows), bool), [near[:0]], errors.max()
-        while near.size:  # the further the columns, the fewer rows can reach them
-            count = np.count_nonzero(reach > slack[near[0]])
-            width = max(128, 2**17 // max(count, vectors.shape[1] // 2))
-            columns, near = near[:width], near[width:]
-            moves = self._screen.rough.columns(columns).correlate(vectors[:count])
-            close = moves.max(axis=0) >= (self._fall[point, columns] - error) / self._unit
-            close |= moves.min(axis=0) <= (error - self._rise[point, columns]) / self._unit
-            if close.any():
-                some, columns = order[:count], columns[close]
-                ends = self._solutions.correlations[point, columns]
-                ends = ends - self._unit * moves[:, close].astype(float)
-                violated = self._violates(point, rows[some], columns, ends, errors[:count, None])
-                spoilt[some] |= violated.any(axis=1)
-                culprits.append(columns[violated.any(axis=0)])
-        return spoilt, np.concatenate(culprits)
 
-    def shifts(self, rows: Ints, left_out: Floats, columns: Ints, changes: Floats) -> Shifts:
-        """Return how the removal of each row, which so changes the coefficients, moves the fit."""
-        used = np.flatnonzero(changes.any(axis=0))
-        changes, own = changes.take(used, axis=1), left_out / self._unit
-        changes = np.multiply(changes, 1 / self._unit, out=np.empty(changes.shape, np.float32))
-        vectors = self._screen.rough.columns(columns[used]).combine(changes)
-        diagonal = np.arange(len(rows)), rows
-        at_row, vectors[diagonal] = vectors[diagonal] + own, 0.0
-        others = np.sqrt(np.einsum("ij,ij->i", vectors, vectors), dtype=float)
-        vectors[diagonal] = at_row
-        sizes = np.abs(changes, out=changes).sum(axis=1) + np.abs(own)
-        lengths = others + np.abs(at_row)
-        errors = _EPSILON * ((len(used) + 4) * sizes + (vectors.shape[1] + 4) * lengths)
-        reach = self._screen.peaks[rows] * np.abs(at_row) + others + errors
-        return Shifts(vectors, self._unit * reach, self._unit * errors)
-
-    def _violates(
-        self, point: int, rows: Ints, columns: Ints, ends: Floats, errors: Floats
-    ) -> Bools:
-        solutions, scales = self._solutions, self._screen.scales
-        limits = _SHORT * solutions.penalties[point, columns]
-        if scales is not None:
-            block = self._screen.design.columns(columns).rows(rows).toarray()
-            limits = limits * scales.factors(rows, columns, block).l1
-        above = (ends + errors >= limits) & (solutions.upper[columns] > 0)
-        return np.asarray(above | (errors - ends >= limits) & (solutions.lower[columns] < 0))
+def _make_panels(shape: tuple[int, ...], width: int) -> Panels:
+    """Return scratch for a design of this shape, and a tableau of this width."""
+    lengths = width + 1, shape[0] + TILE, TILE
+    changes, shifts, moves = (aligned(n, SINGLE_LANES // 2).view(np.float32) for n in lengths)
+    offsets, near, starts = (np.zeros(n, np.int64) for n in (width, shape[1] + TILE, TILE))
+    return Panels(changes, shifts, moves, offsets, np.arange(shape[0] + TILE), near, starts)  # type: ignore[arg-type]

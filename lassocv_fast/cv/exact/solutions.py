@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ..._typing import Bools, Floats, Ints
 
@@ -52,7 +51,7 @@ class LeftOut(NamedTuple):
     residuals: Floats
     debiased: Floats | None  # the residuals of least squares on each row's own active set
     status: Ints  # STABLE if the row keeps the active set, else CHANGED or FAILED
-    coefs: list[sparse.csr_array] | None  # rows × columns for each λ
+    coefs: list[Floats] | None  # rows × columns for each λ
 
 
 class Factors(NamedTuple):

@@ -13,17 +13,17 @@ an active column is minus its correlation, which makes the tableau symmetric.
 
 from ..._jit import step
 
-AT_LOWER, NEGATIVE, ZERO, POSITIVE, AT_UPPER = range(-2, 3)
+AT_LOWER, NEGATIVE, ZERO, POSITIVE, AT_UPPER = -2.0, -1.0, 0.0, 1.0, 2.0
 FAR = 1e250  # stands for "no bound"
 
 
 @step
-def is_active(state: int) -> bool:
+def is_active(state: float) -> bool:
     return state * state == 1
 
 
 @step
-def bounds(state: int, penalty: float, least: float, most: float) -> tuple[float, float]:
+def bounds(state: float, penalty: float, least: float, most: float) -> tuple[float, float]:
     """Return the range of the value, for a coefficient that is limited to [least, most]."""
     if state == ZERO:
         return -penalty if least < 0 else -FAR, penalty if most > 0 else FAR
@@ -37,13 +37,13 @@ def bounds(state: int, penalty: float, least: float, most: float) -> tuple[float
 
 
 @step
-def pin(state: int, penalty: float, least: float, most: float) -> float:
+def pin(state: float, penalty: float, least: float, most: float) -> float:
     if state == AT_LOWER:
         return least
     return most if state == AT_UPPER else -state * penalty
 
 
 @step
-def held_at(coefficient: float) -> int:
+def held_at(coefficient: float) -> float:
     """Return the state of an inactive column with this coefficient."""
     return AT_UPPER * (coefficient > 0) + AT_LOWER * (coefficient < 0)

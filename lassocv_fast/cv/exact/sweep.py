@@ -2,7 +2,7 @@
 
 from ..._jit import kernel
 from ..._typing import Floats, Ints
-from ..._vectors import add_multiple, fill, subtract_rows
+from .lanes import LANES, load, store, subtract_weighted
 from .local import SINGULAR
 
 
@@ -20,20 +20,22 @@ def sweep(
     inverses, factors = scratch[len(scratch) - 2], scratch[len(scratch) - 1]
     for n in range(count):
         j, column = indices[n], scratch[n]
-        for i in range(first_row):
-            column[i] = both[j, i]
+        for i in range(0, first_row, LANES):
+            store(column, i, load(both, (j, i)))
         for i in range(first_row, len(both)):
             column[i] = both[i, j]
         for earlier in range(n):
             column[indices[earlier]] = 0.0
+            factors[earlier] = scratch[earlier, j] * inverses[earlier]
+        subtract_weighted(column, column, len(both), scratch, order[:n], factors)
         for earlier in range(n):
-            add_multiple(column, -scratch[earlier, j] * inverses[earlier], scratch[earlier])
             scratch[earlier, j] = 0.0
         if -1e-300 < column[j] < SINGULAR:
             return False
         inverses[n], column[j] = 1 / column[j], -1.0 if column[j] > 0 else 1.0
     for j in indices:
-        fill(both[j], 0.0)
+        for i in range(0, first_row, LANES):
+            store(both, (j, i), 0.0)
     for i in range(len(both)):
         if size <= i < first_row:
             continue
@@ -42,7 +44,7 @@ def sweep(
             factors[n] = scratch[n, i] * inverses[n]
             lost += factors[n] * scratch[n, i]
             both[i, indices[n]] = 0.0
-        subtract_rows(both[i, : (size + 7) & -8], scratch, order[:count], factors)
+        subtract_weighted(both[i], both[i], size, scratch, order[:count], factors)
         if i >= first_row:
             room[i - first_row] -= lost
     return True

@@ -4,8 +4,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..._typing import Bools, Floats
-from ..._vectors import aligned, padded
+from ..._vectors import aligned
 from ...problem.memory import require_memory
+from .lanes import padded
 from .local import SINGULAR
 from .sweep import sweep
 
@@ -59,6 +60,26 @@ class Tableau:
         self.active = active
         return True
 
+    def build_from_rows(
+        self, Z: Floats, base_leverage: Floats, active: Bools, ridge: Floats
+    ) -> bool:
+        """Do the same from all the rows, with a ridge D on every active column.
+
+        By Woodbury's identity I − H = (I + Z_S D⁻¹ Z_Sᵀ)⁻¹, and G⁻¹ Z_Sᵀ = D⁻¹ Z_Sᵀ (I − H).
+        """
+        self.active, scales = None, 1 / np.where(active, ridge, 1.0)
+        inside = Z.compress(active, axis=1) * np.sqrt(scales[active])
+        inverse = _inverse_root(inside @ inside.T, np.ones(len(Z)))
+        if inverse is None:
+            return False
+        vectors, diagonal = inverse @ (Z * scales), np.arange(self.size)
+        np.matmul(vectors.T.copy(), vectors, out=self.table)  # with few rows, symmetry costs time
+        self.both[diagonal, diagonal] += np.where(active, -scales, ridge)
+        np.matmul(inverse.T, vectors, out=self.own)
+        self.room[:] = np.einsum("ij,ij->j", inverse, inverse) - base_leverage
+        self.active = active
+        return True
+
     def activate(self, active: Bools) -> bool:
         """Sweep to this active set from the last one. Return False if that cannot be done."""
         if self.active is None:
@@ -91,8 +112,8 @@ class Tableau:
         self.size = size
 
     def _allocate(self, size: int) -> None:
-        self.capacity = padded(size + 1)
-        self.both = aligned(self.capacity + len(self.room), self.capacity)
+        self.capacity = padded(max(size, 1))
+        self.both = aligned(self.capacity + len(self.room), self.capacity + 8)  # an odd stride
         self._scratch = aligned(_BATCH + 2, padded(max(len(self.both), _BATCH)))
 
 

@@ -20,7 +20,8 @@ from .solver import WholePanel, solve_block
 from .tableau import require_room
 
 _BLOCK = 1024  # rows
-_SCREENED_SPAN, _SHORTEST_SPAN = 8, 12  # values of λ
+_SPAN = 12  # values of λ, on average
+_ENOUGH_TILES = 6  # where a longer span costs no more columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,12 +98,21 @@ def cut(shared: Unscreened | Screen, df: Ints, n_rows: int) -> list[tuple[slice,
     """Return the λ and the rows of each tile, the dearest first so that workers end together."""
     width = len(shared.columns) if isinstance(shared, Unscreened) else 0
     # A block of rows carries its own copy of the tableau, so it should outweigh it.
-    blocks = _split(n_rows, max(_BLOCK, 2 * int(df.max()), width))
-    length = max(_SHORTEST_SPAN, len(df) * len(blocks) // 6) if width else _SCREENED_SPAN
-    return [(span, block) for span in _split(len(df), length) for block in blocks][::-1]
+    n_blocks = _count(n_rows, max(_BLOCK, 2 * int(df.max()), width))
+    n_spans = _count(max(len(df), _SPAN + 1), _SPAN)
+    if width:
+        n_spans = -(-min(n_spans, _ENOUGH_TILES) // n_blocks)
+    spans, blocks = _split(1 + 2 * df / (df.mean() + 1), n_spans), _split(np.ones(n_rows), n_blocks)
+    return [(span, block) for span in spans for block in blocks][::-1]
 
 
-def _split(count: int, most: int) -> list[slice]:
-    """Return slices of nearly equal length."""
-    edges = np.linspace(0, count, -(-count // most) + 1).astype(int)
-    return [slice(*pair) for pair in pairwise(edges)]
+def _count(length: int, most: int) -> int:
+    """Return how many parts to make: one, or an even number."""
+    return 1 if length <= most else 2 * -(-length // (2 * most))
+
+
+def _split(costs: Floats, count: int) -> list[slice]:
+    """Return at most `count` slices of nearly equal cost."""
+    middles = np.cumsum(costs) - costs / 2
+    edges = np.unique(np.searchsorted(middles, np.linspace(0, costs.sum(), count + 1)))
+    return [slice(*pair) for pair in pairwise(edges.tolist())]

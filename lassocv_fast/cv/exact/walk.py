@@ -7,109 +7,130 @@ meets a bound changes state, which changes the goals, and the walk goes on.
 
 from ..._jit import step
 from ..._typing import Floats
-from .local import SINGULAR, Records, pivot, place
-from .states import FAR, ZERO, bounds, held_at, is_active
+from .lanes import LANES, at_most, first_lane, larger, largest, load, repeat, smaller, store
+from .local import (
+    GOAL,
+    LEAST,
+    LOWER,
+    MOST,
+    PENALTY,
+    PIN,
+    SINGULAR,
+    STATE,
+    UPPER,
+    VALUE,
+    pivot,
+    place,
+)
+from .states import FAR, POSITIVE, ZERO, bounds, held_at, is_active
 
 ARRIVED, STUCK = -1, -2
+_STEEP = 1e4  # a goal that is barely out of bounds starts at most this many times as far inside
 _DEPENDENT = 1e-6  # a squared distance that is too small to show that a solution is unique
 
 
 @step
-def excess(member: Records) -> float:
-    """Return how far the goal is out of bounds; it is negative if the goal is within them."""
-    return float(max(member.goal - member.upper, member.lower - member.goal))
+def set_out(members: Floats, size: int) -> None:
+    """Start each value at its goal, or if that is out of bounds, as far inside them as the worst.
+
+    So the members change state in the order of their violations.
+    """
+    excess = repeat(0.0)
+    for i in range(0, size, LANES):
+        goal = load(members, (GOAL, i))
+        excess = larger(excess, goal - load(members, (UPPER, i)))
+        excess = larger(excess, load(members, (LOWER, i)) - goal)
+    worst = largest(excess)
+    for i in range(0, size, LANES):
+        goal, lower = load(members, (GOAL, i)), load(members, (LOWER, i))
+        upper = load(members, (UPPER, i))
+        beyond = larger(larger(goal - upper, lower - goal), 0.0)
+        inset = smaller(smaller(_STEEP * beyond, worst), 0.5 * (upper - lower))
+        store(members, (VALUE, i), smaller(larger(goal, lower + inset), upper - inset))
 
 
 @step
-def set_out(members: Records, size: int) -> None:
-    """Start each value at its goal, or if that is out of bounds, somewhat inside them."""
-    worst = 0.0
-    for i in range(1, size):
-        worst = max(worst, excess(members[i]))
-    for i in range(size):
-        member = members[i]
-        inset = min(worst, 0.5 * (member.upper - member.lower)) if excess(member) > 0 else 0.0
-        member.value = min(max(member.goal, member.lower + inset), member.upper - inset)
-
-
-@step
-def advance(members: Records, size: int, tolerance: float) -> int:
+def advance(members: Floats, size: int, tolerance: float) -> int:
     """Move on until a member meets a bound, and return it. Return ARRIVED if none will."""
-    first, share = ARRIVED, 1.0
-    for i in range(size):
-        member = members[i]
-        beyond = excess(member)
-        if beyond > tolerance:
-            distance = max(abs(member.goal - member.value), beyond)
-            if distance - beyond < share * distance or first == ARRIVED:
-                first, share = i, 1 - beyond / distance
-    for i in range(size):
-        members[i].value += share * (members[i].goal - members[i].value)
+    first, most_left = ARRIVED, 0.0
+    for i in range(0, size, LANES):
+        goal, value = load(members, (GOAL, i)), load(members, (VALUE, i))
+        beyond = larger(goal - load(members, (UPPER, i)), load(members, (LOWER, i)) - goal)
+        beyond = larger(beyond - tolerance, 0.0)
+        left = beyond / larger(larger(goal - value, value - goal), beyond + tolerance)
+        most = largest(left)  # the share of the way that is left when the bound is met
+        if most > most_left:
+            first, most_left = i + first_lane(at_most(repeat(most), left)), most
+    for i in range(0, size, LANES):
+        goal = load(members, (GOAL, i))
+        store(members, (VALUE, i), goal - most_left * (goal - load(members, (VALUE, i))))
     return first
 
 
 @step
-def side_passed(member: Records) -> int:
-    return 1 if member.goal > member.upper else -1
+def side_passed(members: Floats, j: int) -> float:
+    return 1.0 if members[GOAL, j] > members[UPPER, j] else -1.0
 
 
 @step
 def trade(
-    matrix: Floats, members: Records, size: int, j: int, state: int
+    matrix: Floats, members: Floats, size: int, j: int, state: float
 ) -> tuple[int, float, float]:
     """Move weight onto member j, which depends on the active ones, until a coefficient is stopped.
 
     This leaves the fit as it is. Return the member that is stopped, its bound, and the weight.
     """
-    new, side = members[j], side_passed(members[j])
-    lower, upper = bounds(state, new.penalty, new.least, new.most)
+    side = side_passed(members, j)
+    lower, upper = bounds(state, members[PENALTY, j], members[LEAST, j], members[MOST, j])
     first, end = j, upper if side > 0 else lower
-    length = side * (end - new.pin)
+    length = side * (end - members[PIN, j])
     for i in range(size):
-        member, rate = members[i], -side * matrix[j, i]
-        if is_active(member.state) and rate * rate > -2 * SINGULAR * matrix[i, i]:
-            bound = member.upper if rate > 0 else member.lower
-            reach = max((bound - member.value) / rate, 0.0)
+        rate = -side * matrix[j, i]
+        if is_active(members[STATE, i]) and rate * rate > -2 * SINGULAR * matrix[i, i]:
+            bound = members[UPPER if rate > 0 else LOWER, i]
+            reach = (bound - members[VALUE, i]) / rate
             if abs(bound) < FAR and reach < length:
-                first, end, length = i, bound, reach
+                first, end, length = i, bound, reach * (reach > 0)
     if abs(end) < FAR:
-        for i in range(size):
-            members[i].value -= side * length * matrix[j, i] * is_active(members[i].state)
+        for i in range(0, size, LANES):  # the inactive members' entries are zero but for rounding
+            moved = load(members, (VALUE, i)) - side * length * load(matrix, (j, i))
+            store(members, (VALUE, i), moved)
     return first, end, side * length
 
 
 @step
-def walk(matrix: Floats, members: Records, size: int, tolerance: float) -> int:
+def walk(matrix: Floats, members: Floats, size: int, tolerance: float) -> int:
     """Return ARRIVED, or STUCK, or a member that can enter only in place of some non-member."""
     set_out(members, size)
     for _ in range(16 * size + 32):
         j = advance(members, size, tolerance)
         if j == ARRIVED:
             return ARRIVED
-        member, side = members[j], side_passed(members[j])
-        if is_active(member.state):
-            pivot(matrix, members, size, j, held_at(member.upper if side > 0 else member.lower))
-            continue
-        state, moved = side if member.state == ZERO else -side, 0.0
-        if matrix[j, j] < SINGULAR:
+        side, moved = side_passed(members, j), 0.0
+        state = side if members[STATE, j] == ZERO else -side
+        if is_active(members[STATE, j]):
+            state = held_at(members[UPPER if side > 0 else LOWER, j])
+        elif matrix[j, j] < SINGULAR:
             first, end, moved = trade(matrix, members, size, j, state)
             if abs(end) >= FAR:
                 return j
             if first == j:  # it has crossed its whole range, and is held at the other end
-                for i in range(size):
-                    members[i].goal -= matrix[j, i] * (end - member.pin)
-                place(member, held_at(end))
+                for i in range(0, size, LANES):
+                    store(
+                        members, (GOAL, i), load(members, (GOAL, i)) - moved * load(matrix, (j, i))
+                    )
+                place(members, j, held_at(end))
                 continue
             pivot(matrix, members, size, first, held_at(end))
             if matrix[j, j] < SINGULAR:
                 return STUCK
         pivot(matrix, members, size, j, state)
-        member.value += moved
+        members[VALUE, j] += moved
     return STUCK
 
 
 @step
-def is_in_doubt(matrix: Floats, members: Records, size: int, margin: float, debias: bool) -> bool:
+def is_in_doubt(matrix: Floats, members: Floats, size: int, margin: float, debias: bool) -> bool:
     """Say whether the row's prediction may not be unique. This spoils the tableau.
 
     That takes columns which end on a bound and bear on the prediction. If they are independent of
@@ -119,11 +140,11 @@ def is_in_doubt(matrix: Floats, members: Records, size: int, margin: float, debi
         if matrix[i, i] < -1 / SINGULAR:  # a pivot was rounding error
             return True
     for i in range(1, size):
-        member = members[i]
-        if min(member.upper - member.value, member.value - member.lower) < margin:
-            bears = abs(matrix[0, i]) > 1e-8
-            if bears and (debias or (not is_active(member.state) and matrix[i, i] < _DEPENDENT)):
+        value = members[VALUE, i]
+        if members[UPPER, i] - value < margin or value - members[LOWER, i] < margin:
+            dependent = matrix[i, i] < _DEPENDENT and not is_active(members[STATE, i])
+            if abs(matrix[0, i]) > 1e-8 and (debias or dependent):
                 return True
             if matrix[i, i] >= _DEPENDENT:
-                pivot(matrix, members, size, i, 1)
+                pivot(matrix, members, size, i, POSITIVE)
     return False
