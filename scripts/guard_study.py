@@ -16,13 +16,14 @@ import numpy as np
 from lassocv_fast import ApproximationWarning, loo_cv
 
 LOSS, MOST_SILENT_LOSSES = 0.1, 0.03
+CAUSES = "missed a better", "too optimistic", "effective rows"
 SHAPES = (40, 300), (60, 500), (60, 500), (80, 200), (100, 1000), (150, 400)
 SPREADS = 0.0, 0.0, 0.0, 0.0, 0.5, 1.0, 2.0, 3.0  # of the logarithms of the weights
 
 
 class Run(NamedTuple):
     weighted: bool
-    warned: bool
+    warning: str  # empty if there was none
     excess: float  # of the exact error at the chosen λ over the least, as a share
 
 
@@ -49,15 +50,15 @@ def run(seed: int, method: str = "prefactor") -> Run:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         chosen = loo_cv(**problem, method=method).index_min
-    warned = any(issubclass(warning.category, ApproximationWarning) for warning in caught)
+    said = "".join(str(one.message) for one in caught if one.category is ApproximationWarning)
     exact = loo_cv(**problem, method="exact").mse
-    return Run(problem["weights"] is not None, warned, exact[chosen] / exact.min() - 1)
+    return Run(problem["weights"] is not None, said, exact[chosen] / exact.min() - 1)
 
 
 def describe(name: str, runs: list[Run]) -> float:
     """Print a line about these runs, and return the share of the unwarned ones that lose."""
-    silent = [run.excess > LOSS for run in runs if not run.warned]
-    warned = [run.excess <= LOSS for run in runs if run.warned]
+    silent = [run.excess > LOSS for run in runs if not run.warning]
+    warned = [run.excess <= LOSS for run in runs if run.warning]
     share = sum(silent) / max(len(silent), 1)
     print(
         f"{name}: {len(runs)} runs. Of {len(silent)} with no warning, {sum(silent)} lose "
@@ -77,6 +78,11 @@ def main() -> int:
     runs = [run(seed, arguments.method) for seed in seeds]
     describe("unweighted", [run for run in runs if not run.weighted])
     describe("weighted", [run for run in runs if run.weighted])
+    for cause in CAUSES:
+        excesses = [run.excess for run in runs if cause in run.warning]
+        print(
+            f"'{cause}': {len(excesses)} warnings, {sum(np.greater(excesses, LOSS))} with a loss."
+        )
     return int(describe("all", runs) >= MOST_SILENT_LOSSES)
 
 

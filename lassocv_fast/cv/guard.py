@@ -1,44 +1,184 @@
-"""Catch the false minimum that both approximations can show near saturation."""
+"""Hold an approximation's choice of λ to a better method, at the few λ where it may be wrong."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._typing import Floats, Ints
+from ..measures import MEASURES
+from ..path.ridge import is_plain_ridge
+from ..problem import Options
 from ..selection import Curve
 from .exact import AFFORDABLE_DF
 from .fit import Fit, Outcome, score
 
+_FEWEST_ROWS = 20  # effective ones
+_LOSS = 0.1  # the excess error of a choice that the rivals are picked to reveal
+_NOTICED = 0.07  # and the excess over a rival that is reported, as the best λ may lie between them
+_MOST_RIVALS = 2
+_SPACING = 0.025  # their least distance apart, as a share of the grid
+_BUDGET = 4e7  # in the units of `_work`; a few hundredths of a second
+_REFIT_WORK = 300  # how much dearer a refit is than a homotopy
+
 
 class ApproximationWarning(UserWarning):
-    """The approximate error at `lambda_min` is too low, or too costly to check.
+    """The approximate curve may have chosen λ badly, or there was no way to check it.
 
     Use `method="exact"`. To switch the check off, pass `guard=False`.
     """
 
 
-def check_minimum(
-    fit: Fit, outcome: Outcome, curve: Curve, reference: Callable[[Any], Outcome]
-) -> str | None:
-    """Compare the approximation with the exact error at its minimum. Return any complaint."""
-    best, n_rows = curve.index_min, fit.problem.n_rows
-    df, method = int(fit.df[best]), fit.options.method
-    if 3 * df <= n_rows or not np.isfinite(curve.loss[best]):
+class Choice(NamedTuple):
+    """An approximate curve, and what the guard needs to know of its problem."""
+
+    options: Options
+    lambdas: Floats
+    df: Ints
+    curve: Curve
+    n_rows: int
+    effective_rows: float
+
+
+def effective_rows(weights: Floats) -> float:
+    """Return the number of equally weighted rows that would give a mean the same variance."""
+    return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def too_few_rows(n_rows: int, n_effective: float) -> str | None:
+    """Say so if uneven weights leave too few rows for any method."""
+    if n_effective >= min(_FEWEST_ROWS, n_rows / 2):
         return None
-    lam = fit.lambdas[best]
-    where = f"At lambda_min = {lam:.4g} the model has {df} variables for {n_rows} rows"
-    if df > AFFORDABLE_DF:
-        return (
-            f"{where}, where method={method!r} can show a false minimum, and it is too large to "
-            'check automatically. Confirm the choice with kfold_cv or method="exact".'
-        )
-    exact = score(fit, reference(fit.at(np.array([best]))).predictions).loss[0]
-    if exact <= curve.loss[best] + curve.se[best]:
-        return None
-    unit = 0.5 if fit.options.measure == "mse" else 1.0  # the paper's ε
     return (
-        f"{where}, and method={method!r} is too optimistic: it gives an error of "
-        f"{unit * curve.loss[best]:.4g} ± {unit * curve.se[best]:.2g}, "
-        f"but the exact error is {unit * exact:.4g}. "
-        'The minimum may be false. Use method="exact".'
+        f"The weights are so uneven that the {n_rows} rows count as only {n_effective:.1f} "
+        "effective rows, (Σw)²/Σw². That is too few to trust the curve or its error bars."
     )
+
+
+def check_minimum(
+    fit: Fit,
+    outcome: Outcome,
+    curve: Curve,
+    reference: Callable[[Any], Outcome],
+    refits: bool = False,
+) -> str | None:
+    """Return any complaint about the curve's minimum. `refits` says that the reference does so."""
+    problem = fit.problem
+    rows = problem.n_rows, effective_rows(problem.weights)
+    choice = Choice(fit.options, fit.lambdas, fit.df, curve, *rows)
+    if fit.options.method == "prefactor" and is_plain_ridge(problem):  # no active set can change
+        return too_few_rows(*rows)
+
+    def exact_losses(points: Ints) -> Floats:
+        return score(fit, reference(fit.at(points)).predictions).loss
+
+    return judge(choice, exact_losses, _BUDGET / _REFIT_WORK if refits else _BUDGET)
+
+
+def judge(
+    choice: Choice, exact_losses: Callable[[Ints], Floats], budget: float = _BUDGET
+) -> str | None:
+    """Do the same, given a way to get the exact curve at some increasing points."""
+    if complaint := too_few_rows(choice.n_rows, choice.effective_rows):
+        return f'{complaint} The approximation adds errors of its own: use method="exact".'
+    best, (loss, se) = choice.curve.index_min, choice.curve
+    if not np.isfinite(loss[best]):
+        return None
+    is_large = 3 * choice.df[best] > choice.effective_rows
+    if is_large and choice.df[best] > AFFORDABLE_DF:
+        return (
+            f"{_where(choice)}, where method={choice.options.method!r} can show a false minimum, "
+            "and it is too large to check automatically. Confirm the choice with kfold_cv or "
+            'method="exact".'
+        )
+    points = np.sort([best, *_rivals(choice, budget)])
+    if len(points) == 1 and not is_large:
+        return None
+    exact = np.full(len(loss), np.inf)
+    exact[points] = exact_losses(points)
+    rival = int(exact.argmin())
+    if is_large and exact[best] > loss[best] + se[best]:
+        return _too_optimistic(choice, exact[best])
+    if exact[best] - exact[rival] > max(_NOTICED * _error(choice, exact)[rival], 0.1 * se[best]):
+        return _beaten(choice, exact, rival)
+    return None
+
+
+def _error(choice: Choice, loss: Floats) -> Floats:
+    """Return a loss on a scale where 0 is perfect."""
+    return loss + MEASURES[choice.options.measure].of_pairs
+
+
+def _doubt(choice: Choice) -> Floats:
+    """Return how far the logarithm of the approximate error may be from the exact one's.
+
+    This is about twice its standard deviation in simulations. Unequal leverages add to it.
+    """
+    share = np.minimum(choice.df / choice.n_rows, 0.9)
+    doubt = 12 * np.sqrt(share) / ((1 - share) * choice.effective_rows)
+    return np.asarray(doubt if choice.options.method == "prefactor" else 2 * doubt)
+
+
+def _work(choice: Choice) -> Floats:
+    """Return a measure of the time that the exact error takes at each λ."""
+    share = np.minimum(choice.df / choice.n_rows, 0.9)
+    return np.asarray(choice.n_rows * (choice.df + 10.0) ** 2 / (1 - share))
+
+
+def _rivals(choice: Choice, budget: float) -> list[int]:
+    """Return some λ that could be clearly better than the minimum: spread out, and low."""
+    best, points = choice.curve.index_min, np.arange(len(choice.df))
+    error, doubt, work = _error(choice, choice.curve.loss), _doubt(choice), _work(choice)
+    if error[best] <= 0:
+        return []
+    # Near saturation the formula says nothing, so the curve may go on as low as it has been.
+    saturated = choice.df > 0.9 * choice.n_rows
+    error = np.where(saturated, np.minimum.accumulate(np.where(saturated, np.inf, error)), error)
+    is_open = (1 + _LOSS) * error * np.exp(-doubt) < error[best] * np.exp(doubt[best])
+    distance, rivals = np.abs(points - best), list[int]()
+    budget -= work[best]
+    while len(rivals) < _MOST_RIVALS:
+        is_open &= (distance > _SPACING * len(points)) & (work <= budget)
+        if not is_open.any():
+            break
+        rival = int(np.argmax(is_open * np.sqrt(distance) * (error[best] / error) ** 2))
+        rivals.append(rival)
+        distance, budget = np.minimum(distance, np.abs(points - rival)), budget - work[rival]
+    return rivals
+
+
+def _where(choice: Choice) -> str:
+    best = choice.curve.index_min
+    return (
+        f"At lambda_min = {choice.lambdas[best]:.4g} the model has {choice.df[best]} variables "
+        f"for {choice.n_rows} rows"
+    )
+
+
+def _shown(choice: Choice, loss: float) -> float:
+    """Return a loss as results show it. For the MSE that is the paper's ε."""
+    measure = choice.options.measure
+    return loss / 2 if measure == "mse" else MEASURES[measure].sign * loss
+
+
+def _too_optimistic(choice: Choice, exact: float) -> str:
+    loss, se = (_shown(choice, values[choice.curve.index_min]) for values in choice.curve)
+    given = "a score" if _noun(choice) == "score" else "an error"
+    return (
+        f"{_where(choice)}, and method={choice.options.method!r} is too optimistic: it gives "
+        f"{given} of {loss:.4g} ± {abs(se):.2g}, but the exact {_noun(choice)} is "
+        f'{_shown(choice, exact):.4g}. The minimum may be false. Use method="exact".'
+    )
+
+
+def _beaten(choice: Choice, exact: Floats, rival: int) -> str:
+    return (
+        f"{_where(choice)}, and method={choice.options.method!r} has missed a better λ: the exact "
+        f"{_noun(choice)} is {_shown(choice, exact[choice.curve.index_min]):.4g} there, but "
+        f"{_shown(choice, exact[rival]):.4g} at λ = {choice.lambdas[rival]:.4g}, with "
+        f'{choice.df[rival]} variables. Use method="exact".'
+    )
+
+
+def _noun(choice: Choice) -> str:
+    return "score" if MEASURES[choice.options.measure].of_pairs else "error"

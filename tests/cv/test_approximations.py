@@ -1,12 +1,11 @@
-import warnings
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from scipy import sparse
 
-from lassocv_fast import ApproximationWarning, loo_cv
-from lassocv_fast.cv import guard, prefactor, run
+from lassocv_fast import loo_cv
+from lassocv_fast.cv import prefactor, run
 from tests.datasets import load
 from tests.designs import design, formula_residuals, problems, simulate, word_counts
 
@@ -99,39 +98,6 @@ def test_prefactor_is_exact_for_ridge_regression():
     options = {"l1_ratio": 0.0, "lambdas": [10, 1, 0.1]}
     naive = loo_cv(X, y, method="naive", **options)
     np.testing.assert_allclose(loo_cv(X, y, **options).cv_residuals, naive.cv_residuals, atol=1e-9)
-
-
-def test_the_guard_fires_for_asymptotic_alone_and_can_be_switched_off(supernova_table):
-    with pytest.warns(ApproximationWarning, match="exact error is 0.02417") as caught:
-        result = loo_cv(*supernova_table, method="asymptotic")
-    assert caught[0].filename == __file__
-    assert "too optimistic" in " ".join(str(result.summary()).split())
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        assert not loo_cv(*supernova_table).notes
-        assert not loo_cv(*supernova_table, method="asymptotic", guard=False).notes
-
-
-@pytest.mark.parametrize("method", ["prefactor", "asymptotic"])
-def test_the_guard_follows_its_rule(method):
-    verdicts = set()
-    for seed in range(40):
-        X, y = simulate(45, 400, seed, n_true=8)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            result = loo_cv(X, y, method=method, n_lambda=30)
-        best = list(result.lambdas).index(result.lambda_min)
-        exact = loo_cv(X, y, method="exact", lambdas=[result.lambda_min]).error[0]
-        expected = 3 * result.df_min > 45 and exact > result.error[best] + result.error_se[best]
-        assert bool(caught) == expected
-        verdicts.add(bool(caught))
-    assert verdicts == {True, False}
-
-
-def test_the_guard_says_when_the_model_is_too_large_to_check(monkeypatch):
-    monkeypatch.setattr(guard, "AFFORDABLE_DF", 3)
-    with pytest.warns(ApproximationWarning, match="too large to check"):
-        loo_cv(*simulate(20, 40), lambdas=[0.05])
 
 
 @pytest.mark.parametrize("method", ["prefactor", "asymptotic"])

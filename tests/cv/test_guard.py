@@ -1,0 +1,110 @@
+import warnings
+
+import numpy as np
+import pytest
+
+from lassocv_fast import ApproximationWarning, loo_cv
+from lassocv_fast.cv import guard
+from scripts import guard_study
+from tests.designs import simulate
+
+
+def complaint(*data, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = loo_cv(*data, **options)
+    return result, "".join(str(warning.message) for warning in caught)
+
+
+@pytest.fixture
+def checked(monkeypatch):
+    """The df at the points that each run's guard has solved exactly."""
+    judge, seen = guard.judge, []
+
+    def watching(choice, exact_losses, budget):
+        return judge(choice, lambda at: seen.append(choice.df[at]) or exact_losses(at), budget)
+
+    monkeypatch.setattr(guard, "judge", watching)
+    return seen
+
+
+def test_it_fires_for_asymptotic_alone_and_can_be_switched_off(supernova_table):
+    with pytest.warns(ApproximationWarning, match="exact error is 0.02417") as caught:
+        result = loo_cv(*supernova_table, method="asymptotic")
+    assert caught[0].filename == __file__
+    assert "too optimistic" in " ".join(str(result.summary()).split())
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert not loo_cv(*supernova_table).notes
+        assert not loo_cv(*supernova_table, method="asymptotic", guard=False).notes
+
+
+@pytest.mark.parametrize("method", ["prefactor", "asymptotic"])
+def test_what_it_says_is_true_of_the_exact_curve(method):
+    verdicts = set()
+    for seed in range(25):
+        X, y = simulate(45, 400, seed, n_true=8)
+        result, said = complaint(X, y, method=method, n_lambda=30)
+        best, exact = result.index_min, loo_cv(X, y, method="exact", n_lambda=30).error
+        too_low = 3 * result.df_min > 45 and exact[best] > (result.error + result.error_se)[best]
+        assert ("too optimistic" in said) == too_low
+        if "missed a better" in said:
+            assert any(f"but {error:.4g} at" in said for error in exact[exact < exact[best] / 1.07])
+        verdicts.add((too_low, bool(said)))
+    assert verdicts == {(True, True), (False, True), (False, False)}
+
+
+def test_a_run_without_a_warning_seldom_chooses_badly():
+    runs = [guard_study.run(seed) for seed in range(40)]
+    silent = [run.excess for run in runs if not run.warning]
+    assert sum(run.excess > 0.1 for run in runs) > 5
+    assert len(silent) > 12
+    assert max(silent) < 0.1
+
+
+def test_very_uneven_weights_leave_too_few_effective_rows():
+    X, y = simulate(80, 200)
+    weights = np.exp(3 * np.random.default_rng(0).normal(size=80))
+    count = weights.sum() ** 2 / np.sum(weights**2)
+    with pytest.warns(ApproximationWarning, match=f"80 rows count as only {count:.1f} effective"):
+        loo_cv(X, y, weights=weights, n_lambda=10)
+    assert "effective" not in complaint(X, y, weights=np.linspace(1, 3, 80), n_lambda=10)[1]
+    assert "effective" not in complaint(X[:8], y[:8], n_lambda=10)[1]
+
+
+def test_it_says_when_the_model_is_too_large_to_check(monkeypatch):
+    monkeypatch.setattr(guard, "AFFORDABLE_DF", 3)
+    with pytest.warns(ApproximationWarning, match="too large to check"):
+        loo_cv(*simulate(20, 40), lambdas=[0.05])
+
+
+@pytest.mark.parametrize(("shape", "l1_ratio"), [((500, 30), 1), ((30, 100), 0)])
+def test_it_does_no_work_where_the_formula_is_safe(shape, l1_ratio, checked):
+    assert complaint(*simulate(*shape), l1_ratio=l1_ratio)[1] == ""
+    assert not checked
+
+
+def test_rivals_are_checked_only_within_the_budget(checked, monkeypatch):
+    X, y = simulate(45, 400, n_true=8)
+    complaint(X, y, method="asymptotic")
+    monkeypatch.setattr(guard, "_BUDGET", 0)
+    result, _ = complaint(X, y, method="asymptotic")
+    assert [len(df) for df in checked] == [3, 1]
+    assert checked[1] == result.df_min
+
+
+@pytest.mark.parametrize(
+    ("family", "measure"),
+    [("binomial", "deviance"), ("binomial", "auc"), ("poisson", "deviance"), ("cox", "C")],
+)
+def test_it_holds_other_families_to_their_better_method(family, measure):
+    for seed in range(30):
+        X, eta = simulate(40, 150, seed, n_true=10, noise=0.3)
+        y = {"binomial": eta > 0, "poisson": np.round(np.exp(eta / 3))}
+        y["cox"] = np.c_[np.exp(-eta), np.arange(40) % 4 > 0]
+        options = {"family": family, "measure": measure, "n_lambda": 20}
+        result, said = complaint(X, y[family], method="prefactor", **options)
+        if said:
+            break
+    better = loo_cv(X, y[family], method="proximal", **options)
+    assert f" is {better.cvm[result.index_min]:.4g}" in said
