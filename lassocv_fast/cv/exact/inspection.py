@@ -55,7 +55,7 @@ def _single(values: Floats) -> Any:
 class Inspector:
     """Finds the columns outside a tableau that some row's solution violates.
 
-    It allows for the worst rounding, and for each column's least penalty in any fold. So it may flag
+    It allows for the worst rounding, and for a column's least penalty in any fold. So it may flag
     a column that is only close to its penalty, which costs time, but it misses none.
     """
 

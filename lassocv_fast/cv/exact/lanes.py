@@ -1,6 +1,6 @@
 """A short vector of floats that kernels hold in registers, and compute with as with a number.
 
-The loops that the compiler vectorises by itself spend their time on the remainder when they run over
+The loops that the compiler vectorises by itself spend their time on the remainder when they cover
 a few dozen values, and cannot keep a tile of sums in registers. Arrays that are read in lanes must
 be contiguous and `padded`, as no bounds are checked.
 """
