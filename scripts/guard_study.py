@@ -49,10 +49,11 @@ def run(seed: int, method: str = "prefactor") -> Run:
     problem = draw_problem(seed)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        chosen = loo_cv(**problem, method=method).index_min
+        chosen = loo_cv(**problem, method=method).lambda_min
     said = "".join(str(one.message) for one in caught if one.category is ApproximationWarning)
-    exact = loo_cv(**problem, method="exact").mse
-    return Run(problem["weights"] is not None, said, exact[chosen] / exact.min() - 1)
+    exact = loo_cv(**problem, method="exact")
+    excess = exact.mse[np.abs(exact.lambdas - chosen).argmin()] / exact.mse.min() - 1
+    return Run(problem["weights"] is not None, said, excess)
 
 
 def describe(name: str, runs: list[Run]) -> float:

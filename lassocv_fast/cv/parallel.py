@@ -4,21 +4,14 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, nullcontext
-from functools import cache
 from typing import Any, TypeVar
 
+from .._blas import blas_pools, one_thread
 from .._progress import progress_bar
 from ..problem import Options
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
-
-
-@cache
-def _blas() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas")
 
 
 def sparing_blas(shape: tuple[int, ...]) -> AbstractContextManager[Any]:
@@ -27,7 +20,7 @@ def sparing_blas(shape: tuple[int, ...]) -> AbstractContextManager[Any]:
     OpenBLAS's threads spin for longer after a product than such a problem takes, and would hold the
     cores that the tasks are to run on.
     """
-    return _blas().limit(limits=1) if math.prod(shape) < 100_000 else nullcontext()
+    return one_thread(blas_pools()) if math.prod(shape) < 100_000 else nullcontext()
 
 
 def run_tasks(
@@ -42,11 +35,11 @@ def run_tasks(
     if len(tasks) == 1:
         yield tasks[0], work(tasks[0])
         return
-    n_threads = min((pool["num_threads"] for pool in _blas().info()), default=1)
+    n_threads = min((pool["num_threads"] for pool in blas_pools().info()), default=1)
     n_jobs = options.n_jobs or _configured_jobs()
     with ExitStack() as stack:
         advance = stack.enter_context(progress_bar(len(tasks), options.method, options.progress))
-        stack.enter_context(_blas().limit(limits=1))
+        stack.enter_context(one_thread(blas_pools()))
         answers: Iterator[Answer] = map(work, tasks)
         if n_jobs not in (None, 1):
             answers = _spread(work, tasks, n_jobs, releases_gil)

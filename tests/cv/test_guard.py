@@ -16,6 +16,10 @@ def complaint(*data, **options):
     return result, "".join(str(warning.message) for warning in caught)
 
 
+def place_of_min(result):
+    return list(result.lambdas).index(result.lambda_min)
+
+
 @pytest.fixture
 def checked(monkeypatch):
     """The df at the points that each run's guard has solved exactly."""
@@ -45,7 +49,7 @@ def test_what_it_says_is_true_of_the_exact_curve(method):
     for seed in range(25):
         X, y = simulate(45, 400, seed, n_true=8)
         result, said = complaint(X, y, method=method, n_lambda=30)
-        best, exact = result.index_min, loo_cv(X, y, method="exact", n_lambda=30).error
+        best, exact = place_of_min(result), loo_cv(X, y, method="exact", n_lambda=30).error
         too_low = 3 * result.df_min > 45 and exact[best] > (result.error + result.error_se)[best]
         assert ("too optimistic" in said) == too_low
         if "missed a better" in said:
@@ -107,4 +111,4 @@ def test_it_holds_other_families_to_their_better_method(family, measure):
         if said:
             break
     better = loo_cv(X, y[family], method="proximal", **options)
-    assert f" is {better.cvm[result.index_min]:.4g}" in said
+    assert f" is {better.cvm[place_of_min(result)]:.4g}" in said

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from ..._typing import Floats, Ints
 from ..._vectors import aligned
@@ -74,7 +75,7 @@ def solve_block(panel: Panel, request: Request) -> LeftOut:
         solver.move(point)
         coefs = solver.solve(rows, out)
         if out.coefs is not None:
-            out.coefs.append(coefs[:, : len(panel.solutions.lower)].copy())
+            out.coefs.append(sparse.csr_array(coefs[:, : len(panel.solutions.lower)]))
     return out
 
 
