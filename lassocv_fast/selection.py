@@ -50,14 +50,14 @@ def points_until_turn(curves: Sequence[Curve]) -> int | None:
     That is when five λ have passed since the running minimum, and the loss is more than that
     minimum's error bar above it.
     """
-    turned = True
+    points = np.arange(len(curves[0].loss))
+    turned = np.ones(len(points), bool)
     for loss, se in curves:
-        points = np.arange(len(loss))
         least = np.minimum.accumulate(loss)
         is_record = np.r_[True, loss[1:] < least[:-1]]
         best = np.maximum.accumulate(points * is_record)
-        turned = turned & (points - best >= _PATIENCE) & (loss > least + se[best])
-    return int(np.argmax(turned)) + 1 if np.any(turned) else None
+        turned &= (points - best >= _PATIENCE) & (loss > least + se[best])
+    return int(np.argmax(turned)) + 1 if turned.any() else None
 
 
 def mean_and_error_bar(terms: Floats, weights: Floats) -> Curve:

@@ -30,7 +30,7 @@ def prefactor(fit: LeastSquaresFit) -> Outcome:
     if is_plain_ridge(fit.problem):
         return _for_ridge(fit)
     residuals, doubtful, undefined = _divide(fit)
-    for point in np.flatnonzero(doubtful.any(axis=1) & (fit.df <= AFFORDABLE_DF)):
+    for point in np.flatnonzero(doubtful.any(axis=1) & (fit.df <= AFFORDABLE_DF)).tolist():
         rows = np.flatnonzero(doubtful[point])
         residuals[point, rows], undefined[point, rows] = _without_cancellation(fit, point, rows)
     # A saturated fit has h = 1 in every row, and the formula has nothing to say.

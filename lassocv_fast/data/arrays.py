@@ -103,7 +103,9 @@ def _not_numeric(column: pd.Series, name: str, label: object) -> ValueError:
         name = f"Column {label!r} of X"
         advice += ", or use from_formula, which codes text as factors and dates as days"
     elif name == "y":
-        advice += ', or for classes pass family="binomial" or family="multinomial"'
+        advice = (
+            'Give one numeric column, or for classes pass family="binomial" or family="multinomial"'
+        )
     return ValueError(f"{name} is not numeric (dtype {column.dtype}){found}. {advice}.")
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 from ..data.arrays import Matrix
 
 
@@ -21,10 +21,10 @@ class Coefficients:
     debiased: "Coefficients | None" = None  # the least-squares refits, if they were asked for
 
     @property
-    def nonzero(self) -> np.ndarray:
+    def nonzero(self) -> Bools:
         """Whether each column is in the model, as λ × columns."""
-        nonzero: np.ndarray = self.values != 0
-        return nonzero.any(axis=1) if nonzero.ndim == 3 else nonzero
+        nonzero = self.values != 0
+        return np.asarray(nonzero.any(axis=1) if nonzero.ndim == 3 else nonzero)
 
     @property
     def df(self) -> Ints:

@@ -100,7 +100,8 @@ def check_options(given: Settings, family: str, method: str | None, guard: bool)
     _check_settings(given)
     relax = not (isinstance(given.relax, bool | np.bool_) and not given.relax)
     _check_refit(kind, given.debias, relax)
-    shared = {field.name: getattr(given, field.name) for field in fields(Settings)} | {
+    shared: dict[str, Any] = {field.name: getattr(given, field.name) for field in fields(Settings)}
+    shared |= {
         "family": kind,
         "method": ("exact" if relax else kind.methods[0]) if method is None else method,
         "guard": guard,
@@ -112,7 +113,7 @@ def check_options(given: Settings, family: str, method: str | None, guard: bool)
     if given.lambdas is not None:
         shared["lambdas"] = np.unique(check_lambdas(given.lambdas))[::-1].copy()
     ratios = _shares("l1_ratio", given.l1_ratio)
-    return [Options(**shared | {"l1_ratio": ratio}) for ratio in ratios]
+    return [Options(**{**shared, "l1_ratio": ratio}) for ratio in ratios]
 
 
 def _check_settings(given: Settings) -> None:
