@@ -11,6 +11,7 @@ from .assemble import make_results
 from .cv.guard import ApproximationWarning
 from .cv.kfold import kfold_method
 from .cv.methods import Method, choose_method
+from .cv.notes import lost_intercept
 from .cv.run import cross_validate
 from .cv.splits import make_rounds
 from .data import Data, Labels, check_data
@@ -193,6 +194,8 @@ def validate(
     run = cross_validate(data, candidates, method, guess)
     if run.complaint:
         _warn(run.complaint)
+    for message in lost_intercept(run.fit, labels):
+        _warn(message, UserWarning)
     return make_results(data, labels, run, method.title, supplied=guess is not None)
 
 
@@ -220,9 +223,9 @@ def _guess(
     return supplied_guess(call.path, n_columns, n_classes)
 
 
-def _warn(message: str) -> None:
+def _warn(message: str, category: type[Warning] = ApproximationWarning) -> None:
     """Warn at the user's own line, however deep in this package the call came from."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(os.path.dirname(__file__)):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, ApproximationWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

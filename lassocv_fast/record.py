@@ -113,7 +113,7 @@ class Record:
     @property
     def cvm(self) -> Floats:
         """The cross-validated `measure` at each λ. The choices of λ are made on it."""
-        return MEASURES[self.measure].sign * self._curve.loss
+        return MEASURES[self.measure].sign * self._curve.loss + 0.0  # never −0
 
     @property
     def cvsd(self) -> Floats:

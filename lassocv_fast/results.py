@@ -131,7 +131,14 @@ class CVResults(Model):
         return training.with_unused(training.predictions, path)
 
     def _residuals(self, eta: Floats) -> Floats:
-        return self._family.residuals(self._training.y, eta, self._training.all_weights())
+        y, weights = self._training.y, self._training.all_weights()
+        untested = np.isnan(eta[0]).reshape(len(y), -1)[:, 0]
+        if not untested.any():
+            return self._family.residuals(y, eta, weights)
+        # Cox's residuals depend on all the rows, so those with no prediction must carry no weight.
+        residuals = self._family.residuals(y, np.nan_to_num(eta), weights * ~untested)
+        residuals[:, untested] = np.nan
+        return residuals
 
     def _by_lambda(self, values: Floats) -> Floats | pd.DataFrame:
         values = np.moveaxis(values, 0, -1)

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 from scipy import special
 from sklearn.metrics import roc_auc_score
+from sklearn.model_selection import TimeSeriesSplit
 
-from lassocv_fast import load, loo_cv
+from lassocv_fast import kfold_cv, load, loo_cv
 from tests.families.samples import sample
 from tests.rscript import literal, run_r
 
@@ -95,3 +96,15 @@ def test_the_risk_groups_have_kaplan_meier_curves(survival):
 def test_what_a_model_cannot_give_is_refused(diabetes, ask, message):
     with pytest.raises(ValueError, match=message):
         ask(loo_cv(*diabetes, n_lambda=5), diabetes[0])
+
+
+def test_rows_that_are_never_tested_spoil_no_other_rows_residual(survival):
+    X, y, _ = survival
+    result = kfold_cv(X, y, family="cox", folds=TimeSeriesSplit(3), n_lambda=5)
+    assert np.isnan(result.cv_residuals[:15]).all()
+    np.testing.assert_allclose(result.cv_residuals[15:].sum(axis=0), 0, atol=1e-10)
+
+
+def test_concordance_needs_a_pair_to_compare(survival):
+    with pytest.raises(ValueError, match="no Harrell's C"):
+        loo_cv(survival[0], np.ones((60, 2)), family="cox", measure="C")

@@ -96,8 +96,8 @@ def has_large_folds(n_rows: int, n_folds: int, of_pairs: bool = False) -> bool:
 def _by_fold(fit: Fit, measure: Measure, tests: list[Ints]) -> bool:
     if not has_large_folds(sum(map(len, tests)), len(tests), measure.of_pairs):
         return False
-    probes = (_fold_losses(fit, measure, test, np.zeros((1, len(test)))) for test in tests)
-    return not measure.of_pairs or all(np.isfinite(probe).all() for probe in probes)
+    family, y, weights = fit.options.family, fit.data.y, fit.problem.weights
+    return all(measure.can_score(family, y[test], weights[test]) for test in tests)
 
 
 def _notes(fit: Fit, rounds: list[Round], counts: Ints) -> Iterator[str]:

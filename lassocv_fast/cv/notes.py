@@ -18,6 +18,7 @@ def doubts(run: Run, path: Coefficients, labels: Labels, n_unused: int) -> tuple
     notes = [
         *filter(None, [run.complaint]),
         *run.outcome.notes,
+        *lost_intercept(fit, labels),
         *_about_choice(run, path),
         *_about_columns(fit.problem, labels),
         *_about_accuracy(run),
@@ -27,6 +28,19 @@ def doubts(run: Run, path: Coefficients, labels: Labels, n_unused: int) -> tuple
     if n_unused:
         notes.append(f"Rows of weight 0 take no part and are not counted: {n_unused} of them.")
     return tuple(notes)
+
+
+def lost_intercept(fit: Fit, labels: Labels) -> Iterator[str]:
+    """Say so if a column of ones was meant to be the intercept, and could not be fitted."""
+    problem = fit.problem
+    is_lost = (problem.sd == 0) & (problem.mean != 0) & ~problem.usable
+    lost = np.flatnonzero(is_lost & np.isfinite(fit.data.penalty_factor))
+    if lost.size and fit.options.standardize and not problem.fit_intercept:
+        yield (
+            f"Column {labels.names(problem.n_columns)[lost[0]]} is constant, so it cannot be "
+            "standardised and is left out, and the model has no intercept. To give it one, use "
+            "fit_intercept=True. To fit the column, use standardize=False."
+        )
 
 
 def _about_choice(run: Run, path: Coefficients) -> Iterator[str]:
@@ -102,7 +116,9 @@ def _about_columns(problem: Problem, labels: Labels) -> Iterator[str]:
 
 def _about_accuracy(run: Run) -> Iterator[str]:
     n_infinite = np.count_nonzero(np.isinf(run.trial.curve.loss))
-    if n_infinite:
+    if n_infinite and run.fit.options.method not in ("prefactor", "asymptotic"):
+        yield f"At {n_infinite} values of λ a left-out row is so far off that its error overflows."
+    elif n_infinite:
         yield (
             f"At {n_infinite} values of λ the model has as many parameters as rows, so the formula "
             'divides by zero and the error is set to infinity. method="exact" has no such gap.'

@@ -39,6 +39,12 @@ def cross_validate(
     """Run the method on the rows of positive weight, under each of the options."""
     if not data.weights.all():
         data = data.rows(data.weights > 0)
+    measure = MEASURES[candidates[0].measure]
+    if not measure.can_score(candidates[0].family, data.y, data.weights):
+        raise ValueError(
+            f"No two rows of y can be put in order, so there is no {measure.title}. "
+            "Choose another measure."
+        )
     best = best_run(_run(data, settled(options, guess), method, guess) for options in candidates)
     return replace(best, complaint=_guard(best, method))
 

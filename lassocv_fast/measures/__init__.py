@@ -23,6 +23,12 @@ class Measure(NamedTuple):
     def sign(self) -> float:
         return -1.0 if self.of_pairs else 1.0
 
+    def can_score(self, family: Family, y: Floats, weights: Floats) -> bool:
+        """Tell whether these rows have a value at all: a share of pairs needs a pair."""
+        if not self.of_pairs:
+            return True
+        return bool(np.isfinite(self.terms(family, y, np.zeros((1, len(y))), weights)).all())
+
     def losses(self, family: Family, y: Floats, eta: Floats, weights: Floats) -> Floats:
         """Return the terms, signed so that less is better. A λ with an infinite η loses all."""
         with np.errstate(over="ignore", invalid="ignore"):

@@ -121,3 +121,9 @@ def test_a_response_of_zeros_and_ones_points_to_the_binomial_family():
     X, y = simulate(30, 3)
     assert 'family="binomial"' in " ".join(loo_cv(X, y > 0).notes)
     assert "binomial" not in " ".join(loo_cv(X, y).notes)
+
+
+def test_a_column_of_ones_that_cannot_be_the_intercept_is_named_in_a_warning():
+    X, y = simulate(30, 3)
+    with pytest.warns(UserWarning, match="Column x3 is constant.*no intercept"):
+        loo_cv(np.c_[X, np.ones(30)], y + 10, fit_intercept=False)
