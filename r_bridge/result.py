@@ -59,7 +59,10 @@ class GlmnetCV:
     def coef(self, at: str = "1se") -> pd.Series | pd.DataFrame:
         """Return the coefficients at "1se" or "min"; if multinomial, as predictors × classes."""
         coef = self.coefs.iloc[self._position(at)].rename(None)
-        return coef if self.intercepts.ndim == 1 else coef.unstack(0, sort=False)
+        if self.intercepts.ndim == 1:
+            return coef
+        classes, names = coef.index.unique(0), coef.index.unique(1)
+        return pd.DataFrame(coef.to_numpy().reshape(len(classes), -1).T, names, classes)
 
     def intercept(self, at: str = "1se") -> float | pd.Series:
         intercept = self.intercepts[self._position(at)]
