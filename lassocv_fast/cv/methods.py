@@ -30,6 +30,7 @@ class Engine(NamedTuple):
 
 
 _NAIVE = Method("naive (refits)", naive, refits=True)
+_NEWTON_STEPS = Method("exact (Newton steps)", newton.exact)
 
 ENGINES = {
     "least_squares": Engine(
@@ -49,7 +50,7 @@ ENGINES = {
             "prefactor": Method(
                 "prefactor (one-step formula)", newton.prefactor, False, "proximal"
             ),
-            "exact": Method("exact (Newton steps)", newton.exact),
+            "exact": _NEWTON_STEPS,
             "naive": _NAIVE,
         },
     ),
@@ -57,7 +58,7 @@ ENGINES = {
         newton.follow,
         {
             "prefactor": Method("prefactor (block formula)", block_prefactor, False, "exact"),
-            "exact": _NAIVE,
+            "exact": _NEWTON_STEPS,
             "naive": _NAIVE,
         },
     ),

@@ -52,15 +52,17 @@ class CoxLikelihood(Likelihood):
         """Return Breslow's expected number of events, times the weight."""
         return self._expected(self._risks(eta), self._deaths)
 
-    def hessian(self, eta: Floats, block: Matrix, classes: Ints) -> Floats:
+    def hessian(self, eta: Floats, block: Matrix, classes: Ints, places: Ints) -> Floats:
         """Return the sum over the events of the columns' covariance in the risk set."""
         risks = self._risks(eta)
         moments = weighted_gram(block, self._expected(risks, self._deaths))
-        moments.flat[:: len(moments) + 1] *= 1 + _ROUNDING
-        return moments - weighted_gram(self._means(risks, block), self._deaths)
+        hessian = moments - weighted_gram(self._means(risks, block), self._deaths)
+        is_flat = hessian.diagonal() < _ROUNDING * moments.diagonal()
+        hessian[is_flat] = hessian[:, is_flat] = 0.0
+        return hessian
 
     def downdates(self, eta: Floats, block: Matrix, rows: Ints) -> Floats:
-        """Return the mixed derivatives in each row's η and the unknowns, over the root of its own."""
+        """Return the mixed derivatives in a row's η and the unknowns, over the root of its own."""
         risks = self._risks(eta)
         at_risk = self._over_risk_sets(risks)
         # A row's share of each risk set that holds it: rows × times, so the rows must be few.
@@ -74,6 +76,8 @@ class CoxLikelihood(Likelihood):
 
     def scores_without(self, etas: Floats, rows: Ints) -> Floats:
         stack, risks = np.arange(len(rows)), self._risks(etas)
+        if len(risks) < len(rows):
+            risks = risks.repeat(len(rows), axis=0)
         risks[stack, rows] = 0.0
         deaths = np.tile(np.append(self._deaths, 0.0), (len(rows), 1))
         deaths[stack, self._first[rows]] -= self._events[rows]
@@ -162,7 +166,9 @@ class Cox(LikelihoodFamily):
         return np.exp(eta)
 
     def deviance_terms(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
-        return CoxLikelihood(y, weights).deviance_terms(eta)
+        """Take the number of events as given, so that their spread is that of a mean per event."""
+        terms, events = CoxLikelihood(y, weights).deviance_terms(eta), y[:, 1]
+        return terms - (terms @ weights)[..., None] * (events / (weights @ events) - 1)
 
     def residuals(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
         return CoxLikelihood(y, weights).martingale_residuals(eta)

@@ -19,8 +19,8 @@ _CACHED_VALUES = 2**17
 class Likelihood(ABC):
     """Half the deviance of one y, as a function of η (rows, or rows × classes).
 
-    The weights are positive and sum to one. A `block` is rows × unknowns, dense or sparse: for each
-    unknown coefficient, the column that it multiplies.
+    The weights are positive and sum to one. A `block` holds some columns, dense or sparse, whose
+    coefficients are the unknowns.
     """
 
     classes_shape: tuple[int, ...] = ()  # the shape of one row's η
@@ -38,23 +38,32 @@ class Likelihood(ABC):
 
     @abstractmethod
     def curvature(self, eta: Floats) -> Floats:
-        """Return the weights of the working least-squares problem: the weight times the variance."""
+        """Return the weights of the working least-squares problem: weight times variance."""
 
     def rough_intercept(self, offset: Floats) -> Floats | float:
         """Return where the search for the null model starts."""
         return 0.0
 
-    def hessian(self, eta: Floats, block: Matrix, classes: Ints) -> Floats:
-        """Return the Hessian in the unknowns, each of which acts on η of one of the `classes`."""
+    def hessian(self, eta: Floats, block: Matrix, classes: Ints, places: Ints) -> Floats:
+        """Return the Hessian in the unknowns. Unknown j puts block[:, places[j]] in `classes[j]`.
+
+        With one class, the unknowns are simply the block's columns.
+        """
         return weighted_gram(block, self.curvature(eta))
 
     def downdates(self, eta: Floats, block: Matrix, rows: Ints) -> Floats:
-        """Return for each of these rows the u such that freeing its η takes u uᵀ off the Hessian."""
+        """Return for each of these rows a u such that freeing its η takes u uᵀ off the Hessian.
+
+        Each is [classes ×] columns. It sets only the pace of exact leave-one-out, so u uᵀ may be
+        just the main part of that.
+        """
         return np.sqrt(self.curvature(eta)[rows, None]) * dense(block[rows])
 
     def scores_without(self, etas: Floats, rows: Ints) -> Floats:
-        """Return the score at each η of a stack, with the matching one of `rows` left out."""
+        """Return the score with each of `rows` left out, at a stack of η or at a stack of one."""
         scores = self.score(etas)
+        if len(scores) < len(rows):
+            scores = scores.repeat(len(rows), axis=0)
         scores[np.arange(len(rows)), rows] = 0.0
         return scores
 
@@ -69,6 +78,10 @@ class Penalty(NamedTuple):
 
     def of(self, unknowns: Ints) -> "Penalty":
         return Penalty(*(values[unknowns] for values in self))
+
+    def allowed(self, pulls: Floats) -> Floats:
+        """Return the pulls on coefficients at 0, less those that a limit of 0 holds back."""
+        return pulls * np.where(pulls > 0, self.upper > 0, self.lower < 0)
 
     def value(self, coef: Floats) -> float:
         return float(self.l1 @ np.abs(coef) + 0.5 * (self.l2 * coef) @ coef)

@@ -24,6 +24,7 @@ from .likelihood import (
     LikelihoodFamily,
     Penalty,
     StoppingRule,
+    dense,
     weighted_gram,
 )
 
@@ -55,9 +56,9 @@ class MultinomialLikelihood(Likelihood):
     def rough_intercept(self, offset: Floats) -> Floats:
         return np.log(np.maximum(self._counts.sum(axis=0), RAREST)) - self.weights @ offset
 
-    def hessian(self, eta: Floats, block: Matrix, classes: Ints) -> Floats:
+    def hessian(self, eta: Floats, block: Matrix, classes: Ints, places: Ints) -> Floats:
         """Two classes share only −w p pᵀ. Within a class the rows' weights are the curvature."""
-        chances = softmax(eta)
+        chances, block = softmax(eta), block[:, places]
         hessian = -weighted_gram(_times_chances(block, chances, classes), self.weights)
         curvature = self.weights * (chances * (1 - chances)).T
         edges = np.flatnonzero(np.diff(classes, prepend=-1, append=-1))
@@ -70,6 +71,14 @@ class MultinomialLikelihood(Likelihood):
             mixed = np.flatnonzero(classes == label)
             hessian[np.ix_(mixed, mixed)] = weighted_gram(block[:, mixed], curvature[label])
         return hessian
+
+    def downdates(self, eta: Floats, block: Matrix, rows: Ints) -> Floats:
+        """Of each row's curvature, take the part along its score."""
+        chances = np.maximum(softmax(eta[rows]), RAREST)
+        residuals = self.y[rows] - chances
+        pearson = np.maximum(_total(residuals**2 / chances), RAREST)
+        directions = residuals * np.sqrt(self.weights[rows, None] / pearson)
+        return directions[:, :, None] * dense(block[rows])[:, None]
 
 
 class Multinomial(LikelihoodFamily):

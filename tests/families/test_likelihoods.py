@@ -33,7 +33,7 @@ def test_hessian_is_the_derivative_of_the_gradient(name, form):
     family, X, y, weights, eta = case(name)
     likelihood = family.likelihood(y, weights)
     expected = -approx_fprime(np.zeros(3), lambda coef: likelihood.score(eta + X @ coef) @ X)
-    hessian = likelihood.hessian(eta, form(X), np.zeros(3, int))
+    hessian = likelihood.hessian(eta, form(X), np.zeros(3, int), np.arange(3))
     np.testing.assert_allclose(hessian, expected, atol=1e-5)
 
 
@@ -60,13 +60,17 @@ def test_mean_and_deviance_are_those_of_statsmodels(name, peer, y):
     np.testing.assert_allclose(terms, peer.resid_dev(y, peer.fitted(eta)) ** 2, atol=1e-12)
 
 
-def test_cox_terms_are_the_derivatives_of_the_deviance_in_the_weights():
+def test_cox_terms_spread_as_the_derivatives_of_the_deviance_per_event_in_the_weights():
     family, _, y, weights, eta = case("cox")
     etas = np.array([eta, 2 * eta + 7])
     for terms, own in zip(family.deviance_terms(y, etas, weights), etas, strict=True):
         assert weights @ terms == pytest.approx(cox_deviance(y, own, weights))
-        derivatives = approx_fprime(weights, lambda w, own=own: cox_deviance(y, own, w))
-        np.testing.assert_allclose(terms, derivatives, atol=1e-4)
+        derivatives = approx_fprime(
+            weights, lambda w, at=own: cox_deviance(y, at, w) / (w @ y[:, 1])
+        )
+        np.testing.assert_allclose(
+            (terms - weights @ terms) / (weights @ y[:, 1]), derivatives, atol=1e-4
+        )
 
 
 def test_cox_baseline_is_breslows_estimate():

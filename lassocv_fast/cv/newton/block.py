@@ -52,7 +52,7 @@ def _steps(fit: NewtonFit, task: Task) -> Floats:
         return np.zeros(eta.shape)
 
     block = objective.block(columns)
-    hessian = objective.likelihood.hessian(eta, block, classes)
+    hessian = objective.likelihood.hessian(eta, block, classes, np.arange(len(classes)))
     hessian.flat[:: len(hessian) + 1] += point.lambdas[0] * l2[free]
     inverse = _generalised_inverse(hessian)
     chances, scores = objective.family.mean(eta), objective.likelihood.score(eta)

@@ -20,6 +20,7 @@ from ...path.newton import (
     standardize_columns,
 )
 from ...problem import Options, Problem
+from .prepared import Prepared
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,7 @@ class NewtonFit:
     data: Data
     options: Options
     objective: Objective
+    prepared: Prepared
     path: NewtonPath
 
     @property
@@ -58,7 +60,7 @@ class NewtonFit:
 
     @property
     def df(self) -> Ints:
-        return self.path.df
+        return self.objective.count_columns(self.path.coefs)
 
     @property
     def violations(self) -> Floats:
@@ -105,6 +107,6 @@ def follow(data: Data, options: Options, guess: Guess | None) -> Iterator[Newton
         )  # first, so that its copy of X is gone before ours is made
     problem = standardize_columns(data, options)
     objective = make_objective(options.family, problem, data.y, data.offset)
-    stretches = follow_path(objective, options, guess)
+    prepared, stretches = Prepared(data, options, objective), follow_path(objective, options, guess)
     for path in stretches if options.stop_early else [NewtonPath.join(list(stretches))]:
-        yield NewtonFit(data, options, objective, path)
+        yield NewtonFit(data, options, objective, prepared, path)

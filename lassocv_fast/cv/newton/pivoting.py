@@ -6,10 +6,10 @@ A coefficient b and its pull q (minus the smooth part's gradient) lie on one of 
             b = lower   q = −threshold   b = 0   q = threshold   b = upper
 
 On an odd piece b is free. Given each column's piece, a problem is linear. The shared `table` is the
-Hessian swept on the full fit's free columns. It maps changes of the inputs (q of those columns, b of
-the others) to changes of the outputs (their b, the others' q). So a row whose pieces differ from
-the full fit's in p columns needs only a system of size p. Its pieces carry over from one Newton step
-to the next, and then rarely change.
+Hessian swept on the full fit's free columns. It maps changes of the inputs (their q, the others' b)
+to changes of the outputs (their b, the others' q). So a row whose pieces differ from the full fit's
+in p columns needs only a system of size p. Its pieces carry over from one Newton step to the next,
+and then rarely change.
 
 As in the homotopy, a row is taken out by one more free column, its indicator.
 """
@@ -17,12 +17,14 @@ As in the homotopy, a row is taken out by one more free column, its indicator.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..._jit import kernel, step
 from ..._typing import Floats, Ints
-from ..._vectors import add_multiple, copy, dot, subtract_rows
+from ..._vectors import add_multiple, copy, dot, fill, subtract_rows
 
-_MOST_ROUNDS, _PATIENCE = 200, 3
+_MOST_TURNS = 100  # and two for each column
+_LEEWAY = 4  # wrong columns
 _STRAY = 1e-9  # how far a pull may pass its threshold, as a share of it
 
 
@@ -54,10 +56,27 @@ class Scratch(NamedTuple):
     known: Floats
     outputs: Floats
     proposed: Floats
+    base: Floats  # the outputs on the full fit's pieces, and then the indicator's
+    first_pieces: Floats
+    point: Floats
+
+
+def swept(hessian: Floats, n_free: int) -> Floats:
+    """Sweep on the leading columns, in place: [[−G⁻¹, G⁻¹B], [BᵀG⁻¹, C − BᵀG⁻¹B]]."""
+    free, held = slice(n_free), slice(n_free, None)
+    if not n_free:
+        return hessian
+    inverse = lapack.dtrtri(np.linalg.cholesky(hessian[free, free]).T, overwrite_c=True)[0]
+    whitened = inverse.T @ hessian[free, held]
+    hessian[held, held] -= whitened.T @ whitened
+    hessian[free, held] = inverse @ whitened
+    hessian[held, free] = hessian[free, held].T
+    hessian[free, free] = -(inverse @ inverse.T)
+    return hessian
 
 
 def make_scratch(size: int) -> Scratch:
-    indices, vectors = np.empty((2, size + 1), np.int64), np.empty((4, size + 1))
+    indices, vectors = np.empty((2, size + 1), np.int64), np.empty((7, size + 1))
     return Scratch(indices[0], indices[1], np.empty((size + 1, size + 1)), *vectors)
 
 
@@ -95,13 +114,8 @@ def solve_symmetric(system: Floats, values: Floats, size: int) -> None:
 
 
 @step
-def solve_on_pieces(
-    shared: Shared, problems: Problems, row: int, base: Floats, scratch: Scratch
-) -> float:
-    """Set the outputs and inputs for the row's pieces. Return the indicator's pivot.
-
-    `base` holds the outputs on the full fit's pieces, and then the indicator's.
-    """
+def solve_on_pieces(shared: Shared, problems: Problems, row: int, scratch: Scratch) -> float:
+    """Set the outputs for the row's pieces. Return the indicator's pivot."""
     table, own, size = shared.table, problems.own[row], len(shared.table)
     pieces, thresholds = problems.pieces[row], problems.thresholds[row]
     changed, system, inputs, outputs = (
@@ -111,7 +125,7 @@ def solve_on_pieces(
         scratch.outputs,
     )
     n = n_moved = 0
-    copy(outputs, base)
+    copy(outputs, scratch.base)
     for j in range(size):  # the free columns come first, which keeps each pivot from zero
         if pieces[j] == shared.pieces[j]:
             continue
@@ -172,33 +186,88 @@ def propose(shared: Shared, pieces: Floats, thresholds: Floats, scratch: Scratch
 
 
 @step
-def pivot(shared: Shared, problems: Problems, row: int, base: Floats, scratch: Scratch) -> float:
-    """Move all the wrong columns at once, or while that is not helping, only the last of them."""
-    pieces, fewest, patience = problems.pieces[row], len(base), _PATIENCE
-    for _ in range(_MOST_ROUNDS):
-        last_pivot = solve_on_pieces(shared, problems, row, base, scratch)
-        n_wrong = propose(shared, pieces, problems.thresholds[row], scratch)
+def move_until_blocked(shared: Shared, pieces: Floats, scratch: Scratch) -> bool:
+    """Move `point` towards the outputs, and fix the free columns that stop it. Say if any did."""
+    point, outputs, proposed, reach = (
+        scratch.point,
+        scratch.outputs,
+        scratch.proposed,
+        scratch.known,
+    )
+    length = 2.0
+    for j in range(len(pieces)):
+        reach[j] = 3.0
+        if is_free(pieces[j]) and proposed[j] != pieces[j]:
+            end = fixed_value(proposed[j], 0.0, shared.lower[j], shared.upper[j])
+            reach[j] = abs(end - point[j]) / (abs(outputs[j] - point[j]) + 1e-300)
+            length = min(length, reach[j])
+    for j in range(len(pieces)):
+        point[j] += min(length, 1.0) * (outputs[j] - point[j])
+        if reach[j] <= length:
+            pieces[j] = proposed[j]
+    return length < 2
+
+
+@step
+def release_worst(shared: Shared, pieces: Floats, thresholds: Floats, scratch: Scratch) -> None:
+    """Free the fixed column whose pull is furthest off its piece."""
+    worst, most = 0, -1.0
+    for j in range(len(pieces)):
+        excess = abs(scratch.outputs[j] - scratch.proposed[j] * thresholds[j])
+        if scratch.proposed[j] != pieces[j] and excess > most:
+            worst, most = j, excess
+    scratch.point[worst] = fixed_value(pieces[worst], 0.0, shared.lower[worst], shared.upper[worst])
+    pieces[worst] = scratch.proposed[worst]
+
+
+@step
+def pivot(shared: Shared, problems: Problems, row: int, scratch: Scratch) -> float:
+    """Move all the wrong columns at once, for as long as that leaves fewer wrong.
+
+    Near saturation it soon does not. Then start again and descend: a column at a time, through
+    points that keep to their pieces, so that the objective falls at each turn.
+    """
+    pieces, thresholds = problems.pieces[row], problems.thresholds[row]
+    copy(scratch.first_pieces[: len(pieces)], pieces)
+    fewest, is_descending = len(pieces) + 1, False
+    for _ in range(_MOST_TURNS + 2 * len(pieces)):
+        last_pivot = solve_on_pieces(shared, problems, row, scratch)
+        n_wrong = propose(shared, pieces, thresholds, scratch)
         if n_wrong == 0:
             return last_pivot
-        patience = _PATIENCE if n_wrong < fewest else patience - 1
-        fewest = min(fewest, n_wrong)
-        for j in range(len(pieces) - 1, -1, -1):
-            if scratch.proposed[j] != pieces[j]:
-                pieces[j] = scratch.proposed[j]
-                if patience < 0:
-                    break
+        if is_descending:
+            if not move_until_blocked(shared, pieces, scratch):
+                release_worst(shared, pieces, thresholds, scratch)
+        elif n_wrong < fewest + _LEEWAY:
+            fewest = min(fewest - 1, n_wrong)
+            copy(pieces, scratch.proposed)
+        else:
+            is_descending = True
+            copy(pieces, scratch.first_pieces)
+            fill(scratch.point, 0.0)
     return -1.0
 
 
 @kernel
 def solve_lassos(
-    shared: Shared, problems: Problems, rows: Ints, bases: Floats, coefs: Floats, scratch: Scratch
+    shared: Shared,
+    problems: Problems,
+    rows: Ints,
+    inputs: Floats,
+    outputs: Floats,
+    scratch: Scratch,
 ) -> None:
-    """Write the solution for rows[i], whose outputs on the full fit's pieces are bases[i]."""
+    """Overwrite outputs[i] with the coefficients for rows[i].
+
+    It comes as the outputs on the full fit's pieces with no row out, where inputs[i] led.
+    """
+    size, base = len(shared.table), scratch.base
     for i in range(len(rows)):
         row = rows[i]
-        problems.pivots[row] = pivot(shared, problems, row, bases[i], scratch)
-        for j in range(len(shared.table)):
+        copy(base[:size], outputs[i])
+        base[size] = -dot(inputs[i], problems.own[row])
+        problems.pivots[row] = pivot(shared, problems, row, scratch)
+        for j in range(size):
             piece = problems.pieces[row, j]
             held = fixed_value(piece, 0.0, shared.lower[j], shared.upper[j])
-            coefs[i, j] = scratch.outputs[j] if is_free(piece) else held
+            outputs[i, j] = scratch.outputs[j] if is_free(piece) else held

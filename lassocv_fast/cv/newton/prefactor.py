@@ -7,10 +7,12 @@ approximate leave-one-out (ALO).
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
 from ..._typing import Bools, Floats
-from ...families.likelihood import dense, weighted_gram
+from ...data.arrays import Matrix
+from ...families.likelihood import weighted_gram
 from ...problem.design import row_blocks
 from ..fit import Outcome
 from .anchor import Anchor
@@ -19,6 +21,7 @@ from .fit import NewtonFit
 from .proximal import Homotopy
 
 _FULL_LEVERAGE = 1e-8  # 1 − h below this is mostly rounding error
+_STRIP = 48  # columns
 
 
 def prefactor(fit: NewtonFit) -> Outcome:
@@ -39,38 +42,45 @@ def prefactor(fit: NewtonFit) -> Outcome:
 
 def _at(fit: NewtonFit, task: Task) -> tuple[Floats, Bools, Bools]:
     """Return the predictions at one λ, where the formula is undefined, and where nothing helps."""
-    predictions = _one_step(Anchor(fit.objective, fit.path, task.point))
+    predictions = _one_step(Anchor(fit, task.point))
     undefined = np.isnan(predictions)
     failed = undefined.copy()
     if undefined.any():
-        mended = solve_cells(fit, Homotopy, None, Task(task.point, task.rows[undefined]))
+        mended = solve_cells(fit, Homotopy, Task(task.point, task.rows[undefined]))
         predictions[undefined], failed[undefined] = mended.predictions, mended.failed
     return predictions, undefined, failed
 
 
 def _one_step(anchor: Anchor) -> Floats:
     """Return the left-out predictors, with NaN in rows of leverage 1."""
-    model, objective, weights = anchor.model, anchor.objective, anchor.weights
-    if not model.free.any():
+    model, weights = anchor.model, anchor.working_weights()
+    free = model.free.nonzero()[0]
+    if not free.size:
         return anchor.eta
-    block = model.block if model.free.all() else model.block[:, np.flatnonzero(model.free)]
+    block = model.block if len(free) == len(model.coef) else model.block[:, free]
     hessian = weighted_gram(block, weights)
-    hessian.flat[:: len(hessian) + 1] += model.ridge[model.free]
+    hessian.flat[:: len(free) + 1] += model.ridge[free]
     root, is_singular = lapack.dpotrf(hessian.T, overwrite_a=True)
     predictions = np.full(len(weights), np.nan)
     if is_singular:
         return predictions
     inverse = lapack.dtrtri(root, overwrite_c=True)[0]
-    for rows in row_blocks(len(weights), 4 * len(hessian)):
-        whitened = dense(block[rows] @ inverse)
-        response = np.vecdot(whitened, whitened)  # of the row's η to its own score
-        left = 1 - weights[rows] * response
-        eta = anchor.eta[rows]
-        if not objective.family.has_intercept:
-            probes = model.probes(rows)
-            eta = probes @ model.coef + objective.offset[rows]
-            response = np.vecdot(whitened, probes[:, model.free] @ inverse)
-        predictions[rows] = eta - anchor.score[rows] * response / np.where(
-            left > _FULL_LEVERAGE, left, np.nan
-        )
+    for rows in row_blocks(len(weights), 8 * len(free)):
+        whitened = _times_triangle(block[rows], inverse)
+        response = np.einsum("ij,ij->i", whitened, whitened)  # of the row's η to its own score
+        room = 1 - weights[rows] * response
+        room[room < _FULL_LEVERAGE] = np.nan
+        predictions[rows] = anchor.eta[rows] - anchor.score[rows] * response / room
     return predictions
+
+
+def _times_triangle(block: Matrix, upper: Floats) -> Floats:
+    """Multiply by an upper triangle. A large one is cut in strips, to skip most of its zeros."""
+    if sparse.issparse(block) or len(upper) < 2 * _STRIP:
+        product: Floats = block @ upper
+        return product
+    product = np.empty(block.shape, order="F")
+    for start in range(0, len(upper), _STRIP):
+        end = start + _STRIP
+        np.matmul(upper[:end, start:end].T, block[:, :end].T, out=product[:, start:end].T)
+    return product

@@ -13,59 +13,58 @@ from ..fit import Outcome
 from .anchor import Anchor, Columns
 from .cells import RowFits, RowSolver, leave_rows_out
 from .fit import NewtonFit
-from .screening import FoldPenalties
-
-_MOST_ROWS = 2**15
 
 
 def proximal(fit: NewtonFit) -> Outcome:
-    return leave_rows_out(fit, Homotopy, _MOST_ROWS)
+    return leave_rows_out(fit, Homotopy)
 
 
 class Homotopy(RowSolver):
+    most_rows = 2**15
+
+    def __init__(self, anchor: Anchor, unknowns: Ints) -> None:
+        self._anchor, self._columns = anchor, Columns(anchor, unknowns)
+        self._weights = anchor.working_weights()
+        self._gram = weighted_gram(self._columns.block, self._weights)
+        self._norm = np.sqrt(self._gram.diagonal())
+        self._gram /= self._norm * self._norm[:, None]
+
+    @staticmethod
+    def cost(n_rows: int, df: int) -> float:
+        return n_rows * (df + 16.0) ** 2
+
     def solve(self, rows: Ints, starts: Floats | None, keep_coefs: bool) -> RowFits:
-        anchor, columns = self.anchor, self.columns
-        gram = weighted_gram(columns.block, anchor.weights)
-        norm = np.sqrt(gram.diagonal())
-        gram /= np.outer(norm, norm)
-        roots = np.sqrt(anchor.weights[rows])
+        anchor, columns = self._anchor, self._columns
+        roots = np.sqrt(self._weights[rows])
         residuals = anchor.score[rows] / roots
-        block = dense(columns.block[rows])
-        block *= roots[:, None]
-        block /= norm
-        from_coefs = not anchor.objective.family.has_intercept
+        block = columns.rows(rows) * roots[:, None]
+        block /= self._norm
+        left_out = homotopy.Rows(block, np.zeros(len(rows)), residuals[None])
         left = homotopy.leave_rows_out(
-            gram,
-            self._solution(norm),
-            homotopy.Rows(block, np.zeros(len(rows)), residuals[None]),
-            keep_coefs=keep_coefs or from_coefs,
+            self._gram, self._solution(), left_out, keep_coefs=keep_coefs
         )
-        coefs = np.empty(0) if left.coefs is None else left.coefs[0].toarray() / norm
-        if from_coefs:
-            predictions = columns.predict(rows, coefs)
-        else:
-            predictions = anchor.eta[rows] + (residuals - left.residuals[0]) / roots
+        coefs = np.empty(0) if left.coefs is None else dense(left.coefs[0]) / self._norm
+        predictions = anchor.eta[rows] + (residuals - left.residuals[0]) / roots
         status = left.status[0]
         return RowFits(predictions, status == homotopy.STABLE, status == homotopy.FAILED, coefs)
 
     def scores(self, rows: Ints, coefs: Floats) -> Floats:
-        anchor, columns = self.anchor, self.columns
-        scores: Floats = (columns.coef - coefs) @ columns.block.T
-        scores *= anchor.weights
-        scores += anchor.score
+        scores: Floats = (self._columns.coef - coefs) @ self._columns.block.T
+        scores *= self._weights
+        scores += self._anchor.score
         scores[np.arange(len(rows)), rows] = 0.0
         return scores
 
-    def _solution(self, norm: Floats) -> homotopy.Solutions:
+    def _solution(self) -> homotopy.Solutions:
         """Return the full solution, for columns scaled to unit length under the working weights."""
-        anchor, columns = self.anchor, self.columns
+        columns, norm = self._columns, self._norm
         return homotopy.Solutions(
             coefs=(columns.coef * norm)[None],
             active=columns.free[None],
-            correlations=(anchor.score @ columns.block / norm)[None],
+            correlations=(columns.pulls(self._anchor.score) / norm)[None],
             penalties=(columns.thresholds / norm)[None],
             ridge=(columns.ridge / norm**2)[None],
-            lower=columns.lower * norm,
-            upper=columns.upper * norm,
-            scale=float(np.sqrt(anchor.weights.sum())),
+            lower=columns.penalty.lower * norm,
+            upper=columns.penalty.upper * norm,
+            scale=float(np.sqrt(self._weights.sum())),
         )

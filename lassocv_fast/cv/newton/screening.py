@@ -1,75 +1,102 @@
 """Keep most columns of wide data out of a row's problem, and prove afterwards that it was safe."""
 
 import numpy as np
+from scipy import sparse
 
 from ..._typing import Bools, Floats, Ints
-from ...problem.design import DenseDesign, row_blocks
-from ..exact.rescale import fold_scales
 from .anchor import Anchor
-from .fit import NewtonFit
 
-TIED = 1e-6  # a pull within this share of its penalty counts as equal to it
-_FEW_COLUMNS = 100  # up to here, screening costs more than it saves
+_FEW_UNKNOWNS = 100  # up to here, screening costs more than it saves
+_FEW_IF_SPARSE = 1000
 _REACH = 4.0  # in typical moves of a column's pull when a row is left out
+_SHORT = 1 - 1e-6  # a pull this close to its penalty may be tied, and so belongs with the chosen
+_GROUP = 96  # rows that share one bound
+_EPSILON = float(np.finfo(np.float32).eps)
 
 
-class FoldPenalties:
-    """glmnet's convention: with a row out, the penalties follow the remaining rows' scales."""
+class Screening:
+    """The unknowns `chosen` at one λ: those of the model, and those that may join it.
 
-    def __init__(self, fit: NewtonFit) -> None:
-        self._problem = fit.problem
-        self._scales = fold_scales(fit.data, fit.options, fit.problem)
+    The others are checked in single precision, allowing for the worst rounding and for a column's
+    least penalty in any fold. So one may be chosen needlessly, but none is missed.
+    """
 
-    def factors(self, rows: Ints, columns: Ints) -> tuple[Floats, Floats, Bools]:
-        """Return those of l1 and l2 (rows × columns), and which rows they are sound for."""
-        problem = self._problem
-        real = columns < problem.n_columns  # not the intercept
-        l1 = np.ones((len(rows), len(columns)))
-        block = problem.design.rows(rows).columns(columns[real]).toarray()
-        l1[:, real], _, sound = self._scales.factors(rows, columns[real], block)
-        return l1, l1**2 / np.maximum(1 - problem.weights[rows, None], 1e-300), sound
+    def __init__(self, anchor: Anchor) -> None:
+        self._anchor, objective = anchor, anchor.objective
+        self.chosen = objective.usable | anchor.held
+        self.is_needed = _is_wide(anchor)
+        if not self.is_needed:
+            return
+        thresholds = (_SHORT * anchor.lam * objective.penalty.l1).reshape(-1, objective.shape[-1])
+        if anchor.fit.prepared.scales is not None:
+            thresholds[:, :-1] *= anchor.fit.prepared.scales.extremes[0]
+        pulls = objective.gradient(anchor.score).reshape(thresholds.shape)
+        # How far each pull can rise and fall, as classes × columns.
+        self._rise, self._fall = thresholds - pulls, thresholds + pulls
+        if objective.problem.has_limits:
+            self._rise.flat[objective.penalty.upper <= 0] = np.inf
+            self._fall.flat[objective.penalty.lower >= 0] = np.inf
+        self._slack = np.minimum(self._rise, self._fall)
+        self._slack.flat[~objective.usable] = np.inf
+        self.chosen = (self._slack.ravel() < self._reach()) | objective.unpenalised | anchor.held
+
+    def spoilt(self, rows: Ints, scores: Floats) -> Bools:
+        """Return which of the rows' fits another unknown would enter, and choose those unknowns.
+
+        `scores` are those of the fits, and are overwritten.
+        """
+        changes = np.subtract(scores, self._anchor.score, out=scores)
+        changes = changes.reshape(len(rows), len(self._anchor.eta), -1)
+        spoilt = np.zeros(len(rows), bool)
+        for label in range(len(self._slack)):
+            self._inspect(label, rows, changes[..., label], spoilt)
+        return spoilt
+
+    def settle(self) -> Ints:
+        """Return the chosen unknowns, which from now on need no check."""
+        unknowns = self.chosen.nonzero()[0]
+        if self.is_needed:
+            self._slack.flat[unknowns] = np.inf
+        return unknowns
+
+    def _reach(self) -> float:
+        """Return the slack within which a column is likely to enter once some row is out."""
+        score, size = self._anchor.score, np.count_nonzero(self._anchor.held)
+        move = np.sqrt(np.vdot(score, score) / max(score.size - size, 0.02 * score.size))
+        slack, most = self._slack.ravel(), 2 * size + 64
+        if np.count_nonzero(slack < _REACH * move) <= most:
+            return float(_REACH * move)
+        return float(np.partition(slack, most)[most])
+
+    def _inspect(self, label: int, rows: Ints, changes: Floats, spoilt: Bools) -> None:
+        """Check one class, given the changes of its score. Only near columns need a product."""
+        rough, scale = self._anchor.fit.prepared.rough, self._anchor.objective.likelihood.scale
+        shifts = np.multiply(changes, 1 / scale, out=np.empty(changes.shape, np.float32))
+        reach, error = self._bounds(rows, changes)
+        order, slack = (-reach).argsort(), self._slack[label]
+        for group in (order[start : start + _GROUP] for start in range(0, len(rows), _GROUP)):
+            near = (slack < reach[group[0]]).nonzero()[0]
+            is_most = 3 * len(near) > 2 * len(slack)
+            moves = shifts[group] @ (rough.matrix if is_most else rough.matrix[:, near])
+            places = near if is_most else np.arange(len(near))
+            rise, fall = ((gap[label, near] - error) / scale for gap in (self._rise, self._fall))
+            passed = (moves.max(axis=0)[places] > rise) | (moves.min(axis=0)[places] < -fall)
+            if passed.any():
+                moves = moves[:, places[passed]]
+                spoilt[group] |= ((moves > rise[passed]) | (moves < -fall[passed])).any(axis=1)
+                self.chosen[label * len(slack) + near[passed]] = True
+
+    def _bounds(self, rows: Ints, changes: Floats) -> tuple[Floats, float]:
+        """Return how far each row can move any pull, and the most that rounding can add."""
+        rough, weights = self._anchor.fit.prepared.rough, self._anchor.objective.problem.weights
+        own = np.abs(changes[np.arange(len(rows)), rows])
+        squares = np.square(changes) @ (1 / weights)
+        others = np.sqrt(np.maximum(squares - own**2 / weights[rows], 0.0) + 1e-14 * squares)
+        reach = own * rough.peaks[rows] + others * rough.length
+        return reach, _EPSILON * (len(weights) + 4) * float(reach.max())
 
 
-def candidates(anchor: Anchor) -> Bools:
-    """Return the columns of the model, and those likely to be in it once some row is out."""
-    objective, problem, model = anchor.objective, anchor.objective.problem, anchor.model.indices
-    n_rows = problem.n_rows
-    unscreened = n_rows if isinstance(problem.design, DenseDesign) else min(n_rows, 1000)
-    chosen = objective.usable.copy()
-    if problem.n_columns > max(_FEW_COLUMNS, unscreened):
-        move = np.linalg.norm(anchor.score) / np.sqrt(max(n_rows - len(model), 0.02 * n_rows))
-        slack = np.where(chosen, anchor.slack, np.inf)
-        most = min(2 * len(model) + 64, len(slack) - 1)
-        chosen &= (slack < min(_REACH * move, np.partition(slack, most)[most])) | (
-            objective.penalty.l1 == 0
-        )
-    chosen[model] = True
-    return chosen
-
-
-def violations(
-    anchor: Anchor, outside: Bools, rows: Ints, scores: Floats, penalties: FoldPenalties | None
-) -> tuple[Bools, Ints]:
-    """Return which of the rows' fits an outside column would enter, and those columns."""
-    objective, problem = anchor.objective, anchor.objective.problem
-    roots = np.sqrt(problem.weights)
-    thresholds = (1 - TIED) * anchor.lam * objective.penalty.l1
-    if penalties is None:
-        # The columns have unit length, so no pull moves further than the scores do.
-        shifts = (scores - anchor.score) / roots
-        reach = np.sqrt(np.vecdot(shifts, shifts).max())
-        outside = outside & (thresholds - np.abs(anchor.gradient) < reach)
-    near, residuals = np.flatnonzero(outside), scores / roots
-    spoilt, culprits = np.zeros(len(rows), bool), [near[:0]]
-    for columns in (near[some] for some in row_blocks(len(near), len(rows))):
-        pulls = problem.design.columns(columns).correlate(residuals)
-        if problem.has_limits:
-            penalty = objective.penalty.of(columns)
-            pulls *= np.where(pulls > 0, penalty.upper > 0, penalty.lower < 0)
-        limits = thresholds[columns]
-        if penalties is not None:
-            limits = limits * penalties.factors(rows, columns)[0]
-        violated = np.abs(pulls, out=pulls) > limits
-        spoilt |= violated.any(axis=1)
-        culprits.append(columns[violated.any(axis=0)])
-    return spoilt, np.concatenate(culprits)
+def _is_wide(anchor: Anchor) -> bool:
+    objective, n_rows = anchor.objective, len(anchor.eta)
+    few = min(n_rows, _FEW_IF_SPARSE) if sparse.issparse(objective.matrix) else n_rows
+    return len(anchor.coef) - 1 > max(_FEW_UNKNOWNS, few) and objective.rotation is None

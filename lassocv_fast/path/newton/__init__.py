@@ -3,10 +3,12 @@
 from .follow import follow_path, rough_guess, solve_path
 from .objective import Objective, make_objective, standardize_columns
 from .solution import NewtonPath
+from .subset import Subset
 
 __all__ = [
     "NewtonPath",
     "Objective",
+    "Subset",
     "follow_path",
     "make_objective",
     "rough_guess",

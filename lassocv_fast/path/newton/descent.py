@@ -1,24 +1,34 @@
 """Minimise at one λ, on a working set of the unknowns.
 
-Each step solves the lasso on a quadratic model of the loss, exactly. The model always has the true
-gradient, so its Hessian sets only the pace, and is kept for as long as η stays near where it was
-taken. On tall data one Hessian then serves many λ.
+Each step minimises a quadratic model of the loss, plus the penalty. The model always has the true
+gradient, so its Hessian sets only the pace, and is kept while η stays near where it was taken. On
+tall data one Hessian then serves many λ.
+
+Most steps need only a linear solve, as the signs of the solution are plain. When that falls short,
+the model's lasso is solved exactly, and a line search makes sure of the descent.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..._typing import Floats, Ints
 from ...problem.memory import require_memory
 from ..quadratic import Quadratic
 from ..working_set import ADVICE
 from .objective import Objective
+from .subset import Subset
 
 _MOST_STEPS, _MOST_STALLS, _MOST_HALVINGS = 200, 4, 40
-_STALE = 0.03  # the root mean square move of η beyond which a new Hessian pays for itself
-_FAST = 0.3  # a step that leaves this share of the violation, or less, needs no line search
-_LONGEST_MOVE = 20.0  # of any η in a line search
+_FAST = 0.3  # a step that leaves this share of the violation, or less, is taken on trust
+_LONGEST_MOVE = 20.0  # of any η in one step
+_DEPENDENT = 1e-9  # a squared distance from the span of the other columns, over the squared length
+_LARGE = 1000  # unknowns, from which the memory is checked
+
+# The root mean square move of η beyond which a new Hessian pays for itself. It is less for a
+# Hessian that takes under so many multiply-adds, since a step in Python then costs as much.
+_STALE, _STALE_IF_CHEAP, _CHEAP = 0.03, 0.002, 1e6
 
 
 class Point(NamedTuple):
@@ -26,57 +36,61 @@ class Point(NamedTuple):
     eta: Floats
     score: Floats
     gradient: Floats  # minus that of the loss
-    violation: float  # of the KKT conditions, over the likelihood's scale
+    move: Floats  # of a proximal gradient step, which is zero where the KKT conditions hold
+    violation: float  # the largest move, over the likelihood's scale
 
 
-class WorkingSet:
-    """Some of the unknowns, with their columns and the latest Hessian."""
+class WorkingSet(Subset):
+    """Some of the unknowns, and the latest Hessian in them."""
 
     def __init__(self, objective: Objective, unknowns: Ints) -> None:
         size = len(unknowns)
-        if size > 1000:
-            require_memory(4.0 * size**2, f"A model of {size:,} coefficients", ADVICE)
-        self.unknowns, self.penalty = unknowns, objective.penalty.of(unknowns)
-        self._likelihood, self._offset = objective.likelihood, objective.offset
-        self._classes, columns = np.divmod(unknowns, objective.shape[-1])
-        self._block = objective.block(columns)
-        self._has_limits = objective.problem.has_limits
-        self._hessian: Floats | None = None
-        self._taken_at = self._offset
-        self._membership = None  # unknowns × classes
-        if self._likelihood.classes_shape:
-            self._membership = self._classes[:, None] == np.arange(objective.shape[0])
+        if size > _LARGE:
+            require_memory(5.0 * size**2, f"A model of {size:,} coefficients", ADVICE)
+        super().__init__(objective, unknowns)
+        self._likelihood, self._has_limits = objective.likelihood, objective.problem.has_limits
+        is_cheap = objective.problem.n_rows * size**2 < _CHEAP
+        self._staleness = (_STALE_IF_CHEAP if is_cheap else _STALE) ** 2 * objective.offset.size
+        self._model: _Model | None = None
 
     def value(self, lam: float, coef: Floats, eta: Floats | None = None) -> float:
         """Return the penalised loss."""
-        eta = self._predictors(coef) if eta is None else eta
+        eta = self.predictors(coef) if eta is None else eta
         return self._likelihood.loss(eta) + lam * self.penalty.value(coef)
 
     def minimise(self, lam: float, start: Floats, tolerance: float) -> Point:
         """Step until the KKT conditions hold, or until rounding allows no more progress."""
-        point = self._point(lam, start)
-        model, least, n_stalls = None, point.violation, 0
+        self._thresholds, self._ridge = lam * self.penalty.l1, lam * self.penalty.l2
+        point = self._point(start)
+        least, n_stalls, signs_are_plain = point.violation, 0, not self._has_limits
+        if self._model is not None:
+            self._model = _Model(
+                self._model.hessian, self._model.eta, self._thresholds, self._ridge
+            )
         for _ in range(_MOST_STEPS):
             if point.violation <= tolerance or n_stalls == _MOST_STALLS:
                 break
-            if self._hessian is None or self._has_moved(point.eta):
-                self._hessian = self._likelihood.hessian(point.eta, self._block, self._classes)
-                self._taken_at, model = point.eta, None
-            if model is None:
-                l1, l2, lower, upper = self.penalty
-                model = Quadratic(self._hessian, lam * l1, lam * l2, lower, upper)
-            target = self._hessian @ point.coef + point.gradient
-            trial = self._point(lam, model.solve(target, point.coef))
-            if not trial.violation <= _FAST * least:
-                trial, has_fallen = self._search_line(lam, point, trial)
-                n_stalls += not has_fallen
-                self._hessian = None
+            model = self._model_near(point.eta)
+            coef = model.step_on_signs(point) if signs_are_plain else None
+            trial = None if coef is None else self._point(coef)
+            if trial is None or not trial.violation <= _FAST * least:
+                signs_are_plain = False
+                trial = self._point(model.exact_step(point, self))
+                is_near = np.abs(trial.eta - point.eta).max() < _LONGEST_MOVE
+                if not (is_near and trial.violation <= _FAST * least):
+                    trial, has_fallen = self._search_line(lam, point, trial)
+                    n_stalls += not has_fallen
+                    self._model = None
             point, least = trial, min(least, trial.violation)
         return point
 
-    def _has_moved(self, eta: Floats) -> bool:
-        move = eta - self._taken_at
-        return bool(np.vdot(move, move) > _STALE**2 * move.size)
+    def _model_near(self, eta: Floats) -> "_Model":
+        if self._model is not None:
+            move = eta - self._model.eta
+            if np.vdot(move, move) <= self._staleness:
+                return self._model
+        self._model = _Model(self.hessian(eta), eta, self._thresholds, self._ridge)
+        return self._model
 
     def _search_line(self, lam: float, point: Point, trial: Point) -> tuple[Point, bool]:
         """Halve the step until the objective does not rise. Say whether it clearly fell."""
@@ -88,28 +102,71 @@ class WorkingSet:
             coef = point.coef + length * step
             after = self.value(lam, coef, point.eta + length * move)
             if after <= before + rounding:
-                return trial if length == 1 else self._point(lam, coef), after < before - rounding
+                return trial if length == 1 else self._point(coef), after < before - rounding
             length /= 2
         return point, False
 
-    def _predictors(self, coef: Floats) -> Floats:
-        spread = coef if self._membership is None else self._membership * coef[:, None]
-        eta: Floats = self._block @ spread + self._offset
-        return eta
-
-    def _point(self, lam: float, coef: Floats) -> Point:
-        eta = self._predictors(coef)
+    def _point(self, coef: Floats) -> Point:
+        eta, scale = self.predictors(coef), self._likelihood.scale
         score = self._likelihood.score(eta)
-        gradient = self._block.T @ score
-        if self._membership is not None:
-            gradient = gradient[self._membership]
-        return Point(coef, eta, score, gradient, self._violation(lam, coef, gradient))
-
-    def _violation(self, lam: float, coef: Floats, gradient: Floats) -> float:
-        """Return how far a proximal gradient step would move any unknown."""
-        scale, penalty = self._likelihood.scale, self.penalty
-        pull, threshold = gradient - lam * penalty.l2 * coef, lam * penalty.l1
-        move = np.minimum(np.maximum(-scale * coef, pull - threshold), pull + threshold)
+        gradient = self.pulls(score)
+        pull = gradient - self._ridge * coef
+        move = np.minimum(
+            np.maximum(-scale * coef, pull - self._thresholds), pull + self._thresholds
+        )
         if self._has_limits:
-            move = move.clip(scale * (penalty.lower - coef), scale * (penalty.upper - coef))
-        return float(np.abs(move).max(initial=0.0)) / scale
+            move = move.clip(
+                scale * (self.penalty.lower - coef), scale * (self.penalty.upper - coef)
+            )
+        return Point(coef, eta, score, gradient, move, float(np.abs(move).max(initial=0.0)) / scale)
+
+
+class _Model:
+    """The Hessian taken at `eta`, with the penalty of one λ, and their factorisations."""
+
+    def __init__(self, hessian: Floats, eta: Floats, thresholds: Floats, ridge: Floats) -> None:
+        self.hessian, self.eta, self._thresholds, self._ridge = hessian, eta, thresholds, ridge
+        self._is_penalised = thresholds + ridge > 0
+        self._free, self._root = np.full(1, -1), np.empty((0, 0))
+        self._quadratic: Quadratic | None = None
+
+    def step_on_signs(self, point: Point) -> Floats | None:
+        """Solve with the signs that the point has or leans to, and stop any that changes at zero.
+
+        Return None if those columns are dependent.
+        """
+        signs = np.sign(np.where(point.coef == 0, point.move * self._is_penalised, point.coef))
+        free = signs.nonzero()[0]
+        if not (free.size and (np.array_equal(free, self._free) or self._factorise(free))):
+            return None
+        imbalance = point.gradient - self._ridge * point.coef - self._thresholds * signs
+        coef = point.coef.copy()
+        coef[free] += lapack.dpotrs(self._root.T, imbalance[free])[0]
+        coef[coef * signs * self._thresholds < 0] = 0.0
+        return coef
+
+    def exact_step(self, point: Point, subset: Subset) -> Floats:
+        """Solve the model's lasso.
+
+        `Quadratic` puts a dependent column at 0. An unpenalised one that separates the rows comes
+        to look dependent, so those without limits are measured from where they are.
+        """
+        _, _, lower, upper = subset.penalty
+        if self._quadratic is None:
+            limits = (lower, upper) if subset.objective.problem.has_limits else ()
+            self._quadratic = Quadratic(self.hessian, self._thresholds, self._ridge, *limits)
+        origin = point.coef * ~(self._is_penalised | np.isfinite(lower) | np.isfinite(upper))
+        start = point.coef - origin
+        return origin + self._quadratic.solve(self.hessian @ start + point.gradient, start)
+
+    def _factorise(self, free: Ints) -> bool:
+        part = self.hessian.take(free, axis=0).take(free, axis=1)
+        part.flat[:: len(free) + 1] += self._ridge[free]
+        try:
+            root = np.linalg.cholesky(part)
+        except np.linalg.LinAlgError:
+            return False
+        if (np.square(root.diagonal()) < _DEPENDENT * part.diagonal()).any():
+            return False
+        self._free, self._root = free, root
+        return True

@@ -27,8 +27,7 @@ def follow_path(
     """Yield the path in stretches. Each is solved only when it is asked for."""
     solver, lambdas = NewtonSolver(objective), options.lambdas
     if lambdas is None:
-        top = solver.largest_pull()
-        lambdas = grid_below(top, objective.problem, options) if top else np.ones(1)
+        lambdas = grid_below(solver.top, objective.problem, options) if solver.top else np.ones(1)
     solutions = _until_end(
         _solutions(solver, objective, lambdas, guess), solver, objective, options
     )
@@ -62,7 +61,9 @@ def rough_guess(data: Data, options: Options) -> Guess | None:
 def _solutions(
     solver: NewtonSolver, objective: Objective, lambdas: Floats, guess: Guess | None
 ) -> Iterator[Solution]:
-    starts = iter(()) if guess is None else _starts(objective, lambdas, guess)
+    starts: Iterator[Floats] = iter(())
+    if guess is not None and objective.rotation is None:  # ridge regression needs no help
+        starts = _starts(objective, lambdas, guess)
     for lam in lambdas.tolist():
         yield solver.solve(lam, next(starts, None))
 
@@ -98,7 +99,7 @@ def _until_end(
 
 
 def _df(solution: Solution, objective: Objective) -> int:
-    return len(used_columns(solution.coef.reshape(objective.shape))) - 1
+    return int(objective.count_columns(solution.coef.reshape(1, *objective.shape))[0])
 
 
 def _explained(solution: Solution, solver: NewtonSolver) -> float:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._typing import Floats, Ints
-from ...families.likelihood import Penalty
 from ..coefficients import Coefficients, stack_columns
 from ..solution import Guess
 from .objective import Objective
@@ -22,11 +21,6 @@ class NewtonPath:
     explained: Floats  # the share of the null deviance
     violations: Floats  # the largest KKT violation at each λ, over the likelihood's scale
     null_deviance: float
-
-    @property
-    def df(self) -> Ints:
-        nonzero = self.coefs[..., :-1] != 0
-        return np.count_nonzero(nonzero.any(axis=1) if nonzero.ndim == 3 else nonzero, axis=1)
 
     def at(self, points: Ints) -> "NewtonPath":
         coefs = self.coefs[points]
@@ -55,21 +49,12 @@ class NewtonPath:
         return np.moveaxis(flat.reshape(*self.coefs.shape[:-1], -1), -1, 1) + objective.offset
 
     def in_user_units(self, objective: Objective) -> Coefficients:
-        problem, columns, coefs = objective.problem, self.columns[:-1], self.coefs[..., :-1]
-        values, intercepts = problem.in_user_units(columns, coefs)
-        intercepts += self.coefs[..., -1] + coefs @ objective.means[columns]
-        if not objective.has_intercept:
-            intercepts[:] = 0.0
-        norm, (l1, l2, lower, upper) = problem.norm[columns], objective.penalty.of(columns)
-        if problem.limits is not None:
-            lower, upper = problem.limits[:, columns]
-        penalty = Penalty(l1 * norm, l2 * norm**2, lower, upper)
-        values, intercepts = objective.family.canonical(values, intercepts, penalty)
-        return Coefficients(self.lambdas, columns, values, intercepts, self.explained)
+        models = objective.in_user_units(self.columns, self.coefs)
+        return Coefficients(self.lambdas, *models, self.explained)
 
     def as_guess(self, objective: Objective) -> Guess:
-        columns = self.columns[:-1]
-        return Guess(self.lambdas, columns, self.coefs[..., :-1] / objective.problem.norm[columns])
+        columns, coefs = objective.unrotated(self.columns[:-1], self.coefs[..., :-1])
+        return Guess(self.lambdas, columns, coefs / objective.problem.norm[columns])
 
 
 def used_columns(coefs: Floats) -> Ints:

@@ -1,7 +1,7 @@
 """Move the exact solution from one λ to the next.
 
 The last solutions forecast the next one, and the strong rule forecasts which unknowns matter. After
-solving on those, one product with X checks the others, and any that violate the KKT conditions join.
+solving on those, one product with X checks the others. Any that violate the KKT conditions join.
 """
 
 import math
@@ -10,14 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Bools, Floats
+from ..quadratic import Quadratic
 from .descent import Point, WorkingSet
 from .objective import Objective
+from .subset import Subset
 
 _FEW_UNKNOWNS = 48  # up to here, screening costs more than it saves
 _LONGEST_STRIDE = 0.5  # in log λ; a longer one is taken in parts
 _SLACK = 1.3  # a working set is kept until it is this many times larger than it need be
-_TOLERANCE = 1e-9  # of the KKT conditions, as a share of λ
-_FINEST, _COARSEST = 1e-13, 1e-11  # and its range, as a share of the likelihood's scale
+_TOLERANCE = 1e-8  # of the KKT conditions, as a share of λ
+_FINEST, _COARSEST = 1e-13, 1e-10  # and its range, as a share of the likelihood's scale
 
 
 class Solution(NamedTuple):
@@ -28,36 +30,32 @@ class Solution(NamedTuple):
 
 
 class NewtonSolver:
-    """One pass down one grid. It begins by fitting the null model and the unpenalised columns."""
+    """One pass down one grid. It begins by fitting the null model and the unpenalised columns.
+
+    `top` is the lasso's λ_max, or 0 if no column can ever enter.
+    """
 
     def __init__(self, objective: Objective) -> None:
-        self._objective, self._recent = objective, list[Solution]()
-        self._n_usable = int(np.count_nonzero(objective.usable))
-        is_intercept = np.zeros(objective.shape, bool)
-        is_intercept[..., -1] = objective.has_intercept
-        coef = np.zeros(objective.shape)
+        self._objective = objective
+        self._recent: list[Solution] = []
+        coef, is_intercept = np.zeros(objective.shape), np.zeros(objective.shape, bool)
         if objective.has_intercept:
             coef[..., -1] = objective.likelihood.rough_intercept(objective.offset)
-        self._unpenalised_coef = coef.ravel()
-        point = self._fit_unpenalised(is_intercept.ravel())
+            is_intercept[..., -1] = True
+        self._unpenalised_coef, self._usable = _without_dependents(objective, coef.ravel())
+        self._n_usable = np.count_nonzero(self._usable)
+        self._unpenalised = objective.unpenalised & self._usable
+        point = self._fit_unpenalised(self._usable & is_intercept.ravel())
         self.null_loss = objective.likelihood.loss(point.eta)
-        if not np.array_equal(objective.unpenalised, is_intercept.ravel()):
-            point = self._fit_unpenalised(objective.unpenalised)
+        if np.count_nonzero(self._unpenalised) > len(point.coef):
+            point = self._fit_unpenalised(self._unpenalised)
         self._gradient = objective.gradient(point.score)
-
-    def largest_pull(self) -> float:
-        """Return the lasso's λ_max, or 0 if no column can ever enter. Ask before solving."""
-        problem = self._objective.problem
-        penalised = problem.usable & (problem.penalty > 0)
-        pulls = np.abs(self._gradient.reshape(self._objective.shape)[..., :-1][..., penalised])
-        if pulls.max(initial=0.0) <= 10 * _FINEST * self._objective.likelihood.scale:
-            return 0.0
-        return float((pulls / problem.penalty[penalised]).max())
+        self.top = _largest_pull(objective, point.score)
 
     def solve(self, lam: float, guess: Floats | None = None) -> Solution:
-        """Return the solution at a λ below the last. `guess` is the start if it is the better one."""
+        """Return the solution at a λ below the last. It starts from `guess` if that is better."""
         if guess is None:
-            last = self._recent[-1].lam if self._recent else max(self.largest_pull(), lam)
+            last = self._recent[-1].lam if self._recent else max(self.top, lam)
             n_parts = math.ceil(math.log(last / lam) / _LONGEST_STRIDE)
             for part in range(1, n_parts):
                 self._solve(last * (lam / last) ** (part / n_parts), None)
@@ -82,70 +80,63 @@ class NewtonSolver:
             if len(unknowns) == self._n_usable:
                 break
             self._gradient = objective.gradient(point.score)
-            excess = self._excess(lam)
-            if excess.max() <= tolerance * likelihood.scale:
+            if self._excess(lam).max() <= tolerance * likelihood.scale:
                 break
-            self._use(
-                ~self._outside & objective.usable
-                | _largest(self._excess(0.95 * lam), len(unknowns))
-            )
+            joining = _largest(self._excess(0.95 * lam), len(unknowns))
+            self._use((self._usable & ~self._outside) | joining)
         solution = Solution(lam, coef, likelihood.loss(point.eta), point.violation)
         self._recent = [*self._recent[-2:], solution]
         return solution
 
     def _start(self, lam: float, guess: Floats | None) -> Floats:
         """Return where to start, having fitted the working set to it."""
-        objective = self._objective
-        forecast = self._forecast(lam)
-        if self._n_usable <= _FEW_UNKNOWNS:
-            self._cover(objective.usable)
-        elif len(self._working.unknowns) < self._n_usable:
-            self._cover(
-                self._likely(lam, forecast if guess is None else np.abs(guess) + np.abs(forecast))
+        shape, forecast = self._objective.shape, self._forecast(lam)
+        if len(self._working.unknowns) < self._n_usable:
+            held = (
+                forecast != 0 if guess is None else (forecast != 0) | ((guess != 0) & self._usable)
             )
+            self._cover(self._likely(lam, held))
         if guess is None:
             return forecast
-        guess.reshape(objective.shape)[..., -1] = forecast.reshape(objective.shape)[..., -1]
-        return min(
-            forecast, guess, key=lambda coef: self._working.value(lam, coef[self._working.unknowns])
-        )
+        guess.reshape(shape)[..., -1] = forecast.reshape(shape)[..., -1]
+        working = self._working
+        return min(forecast, guess, key=lambda coef: working.value(lam, coef[working.unknowns]))
 
     def _forecast(self, lam: float) -> Floats:
         """Extrapolate in log λ: by a parabola if the model has been steady, or else by a line."""
         if len(self._recent) < 2:
             return self._recent[-1].coef if self._recent else self._unpenalised_coef
         unknowns, recent = self._working.unknowns, self._recent
-        *earlier, before, last = (solution.coef[unknowns] for solution in recent)
-        *far, back, here = (math.log(solution.lam / lam) for solution in recent)
+        *earlier, before, last = [solution.coef[unknowns] for solution in recent]
+        *far, back, here = [math.log(solution.lam / lam) for solution in recent]
         if here > 3 * (back - here):
             return recent[-1].coef
         slope = (last - before) / (back - here)
         ahead = last + here * slope
-        if earlier and ((earlier[0] == 0) == (last == 0)).all():
-            ahead += (slope - (before - earlier[0]) / (far[0] - back)) * (
-                here * back / (far[0] - here)
-            )
+        if earlier and np.count_nonzero(earlier[0] * last) == np.count_nonzero(earlier[0] + last):
+            bend = (slope - (before - earlier[0]) / (far[0] - back)) / (far[0] - here)
+            ahead += bend * (here * back)
         penalty, coef = self._working.penalty, np.zeros(len(self._outside))
         ahead[(ahead * last <= 0) & (penalty.l1 > 0)] = 0.0
         coef[unknowns] = np.minimum(np.maximum(ahead, penalty.lower), penalty.upper)
         return coef
 
-    def _likely(self, lam: float, start: Floats) -> Bools:
-        """Return the unknowns of the start, and those that the strong rule cannot set aside."""
+    def _likely(self, lam: float, held: Bools) -> Bools:
+        """Return these unknowns, and those that the strong rule cannot set aside."""
         objective = self._objective
-        chosen = (start != 0) | objective.unpenalised
+        if self._n_usable <= _FEW_UNKNOWNS or not objective.penalty.l1.any():
+            return self._usable
+        chosen = held | self._unpenalised
         last = self._recent[-1].lam if self._recent else lam
         excess = np.abs(self._gradient) - max(2 * lam - last, 0.8 * lam) * objective.penalty.l1
-        excess *= objective.usable & ~chosen
-        if not objective.penalty.l1.any():
-            return objective.usable
+        excess *= self._usable & ~chosen
         return chosen | _largest(excess, int(np.count_nonzero(chosen)))
 
     def _excess(self, lam: float) -> Floats:
         """Return how far each unknown outside the working set is pulled beyond its penalty."""
         penalty, gradient = self._objective.penalty, self._gradient
         if self._objective.problem.has_limits:
-            gradient = gradient * np.where(gradient > 0, penalty.upper > 0, penalty.lower < 0)
+            gradient = penalty.allowed(gradient)
         return (np.abs(gradient) - lam * penalty.l1) * self._outside
 
     def _cover(self, wanted: Bools) -> None:
@@ -153,11 +144,37 @@ class NewtonSolver:
         n_wanted = np.count_nonzero(wanted)
         if (wanted & self._outside).any() or len(self._working.unknowns) > _SLACK * n_wanted + 8:
             is_most = _SLACK * n_wanted > self._n_usable
-            self._use(self._objective.usable if is_most else wanted)
+            self._use(self._usable if is_most else wanted)
 
     def _use(self, chosen: Bools) -> None:
-        self._working = WorkingSet(self._objective, np.flatnonzero(chosen))
-        self._outside = self._objective.usable & ~chosen
+        self._working = WorkingSet(self._objective, chosen.nonzero()[0])
+        self._outside = self._usable & ~chosen
+
+
+def _without_dependents(objective: Objective, coef: Floats) -> tuple[Floats, Bools]:
+    """Set aside the unpenalised unknowns that earlier ones can stand for, such as a last dummy.
+
+    Return coefficients that give the same fit without them, and the unknowns that are left.
+    """
+    _, _, lower, upper = objective.penalty
+    unknowns = np.flatnonzero(objective.unpenalised & np.isinf(lower) & np.isinf(upper))
+    if len(unknowns) < 2:
+        return coef, objective.usable
+    subset, usable = Subset(objective, unknowns), objective.usable.copy()
+    hessian = subset.hessian(subset.predictors(coef[unknowns]))
+    quadratic = Quadratic(hessian, np.zeros(len(unknowns)))
+    coef[unknowns] = quadratic.solve(hessian @ coef[unknowns])
+    usable[unknowns] = quadratic.active
+    return coef, usable
+
+
+def _largest_pull(objective: Objective, score: Floats) -> float:
+    problem = objective.problem
+    penalised = problem.usable & (problem.penalty > 0)
+    pulls = np.abs(problem.design.correlate(score.T / np.sqrt(problem.weights)))[..., penalised]
+    if pulls.max(initial=0.0) <= 10 * _FINEST * objective.likelihood.scale:
+        return 0.0
+    return float((pulls / problem.penalty[penalised]).max())
 
 
 def _largest(excess: Floats, n_held: int) -> Bools:

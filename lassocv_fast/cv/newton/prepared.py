@@ -1,0 +1,58 @@
+"""What the methods derive from the columns, once for all the stretches of a path."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from ..._typing import Bools, Floats
+from ...data import Data
+from ...data.arrays import Matrix
+from ...families.likelihood import dense
+from ...path.newton import Objective
+from ...problem import Options
+from ..exact.rescale import FoldScales, fold_scales
+
+_DEPENDENT = 1e-7  # a singular value, as a share of the largest
+_FULL_LEVERAGE = 1 - 1e-9
+
+
+class Rough(NamedTuple):
+    """The columns in single precision, whose products are twice as fast, and bounds on them."""
+
+    matrix: Matrix
+    peaks: Floats  # each row's largest entry in size
+    length: float  # the largest root mean square of a column
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    data: Data
+    options: Options
+    objective: Objective
+
+    @cached_property
+    def scales(self) -> FoldScales | None:
+        """Under glmnet's convention, how the penalties follow the remaining rows' scales."""
+        if self.options.convention == "paper":
+            return None
+        return fold_scales(self.data, self.options, self.objective.problem)
+
+    @cached_property
+    def lone_rows(self) -> Bools:
+        """The rows that the unpenalised columns can fit by themselves, and so cannot predict."""
+        problem = self.objective.problem
+        free = np.flatnonzero(problem.usable & (problem.penalty == 0))
+        if not free.size:
+            return np.zeros(problem.n_rows, bool)
+        span = linalg.orth(problem.design.columns(free).toarray(), _DEPENDENT)
+        return problem.base_leverage + np.square(span).sum(axis=1) > _FULL_LEVERAGE
+
+    @cached_property
+    def rough(self) -> Rough:
+        matrix = self.objective.matrix.astype(np.float32)
+        peaks = abs(matrix).max(axis=1)
+        length = np.hypot(1, np.abs(self.objective.means).max())
+        return Rough(matrix, dense(peaks).ravel() * (1 + 1e-6), float(length))
