@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._typing import Ints
 from .numbers import parse
-from .words import DASHES, CellError, folded, is_missing_level, shown, texts_of
+from .words import DASHES, CellError, distinct_texts, folded, is_missing_level, shown, texts_of
 
 
 class Levels(NamedTuple):
@@ -55,18 +55,18 @@ def level_codes(column: pd.Series, levels: Sequence[object]) -> Ints:
     alike = defaultdict(list)
     for name, code in exact.items():
         alike[_key(name)].append(code)
-    texts = texts_of(column)
-    codes = {}
-    for text in dict.fromkeys(texts):
+    cells, texts = distinct_texts(column)
+    codes = np.empty(len(texts), np.intp)
+    for number, text in enumerate(texts):
         if text in exact or is_missing_level(text):
-            codes[text] = exact.get(text, -1)
+            codes[number] = exact.get(text, -1)
         elif len(candidates := alike[_key(text)]) == 1:
-            codes[text] = candidates[0]
+            codes[number] = candidates[0]
         else:
             known = shown(names, 12)
             problem = f"the training data did not have the level {text[:60]!r}, only {known}"
-            raise CellError(texts.index(text), problem)
-    return np.array([codes[text] for text in texts], dtype=np.intp)
+            raise CellError(int(np.argmax(cells == number)), problem)
+    return codes[cells]
 
 
 def _key(text: str) -> str | float:

@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from .._typing import Ints
+
 DASHES = {"-", "--", "---", "–", "—", "−"}
 _SPREADSHEET_ERRORS = {
     *("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#spill!", "#calc!"),
@@ -32,11 +34,19 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).replace("\u200b", "").casefold().split())
 
 
+def distinct_texts(column: pd.Series) -> tuple[Ints, list[str]]:
+    """Return each cell's place in a list of tidy texts, where that of a null is empty."""
+    if column.dtype == object:  # it may hold lists, or both 1 and True
+        column = column.map(str, na_action="ignore")
+    cells, distinct = pd.factorize(column, use_na_sentinel=False)
+    pairs = zip(distinct.tolist(), pd.isna(distinct), strict=True)
+    return cells, ["" if is_null else tidy(cell) for cell, is_null in pairs]
+
+
 def texts_of(column: pd.Series) -> list[str]:
-    """Return the tidy text of each cell, which is empty for a null."""
-    cells = [str(cell) for cell in column.astype(object).where(column.notna(), "").tolist()]
-    tidied = {cell: tidy(cell) for cell in set(cells)}
-    return [tidied[cell] for cell in cells]
+    """Return the tidy text of each cell."""
+    cells, texts = distinct_texts(column)
+    return [texts[cell] for cell in cells.tolist()]
 
 
 def is_missing_number(text: str) -> bool:

@@ -53,9 +53,8 @@ def _limits(
 ) -> dict[str, float]:
     """A limit with no name serves the columns that have none of their own."""
     pairs = dict(pair for word in given for pair in word)
-    groups = {name: coding.coded_names(name) for name in coding.predictors}
-    limits = dict.fromkeys((c for names in groups.values() for c in names), pairs.pop("", default))
-    groups |= {name: [name] for name in limits}
+    limits = dict.fromkeys(coding.names, pairs.pop("", default))
+    groups = {name: coding.coded_names(name) for name in [*coding.predictors, *coding.names]}
     groups = {folded(name): names for name, names in groups.items()} | groups
     for name, limit in pairs.items():
         if (names := groups.get(name, groups.get(folded(name)))) is None:

@@ -47,6 +47,11 @@ class TableCoding:
     def variables(self) -> dict[str, str]:
         return self.predictors | ({} if self.offset is None else {self.offset: "number"})
 
+    @property
+    def names(self) -> list[str]:
+        """The names of all the coded columns."""
+        return [coded for name in self.predictors for coded in self.coded_names(name)]
+
     def coded_names(self, name: str) -> list[str]:
         """Return the names of the columns that one predictor becomes."""
         if name not in self.levels:
@@ -57,8 +62,7 @@ class TableCoding:
         """Return the predictors."""
         table = _select(data, list(self.predictors))
         blocks = [self._code(table[name], kind) for name, kind in self.predictors.items()]
-        names = [coded for name in self.predictors for coded in self.coded_names(name)]
-        return pd.DataFrame(np.column_stack(blocks), table.index, names, copy=False)
+        return pd.DataFrame(np.column_stack(blocks), table.index, self.names, copy=False)
 
     def offsets(self, data: Any) -> pd.Series | None:
         if self.offset is None:

@@ -1,0 +1,153 @@
+"""Read Parquet as Dask frames.
+
+The first rows decide what each column is for. Each partition is then read as `predict` reads a
+file. Only those first rows, and the counts of levels, come to this process.
+"""
+
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import dask.dataframe as dd
+import pandas as pd
+
+from ..cells.words import blanked, tidy
+from ..coding.table import TableCoding
+from ..partitioned.passes import add_up
+from ..partitioned.rows import Piece
+from ..partitioned.source import cut, no_rows
+from ..problem.options import Settings
+from .dataset import Dataset, make_coding, make_dataset, read_roles
+from .layout import Layout, file_format, find_layout
+from .reader import Format
+from .reader.columns import Columns
+from .reader.damage import damage_reported
+from .reader.frames import as_sheet
+
+_SAMPLE = 10_000  # rows
+_PARTITION = "64MB"  # coding one takes a few copies of it
+
+Tally = Counter[Any]
+
+
+def load_in_parts(arguments: Namespace) -> Dataset:
+    form = file_format(arguments)
+    with damage_reported(f"{arguments.file} is not readable Parquet"):
+        path = str(Path(arguments.file).absolute())  # the workers have their own folders
+        frame = dd.read_parquet(path, blocksize=_PARTITION)
+        sheet = as_sheet(_first_rows(frame), form)
+    layout, columns = find_layout(sheet, arguments)
+    frame = _select(frame, layout)
+    for name, kind in layout.predictors.items():
+        if kind != "factor":
+            columns.predictor(name, kind)  # for its notes, and the order of its dates
+
+    levels = _find_levels(frame, layout.factors, columns, arguments)
+    style: dict[str, Any] = {"decimal": columns.mark, "date_orders": columns.date_orders}
+    trained = TableCoding(layout.predictors, levels, **style)
+    reader = PartReader(layout.roles, trained, form, arguments.missing, arguments.family)
+    if arguments.missing == "drop":
+        levels = _levels_left(_tally(frame, reader.census, arguments), levels, sheet.notes)
+    coding = make_coding(layout, columns, levels)
+    if not reader.can_skip(frame):
+        meta = reader.coded(no_rows(frame), coding)
+        frame = frame.map_partitions(reader.coded, coding, meta=meta, enforce_metadata=False)
+    return make_dataset(frame[coding.names], frame, layout, coding, sheet)
+
+
+@dataclass(frozen=True)
+class PartReader:
+    """What a worker needs to read one partition."""
+
+    roles: dict[str, str]
+    trained: TableCoding
+    form: Format
+    missing: str
+    family: str
+
+    def can_skip(self, frame: Any) -> bool:
+        """Plain numbers go to `loo_cv` as they are, and it names any that is missing."""
+        are_numbers = set(self.trained.predictors.values()) == {"number"}
+        are_typed = all(dtype.kind in "biuf" for dtype in frame.dtypes)
+        return are_numbers and are_typed and self.missing == "raise" and not self.form.na_values
+
+    def typed(self, part: pd.DataFrame, number: int) -> pd.DataFrame:
+        sheet = as_sheet(part.reset_index(drop=True), self.form)
+        sheet = replace(sheet, unit=f"Partition {number}, row")
+        columns = Columns.as_trained(sheet, self.form, self.trained)
+        read = read_roles(columns, self.roles, self.family)
+        read += [columns.predictor(name, kind) for name, kind in self.trained.predictors.items()]
+        return columns.complete_rows(pd.concat(read, axis=1), self.missing, may_be_empty=True)
+
+    def coded(
+        self, part: pd.DataFrame, coding: TableCoding, partition_info: Any = None
+    ) -> pd.DataFrame:
+        table = self.typed(part, partition_info["number"] if partition_info else 0)
+        return pd.concat([table.drop(columns=list(coding.predictors)), coding(table)], axis=1)
+
+    def census(self, piece: Piece) -> Tally:
+        """Count the rows, the complete ones, and each (factor, level) among these."""
+        part = piece.inputs["X"]
+        table = self.typed(part, piece.number)
+        counts = Counter(rows=len(part), complete=len(table))
+        return counts + _count_cells(table[list(self.trained.levels)])
+
+
+def _first_rows(frame: Any) -> pd.DataFrame:
+    """Early partitions may be short or empty."""
+    parts: list[pd.DataFrame] = []
+    for part in frame.partitions:
+        parts.append(part.map_partitions(pd.DataFrame.head, _SAMPLE).compute())
+        if sum(map(len, parts)) >= _SAMPLE:
+            break
+    return pd.concat(parts).head(_SAMPLE)
+
+
+def _select(frame: Any, layout: Layout) -> Any:
+    """Keep the columns that are used, under the names that they have in a sheet."""
+    roles = [name for role, name in layout.roles.items() if role != "row_names"]
+    names = [*roles, *layout.predictors]
+    if not set(names) <= set(frame.columns):
+        frame = frame.reset_index().rename(columns=lambda name: str(name).strip())
+    return frame[names]
+
+
+def _tally(frame: Any, count: Callable[[Piece], Tally], arguments: Namespace) -> Tally:
+    settings = Settings(n_jobs=arguments.n_jobs, progress=arguments.progress)
+    return add_up(cut(frame, {}), count, "reading", settings)
+
+
+def _count_cells(table: pd.DataFrame) -> Tally:
+    counts: Tally = Counter()
+    for name, column in table.items():
+        for cell, count in column.value_counts().items():
+            counts[name, tidy(cell)] += count
+    return +counts
+
+
+def _count_levels(na_values: list[str], piece: Piece) -> Tally:
+    return _count_cells(piece.inputs["X"].apply(blanked, words=na_values))
+
+
+def _find_levels(
+    frame: Any, factors: list[str], columns: Columns, arguments: Namespace
+) -> dict[str, list[str]]:
+    cells: dict[str, Counter[str]] = {name: Counter() for name in factors}
+    if factors:
+        counts = _tally(frame[factors], partial(_count_levels, arguments.na_values), arguments)
+        for (name, cell), count in counts.items():
+            cells[name][cell] = count
+    return {name: columns.levels(name, cells[name]) for name in factors}
+
+
+def _levels_left(
+    census: Tally, levels: dict[str, list[str]], notes: list[str]
+) -> dict[str, list[str]]:
+    """Note the rows that gaps remove, and return the levels that survive them."""
+    if n_dropped := census["rows"] - census["complete"]:
+        notes.append(f"Rows dropped for missing values: {n_dropped} of {census['rows']}.")
+    return {name: [one for one in found if census[name, one]] for name, found in levels.items()}
