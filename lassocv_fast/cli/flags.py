@@ -1,6 +1,5 @@
 """The groups of flags that several commands share, and the types of their values."""
 
-import re
 from argparse import ArgumentParser
 from pathlib import Path
 from typing import Any
@@ -24,10 +23,9 @@ def rows(text: str) -> list[range]:
 
 def limits(text: str) -> list[tuple[str, float]]:
     """Read 0, or age=0, or a list of such with commas. The name is empty where there is none."""
-    entries = re.findall(r"(?:([^=]+)=)??\s*([^,=]+)(?:,|$)", text)
-    if not entries:
-        raise ValueError(text)
-    return [(name.strip(), float(value)) for name, value in entries]
+    entries = [text] if text.count("=") == 1 else text.split(",")
+    pairs = (entry.rpartition("=") for entry in entries)
+    return [(name.strip(), float(value)) for name, _, value in pairs]
 
 
 def choice_of_lambda(text: str) -> str | float:
@@ -56,7 +54,7 @@ def add_file(parser: ArgumentParser) -> None:
 
 
 def add_columns(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("columns (lists take commas or spaces)").add_argument
+    add = parser.add_argument_group("columns (lists of names take commas or spaces)").add_argument
     add("--target", required=True, metavar="COLUMN", help="the response; for Cox, the time")
     add("--event", metavar="COLUMN", help="for Cox: 1 for an event, and 0 for censoring")
     add("--trials", metavar="COLUMN", help="for binomial counts, whose successes are the target")

@@ -33,6 +33,11 @@ def check_model_flags(arguments: Namespace, method: str | None) -> list[Options]
         raise ValueError(
             "--trials makes --target a count of successes, so needs --family binomial."
         )
+    if arguments.offset is not None and family.name == "multinomial":
+        raise ValueError(
+            "--offset is one column, but a multinomial model needs one for each class. Pass such "
+            "a table to loo_cv in Python."
+        )
     return candidates
 
 

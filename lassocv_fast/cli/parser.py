@@ -44,13 +44,14 @@ def make_parser() -> ArgumentParser:
     fit = command(
         "fit",
         "cross-validate the lasso on a table",
+        usage="%(prog)s FILE --target COLUMN [flags]",
         epilog=_EXAMPLES,
         formatter_class=RawDescriptionHelpFormatter,
     )
-    add_file(fit)
     add_columns(fit)
     _add_method(fit.add_argument_group("cross-validation").add_argument)
     add_model(fit)
+    add_file(fit)
     add = add_output(fit, "the summary, curve, coefficients, residuals and plots")
     add("--at", choices=["1se", "min"], help="the choice of lambda to describe (default: 1se)")
     add("--save", type=Path, metavar="MODEL", help="write the model there, for predict")
@@ -58,13 +59,13 @@ def make_parser() -> ArgumentParser:
     _add_prediction(command("predict", "apply a saved model to new rows, and print a CSV"))
 
     compare = command("compare-r", "run our methods beside R's cv.glmnet")
-    add_file(compare)
     add_columns(compare)
     add = compare.add_argument_group("comparison").add_argument
     add("--repeats", type=int, default=5, metavar="N", help="seeds for R's 10-fold (default: 5)")
     add("--seed", type=int, default=0, help="the first of them (default: 0)")
     add("--no-r-loo", action="store_false", dest="r_loo", help="skip R's slow leave-one-out")
     add_model(compare)
+    add_file(compare)
     add_output(compare, "the summary, the table and the plot")
 
     supernova = command("supernova", "repeat the paper's analysis of Type Ia supernovae")

@@ -68,6 +68,7 @@ def _name_by_position(columns: Columns, roles: dict[str, str], names: list[str])
     sheet = columns.sheet
     free = [name for name in sheet.cells.columns if name not in roles.values()]
     found = [name for name in free if columns.kind(name) == "number"]
+    found = [name for name in found if not why_labels(columns, name, "number")]
     if len(found) != len(names):
         raise ValueError(
             f"The model's {len(names)} columns had no names, so the file must have as many columns "

@@ -98,6 +98,7 @@ def test_classes_keep_the_order_of_a_factor_and_ignore_case(fit):
         ({"y": GRADE}, "--family binomial", "use --family multinomial"),
         ({"y": SICK}, "--family binomial --relax", "--relax is for the gaussian family"),
         ({"y": SICK}, "--family binomial --method asymptotic", "--method asymptotic is not"),
+        ({"y": GRADE}, "--family multinomial --offset a", "one for each class"),
         ({"y": TIME}, "--family cox", "and also --event"),
         ({"y": TIME, "e": 3}, "--family cox --event e", "event code 3"),
         ({"y": 5, "n": 4}, "--family binomial --trials n", "Line 2.*5 successes in 4 trials"),

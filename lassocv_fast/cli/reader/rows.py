@@ -110,18 +110,22 @@ def _footnotes(sheet: Sheet, glance: Glance) -> list[int]:
     if not is_full.any():
         return []
     last = int(np.flatnonzero(is_full)[-1])
-    lines, found = sheet.cells.index, []
-    for i in range(last + 1, len(lines)):
-        cells = [text for text in texts_of(sheet.cells.iloc[i]) if text]
-        is_apart, is_ragged = lines[i] - lines[last] > i - last, lines[i] in sheet.ragged
-        if not cells or not (is_ragged or 2 * len(cells) <= max(sheet.width, 4)):
-            continue
-        text = " ".join(cells) if sheet.delimiter == " " and is_ragged else cells[0]
-        n_words = sum(any(map(str.isalpha, word)) for word in text.split())
-        signs = [is_apart, is_ragged, not n_numbers[i], n_words > 1, n_words > 2]
-        if _NOTE.match(text) or (n_words and sum(signs) >= 3):
-            found.append(i)
-    return found
+    below = range(last + 1, len(is_full))
+    return [i for i in below if _is_prose(sheet, i, last, bool(n_numbers[i]))]
+
+
+def _is_prose(sheet: Sheet, i: int, last_full: int, has_numbers: bool) -> bool:
+    """It takes a mark such as `*` or `Source:`, or else three lesser signs."""
+    lines = sheet.cells.index
+    cells = [text for text in texts_of(sheet.cells.iloc[i]) if text]
+    is_apart, is_ragged = lines[i] - lines[last_full] > i - last_full, lines[i] in sheet.ragged
+    is_sparse = 2 * len(cells) <= max(sheet.width, 4) and (is_apart or not has_numbers)
+    if not (cells and (is_ragged or is_sparse)):
+        return False
+    text = " ".join(cells) if sheet.delimiter == " " and is_ragged else cells[0]
+    n_words = sum(any(map(str.isalpha, word)) for word in text.split())
+    signs = [is_apart, is_ragged, not has_numbers, n_words > 1, n_words > 2]
+    return bool(_NOTE.match(text) or (n_words and sum(signs) >= 3))
 
 
 def _drop_summaries(sheet: Sheet, form: Format, glance: Glance) -> None:

@@ -148,10 +148,11 @@ def test_a_flag_overrides_the_judgement(read, content, flags, n_rows):
         (CLEAN + "F31,2520\n", "Line 32 has 2 cells.*--skip-rows 32"),
         (CLEAN + "F31,,,,,\n", "Line 32, column 'rent': the value is missing"),
         (CLEAN + "Old Mill Lane,2520,,,,\n", "Line 32, column 'area': the value is missing"),
+        (CLEAN + "Annex: 3,2520,,,,\n", "Line 32, column 'area': the value is missing"),
         (below_header("F00,NA,NA,NA,NA,west"), "Line 2, column 'rent': the value is missing"),
         (below_header("F00,2520,ask,ask,ask,west"), "Line 2, column 'area': 'ask' is not"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_faulty_row_of_data_is_not_taken_for_a_note_or_for_units(read, content, message):
     with pytest.raises(ValueError, match=message):
