@@ -28,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         _discard(sys.stdout)
         return BROKEN_PIPE
     except (ValueError, OSError, ImportError, MemoryError) as error:
-        say(f"error: {error}")
+        say(f"error: {str(error) or type(error).__name__}")
         return BAD_INPUT
     except KeyboardInterrupt:
         say("interrupted")

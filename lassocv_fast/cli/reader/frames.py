@@ -129,15 +129,23 @@ def _r_times(counts: Any, unit: str) -> Any:
 
 def _fits(content: bytes) -> Frames:
     fits, tables = require("astropy.io.fits", "files"), require("astropy.table", "files")
+    _check_fits_sizes(content)
+    frames = {}
     with fits.open(io.BytesIO(content)) as parts:
-        names = [part.name for part in parts]
-        return {
-            part.name if part.name and names.count(part.name) == 1 else str(number): _from_astropy(
-                tables.Table.read(part)
-            )
-            for number, part in enumerate(parts)
-            if isinstance(part, fits.BinTableHDU | fits.TableHDU)
-        }
+        for number, part in enumerate(parts):
+            if isinstance(part, fits.BinTableHDU | fits.TableHDU):
+                name = part.name if part.name and part.name not in frames else str(number)
+                frames[name] = _from_astropy(tables.Table.read(part))
+    return frames
+
+
+def _check_fits_sizes(content: bytes) -> None:
+    """Hold the header to the standard's limits, beyond which astropy may never return."""
+    for card in re.finditer(rb"(NAXIS\d*|TFIELDS|[PG]COUNT) *= *([-+]?\d{1,30})", content):
+        keyword, value = card[1].decode(), int(card[2])
+        is_too_large = keyword in ("NAXIS", "TFIELDS") and value > 999
+        if card.start() % 80 == 0 and (value < 0 or is_too_large):
+            raise ValueError(f"{keyword} is {value}")
 
 
 def _astropy_text(layout: str) -> Callable[[bytes], Frames]:

@@ -15,9 +15,7 @@ import numpy as np
 from ..._typing import Bools, Floats
 
 Statistic = Callable[[Floats], Any]  # one value for each column
-Words = dict[
-    int, list[str]
-]  # by column, its folded cells; empty for the numbers of a numeric column
+Words = dict[int, list[str]]  # by column, its cells in lower case
 
 
 def _count(block: Floats) -> Floats:
@@ -50,7 +48,9 @@ _STATISTICS: dict[str, list[Statistic]] = {
 }
 _LABELS = {re.compile(rf"(?<!\w)(?:{words})(?![^\W\d])"): s for words, s in _STATISTICS.items()}
 _ANY_LABEL = re.compile("|".join(label.pattern for label in _LABELS))
-_PLAIN_LABEL = re.compile(rf"(?:{_TOTALS}|{_MEANS}|median) ?\d*:?|(?:grand |sub[- ]?)total\b.*")
+_PLAIN_LABEL = re.compile(
+    rf"(?:{_TOTALS}|{_MEANS}|median) ?\d*:?|(?:grand |sub[- ]?)total\b.*|.+ (?:sub)?total"
+)
 _PATIENCE = 100  # labels that prove to be data, before the search for more ends
 _FOOT = 5  # last rows, which are examined whatever their labels
 _NESTING = 20  # subtotals that one total may span
@@ -80,15 +80,14 @@ def find_summaries(values: Floats, words: Words) -> Summaries:
             if not search.failed & search.passed:
                 break
             levels |= search.failed
-    proven = search.found
-    end = len(values)
-    while end - 1 in labels or (end and proven[end - 1]):
-        end -= 1
-    for i in range(end, len(values)):  # such as "12 ± 3", or formulas that were never computed
+    proven, footer = search.found, len(values)
+    while footer and (search.suspected[footer - 1] or proven[footer - 1]):
+        footer -= 1
+    for i in range(footer, len(values)):  # such as "12 ± 3", or formulas that were never computed
         is_plain = any(_PLAIN_LABEL.match(label.text) for label in labels.get(i, []))
         proven[i] |= is_plain and np.isnan(values[i]).all()
-    proven[end:] = np.maximum.accumulate(proven[end:])  # statistics that follow a proven one
-    return Summaries(np.flatnonzero(proven).tolist(), _unproven(labels, words, proven, end))
+    proven[footer:] = np.maximum.accumulate(proven[footer:])  # what follows a proven statistic
+    return Summaries(np.flatnonzero(proven).tolist(), _unproven(labels, words, proven, footer))
 
 
 def _labelled_rows(words: Words) -> dict[int, list[Label]]:
@@ -132,7 +131,7 @@ class _Search:
         self.passed: set[Label] = set()
         self.failed: set[Label] = set()
         counts = Counter(label for found in labels.values() for label in found)
-        self.suspected = np.zeros(len(values), bool)
+        self.suspected = np.zeros(len(values), bool)  # by a label that is unlikely to be a level
         for i, found in labels.items():
             self.suspected[i] = any(counts[one] == 1 or "total" in one.text for one in found)
 

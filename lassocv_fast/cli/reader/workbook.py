@@ -10,6 +10,8 @@ from .header import Row, has_name
 
 Table = TypeVar("Table", bound=Sized)
 
+_LAST_ROW = 2**20  # Excel's
+
 
 def workbook_rows(content: bytes, name: str, target: str, chosen: str | None) -> list[Row]:
     openpyxl = require("openpyxl", "files")
@@ -44,6 +46,9 @@ def _page_rows(page: Any) -> list[Row]:
     page.reset_dimensions()  # some programs record the wrong ones
     rows = []
     for number, values in enumerate(page.iter_rows(values_only=True), 1):
+        if number > _LAST_ROW:  # openpyxl would count all the way to a damaged row number
+            raise ValueError(f"a sheet has more than {_LAST_ROW:,} rows")
         cells = ["" if v is None else v if type(v) in (int, float) else str(v) for v in values]
-        rows.append(Row(number, cells))
+        if cells:
+            rows.append(Row(number, cells))
     return rows

@@ -100,6 +100,19 @@ def test_a_fits_table_may_have_masks_and_vectors(read):
     np.testing.assert_array_equal(dataset.X, np.delete(flux, 4, axis=0))
 
 
+def test_sizes_that_would_keep_a_library_busy_for_ever_are_refused(read):
+    card = b"NAXIS   = %20d"
+    with pytest.raises(ValueError, match="NAXIS is 99999999999"):
+        read(WRITERS["fits"]().replace(card % 0, card % 99999999999))
+    with zipfile.ZipFile(io.BytesIO(WRITERS["xlsx"]())) as book:
+        members = {name: book.read(name) for name in book.namelist()}
+    far = {
+        name: xml.replace(b'row r="31"', b'row r="99999999999"') for name, xml in members.items()
+    }
+    with pytest.raises(ValueError, match="more than 1,048,576 rows"):
+        read(zipped(**far))
+
+
 def test_a_zip_of_two_tables_needs_a_choice(read):
     content = zipped(**{"old.csv": csv(FLATS[:9]), "new.csv": csv()})
     with pytest.raises(ValueError, match=r"'old\.csv', 'new\.csv'.*--sheet"):

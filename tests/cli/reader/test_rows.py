@@ -109,6 +109,12 @@ def test_a_level_named_average_is_data_even_where_it_is_the_average(read):
     assert_is_flats(read(csv(table)), table)
 
 
+def test_rows_of_such_a_level_are_data_even_below_a_subtotal(read):
+    table = FLATS.assign(region=["good", "average", "poor"] * 9 + ["average"] * 3)
+    content = csv(stacked(table[:27], summary("Subtotal", "sum", table[:27]), table[27:]))
+    assert_is_flats(read(content), table)
+
+
 @pytest.mark.parametrize("high", [2, 4, 30])
 def test_small_counts_that_add_up_by_chance_are_data(read, high):
     rng = np.random.default_rng(high)
