@@ -10,18 +10,25 @@ from pandas.api import types
 
 from .words import CellError, is_missing_number, texts_of, tidy
 
-_MONTHS = "january february march april may june july august september october november december"
+_MONTHS = [  # in English, German, French and Spanish
+    "january february march april may june july august september october november december",
+    "januar februar märz april mai juni juli august september oktober november dezember",
+    "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+]
 _MONTH_NUMBERS = {
     name[:length]: str(number)
-    for number, name in enumerate(_MONTHS.split(), 1)
+    for names in _MONTHS
+    for number, name in enumerate(names.split(), 1)
     for length in (3, 4, len(name))
+    if name[:length] != "jui"  # which may be either of two
 }
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _TIME = r"(?:(?:t|,? (?:at )?)(?P<time>\d\d?:\d\d.{0,30}))?"
 _DAY, _MONTH, _NAME = (
     r"(?P<day>\d\d?)(?:st|nd|rd|th)?",
     r"(?P<month>\d\d?)",
-    r"(?P<name>[a-z]{3,9})",
+    r"(?P<name>[a-zäéû]{3,10})",
 )
 _YEAR, _ANY_YEAR = r"(?P<year>[12]\d{3})", r"(?P<year>[12]\d{3}|\d\d)"
 _SPELLINGS = [
@@ -31,7 +38,7 @@ _SPELLINGS = [
         rf"(?P<first>\d\d?)[-/](?P<second>\d\d?)[-/]{_ANY_YEAR}",
         rf"(?P<first>\d\d?)\. ?(?P<second>\d\d?)\. ?{_YEAR}",
         r"(?P<first>\d\d)\.(?P<second>\d\d)\.(?P<year>\d\d)",  # 1.2.10 is a version
-        rf"{_DAY}[-/. ]{{0,2}}(?:of )?{_NAME}[-/., ]{{0,3}}{_ANY_YEAR}",
+        rf"{_DAY}[-/. ]{{0,2}}(?:of |de )?{_NAME}[-/., ]{{0,3}}(?:de )?{_ANY_YEAR}",
         rf"{_NAME}[-/. ]{{1,2}}{_DAY}[-/, ]{{1,2}}{_ANY_YEAR}",
         rf"{_YEAR}[-/ ]{_NAME}[-/ ]{_DAY}",
         r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
@@ -69,7 +76,10 @@ def holds_dates(column: pd.Series) -> bool:
     found = [parts for text in texts if (parts := _parts(text))]
     if 2 * len(found) <= len(texts):
         return False
-    if any("day" not in parts and "first" not in parts for parts in found) or texts[0].isdigit():
+    lack_days = any("day" not in parts and "first" not in parts for parts in found)
+    if lack_days and len({parts.get("month") for parts in found}) == 1:  # SEP-01, SEP-02, …
+        return False
+    if lack_days or texts[0].isdigit():
         return all(is_missing_number(text) or _parts(text) for text in set(texts_of(column)))
     return True
 

@@ -82,6 +82,7 @@ def test_levels_that_differ_in_case_are_one_level(read):
         ["None", "Na", "K"],
         ["6h", "24h"],
         ["May", "June"],
+        ["SEP-01", "SEP-02"],
         ["2011-12", "2012-13"],
         ["2020 Q1", "2020 Q2"],
         ["1st", "2nd"],
