@@ -19,7 +19,6 @@ _NOTICED = 0.07  # and the excess over a rival that is reported, as the best λ 
 _MOST_RIVALS = 2
 _SPACING = 0.025  # their least distance apart, as a share of the grid
 _BUDGET = 4e7  # in the units of `_work`; a few hundredths of a second
-_REFIT_WORK = 300  # how much dearer a refit is than a homotopy
 
 
 class ApproximationWarning(UserWarning):
@@ -55,14 +54,8 @@ def too_few_rows(n_rows: int, n_effective: float) -> str | None:
     )
 
 
-def check_minimum(
-    fit: Fit,
-    outcome: Outcome,
-    curve: Curve,
-    reference: Callable[[Any], Outcome],
-    refits: bool = False,
-) -> str | None:
-    """Return any complaint about the curve's minimum. `refits` says that the reference does so."""
+def check_minimum(fit: Fit, curve: Curve, reference: Callable[[Any], Outcome]) -> str | None:
+    """Return any complaint about the curve's minimum."""
     problem = fit.problem
     rows = problem.n_rows, effective_rows(problem.weights)
     choice = Choice(fit.options, fit.lambdas, fit.df, curve, *rows)
@@ -72,7 +65,7 @@ def check_minimum(
     def exact_losses(points: Ints) -> Floats:
         return score(fit, reference(fit.at(points)).predictions).loss
 
-    return judge(choice, exact_losses, _BUDGET / _REFIT_WORK if refits else _BUDGET)
+    return judge(choice, exact_losses)
 
 
 def judge(

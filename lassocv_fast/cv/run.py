@@ -14,7 +14,7 @@ from ..path.coefficients import blend
 from ..problem import Options
 from ..selection import Curve, Trial, best_trial, join_curves, points_until_turn
 from .fit import Fit, Outcome, score
-from .guard import check_minimum
+from .guard import check_minimum, effective_rows, too_few_rows
 from .kfold import FoldOutcome
 from .methods import ENGINES, Method
 from .parallel import sparing_blas
@@ -46,7 +46,11 @@ def cross_validate(
             "Choose another measure."
         )
     best = best_run(_run(data, settled(options, guess), method, guess) for options in candidates)
-    return replace(best, complaint=_guard(best, method))
+    if complaint := _guard(best, method):
+        return replace(best, complaint=complaint)
+    if note := too_few_rows(len(data.weights), effective_rows(best.fit.problem.weights)):
+        return replace(best, outcome=replace(best.outcome, notes=(note, *best.outcome.notes)))
+    return best
 
 
 def best_run(runs: Iterable[Run]) -> Run:
@@ -166,4 +170,4 @@ def _guard(run: Run, method: Method) -> str | None:
     if not options.guard or method.checked_by is None:
         return None
     reference = ENGINES[options.family.engine].methods[method.checked_by].run
-    return check_minimum(run.fit, run.outcome, run.trial.curves[options.measure], reference)
+    return check_minimum(run.fit, run.trial.curve, reference)

@@ -58,19 +58,14 @@ class MultinomialLikelihood(Likelihood):
 
     def hessian(self, eta: Floats, block: Matrix, classes: Ints, places: Ints) -> Floats:
         """Two classes share only −w p pᵀ. Within a class the rows' weights are the curvature."""
-        chances, block = softmax(eta), block[:, places]
+        chances, order = softmax(eta), classes.argsort(kind="stable")
+        classes, block = classes[order], block[:, places[order]]
         hessian = -weighted_gram(_times_chances(block, chances, classes), self.weights)
-        curvature = self.weights * (chances * (1 - chances)).T
-        edges = np.flatnonzero(np.diff(classes, prepend=-1, append=-1))
-        runs = [slice(*pair) for pair in pairwise(edges)]
-        if len(runs) == len(np.unique(classes)):
-            for own in runs:
-                hessian[own, own] = weighted_gram(block[:, own], curvature[classes[own.start]])
-            return hessian
-        for label in np.unique(classes):
-            mixed = np.flatnonzero(classes == label)
-            hessian[np.ix_(mixed, mixed)] = weighted_gram(block[:, mixed], curvature[label])
-        return hessian
+        curvatures = self.weights * (chances * (1 - chances)).T
+        for own, curvature in zip(class_spans(classes, len(curvatures)), curvatures, strict=True):
+            hessian[own, own] = weighted_gram(block[:, own], curvature)
+        back = order.argsort()
+        return hessian.take(back, axis=0).take(back, axis=1)
 
     def downdates(self, eta: Floats, block: Matrix, rows: Ints) -> Floats:
         """Of each row's curvature, take the part along its score."""
@@ -140,6 +135,11 @@ class Multinomial(LikelihoodFamily):
                 "At the smallest λ the fit separates the classes perfectly. On separable data only "
                 "the penalty keeps the coefficients finite, so read little into their size."
             )
+
+
+def class_spans(classes: Ints, n_classes: int) -> list[slice]:
+    """Return where each class lies in a sorted array of classes."""
+    return [slice(*pair) for pair in pairwise(classes.searchsorted(range(n_classes + 1)).tolist())]
 
 
 def softmax(eta: Floats) -> Floats:

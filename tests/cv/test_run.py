@@ -127,3 +127,9 @@ def test_a_column_of_ones_that_cannot_be_the_intercept_is_named_in_a_warning():
     X, y = simulate(30, 3)
     with pytest.warns(UserWarning, match="Column x3 is constant.*no intercept"):
         loo_cv(np.c_[X, np.ones(30)], y + 10, fit_intercept=False)
+
+
+def test_very_uneven_weights_are_noted_under_an_exact_method_too():
+    X, y = simulate(40, 5)
+    result = loo_cv(X, y, method="exact", weights=np.r_[1000, 1000, np.ones(38)])
+    assert "only 2.1 effective rows" in " ".join(result.notes)

@@ -68,7 +68,7 @@ def test_grid_and_coefficients_are_those_of_r(fitted_in_r, name, backend):
     # R reports its fit at λ = ∞ under the first λ, which differs only for ridge regression.
     points = slice(int(name.startswith("ridge")), None)
     coefs = coefs.reshape(len(lambdas), -1)
-    np.testing.assert_allclose(result.coef_path()[points], coefs[points], atol=1e-5)
+    np.testing.assert_allclose(result.coef_path().iloc[points], coefs[points], atol=1e-5)
     np.testing.assert_allclose(
         result.to_frame()["intercept"][points], intercepts[points], atol=1e-5
     )

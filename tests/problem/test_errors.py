@@ -88,7 +88,7 @@ def test_the_refusal_goes_by_the_memory_that_is_free(monkeypatch):
 @pytest.mark.parametrize("method", ["prefactor", "asymptotic", "exact", "kfold"])
 def test_sparse_data_are_never_made_dense(method):
     rng = np.random.default_rng(0)
-    big = sparse.random_array((1500, 20_000), density=0.004, rng=rng, format="csc")
+    big = sparse.random_array((1500, 20_000), density=0.004, random_state=rng, format="csc")
     response = big[:, :5] @ np.full(5, 20.0) + rng.standard_normal(1500)
     options = {"lambda_min_ratio": 0.3, "n_lambda": 8}
     options |= {"folds": 3} if method == "kfold" else {"method": method}

@@ -10,7 +10,6 @@ So any largest set of independent coefficients can stand for them all.
 """
 
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import lapack
@@ -18,6 +17,7 @@ from scipy.linalg import lapack
 from ..._typing import Floats, Ints
 from ...data.arrays import Matrix
 from ...families.likelihood import dense
+from ...families.multinomial import class_spans
 from ...problem.design import row_blocks
 from ..fit import Outcome
 from .cells import Task, refit_cells, spread
@@ -81,7 +81,7 @@ def _generalised_inverse(hessian: Floats) -> Floats:
 def _responses(block: Matrix, inverse: Floats, classes: Ints, n_classes: int) -> Floats:
     """Return each row's C: how its η follows its own score. Coefficients come class by class."""
     columns = np.ascontiguousarray(dense(block).T)
-    owned = [slice(*pair) for pair in pairwise(np.searchsorted(classes, range(n_classes + 1)))]
+    owned = class_spans(classes, n_classes)
     responses = np.empty((n_classes, n_classes, columns.shape[1]))
     for first, own in enumerate(owned):
         moves = inverse[: own.stop, own] @ columns[own]
