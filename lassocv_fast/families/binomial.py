@@ -36,7 +36,7 @@ class BinomialLikelihood(Likelihood):
         return self.weights * odds / np.square(1 + odds)
 
     def rough_intercept(self, offset: Floats) -> float:
-        events, others = (max(self.weights @ share, RAREST) for share in (self.y, 1 - self.y))
+        events, others = np.maximum([self.weights @ self.y, self.weights @ (1 - self.y)], RAREST)
         return float(np.log(events / others) - self.weights @ offset)
 
 

@@ -38,7 +38,8 @@ class CoxLikelihood(Likelihood):
         self._ends = np.searchsorted(-time[self._order], -self.times, side="right") - 1
         # The first risk set that holds each row; one past the last if it is censored before all.
         self._first = np.searchsorted(-self.times, -time)
-        self._deaths = np.bincount(self._first, self._events, len(self.times) + 1)[:-1]
+        deaths = np.bincount(self._first, self._events, len(self.times) + 1)
+        self._deaths = deaths[:-1].astype(np.float64)
 
     def loss(self, eta: Floats) -> float:
         eta = _bounded(eta)
@@ -56,9 +57,10 @@ class CoxLikelihood(Likelihood):
         """Return the sum over the events of the columns' covariance in the risk set."""
         risks = self._risks(eta)
         moments = weighted_gram(block, self._expected(risks, self._deaths))
-        hessian = moments - weighted_gram(self._means(risks, block), self._deaths)
+        hessian: Floats = moments - weighted_gram(self._means(risks, block), self._deaths)
         is_flat = hessian.diagonal() < _ROUNDING * moments.diagonal()
-        hessian[is_flat] = hessian[:, is_flat] = 0.0
+        if is_flat.any():
+            hessian[is_flat] = hessian[:, is_flat] = 0.0
         return hessian
 
     def downdates(self, eta: Floats, block: Matrix, rows: Ints) -> Floats:
@@ -123,10 +125,13 @@ class CoxLikelihood(Likelihood):
 
     def _means(self, risks: Floats, block: Matrix) -> Floats:
         """Return the columns' means in each risk set, weighted by the risks."""
+        at_risk = self._over_risk_sets(risks)
+        if not sparse.issparse(block):
+            return (self._over_risk_sets(block.T * risks) / at_risk).T
         starts = np.append(0, self._ends + 1)
         rows = self._order[: starts[-1]]
         joining = sparse.csr_array((risks[rows], rows, starts), (len(self.times), len(risks)))
-        return dense(joining @ block).cumsum(axis=0) / self._over_risk_sets(risks)[:, None]
+        return dense(joining @ block).cumsum(axis=0) / at_risk[:, None]
 
 
 class Cox(LikelihoodFamily):
@@ -201,7 +206,9 @@ class Cox(LikelihoodFamily):
 
 
 def _bounded(eta: Floats) -> Floats:
-    """Shift η, which changes no ratio of risks, so that its exponential keeps all its digits."""
+    """Shift η, which changes no ratio of risks, if its exponential could leave the range."""
+    if np.abs(eta).max() < _HALF_RANGE:
+        return eta
     top, bottom = eta.max(axis=-1, keepdims=True), eta.min(axis=-1, keepdims=True)
     return np.maximum(eta - np.maximum((top + bottom) / 2, top - _HALF_RANGE), -_HALF_RANGE)
 

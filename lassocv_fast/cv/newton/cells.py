@@ -82,7 +82,7 @@ def spread(
     cost: Callable[[int, int], float] = lambda n_rows, df: n_rows * df**2,
 ) -> list[Answer]:
     """Do the tasks, on threads if they are large enough to gain by it."""
-    size = cost(fit.problem.n_rows, np.count_nonzero(fit.path.coefs[-1]))
+    size = cost(fit.problem.n_rows, int(np.count_nonzero(fit.path.coefs[-1])))
     done = run_tasks(work, tasks, fit.options, releases_gil=size > _WORTH_A_THREAD)
     return [answer for _, answer in done]
 

@@ -8,7 +8,7 @@ from .anchor import Anchor
 
 _FEW_UNKNOWNS = 100  # up to here, screening costs more than it saves
 _FEW_IF_SPARSE = 1000
-_REACH = 4.0  # in typical moves of a column's pull when a row is left out
+_REACH = 5.0  # in typical moves of a column's pull when a row is left out
 _SHORT = 1 - 1e-6  # a pull this close to its penalty may be tied, and so belongs with the chosen
 _GROUP = 96  # rows that share one bound
 _EPSILON = float(np.finfo(np.float32).eps)
@@ -34,10 +34,10 @@ class Screening:
         # How far each pull can rise and fall, as classes × columns.
         self._rise, self._fall = thresholds - pulls, thresholds + pulls
         if objective.problem.has_limits:
-            self._rise.flat[objective.penalty.upper <= 0] = np.inf
-            self._fall.flat[objective.penalty.lower >= 0] = np.inf
+            np.putmask(self._rise, objective.penalty.upper <= 0, np.inf)
+            np.putmask(self._fall, objective.penalty.lower >= 0, np.inf)
         self._slack = np.minimum(self._rise, self._fall)
-        self._slack.flat[~objective.usable] = np.inf
+        np.putmask(self._slack, ~objective.usable, np.inf)
         self.chosen = (self._slack.ravel() < self._reach()) | objective.unpenalised | anchor.held
 
     def spoilt(self, rows: Ints, scores: Floats) -> Bools:
@@ -56,12 +56,12 @@ class Screening:
         """Return the chosen unknowns, which from now on need no check."""
         unknowns = self.chosen.nonzero()[0]
         if self.is_needed:
-            self._slack.flat[unknowns] = np.inf
+            self._slack.put(unknowns, np.inf)
         return unknowns
 
     def _reach(self) -> float:
         """Return the slack within which a column is likely to enter once some row is out."""
-        score, size = self._anchor.score, np.count_nonzero(self._anchor.held)
+        score, size = self._anchor.score, int(np.count_nonzero(self._anchor.held))
         move = np.sqrt(np.vdot(score, score) / max(score.size - size, 0.02 * score.size))
         slack, most = self._slack.ravel(), 2 * size + 64
         if np.count_nonzero(slack < _REACH * move) <= most:

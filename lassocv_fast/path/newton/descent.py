@@ -127,7 +127,8 @@ class _Model:
     def __init__(self, hessian: Floats, eta: Floats, thresholds: Floats, ridge: Floats) -> None:
         self.hessian, self.eta, self._thresholds, self._ridge = hessian, eta, thresholds, ridge
         self._is_penalised = thresholds + ridge > 0
-        self._free, self._root = np.full(1, -1), np.empty((0, 0))
+        self._free: Ints = np.zeros(0, np.int64)
+        self._root: Floats = np.empty((0, 0))
         self._quadratic: Quadratic | None = None
 
     def step_on_signs(self, point: Point) -> Floats | None:

@@ -1,7 +1,9 @@
 """From an objective to its exact path, on glmnet's grid and as far as glmnet would go."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +19,8 @@ from .objective import Objective
 from .solution import NewtonPath, used_columns
 from .solver import NewtonSolver, Solution
 
-_STRETCH = 4  # values of λ, when the caller may stop early
+# The values of λ in a stretch. On small data, scoring a stretch costs as much as solving one λ.
+_STRETCH, _STRETCH_IF_SMALL, _SMALL = 4, 10, 2 * 10**5
 _ROUGH = {"thr": 1e-4, "maxit": 2000}  # glmstar's solution only starts ours, so it may be loose
 
 
@@ -31,8 +34,9 @@ def follow_path(
     solutions = _until_end(
         _solutions(solver, objective, lambdas, guess), solver, objective, options
     )
+    length = _STRETCH_IF_SMALL if math.prod(objective.matrix.shape) < _SMALL else _STRETCH
     with progress_bar(len(lambdas), "path", options.progress) as advance:
-        while stretch := list(islice(solutions, _STRETCH)):
+        while stretch := list(islice(solutions, length)):
             advance(len(stretch))
             yield _assemble(stretch, solver, objective)
 
@@ -53,7 +57,7 @@ def rough_guess(data: Data, options: Options) -> Guess | None:
     weights = data.weights / data.weights.max()
     classes_shape = family.likelihood(data.y, weights / weights.sum()).classes_shape
     offset = np.zeros((len(weights), *classes_shape)) if data.offset is None else data.offset
-    arguments = _ROUGH | family.routine_arguments(data.y, weights, offset)
+    arguments: dict[str, Any] = _ROUGH | family.routine_arguments(data.y, weights, offset)
     path = rough_path(family.routine, data, options, options.lambdas, *classes_shape, **arguments)
     return Guess(path.lambdas, path.columns, path.coefs)
 

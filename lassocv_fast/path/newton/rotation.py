@@ -18,7 +18,7 @@ _ROUNDING = 1e-13  # of an eigenvalue of B Bᵀ, as a share of the largest
 
 
 def is_worth_rotating(problem: Problem) -> bool:
-    n_penalised = np.count_nonzero(problem.usable & (problem.l2 > 0))
+    n_penalised = int(np.count_nonzero(problem.usable & (problem.l2 > 0)))
     return is_plain_ridge(problem) and n_penalised > problem.n_rows
 
 

@@ -59,6 +59,5 @@ class NewtonPath:
 
 def used_columns(coefs: Floats) -> Ints:
     """Return the places along the last axis that are ever nonzero, and always the intercept's."""
-    used = coefs.reshape(-1, coefs.shape[-1]).any(axis=0)
-    used[-1] = True
-    return np.flatnonzero(used)
+    used = np.count_nonzero(coefs.reshape(-1, coefs.shape[-1])[:, :-1], axis=0)
+    return np.append(used.nonzero()[0], len(used))
