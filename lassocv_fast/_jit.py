@@ -28,7 +28,7 @@ class _WithoutCounting(Compiler):
     def __init__(self, *arguments: Any) -> None:
         for flags in arguments:
             if isinstance(flags, Flags) and hasattr(flags, "nrt"):
-                flags.nrt = False
+                cast(Any, flags).nrt = False
         super().__init__(*arguments)
 
 

@@ -63,7 +63,13 @@ def draw_options(rng: np.random.Generator, n_rows: int, n_columns: int) -> dict[
 
     factors = np.r_[1.0, rng.choice([1, 1, 1, 0.5, 2, np.inf], n_columns - 1)]
     factors[1 : 1 + rng.integers(3)] = 0.0
-    refit = ({}, {}, {"debias": True}, {"debias": True}, {"relax": True})
+    refit: tuple[dict[str, bool], ...] = (
+        {},
+        {},
+        {"debias": True},
+        {"debias": True},
+        {"relax": True},
+    )
     limited = ({"lower_limits": 0.0}, {"lower_limits": -limits(), "upper_limits": limits()})
     return pick(*refit, *limited) | {
         "n_lambda": 8,

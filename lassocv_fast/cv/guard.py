@@ -16,9 +16,10 @@ from .fit import Fit, Outcome, score
 _FEWEST_ROWS = 20  # effective ones
 _LOSS = 0.1  # the excess error of a choice that the rivals are picked to reveal
 _NOTICED = 0.07  # and the excess over a rival that is reported, as the best λ may lie between them
-_MOST_RIVALS = 2
+_MOST_RIVALS = 3
 _SPACING = 0.025  # their least distance apart, as a share of the grid
 _BUDGET = 4e7  # in the units of `_work`; a few hundredths of a second
+_TOO_DEAR = 1.6e8  # for one λ near saturation
 
 
 class ApproximationWarning(UserWarning):
@@ -68,9 +69,7 @@ def check_minimum(fit: Fit, curve: Curve, reference: Callable[[Any], Outcome]) -
     return judge(choice, exact_losses)
 
 
-def judge(
-    choice: Choice, exact_losses: Callable[[Ints], Floats], budget: float = _BUDGET
-) -> str | None:
+def judge(choice: Choice, exact_losses: Callable[[Ints], Floats]) -> str | None:
     """Do the same, given a way to get the exact curve at some increasing points."""
     if complaint := too_few_rows(choice.n_rows, choice.effective_rows):
         return f'{complaint} The approximation adds errors of its own: use method="exact".'
@@ -78,13 +77,13 @@ def judge(
     if not np.isfinite(loss[best]):
         return None
     is_large = 3 * choice.df[best] > choice.effective_rows
-    if is_large and choice.df[best] > AFFORDABLE_DF:
+    if is_large and _is_too_large(choice, best):
         return (
             f"{_where(choice)}, where method={choice.options.method!r} can show a false minimum, "
             "and it is too large to check automatically. Confirm the choice with kfold_cv or "
             'method="exact".'
         )
-    points = np.sort([best, *_rivals(choice, budget)])
+    points = np.sort([best, *_rivals(choice)])
     if len(points) == 1 and not is_large:
         return None
     exact = np.full(len(loss), np.inf)
@@ -95,6 +94,13 @@ def judge(
     if exact[best] - exact[rival] > max(_NOTICED * _error(choice, exact)[rival], 0.1 * se[best]):
         return _beaten(choice, exact, rival)
     return None
+
+
+def _is_too_large(choice: Choice, point: int) -> bool:
+    """Near saturation a check is at its dearest, and it fails four times in five."""
+    df = choice.df[point]
+    saturated = choice.options.l1_ratio == 1 and df > 0.8 * choice.n_rows
+    return bool(df > AFFORDABLE_DF or (saturated and _work(choice)[point] > _TOO_DEAR))
 
 
 def _error(choice: Choice, loss: Floats) -> Floats:
@@ -118,18 +124,18 @@ def _work(choice: Choice) -> Floats:
     return np.asarray(choice.n_rows * (choice.df + 10.0) ** 2 / (1 - share))
 
 
-def _rivals(choice: Choice, budget: float) -> list[int]:
+def _rivals(choice: Choice) -> list[int]:
     """Return some λ that could be clearly better than the minimum: spread out, and low."""
     best, points = choice.curve.index_min, np.arange(len(choice.df))
     error, doubt, work = _error(choice, choice.curve.loss), _doubt(choice), _work(choice)
     if error[best] <= 0:
         return []
     # Near saturation the formula says nothing, so the curve may go on as low as it has been.
-    saturated = choice.df > 0.9 * choice.n_rows
+    saturated = (choice.df > 0.9 * choice.n_rows) & (choice.options.l1_ratio == 1)
     error = np.where(saturated, np.minimum.accumulate(np.where(saturated, np.inf, error)), error)
     is_open = (1 + _LOSS) * error * np.exp(-doubt) < error[best] * np.exp(doubt[best])
     distance, rivals = np.abs(points - best), list[int]()
-    budget -= work[best]
+    budget = _BUDGET - work[best]
     while len(rivals) < _MOST_RIVALS:
         is_open &= (distance > _SPACING * len(points)) & (work <= budget)
         if not is_open.any():

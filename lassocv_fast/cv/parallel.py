@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, ExitStack, nullcontext
-from typing import Any, TypeVar
+from contextlib import ExitStack, contextmanager, nullcontext
+from contextvars import ContextVar
+from typing import TypeVar
 
 from .._blas import blas_pools, one_thread
 from .._progress import progress_bar
@@ -13,14 +14,31 @@ from ..problem import Options
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
+_LARGE = 3_000_000  # entries of X
+_spared: ContextVar[int | None] = ContextVar("spared", default=None)
 
-def sparing_blas(shape: tuple[int, ...]) -> AbstractContextManager[Any]:
-    """Keep BLAS to one thread while a small problem is prepared for `run_tasks`.
 
-    OpenBLAS's threads spin for longer after a product than such a problem takes, and would hold the
-    cores that the tasks are to run on.
+@contextmanager
+def sparing_blas(shape: tuple[int, ...]) -> Iterator[None]:
+    """Keep BLAS's threads asleep around a small problem, and leave their cores to `run_tasks`.
+
+    OpenBLAS's threads spin for longer after a product than such a problem's tasks take.
     """
-    return one_thread(blas_pools()) if math.prod(shape) < 100_000 else nullcontext()
+    if math.prod(shape) >= _LARGE:
+        yield
+        return
+    token = _spared.set(_n_threads())
+    try:
+        with one_thread(blas_pools()):
+            yield
+    finally:
+        _spared.reset(token)
+
+
+def _n_threads() -> int:
+    """Return how many threads the user lets BLAS have."""
+    pools = blas_pools().lib_controllers
+    return _spared.get() or min((pool.num_threads for pool in pools), default=1)
 
 
 def run_tasks(
@@ -35,8 +53,7 @@ def run_tasks(
     if len(tasks) == 1:
         yield tasks[0], work(tasks[0])
         return
-    n_threads = min((pool["num_threads"] for pool in blas_pools().info()), default=1)
-    n_jobs = options.n_jobs or _configured_jobs()
+    n_threads, n_jobs = _n_threads(), options.n_jobs or _configured_jobs()
     with ExitStack() as stack:
         advance = stack.enter_context(progress_bar(len(tasks), options.method, options.progress))
         stack.enter_context(one_thread(blas_pools()))

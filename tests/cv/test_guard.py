@@ -25,8 +25,8 @@ def checked(monkeypatch):
     """The df at the points that each run's guard has solved exactly."""
     judge, seen = guard.judge, []
 
-    def watching(choice, exact_losses, budget):
-        return judge(choice, lambda at: seen.append(choice.df[at]) or exact_losses(at), budget)
+    def watching(choice, exact_losses):
+        return judge(choice, lambda at: seen.append(choice.df[at]) or exact_losses(at))
 
     monkeypatch.setattr(guard, "judge", watching)
     return seen
@@ -93,7 +93,7 @@ def test_rivals_are_checked_only_within_the_budget(checked, monkeypatch):
     complaint(X, y, method="asymptotic")
     monkeypatch.setattr(guard, "_BUDGET", 0)
     result, _ = complaint(X, y, method="asymptotic")
-    assert [len(df) for df in checked] == [3, 1]
+    assert [len(df) for df in checked] == [4, 1]
     assert checked[1] == result.df_min
 
 

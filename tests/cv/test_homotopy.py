@@ -26,7 +26,7 @@ def solved(shape, ridge=0.0, limit=np.inf):
 def assert_optimal(Z, y, solutions, rows, out):
     assert (out.status == CHANGED).any()
     assert (out.status != FAILED).all()
-    for point, coefs in enumerate(found.toarray() for found in out.coefs):
+    for point, coefs in enumerate(out.coefs):
         residuals, own = y - coefs @ Z.T, (np.arange(len(rows)), rows)
         np.testing.assert_allclose(out.residuals[point], residuals[own], atol=1e-10)
         residuals[own] = 0
@@ -53,6 +53,6 @@ def test_one_walk_also_gives_the_residual_of_least_squares(ridge):
     out = leave_rows_out(Z.T @ Z, solutions, rows, debias=True, keep_coefs=True)
     assert_optimal(Z, y, solutions, np.arange(30), out)
     for point, row in np.ndindex(out.status.shape):
-        A, kept = Z[:, out.coefs[point].toarray()[row] != 0], np.arange(30) != row
+        A, kept = Z[:, out.coefs[point][row] != 0], np.arange(30) != row
         expected = y[row] - A[row] @ np.linalg.lstsq(A[kept], y[kept])[0]
         assert out.debiased[point, row] == pytest.approx(expected, abs=1e-9)

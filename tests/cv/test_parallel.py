@@ -1,14 +1,16 @@
 import signal
 import subprocess
 import sys
+import threading
+from types import SimpleNamespace
 
 import joblib
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from lassocv_fast import kfold_cv, loo_cv
-from lassocv_fast.cv.parallel import run_tasks
+from lassocv_fast.cv.parallel import run_tasks, sparing_blas
 from lassocv_fast.problem import Options
 from tests.designs import simulate
 
@@ -49,6 +51,14 @@ def test_workers_have_one_blas_thread_and_the_caller_gets_its_own_back(releases_
     options = Options(method="exact", n_jobs=2)
     assert [seen for _, seen in run_tasks(threads, [1, 2], options, releases_gil)] == [{1}, {1}]
     assert threads(None) == before
+
+
+def test_tasks_get_the_threads_that_were_spared_from_blas():
+    both_running = threading.Barrier(2, timeout=30)
+    options = SimpleNamespace(method="exact", n_jobs=None, progress=False)
+    with threadpool_limits(2, "blas"), sparing_blas((10, 10)):
+        places = [place for _, place in run_tasks(both_running.wait, [30, 30], options, True)]
+    assert sorted(places) == [0, 1]
 
 
 def test_the_progress_bar_goes_to_standard_error_and_only_when_wanted(capsys):

@@ -1,6 +1,6 @@
 """Exact leave-one-out by homotopy. docs/methods.md derives the method."""
 
-from .driver import AFFORDABLE_DF, exact, exact_cells, homotopy_cells
+from .driver import AFFORDABLE_DF, exact, exact_cells
 from .solutions import CHANGED, FAILED, STABLE, Factors, LeftOut, Rows, Solutions
 from .solver import leave_rows_out
 
@@ -15,6 +15,5 @@ __all__ = [
     "Solutions",
     "exact",
     "exact_cells",
-    "homotopy_cells",
     "leave_rows_out",
 ]

@@ -46,7 +46,8 @@ def exact(fit: LeastSquaresFit) -> Outcome:
 
 def exact_cells(fit: LeastSquaresFit, points: Ints, rows: Ints) -> Cells:
     """Return the exact residuals of some rows at some increasing points of the path."""
-    cells = homotopy_cells(fit, points, rows)
+    with sparing_blas(fit.problem.design.shape):
+        cells = _homotopy_cells(fit, points, rows)
     failed = np.flatnonzero(cells.failed.any(axis=0))
     if failed.size:
         # A refit comes down the grid as `naive` does, so that it breaks a tie in the same way.
@@ -59,7 +60,7 @@ def exact_cells(fit: LeastSquaresFit, points: Ints, rows: Ints) -> Cells:
     return cells
 
 
-def homotopy_cells(fit: LeastSquaresFit, points: Ints, rows: Ints) -> Cells:
+def _homotopy_cells(fit: LeastSquaresFit, points: Ints, rows: Ints) -> Cells:
     """The same without refits: where `failed`, the residual means nothing."""
     problem, options, shared = fit.problem, fit.options, _shared(fit)
     request = Request(
@@ -96,7 +97,6 @@ def _shared(fit: LeastSquaresFit) -> Unscreened | Screen:
     if shared is None or problem is not fit.problem:
         rescaled = fit.options.convention == "glmnet"
         scales = fold_scales(fit.data, fit.options, fit.problem) if rescaled else None
-        with sparing_blas(fit.problem.design.shape):
-            shared = prepare(fit.problem, scales)
+        shared = prepare(fit.problem, scales)
         _PREPARED[fit.data] = fit.problem, shared
     return shared

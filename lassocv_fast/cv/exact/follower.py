@@ -30,14 +30,13 @@ class Panel(Protocol):
     def factors(self) -> Factors | None: ...
 
     @property
-    def gram(self) -> Floats: ...
-
-    @property
     def block(self) -> Floats:
         """Its part of Z."""
 
     @property
     def has_all_rows(self) -> bool: ...
+
+    def write_gram(self, out: Floats) -> None: ...
 
     def name(self, row: int, columns: Ints) -> tuple[int, Ints]:
         """Return the places of a row and some columns in the whole problem."""
@@ -65,7 +64,8 @@ class Follower:
         is_wide = self._ridged and panel.has_all_rows and active.sum() > _DUAL * len(tableau.room)
         if is_wide and ridge[active].min() > _LEAST_RIDGE:
             return tableau.build_from_rows(panel.block, panel.base_leverage, active, ridge)
-        return tableau.build(panel.gram, panel.block, panel.base_leverage, active, ridge)
+        panel.write_gram(tableau.table)
+        return tableau.build(panel.block, panel.base_leverage, active, ridge)
 
     def _has_drifted(self, point: int) -> bool:
         """Check that the tableau, after its updates, still links two solutions of the path."""

@@ -13,7 +13,7 @@ from .batch import DEBIASED, END, LEAST_SQUARES, LEFT_OUT, RESIDUAL, ROOM, STATU
 from .lanes import LANES, load, store, subtract_weighted
 from .local import COLUMN, FIRST_PIN, FLIPPED, GOAL, PIN, SCRATCH, SOURCE, STATE
 from .solutions import CHANGED, FAILED, STABLE
-from .states import POSITIVE, is_active
+from .states import AT_LOWER, POSITIVE, is_active
 from .survey import keeps_active_set, list_strays, set_start, write_coefs
 from .walk import ARRIVED, STUCK, is_in_doubt, side_passed, walk
 
@@ -26,6 +26,7 @@ _DISTANT = 1e6
 
 _SAFE_PIVOT = 1e-6  # the least squared distance for a column to enter without being forced to
 _MOST_INFLATION = 1e3  # of a residual by 1 / (1 − h), beyond which least squares needs the rows
+_STATE_BITS = 3  # a row's hints are a count, and then a column and its state in each integer
 _MOST_TURNS, _ATTEMPTS = 200, 4
 
 
@@ -55,7 +56,7 @@ def follow_hints(work: Workspace, batch: Batch, row: int, hints: Ints) -> tuple[
     size, complete = 1, True
     for entering in range(2):
         for i in range(1, hints[0] + 1):
-            j, state = hints[i] >> 3, (hints[i] & 7) - 2.0
+            j, state = hints[i] >> _STATE_BITS, hints[i] % (1 << _STATE_BITS) + AT_LOWER
             if is_active(state) == entering and is_active(columns[shared.STATE, j]) != entering:
                 join(work, columns, size, j, table[j], table[batch.places[row], j])
                 if entering and matrix[size, size] < _SAFE_PIVOT:
@@ -74,7 +75,7 @@ def leave_hints(members: Floats, names: Ints, size: int, hints: Ints) -> bool:
     count, moved = 0, False
     for i in range(1, size):
         state, flipped = members[STATE, i], members[FLIPPED, i] != 0
-        hints[count + 1] = names[COLUMN, i] << 3 | int(state + 2)
+        hints[count + 1] = names[COLUMN, i] << _STATE_BITS | int(state - AT_LOWER)
         count += flipped
         moved |= flipped or (not is_active(state) and members[PIN, i] != members[FIRST_PIN, i])
     hints[0] = count
@@ -143,7 +144,7 @@ def settle(work: Workspace, batch: Batch, row: int, size: int) -> tuple[int, boo
                 break
             if corrected or error <= _ROUNDING * scale:
                 return size, True
-            local.make_room(matrix, members, size)
+            local.make_room(matrix, members, size)  # one step of iterative refinement
             local.carry(matrix, members, names, size)
             for i in range(0, size, LANES):
                 store(members, (GOAL, i), load(members, (GOAL, i)) + load(matrix, (size, i)))

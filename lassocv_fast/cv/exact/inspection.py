@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._typing import Bools, Floats, Ints
 from ..._vectors import aligned
-from ...problem.design import DenseDesign, Design
+from ...problem.design import DenseDesign, Design, SparseDesign
 from .lanes import SINGLE_LANES
 from .rescale import FoldScales
 from .scan import TILE, Compressed, Outsiders, Panels, Suspects, scan_dense, scan_sparse
@@ -28,24 +28,34 @@ class Screen:
     scales: FoldScales | None  # under glmnet's convention
 
 
-def make_screen(design: Design, usable: Bools, scales: FoldScales | None = None) -> Screen:
-    n_rows, n_columns = design.shape
-    if not isinstance(design, DenseDesign):
-        matrix = design.matrix
-        values, root_weights, offsets = map(
-            _single, (matrix.data, design.root_weights, design.offsets)
-        )
-        rows, starts = matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)
-        compressed = Compressed(values, rows, starts, root_weights, offsets)
-        return Screen(design, compressed, np.ones(n_rows), usable, scales)
-    entries: Any = np.zeros(n_rows * n_columns + TILE, np.float32)
-    peaks = np.zeros(n_rows)
-    columns, width = entries[:-TILE].reshape(n_columns, n_rows), max(16, 2**16 // n_rows)
-    for start in range(0, n_columns, width):  # a block at a time is turned within the cache
-        block = _single(design.matrix[:, start : start + width])
-        columns[start : start + width] = block.T
-        peaks = np.maximum(peaks, np.abs(columns[start : start + width]).max(axis=0))
-    return Screen(design, entries, 1.0001 * peaks, usable, scales)
+def make_screen(design: Design, usable: Bools, scales: FoldScales | None) -> Screen:
+    if isinstance(design, DenseDesign):
+        return Screen(design, *_by_columns(design.matrix), usable, scales)
+    return Screen(design, _compressed(design), np.ones(design.shape[0]), usable, scales)
+
+
+def _by_columns(matrix: Floats) -> tuple[Floats, Floats]:
+    """Return the entries, column after column and then a tile of zeros, and each row's largest."""
+    n_rows, n_columns = matrix.shape
+    entries: Any = np.zeros(matrix.size + TILE, np.float32)
+    columns, peaks = entries[:-TILE].reshape(n_columns, n_rows), np.zeros(n_rows)
+    width = max(16, 2**16 // n_rows)  # a block that can be turned within the cache
+    for start in range(0, n_columns, width):
+        block = columns[start : start + width]
+        block[:] = _single(matrix[:, start : start + width]).T
+        peaks = np.maximum(peaks, np.abs(block).max(axis=0))
+    return entries, 1.0001 * peaks
+
+
+def _compressed(design: SparseDesign) -> Compressed:
+    matrix = design.matrix
+    return Compressed(
+        values=_single(matrix.data),
+        rows=matrix.indices.astype(np.int64),
+        starts=matrix.indptr.astype(np.int64),
+        root_weights=_single(design.root_weights),
+        offsets=_single(design.offsets),
+    )
 
 
 def _single(values: Floats) -> Any:
@@ -66,10 +76,8 @@ class Inspector:
         if screen.scales is not None:
             limits *= screen.scales.extremes[0]
         # How far each correlation can rise and fall, whichever row is out.
-        rise, fall = limits - solutions.correlations, limits + solutions.correlations
-        self._rise, self._fall = (
-            np.minimum(gap / self._unit, _UNREACHABLE) for gap in (rise, fall)
-        )
+        self._rise = np.minimum((limits - solutions.correlations) / self._unit, _UNREACHABLE)
+        self._fall = np.minimum((limits + solutions.correlations) / self._unit, _UNREACHABLE)
         self._rise[:, solutions.upper <= 0] = self._fall[:, solutions.lower >= 0] = _UNREACHABLE
         self.excuse(np.flatnonzero(~screen.usable))
         self._panels = _make_panels(screen.design.shape, 0)
@@ -119,6 +127,7 @@ class Inspector:
 def _make_panels(shape: tuple[int, ...], width: int) -> Panels:
     """Return scratch for a design of this shape, and a tableau of this width."""
     lengths = width + 1, shape[0] + TILE, TILE
-    changes, shifts, moves = (aligned(n, SINGLE_LANES // 2).view(np.float32) for n in lengths)
+    floats: list[Any] = [aligned(n, SINGLE_LANES // 2).view(np.float32) for n in lengths]
+    changes, shifts, moves = floats
     offsets, near, starts = (np.zeros(n, np.int64) for n in (width, shape[1] + TILE, TILE))
-    return Panels(changes, shifts, moves, offsets, np.arange(shape[0] + TILE), near, starts)  # type: ignore[arg-type]
+    return Panels(changes, shifts, moves, offsets, np.arange(shape[0] + TILE), near, starts)

@@ -7,7 +7,8 @@ be contiguous and `padded`, as no bounds are checked.
 
 import operator
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from contextlib import suppress
+from typing import Any, TypeAlias, cast
 
 from llvmlite import binding, ir
 from numba import types
@@ -18,7 +19,15 @@ from ..._typing import Floats, Ints
 
 Lanes: TypeAlias = Any
 
-_BYTES = 128 if "+avx512f" in binding.get_host_cpu_features().flatten() else 64  # two registers
+
+def _register_bytes() -> int:
+    with suppress(RuntimeError):  # LLVM cannot tell on every platform
+        if binding.get_host_cpu_features().get("avx512f"):
+            return 64
+    return 32
+
+
+_BYTES = 2 * _register_bytes()
 LANES, SINGLE_LANES = _BYTES // 8, _BYTES // 4  # of float64 and of float32
 _FAST = ("fast",)
 
@@ -27,14 +36,14 @@ def padded(length: int, lanes: int = LANES) -> int:
     return -(-length // lanes) * lanes
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
+class _LanesType(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype, self.count = dtype, 8 * _BYTES // dtype.bitwidth
         super().__init__(f"Lanes({dtype})")
 
 
 @register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _LanesType) -> None:
         element = manager.lookup(kind.dtype).get_value_type()
         super().__init__(manager, kind, ir.VectorType(element, kind.count))
@@ -93,6 +102,11 @@ _define(larger, _choose(">"))
 _define(smaller, _choose("<"))
 
 
+def _instruction(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """Let kernels call this, without its first argument. It returns a signature and LLVM code."""
+    return cast(Callable[..., Any], intrinsic(definition))
+
+
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """Point at the lanes that begin at array[index], where the index is a number or a pair."""
     kind, index = signature.args[0], arguments[1]
@@ -109,7 +123,7 @@ def _index_type(array: Any) -> Any:
     return types.intp if array.ndim == 1 else types.UniTuple(types.intp, 2)
 
 
-@intrinsic
+@_instruction
 def load(typing: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=4)
@@ -117,7 +131,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     return _LanesType(array.dtype)(array, _index_type(array)), generate
 
 
-@intrinsic
+@_instruction
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     lanes = _LanesType(array.dtype)
 
@@ -128,7 +142,7 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     return types.none(array, _index_type(array), value), generate
 
 
-@intrinsic
+@_instruction
 def repeat(typing: Any, number: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _operands(context, builder, signature.args, arguments, signature.return_type)[0]
@@ -136,7 +150,7 @@ def repeat(typing: Any, number: Any) -> Any:
     return _LanesType(number)(number), generate
 
 
-@intrinsic
+@_instruction
 def at_most(typing: Any, left: Any, right: Any) -> Any:
     """Return an integer with a bit set for each lane where left ≤ right."""
 
@@ -148,7 +162,7 @@ def at_most(typing: Any, left: Any, right: Any) -> Any:
     return types.int64(left, right), generate
 
 
-@intrinsic
+@_instruction
 def first_lane(typing: Any, bits: Any) -> Any:
     """Return the place of the lowest bit that is set."""
 
@@ -171,7 +185,7 @@ def _reduction(instruction: Callable[..., Any]) -> Any:
 
         return lanes.dtype(lanes), generate
 
-    return intrinsic(reduce)
+    return _instruction(reduce)
 
 
 total, largest = _reduction(ir.IRBuilder.fadd), _reduction(_choose(">"))

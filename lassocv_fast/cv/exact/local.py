@@ -5,8 +5,6 @@ the row's residual until it enters, and the left-out residual after. `matrix` is
 `members` has a row for each of the fields below. Both are padded with zeros to whole lanes.
 """
 
-import numpy as np
-
 from ..._jit import step
 from ..._typing import Floats, Ints
 from .lanes import LANES, load, repeat, store, subtract_weighted, total
@@ -46,7 +44,7 @@ def make_room(matrix: Floats, members: Floats, size: int) -> None:
 @step
 def begin(matrix: Floats, members: Floats, residual: float, room: float) -> None:
     """Start with the indicator alone. `room` is one minus the row's leverage."""
-    make_room(matrix, members, np.intp(0))
+    make_room(matrix, members, 0)
     members[STATE, 0], members[PENALTY, 0] = ZERO, 0.0
     members[LEAST, 0], members[MOST, 0] = -FAR, FAR
     members[GOAL, 0], matrix[0, 0] = residual, room

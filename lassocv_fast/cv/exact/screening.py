@@ -4,29 +4,37 @@ The other columns are checked afterwards. One that spoils a row joins the tablea
 on from where it was.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._typing import Bools, Floats, Ints
-from ...problem.design import Design
+from ...problem.design import DenseDesign, Design
 from .inspection import Inspector, Screen
 from .solutions import FAILED, Factors, LeftOut, Request, Solutions
 from .solver import RowSolver
 from .tableau import require_room
 
 _REACH = 3.5  # in typical moves of a correlation when a row is left out
+_WIDEST = 1.5  # times the columns in the model; any more that are needed join later
 _FEWEST, _SMALL_TABLE = 96, 1024  # columns
 
 
-def solve_screened(
-    screen: Screen, solutions: Solutions, state: tuple[Floats, Floats], rows: Ints, request: Request
-) -> LeftOut:
-    """Leave out each of `rows` at each λ. `state` is all the residuals and base leverages."""
-    residuals, base_leverage = state
+class Start(NamedTuple):
+    """The solutions on all the columns, with the residuals and base leverages of all the rows."""
+
+    solutions: Solutions
+    residuals: Floats
+    base_leverage: Floats
+
+
+def solve_screened(screen: Screen, start: Start, rows: Ints, request: Request) -> LeftOut:
+    """Leave out each of `rows` at each λ."""
+    solutions, residuals, _ = start
     inspector = Inspector(screen, solutions, residuals)
     columns = np.flatnonzero(_candidates(solutions, residuals, inspector.slack()) & screen.usable)
     inspector.excuse(columns)
-    panel = _GrowingPanel(screen, solutions, rows, columns)
-    panel.residuals, panel.base_leverage = residuals.take(rows, axis=1), base_leverage[rows]
+    panel = _GrowingPanel(screen, start, rows, columns)
     n_outside = int(screen.usable.sum()) - len(columns)
     spare = min(n_outside, 32 + len(columns) // 8)
     solver = RowSolver(panel, request, n_outside > 0, spare)
@@ -57,7 +65,8 @@ def _candidates(solutions: Solutions, residuals: Floats, slack: Floats) -> Bools
     move = np.linalg.norm(residuals, axis=1) / np.sqrt(n_rows * free_rows)
     distance = (slack / np.maximum(move, 1e-30 * (solutions.scale or 1.0))[:, None]).min(axis=0)
     used = (solutions.active | (solutions.coefs != 0)).any(axis=0)
-    ranks = np.minimum([used.sum() + _FEWEST, 2 * used.sum() + 256], n_columns - 1)
+    n_used = int(used.sum())
+    ranks = np.minimum([n_used + _FEWEST, int(_WIDEST * n_used) + 2 * _FEWEST], n_columns - 1)
     nearest, furthest = np.partition(distance, ranks)[ranks]
     chosen = used | (distance < min(max(_REACH, nearest), furthest))
     if n_columns <= min(_SMALL_TABLE, 1.3 * chosen.sum()):
@@ -68,13 +77,12 @@ def _candidates(solutions: Solutions, residuals: Floats, slack: Floats) -> Bools
 class _GrowingPanel:
     """Some rows, on a set of columns that grows."""
 
-    residuals: Floats
-    base_leverage: Floats
-
-    def __init__(self, screen: Screen, whole: Solutions, rows: Ints, columns: Ints) -> None:
+    def __init__(self, screen: Screen, start: Start, rows: Ints, columns: Ints) -> None:
         require_room(len(columns))
-        self._screen, self._whole, self._rows = screen, whole, rows
-        self.columns, self.solutions = columns, whole.columns(columns)
+        self._screen, self._whole, self._rows = screen, start.solutions, rows
+        self.columns, self.solutions = columns, start.solutions.columns(columns)
+        self.residuals = start.residuals.take(rows, axis=1)
+        self.base_leverage = start.base_leverage[rows]
         self._parts = [screen.design.columns(columns)]
         self.has_all_rows = np.array_equal(rows, np.arange(screen.design.shape[0]))
         self._gram: Floats | None = None  # kept only for the ridge, which needs it at every λ
@@ -83,16 +91,21 @@ class _GrowingPanel:
             self.factors = screen.scales.factors(rows, columns, self.block)
 
     @property
-    def gram(self) -> Floats:
-        gram = self._whole_part().gram() if self._gram is None else self._gram
-        if self.solutions.ridge.any():
-            self._gram = gram
-        return gram
-
-    @property
     def block(self) -> Floats:
         design = self._whole_part()
         return (design if self.has_all_rows else design.rows(self._rows)).toarray()
+
+    def write_gram(self, out: Floats) -> None:
+        if self._gram is not None:
+            out[:] = self._gram
+            return
+        design = self._whole_part()
+        if isinstance(design, DenseDesign):
+            np.matmul(design.matrix.T, design.matrix, out=out)
+        else:
+            out[:] = design.gram()
+        if self.solutions.ridge.any():
+            self._gram = out.copy()
 
     def name(self, row: int, columns: Ints) -> tuple[int, Ints]:
         return int(self._rows[row]), self.columns[columns]

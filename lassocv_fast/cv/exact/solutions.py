@@ -30,10 +30,15 @@ class Solutions:
     scale: float  # the length of y, which sets the tolerances
 
     def columns(self, columns: Ints) -> "Solutions":
-        varying = (self.coefs, self.active, self.correlations, self.penalties, self.ridge)
-        coefs, active, *others = (values.take(columns, axis=1) for values in varying)
         return Solutions(
-            coefs, active, *others, self.lower[columns], self.upper[columns], self.scale
+            coefs=self.coefs.take(columns, axis=1),
+            active=self.active.take(columns, axis=1),
+            correlations=self.correlations.take(columns, axis=1),
+            penalties=self.penalties.take(columns, axis=1),
+            ridge=self.ridge.take(columns, axis=1),
+            lower=self.lower[columns],
+            upper=self.upper[columns],
+            scale=self.scale,
         )
 
 

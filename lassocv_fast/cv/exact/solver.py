@@ -1,9 +1,9 @@
 """Leave rows out of the solutions on a set of columns, one λ after another."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ..._typing import Floats, Ints
 from ..._vectors import aligned
@@ -62,6 +62,9 @@ class WholePanel:
 
     has_all_rows = False  # or not that it knows of
 
+    def write_gram(self, out: Floats) -> None:
+        out[:] = self.gram
+
     def name(self, row: int, columns: Ints) -> tuple[int, Ints]:
         if self.places is None:
             return row, columns
@@ -75,7 +78,7 @@ def solve_block(panel: Panel, request: Request) -> LeftOut:
         solver.move(point)
         coefs = solver.solve(rows, out)
         if out.coefs is not None:
-            out.coefs.append(sparse.csr_array(coefs[:, : len(panel.solutions.lower)]))
+            out.coefs.append(coefs[:, : len(panel.solutions.lower)].copy())
     return out
 
 
@@ -89,7 +92,7 @@ class RowSolver:
         self._plain = Follower(panel, False, spare) if self._ridged and request.debias else None
         self._with_coefs = with_coefs or (self._ridged and bool(request.debias or panel.factors))
         self._point, self._fewest, self._ready, self._plain_ready = 0, 0, False, False
-        self._hints = np.zeros((len(panel.base_leverage), 0), np.int32)
+        self._hints: Any = np.zeros((len(panel.base_leverage), 0), np.int32)
         self._allocate()
         self._read_panel()
 
@@ -137,7 +140,7 @@ class RowSolver:
 
     def _allocate(self) -> None:
         capacity, n_rows = self._main.tableau.capacity, len(self._hints)
-        most_members = 256 + 2 * int(self._panel.solutions.active.sum(axis=1).max())
+        most_members = 256 + int(self._panel.solutions.active.sum(axis=1).max())
         self._work = make_workspace(capacity, most_members)
         self._coefs = aligned(n_rows * self._with_coefs, capacity)
         hints, self._hints = self._hints, np.zeros((n_rows, len(self._work.matrix)), np.int32)
@@ -170,7 +173,7 @@ class RowSolver:
             places=rows + tableau.capacity,
             columns=self._columns[self._point],
             values=self._values[at],
-            penalties=np.require(solutions.penalties[at], float, "CW"),
+            penalties=np.array(solutions.penalties[at], float, order="C"),
             cells=cells,
             scale=float(solutions.scale or 1.0),
             debias=bool(self._request.debias),

@@ -11,6 +11,7 @@ from .local import SINGULAR
 from .sweep import sweep
 
 _BATCH = 32  # sweeps
+_CHUNK = 128  # rows
 _ORDER = np.arange(_BATCH)
 
 
@@ -39,24 +40,29 @@ class Tableau:
     def own(self) -> Floats:
         return self.both[self.capacity :, : self.size]
 
-    def build(
-        self, gram: Floats, block: Floats, base_leverage: Floats, active: Bools, ridge: Floats
-    ) -> bool:
-        """Sweep on this active set afresh, by matrix products. Return False if it is singular."""
+    def build(self, block: Floats, base_leverage: Floats, active: Bools, ridge: Floats) -> bool:
+        """Sweep afresh, by matrix products, on the Gram matrix that has been put in `table`.
+
+        Return False if the active set is singular.
+        """
         inside, table, own = np.flatnonzero(active), self.table, self.own
-        self.active, strip = None, gram[inside]
-        inverse = _inverse_root(strip.take(inside, axis=1), ridge[inside])
+        self.active, vectors = None, table[inside]
+        inverse = _inverse_root(vectors.take(inside, axis=1), ridge[inside])
         if inverse is None:
             return False
         # The c / √d of all the sweeps, in the notation of sweep.py, and their run down `own`.
-        vectors, tails = inverse @ strip, block.take(inside, axis=1) @ inverse.T
+        vectors, tails = _lower_product(inverse, vectors), _lower_product(inverse, block.T[inside])
         vectors[:, inside] = -inverse
-        kept = gram * ~active
-        kept[inside] = 0.0
-        kept.flat[:: self.size + 1] += ridge * ~active
-        np.subtract(kept, np.matmul(vectors.T, vectors, out=table), out=table)
-        np.subtract(block * ~active, np.matmul(tails, vectors, out=own), out=own)
-        self.room[:] = 1 - base_leverage - np.einsum("ij,ij->i", tails, tails)
+        table[inside], outside = 0.0, 1.0 - active
+        for rows in _chunks(self.size):  # a triangle, in parts that stay in the cache
+            part = table[rows, : rows.stop]
+            part *= outside[: rows.stop]
+            part -= vectors[:, rows].T @ vectors[:, : rows.stop]
+            table[: rows.start, rows] = part[:, : rows.start].T
+        np.einsum("ii->i", table)[:] += ridge * outside
+        for rows in _chunks(len(own), 2 * _CHUNK):
+            np.subtract(block[rows] * outside, tails[:, rows].T @ vectors, out=own[rows])
+        self.room[:] = 1 - base_leverage - np.einsum("ij,ij->j", tails, tails)
         self.active = active
         return True
 
@@ -72,9 +78,9 @@ class Tableau:
         inverse = _inverse_root(inside @ inside.T, np.ones(len(Z)))
         if inverse is None:
             return False
-        vectors, diagonal = inverse @ (Z * scales), np.arange(self.size)
+        vectors = inverse @ (Z * scales)
         np.matmul(vectors.T.copy(), vectors, out=self.table)  # with few rows, symmetry costs time
-        self.both[diagonal, diagonal] += np.where(active, -scales, ridge)
+        np.einsum("ii->i", self.table)[:] += np.where(active, -scales, ridge)
         np.matmul(inverse.T, vectors, out=self.own)
         self.room[:] = np.einsum("ij,ij->j", inverse, inverse) - base_leverage
         self.active = active
@@ -120,10 +126,21 @@ class Tableau:
 def require_room(n_columns: int) -> None:
     """Raise MemoryError unless a tableau of this many columns can be built."""
     require_memory(
-        4.0 * n_columns**2,
+        2.5 * n_columns**2,
         f"Exact leave-one-out on {n_columns:,} columns",
         "Stop the path sooner with stop_early or a larger lambda_min_ratio, or use kfold_cv.",
     )
+
+
+def _chunks(length: int, size: int = _CHUNK) -> list[slice]:
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]
+
+
+def _lower_product(lower: Floats, matrix: Floats) -> Floats:
+    """Multiply by a lower triangular matrix, in place."""
+    for rows in reversed(_chunks(len(lower))):
+        matrix[rows] = lower[rows, : rows.stop] @ matrix[: rows.stop]
+    return matrix
 
 
 def _inverse_root(gram: Floats, ridge: Floats) -> Floats | None:

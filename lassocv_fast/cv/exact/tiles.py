@@ -14,7 +14,7 @@ from ...problem import Problem
 from ...problem.design import DenseDesign, Design
 from .inspection import Screen, make_screen
 from .rescale import FoldScales
-from .screening import solve_screened
+from .screening import Start, solve_screened
 from .solutions import LeftOut, Request, Solutions
 from .solver import WholePanel, solve_block
 from .tableau import require_room
@@ -63,8 +63,8 @@ class Tile:
         residuals = self.path.residuals(problem)
         solutions = self._solutions(np.arange(problem.n_columns))
         solutions.correlations[:] = problem.design.correlate(residuals)
-        state = residuals, problem.base_leverage
-        return solve_screened(self.shared, solutions, state, self.rows, self.request)
+        start = Start(solutions, residuals, problem.base_leverage)
+        return solve_screened(self.shared, start, self.rows, self.request)
 
     def _panel(self, shared: Unscreened) -> WholePanel:
         problem, rows, columns = self.problem, self.rows, shared.columns
@@ -100,6 +100,8 @@ def cut(shared: Unscreened | Screen, df: Ints, n_rows: int) -> list[tuple[slice,
     width = len(shared.columns) if isinstance(shared, Unscreened) else 0
     # A block of rows carries its own copy of the tableau, so it should outweigh it.
     n_blocks = _count(n_rows, max(_BLOCK, 2 * int(df.max()), width))
+    if len(df) == 1 and n_rows * df[0] > 10 * _WORTH_SHARING:
+        n_blocks = max(n_blocks, 2)
     n_spans = _count(max(len(df), _SPAN + 1), _SPAN) if n_rows * df.sum() > _WORTH_SHARING else 1
     if width:
         n_spans = -(-min(n_spans, _ENOUGH_TILES) // n_blocks)

@@ -38,5 +38,6 @@ def _shortest(Z: Floats, y: Floats, ones: Floats) -> Floats:
             factor = np.linalg.cholesky(kernel).T, False
             if linalg.lapack.dpocon(factor[0], kernel.diagonal().max())[0] > 1e-10:
                 coef: Floats = linalg.cho_solve(factor, y, check_finite=False) @ Z
-                return coef + linalg.cho_solve(factor, y - Z @ coef, check_finite=False) @ Z  # type: ignore[no-any-return]
+                coef += linalg.cho_solve(factor, y - Z @ coef, check_finite=False) @ Z
+                return coef  # with what squaring lost
     return least_squares(DenseDesign(Z), y, Z.T @ Z)
