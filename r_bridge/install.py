@@ -56,10 +56,10 @@ def set_up(r_package: bool) -> str:
     version = _run([rscript, "-e", "cat(format(getRversion()))"], "Running R").split()[-1]
     _run([rscript, "-e", _INSTALL, "glmnet"], "Installing glmnet")
     try:
-        _try_bridge()
+        try_bridge()
     except OSError:
         _install_rpy2(suitable_rpy2(tuple(map(int, version.split(".")))))
-        _try_bridge()
+        try_bridge()
     if r_package:
         install_r_package(rscript)
     also = " The R package lassocvfast is installed." if r_package else ""
@@ -75,7 +75,8 @@ def install_r_package(rscript: str) -> None:
         _run([rscript, "-e", _INSTALL, "reticulate", str(source)], "Installing the R package")
 
 
-def _try_bridge() -> None:
+def try_bridge() -> None:
+    """Raise OSError unless the bridge starts. It is tried in a process of its own."""
     _run([sys.executable, "-c", "from r_bridge.session import connect; connect()"], "Starting R")
 
 

@@ -3,13 +3,14 @@ import shutil
 import subprocess
 import sys
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 
 import matplotlib
 import pandas as pd
 import pytest
 from hypothesis import settings
+
+from r_bridge.install import try_bridge
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -51,14 +52,23 @@ def r_packages():
     return set(subprocess.check_output(listing, text=True).split())
 
 
+@cache
+def bridge_starts():
+    try:
+        try_bridge()
+    except OSError:
+        return False
+    return True
+
+
 def pytest_runtest_setup(item):
     for marker in item.iter_markers("needs_r"):
         if not shutil.which("Rscript"):
             unavailable("R is not installed")
         if missing := {"glmnet", *marker.args} - r_packages():
             unavailable(f"R lacks {' and '.join(sorted(missing))}")
-        if find_spec("rpy2") is None:
-            unavailable("rpy2 is not installed: run `lassocv-fast setup-r`")
+        if not bridge_starts():
+            unavailable("rpy2 is missing or cannot start R: run `lassocv-fast setup-r`")
 
 
 @pytest.fixture(autouse=True)
