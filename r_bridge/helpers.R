@@ -16,10 +16,11 @@ attempt <- function(action, fields) {
 
 # Evaluate the code, and leave the session's random state as it was.
 keeping_seed <- function(code) {
-  saved <- globalenv()[[".Random.seed"]]
+  session <- globalenv()
+  saved <- session$.Random.seed
   on.exit(
-    if (is.null(saved)) rm(list = intersect(".Random.seed", names(globalenv())), envir = globalenv())
-    else assign(".Random.seed", saved, envir = globalenv())
+    if (is.null(saved)) rm(list = intersect(".Random.seed", names(session)), envir = session)
+    else session$.Random.seed <- saved
   )
   code
 }
@@ -49,7 +50,7 @@ run_cv_glmnet <- function(fields) {
   )), as.double)
 }
 
-# Leave each row out with glmnet itself. Python scores the linear predictors, which are rows x lambda.
+# Leave each row out with glmnet itself. Python scores the predictors, which are rows x lambda.
 run_refits <- function(fields) {
   arguments <- glmnet_arguments(fields)
   began <- Sys.time()
@@ -61,7 +62,8 @@ run_refits <- function(fields) {
   left_out <- function(row) {
     drop_row <- function(part) if (is.null(dim(part))) part[-row] else part[-row, , drop = FALSE]
     per_row <- intersect(c("x", "y", "weights", "offset"), names(arguments))
-    refit <- do.call(glmnet::glmnet, replace(arguments, per_row, lapply(arguments[per_row], drop_row)))
+    others <- replace(arguments, per_row, lapply(arguments[per_row], drop_row))
+    refit <- do.call(glmnet::glmnet, others)
     new <- if (is.null(centre)) x[row, ] else x[row, ] - centre
     stats::predict(refit, rbind(new), s = fit$lambda, newoffset = arguments$offset[row])
   }

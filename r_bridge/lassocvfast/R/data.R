@@ -28,7 +28,7 @@ response_parts <- function(y, family) {
   if (!family %in% c("binomial", "multinomial")) {
     if (inherits(y, "Surv")) stop("y holds survival times. Use family = \"cox\"", call. = FALSE)
     if (is.factor(y) || is.character(y)) {
-      stop("y must be numeric. For classes use family = \"binomial\" or \"multinomial\"", call. = FALSE)
+      stop("y must be numeric. For classes, name a family such as \"binomial\"", call. = FALSE)
     }
     if (NCOL(y) > 1) refuse("a y of several columns for this family", "fit each column alone")
     return(list(values = y))

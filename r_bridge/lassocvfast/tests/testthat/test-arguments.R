@@ -34,7 +34,8 @@ test_that("what is not offered is refused with the reason", {
 test_that("other spellings of an argument give the same result", {
   expect_equal(cv_loo(x, counts, family = poisson)$cvm, cv_loo(x, counts, fam = "pois")$cvm)
   expect_equal(cv_loo(x, y, standardize = 0)$cvm, cv_loo(x, y, standardize = FALSE)$cvm)
-  expect_equal(cv_loo(x, y, foldid = foldid, parallel = TRUE)$cvm, cv_loo(x, y, foldid = letters[foldid])$cvm)
+  lettered <- cv_loo(x, y, foldid = letters[foldid], parallel = TRUE)
+  expect_equal(lettered$cvm, cv_loo(x, y, foldid = foldid)$cvm)
   expect_message(cv <- cv_loo(x, y, exclude = function(x, ...) ncol(x)), "once")
   expect_equal(cv$cvm, cv_loo(x, y, exclude = 8)$cvm)
 })

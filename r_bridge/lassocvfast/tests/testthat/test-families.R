@@ -35,9 +35,8 @@ for (name in names(cases)) {
 }
 
 test_that("a relaxed object equals cv.glmnet's", {
-  shared <- list(
-    x = x, y = y, lambda = 2^-(0:4), relax = TRUE, gamma = c(0.25, 0.5), foldid = foldid, keep = TRUE
-  )
+  shared <- list(x, y, lambda = 2^-(0:4), foldid = foldid, keep = TRUE)
+  shared <- c(shared, list(relax = TRUE, gamma = c(0.25, 0.5)))
   ours <- do.call(cv_loo, shared)
   theirs <- converged(glmnet::cv.glmnet, shared)
   same <- function(part) expect_equal(part(ours), part(theirs), tolerance = 1e-6)
