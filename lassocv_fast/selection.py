@@ -38,10 +38,13 @@ def choose(loss: Floats, se: Floats) -> tuple[Ints, Ints]:
 
     λ runs along the last axis.
     """
-    least = loss.min(axis=-1, keepdims=True)
-    best = (loss <= least + _SAME * np.abs(least)).argmax(axis=-1, keepdims=True)
+    best = _first_at(loss, loss.min(axis=-1, keepdims=True))[..., None]
     limit = np.take_along_axis(loss + se, best, axis=-1)
     return best[..., 0], (loss <= limit).argmax(axis=-1)
+
+
+def _first_at(loss: Floats, least: Floats) -> Ints:
+    return np.asarray((loss <= least + _SAME * np.abs(least)).argmax(axis=-1))
 
 
 def points_until_turn(curves: Sequence[Curve]) -> int | None:
@@ -54,8 +57,7 @@ def points_until_turn(curves: Sequence[Curve]) -> int | None:
     turned = np.ones(len(points), bool)
     for loss, se in curves:
         least = np.minimum.accumulate(loss)
-        is_record = np.r_[True, loss[1:] < least[:-1]]
-        best = np.maximum.accumulate(points * is_record)
+        best = _first_at(loss, least[:, None])
         turned &= (points - best >= _PATIENCE) & (loss > least + se[best])
     return int(np.argmax(turned)) + 1 if turned.any() else None
 
