@@ -236,3 +236,14 @@ def test_a_stopped_result_is_the_start_of_the_full_one(shape):
     assert n_points < len(full.lambdas)
     np.testing.assert_allclose(stopped.cv_residuals, full.cv_residuals[:, :n_points], atol=1e-11)
     np.testing.assert_array_equal(stopped.stable_share, full.stable_share[:n_points])
+
+
+def test_columns_join_an_ill_conditioned_tableau_without_loss(monkeypatch):
+    monkeypatch.setattr(screening, "_candidates", lambda found, *_: found.coefs.any(axis=0))
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(40, 5)) @ rng.normal(size=(5, 400)) + 1e-3 * rng.normal(size=(40, 400))
+    y = X[:, 0] + rng.normal(size=40)
+    lambdas = np.geomspace(1e-4, 5e-6, 6)
+    exact, naive = (loo_cv(X, y, method=method, lambdas=lambdas) for method in ("exact", "naive"))
+    assert exact.n_refits < 5
+    np.testing.assert_allclose(exact.cv_residuals, naive.cv_residuals, rtol=0, atol=1e-6 * y.std())

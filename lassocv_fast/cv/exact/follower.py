@@ -9,6 +9,7 @@ from .solutions import Factors, Solutions
 from .tableau import Tableau
 
 _DRIFT = 1e-11  # an error of the tableau, over the length of y, that forces a rebuild
+_MOST_INVERSE = 3e3  # the largest entry of G⁻¹ with which a tableau is extended
 _DUAL = 1.1  # active columns to a row, beyond which the rows' space is the cheaper to work in
 _LEAST_RIDGE = 1e-4  # dividing by less would cost too many digits
 
@@ -59,7 +60,24 @@ class Follower:
                 return True
             if tableau.activate(active) and not self._has_drifted(point):
                 return True
-        self._built_at = point
+        return self._build(point)
+
+    def extend(self, point: int, products: Floats, block: Floats) -> bool:
+        """Take in the inactive columns that the panel has gained. Return False if it is singular.
+
+        Extending multiplies by G⁻¹ itself, which loses twice as many digits as a build does.
+        """
+        tableau = self.tableau
+        if tableau.active is None or tableau.largest_inverse > _MOST_INVERSE:
+            tableau.resize(products.shape[1])
+            return self._build(point)
+        ridge = self._panel.solutions.ridge[point, -len(products) :] * self._ridged
+        tableau.extend(products, block, ridge)
+        return True
+
+    def _build(self, point: int) -> bool:
+        solutions, tableau = self._panel.solutions, self.tableau
+        self._built_at, active = point, solutions.active[point]
         panel, ridge = self._panel, solutions.ridge[point] * self._ridged
         is_wide = self._ridged and panel.has_all_rows and active.sum() > _DUAL * len(tableau.room)
         if is_wide and ridge[active].min() > _LEAST_RIDGE:

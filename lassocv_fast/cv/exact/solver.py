@@ -30,6 +30,7 @@ from .tableau import Tableau
 _FEWEST_HINTS = 12  # a row that changed fewer columns at the last λ is quicker started afresh
 _SETTLED = 1e-14  # a change in the stand-in for the ridge term, over the length of y
 _MOST_SETTLINGS = 100
+_MOST_INVERSE = 1e7  # beyond this entry of G⁻¹, least squares is more precise from the rows
 
 
 def leave_rows_out(
@@ -106,10 +107,12 @@ class RowSolver:
 
     def extend(self, products: Floats, block: Floats) -> None:
         """Take in the inactive columns that the panel has gained, as `Tableau.extend` does."""
-        ridge = self._panel.solutions.ridge[self._point, -len(products) :]
-        self._main.tableau.extend(products, block, ridge)
-        if self._plain is not None:
-            self._plain.tableau.extend(products, block, 0 * ridge)
+        self._ready = self._main.extend(self._point, products, block)
+        if self._plain is not None and self._plain_ready:
+            self._plain_ready = self._plain.extend(self._point, products, block)
+        elif self._plain is not None:
+            self._plain.tableau.active = None
+            self._plain.tableau.resize(products.shape[1])
         if self._main.tableau.capacity > self._coefs.shape[1]:
             self._allocate()
         self._fewest = 0  # the rows go on from where they were
@@ -122,6 +125,7 @@ class RowSolver:
         """
         point, coefs = self._point, self._coefs[: len(rows)]
         if not self._ready:
+            out.status[point, rows] = FAILED
             return coefs
         cells = self._cells(self._main.tableau, rows, self._request.debias and not self._plain)
         if self._panel.factors is None:
@@ -236,7 +240,8 @@ class RowSolver:
     def _drop_ridge(self, plain: Tableau, rows: Ints, cells: Floats, coefs: Floats) -> None:
         """Debias the elastic net, whose least-squares refit has no ridge term either."""
         left = solved = np.flatnonzero(cells[:, STATUS] != FAILED)
-        if self._plain_ready:
+        is_precise = self._request.least_squares is None or plain.largest_inverse < _MOST_INVERSE
+        if self._plain_ready and is_precise:
             refits = self._cells(plain, rows[solved], True)
             refit_supports(self._batch(plain, rows[solved], refits), self._work, self._hints)
             cells[solved, DEBIASED] = refits[:, DEBIASED]

@@ -40,6 +40,11 @@ class Tableau:
     def own(self) -> Floats:
         return self.both[self.capacity :, : self.size]
 
+    @property
+    def largest_inverse(self) -> float:
+        """The largest entry of G⁻¹, which shows how nearly the active columns are dependent."""
+        return -float(self.table.diagonal().min(initial=0))
+
     def build(self, block: Floats, base_leverage: Floats, active: Bools, ridge: Floats) -> bool:
         """Sweep afresh, by matrix products, on the Gram matrix that has been put in `table`.
 
@@ -102,19 +107,23 @@ class Tableau:
 
     def extend(self, products: Floats, block: Floats, ridge: Floats) -> None:
         """Add inactive columns, given their rows of the larger Gram matrix and their part of Z."""
+        assert self.active is not None
         old, size = self.size, products.shape[1]
+        inside = products[:, :old] * self.active
+        strip = products[:, :old] - inside - inside @ self.table
+        corner = products[:, old:] + np.diag(ridge) - inside @ strip.T
+        own = block - self.own @ inside.T
+        self.resize(size)
+        self.table[old:, :old], self.table[:old, old:] = strip, strip.T
+        self.table[old:, old:], self.own[:, old:] = (corner + corner.T) / 2, own
+        self.active = np.concatenate([self.active, np.zeros(size - old, bool)])
+
+    def resize(self, size: int) -> None:
+        """Make room for more columns, and leave their entries at zero."""
         if size > self.capacity:
             table, own = self.table, self.own
             self._allocate(size + size // 8)
             self.table[:], self.own[:] = table, own
-        if self.active is not None:
-            inside = products[:, :old] * self.active
-            strip = products[:, :old] - inside - inside @ self.table
-            corner = products[:, old:] + np.diag(ridge) - inside @ strip.T
-            self.both[self.capacity :, old:size] = block - self.own @ inside.T
-            self.both[old:size, :old], self.both[:old, old:size] = strip, strip.T
-            self.both[old:size, old:size] = (corner + corner.T) / 2
-            self.active = np.concatenate([self.active, np.zeros(size - old, bool)])
         self.size = size
 
     def _allocate(self, size: int) -> None:
