@@ -140,7 +140,7 @@ def dense(block: Matrix) -> Floats:
 def weighted_gram(block: Matrix, weights: Floats) -> Floats:
     """Return blockᵀ diag(weights) block, scaling no more rows at once than the cache holds."""
     if sparse.issparse(block):
-        return dense(block.T @ (sparse.diags_array(weights) @ block))
+        return np.ascontiguousarray(dense(block.T @ (sparse.diags_array(weights) @ block)))
     roots, size = np.sqrt(weights)[:, None], block.shape[1]
     height = max(_CACHED_VALUES // (size + 1), 2 * size)
     scaled = block[:height] * roots[:height]

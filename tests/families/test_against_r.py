@@ -1,13 +1,13 @@
 """The path, leave-one-out and k-fold of each likelihood family, against R's glmnet."""
 
-from functools import cache
+from itertools import product, takewhile
 
 import numpy as np
 import pytest
 from scipy import sparse
 
 from lassocv_fast import kfold_cv, loo_cv
-from tests.families.samples import FAMILIES, option_sets, sample
+from tests.families.samples import FAMILIES, SHAPES, option_sets, sample
 from tests.rscript import literal, r_call, response, run_r
 
 pytestmark = pytest.mark.needs_r
@@ -22,27 +22,34 @@ MEASURES = {
 def path_options(family, shape):
     X, _ = sample(family, shape)
     sets = option_sets(family, *X.shape) | {"max_df": {"max_df": 3}}
-    # Near saturation R's coordinate descent takes minutes to reach six digits.
+    # Near saturation R's coordinate descent is slow to reach six digits.
     short = {"lambda_min_ratio": 0.1, "n_lambda": 15} if shape == "wide" else {}
     return {name: {"family": family} | short | options for name, options in sets.items()}
 
 
-@cache
-def paths_in_r(family, shape):
-    X, y = sample(family, shape)
-    sets = path_options(family, shape)
-    emit = "emit(f$lambda, f$beta, if (is.null(f$a0)) 0 else f$a0)"
-    calls = (r_call("glmnet", X, y, options | {"thresh": 1e-20}) for options in sets.values())
-    answers = run_r("\n".join(f"f <- {call}; {emit}" for call in calls))
-    return {name: answers[3 * i : 3 * i + 3] for i, name in enumerate(sets)}
+def answers_of_r(scripts):
+    """Run the scripts in one process, as R is slow to start. Return what each of them emits."""
+    answers = iter(run_r("".join(f"{script}\nemit(-Inf)\n" for script in scripts.values())))
+    return {key: list(takewhile(lambda values: values[0] > -np.inf, answers)) for key in scripts}
+
+
+@pytest.fixture(scope="module")
+def paths_in_r():
+    scripts = {}
+    for family, shape in product(FAMILIES, ["tall", "wide"]):
+        for name, options in path_options(family, shape).items():
+            call = r_call("glmnet", *sample(family, shape), options | {"thresh": 1e-20})
+            intercepts = "0" if family == "cox" else "f$a0"
+            scripts[family, shape, name] = f"f <- {call}; emit(f$lambda, f$beta, {intercepts})"
+    return answers_of_r(scripts)
 
 
 @pytest.mark.parametrize("name", path_options("poisson", "tall"))
 @pytest.mark.parametrize("shape", ["tall", "wide"])
 @pytest.mark.parametrize("family", FAMILIES)
-def test_grid_and_coefficients_are_those_of_r(family, shape, name):
+def test_grid_and_coefficients_are_those_of_r(paths_in_r, family, shape, name):
     X, y = sample(family, shape)
-    lambdas, coefs, intercepts = paths_in_r(family, shape)[name]
+    lambdas, coefs, intercepts = paths_in_r[family, shape, name]
     # R reports its fit at λ = ∞ under the first λ, which differs only for ridge regression.
     points = slice(int(name == "ridge"), None)
     for backend, matrix in [("glmnet", X), ("native", sparse.csr_array(X))]:
@@ -53,44 +60,57 @@ def test_grid_and_coefficients_are_those_of_r(family, shape, name):
         # R's Cox routine spaces its grid in single precision.
         np.testing.assert_allclose(result.lambdas, lambdas, rtol=1e-6 if family == "cox" else 1e-8)
         expected = coefs.reshape(len(lambdas), -1)
-        np.testing.assert_allclose(result.coef_path()[points], expected[points], atol=1e-6)
+        np.testing.assert_allclose(result.coef_path().iloc[points], expected[points], atol=1e-6)
         ours = np.array([result.intercept(lam) for lam in result.lambdas])
         np.testing.assert_allclose((ours - intercepts)[points], 0, atol=1e-6)
 
 
 # For the paper's convention the columns are scaled once, and λ makes up for the missing weight.
 REFITS = """
+w <- weights
 centre <- colSums(w * x) / sum(w)
 spread <- sqrt(colSums(w * sweep(x, 2, centre)^2) / sum(w))
 if (paper) x <- sweep(x, 2, spread, "/")
 for (i in seq_len(nrow(x))) {
   f <- suppressWarnings(glmnet(
-    x[-i, ], if (is.matrix(y)) y[-i, ] else y[-i], family, w[-i], o[-i], alpha,
-    lambda = grid * if (paper) sum(w) / sum(w[-i]) else 1,
-    standardize = !paper, thresh = 1e-18, maxit = 1e9
+    x[-i, ], if (is.matrix(y)) y[-i, ] else y[-i], family, w[-i], offset[-i], l1_ratio,
+    lambda = lambdas * if (paper) sum(w) / sum(w[-i]) else 1,
+    standardize = !paper, thresh = 1e-22, maxit = 1e9
   ))
   origin <- if (family == "cox") colSums(w * x) / sum(w) else 0
-  emit(predict(f, x[i, , drop = FALSE] - origin, newoffset = o[i]))
+  emit(predict(f, x[i, , drop = FALSE] - origin, newoffset = offset[i]))
 }
 """
 
 
-@pytest.mark.parametrize("convention", ["paper", "glmnet"])
-@pytest.mark.parametrize(("shape", "l1_ratio"), [("tall", 0.5), ("screened", 1.0)])
-@pytest.mark.parametrize("family", FAMILIES)
-def test_exact_equals_a_refit_by_r_for_each_row(family, shape, l1_ratio, convention):
-    X, y = sample(family, shape)
-    sets = option_sets(family, *X.shape)
-    options = sets["weights"] | sets["offset"] | {"l1_ratio": l1_ratio, "convention": convention}
-    result = loo_cv(
-        X, y, family=family, method="exact", n_lambda=6, lambda_min_ratio=0.15, **options
-    )
-    given = {"x": X, "w": options["weights"], "o": options["offset"], "grid": result.lambdas}
-    given |= {"alpha": l1_ratio, "family": family, "paper": convention == "paper"}
-    setting = "".join(f"{name} <- {literal(value)}\n" for name, value in given.items())
-    expected = run_r(f"{setting}y <- {response(y, family)}{REFITS}")
+REFIT_CASES = list(product(FAMILIES, ["tall", "screened"], ["paper", "glmnet"]))
+
+
+def refit_options(family, shape):
+    sets = option_sets(family, *SHAPES[shape])
+    options = {"family": family, "l1_ratio": 0.5 if shape == "tall" else 1.0}
+    return options | sets["weights"] | sets["offset"] | {"lambdas": [0.3, 0.15, 0.06]}
+
+
+@pytest.fixture(scope="module")
+def refits_in_r():
+    scripts = {}
+    for family, shape, convention in REFIT_CASES:
+        X, y = sample(family, shape)
+        given = refit_options(family, shape) | {"x": X, "paper": convention == "paper"}
+        setting = "".join(f"{name} <- {literal(value)}\n" for name, value in given.items())
+        scripts[family, shape, convention] = f"{setting}y <- {response(y, family)}{REFITS}"
+    return answers_of_r(scripts)
+
+
+@pytest.mark.parametrize(("family", "shape", "convention"), REFIT_CASES)
+def test_exact_equals_a_refit_by_r_for_each_row(refits_in_r, family, shape, convention):
+    options = refit_options(family, shape)
+    result = loo_cv(*sample(family, shape), method="exact", convention=convention, **options)
     assert result.df[-1] > 1
-    np.testing.assert_allclose(result.cv_predictions, expected, atol=2e-6)
+    assert result.n_refits < 3
+    expected = refits_in_r[family, shape, convention]
+    np.testing.assert_allclose(result.cv_predictions, expected, atol=1e-6)
 
 
 def test_cox_deviance_is_that_of_r_for_the_pooled_predictors():

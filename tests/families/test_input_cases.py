@@ -101,6 +101,15 @@ def test_exact_equals_naive_with_a_full_set_of_dummies_and_a_lone_one(
         assert np.isfinite(run(X, y, method=method, **options).cvm).all()
 
 
+def test_the_backends_set_aside_the_same_unpenalised_dummy(run, family):
+    X, y = sample(family, (40, 3))
+    X, factors = np.c_[X, np.eye(3)[np.arange(40) % 3]], [1, 1, 1, 0, 0, 0]
+    native, polished = (run(X, y, penalty_factor=factors, backend=b) for b in ("native", "glmnet"))
+    assert np.count_nonzero(native.coef()[3:]) == 2
+    assert native.n_refits == 0
+    np.testing.assert_allclose(polished.coef_path(), native.coef_path(), atol=1e-7)
+
+
 @each_method
 def test_a_saturated_model_gives_a_curve(run, family, method):
     X, y = sample(family, (12, 40))

@@ -28,6 +28,13 @@ def test_exact_equals_naive(family, name):
         np.testing.assert_allclose(exact.cv_predictions, naive.cv_predictions, atol=1e-6, rtol=1e-6)
 
 
+def test_exact_refits_the_rows_whose_steps_do_not_settle():
+    arguments = load("sonar").arguments | {"lambdas": [1e-4]}
+    exact, naive = (loo_cv(**arguments, method=method) for method in ("exact", "naive"))
+    assert 0 < exact.n_refits < 60
+    np.testing.assert_allclose(exact.cv_predictions, naive.cv_predictions, rtol=1e-5, atol=1e-5)
+
+
 def least_squares_at(result, family, X, y, lam):
     """Return the standardised columns, and the weights and response of the working problem."""
     origin = X.mean(axis=0) if family == "cox" else 0

@@ -68,8 +68,9 @@ class Columns(Subset):
         return self.inside | (self.columns == self.objective.shape[-1] - 1)
 
     def rows(self, rows: Ints) -> Floats:
-        """Return these rows, which increase, of the block. It may be the block itself."""
-        return dense(self.block if len(rows) == self.block.shape[0] else self.block[rows])
+        """Return these rows, which increase, of the block. It may be a view."""
+        is_run = rows[-1] - rows[0] == len(rows) - 1
+        return dense(self.block[rows[0] : rows[-1] + 1] if is_run else self.block[rows])
 
     def origin(self, coefs: Floats) -> Floats | float:
         """A model that has no intercept measures its predictors from the columns' means."""

@@ -5,6 +5,7 @@ afterwards, and a row that one of them spoils is done again with it included. A 
 cannot solve is refitted as `naive` would.
 """
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -38,7 +39,7 @@ class RowFits(NamedTuple):
 class RowSolver(ABC):
     """A way to leave rows out of the model on some of the unknowns."""
 
-    most_rows: ClassVar[int]  # of a task
+    most_rows: ClassVar[int] = sys.maxsize  # of a task
 
     @abstractmethod
     def __init__(self, anchor: Anchor, unknowns: Ints) -> None: ...
@@ -48,9 +49,24 @@ class RowSolver(ABC):
     def cost(n_rows: int, df: int) -> float:
         """Return roughly the multiply-adds of one λ."""
 
+    @property
     @abstractmethod
+    def height(self) -> int:
+        """The rows of a block."""
+
+    @abstractmethod
+    def solve_block(self, rows: Ints, starts: Floats | None, keep_coefs: bool) -> RowFits: ...
+
     def solve(self, rows: Ints, starts: Floats | None, keep_coefs: bool) -> RowFits:
         """Leave out each row in turn. `starts` are their solutions on fewer unknowns, if any."""
+        if len(rows) <= self.height:
+            return self.solve_block(rows, starts, keep_coefs)
+        blocks = np.array_split(np.arange(len(rows)), -(-len(rows) // self.height))
+        parts = [
+            self.solve_block(rows[some], None if starts is None else starts[some], keep_coefs)
+            for some in blocks
+        ]
+        return RowFits(*map(np.concatenate, zip(*parts, strict=True)))
 
     @abstractmethod
     def scores(self, rows: Ints, coefs: Floats) -> Floats:

@@ -18,7 +18,7 @@ from .cells import RowFits, RowSolver, leave_rows_out
 from .fit import NewtonFit
 from .pivoting import Problems, Shared, make_scratch, solve_lassos, swept
 
-_CACHED_VALUES = 2**17
+_CACHED_VALUES, _FEWEST_ROWS = 2**17, 64  # of a block
 _DAMPING = 1e-7  # of the Hessian's diagonal, so that dependent columns can be pivoted on
 _LEAST_CURVATURE = 1e-5  # of an unpenalised column, which may separate the rows and have no other
 _HELD = 1e-3  # the ridge on a row's indicator, which keeps a row of leverage 1 from a singular step
@@ -35,7 +35,7 @@ def exact(fit: NewtonFit) -> Outcome:
 class NewtonSteps(RowSolver):
     """Inside, the unknowns are in the order that `pivoting` needs: the free ones first."""
 
-    most_rows = 1024
+    most_rows = 1024  # their time dwarfs that of the Hessian
 
     def __init__(self, anchor: Anchor, unknowns: Ints) -> None:
         self._anchor, self._n_given = anchor, len(unknowns)
@@ -45,32 +45,27 @@ class NewtonSteps(RowSolver):
         self._order = np.concatenate([is_free.nonzero()[0], is_held.nonzero()[0]])
         self._n_free = int(is_free.sum())
         self._columns = columns = Columns(anchor, unknowns[self._order])
-        hessian = columns.hessian(anchor.eta)
-        floor = np.where(anchor.objective.unpenalised[columns.unknowns], _LEAST_CURVATURE, 1e-16)
-        damping = np.maximum(
-            hessian.diagonal() * _DAMPING, floor * likelihood.scale - hessian.diagonal()
-        )
-        hessian.flat[:: len(hessian) + 1] += columns.ridge + damping
         self._shared = Shared(
-            table=swept(hessian, self._n_free),
+            table=swept(self._damped_hessian(), self._n_free),
             pieces=self._pieces(columns.coef),
             lower=finite_limits(columns.penalty.lower),
             upper=finite_limits(columns.penalty.upper),
             rounding=1e-12 * likelihood.scale,
         )
-        self._scratch = make_scratch(len(hessian))
+        self._scratch = make_scratch(len(self._order))
 
     @staticmethod
     def cost(n_rows: int, df: int) -> float:
         return 4.0 * n_rows * (n_rows + df) * (df + 16)
 
-    def solve(self, rows: Ints, starts: Floats | None, keep_coefs: bool) -> RowFits:
+    @property
+    def height(self) -> int:
+        return max(_CACHED_VALUES // (self._anchor.eta.size + len(self._order)), _FEWEST_ROWS)
+
+    def solve_block(self, rows: Ints, starts: Floats | None, keep_coefs: bool) -> RowFits:
         columns = self._columns
         coefs = np.tile(columns.coef, (len(rows), 1)) if starts is None else starts[:, self._order]
-        stable, failed = np.empty((2, len(rows)), bool)
-        height = max(_CACHED_VALUES // (self._anchor.eta.size + len(self._order)), 64)
-        for some in (slice(start, start + height) for start in range(0, len(rows), height)):
-            stable[some], failed[some] = self._converge(rows[some], coefs[some], starts is None)
+        stable, failed = self._converge(rows, coefs, from_anchor=starts is None)
         given = np.zeros((len(rows), self._n_given))
         given[:, self._order] = coefs
         return RowFits(columns.predict(rows, coefs), stable, failed, given)
@@ -78,6 +73,15 @@ class NewtonSteps(RowSolver):
     def scores(self, rows: Ints, coefs: Floats) -> Floats:
         etas = self._columns.predictors(coefs.take(self._order, axis=1))
         return self._anchor.objective.likelihood.scores_without(etas, rows)
+
+    def _damped_hessian(self) -> Floats:
+        """Return the full fit's, made safe to factorise. That slows no step that matters."""
+        columns, objective = self._columns, self._anchor.objective
+        hessian = columns.hessian(self._anchor.eta)
+        least = np.where(objective.unpenalised[columns.unknowns], _LEAST_CURVATURE, 1e-16)
+        damped = np.maximum(hessian.diagonal() * (1 + _DAMPING), least * objective.likelihood.scale)
+        np.fill_diagonal(hessian, damped + columns.ridge)
+        return hessian
 
     def _converge(self, rows: Ints, coefs: Floats, from_anchor: bool) -> tuple[Bools, Bools]:
         """Overwrite each row's start with its solution. Return which are stable, and which fail."""
@@ -94,10 +98,8 @@ class NewtonSteps(RowSolver):
             gradients = columns.pulls(likelihood.scores_without(etas, rows[live]))
             if ridge is not None:
                 gradients -= ridge[live] * points
-            images, states = (
-                self._steps(problems, live, points, gradients),
-                np.empty(len(live), np.int64),
-            )
+            images = self._steps(problems, live, points, gradients)
+            states = np.empty(len(live), np.int64)
             accelerate(history, turn, live, points, images, states)
             states[problems.pivots[live] < 0] = LOST
             if states.any():
@@ -115,9 +117,8 @@ class NewtonSteps(RowSolver):
         fit, columns = self._anchor.fit, self._columns.columns
         problem, scales = fit.problem, fit.prepared.scales
         if scales is None:
-            return Factors(
-                np.ones((len(rows), 1)), np.ones((len(rows), 1)), np.ones(len(rows), bool)
-            )
+            ones = np.ones((len(rows), 1))
+            return Factors(ones, ones, np.ones(len(rows), bool))
         l1, real = np.ones((len(rows), len(columns))), columns < problem.n_columns
         block = problem.design.rows(rows).columns(columns[real]).toarray()
         l1[:, real], _, sound = scales.factors(rows, columns[real], block)
@@ -131,10 +132,8 @@ class NewtonSteps(RowSolver):
         own = -downdates[:, :n_free] @ self._shared.table[:n_free]
         own[:, n_free:] += downdates[:, n_free:]
         diagonals = 1 + _HELD - np.einsum("ij,ij->i", downdates[:, :n_free], own[:, :n_free])
-        thresholds, pieces = factors.l1 * columns.thresholds, self._pieces(starts)
-        return Problems(
-            own, diagonals, np.ascontiguousarray(thresholds), pieces, np.zeros(len(rows))
-        )
+        thresholds = np.ascontiguousarray(factors.l1 * columns.thresholds)
+        return Problems(own, diagonals, thresholds, self._pieces(starts), np.zeros(len(rows)))
 
     def _pieces(self, coefs: Floats) -> Floats:
         _, _, lower, upper = self._columns.penalty

@@ -7,7 +7,7 @@ and whose response is η + score / weight. The Gaussian family's homotopy takes 
 import numpy as np
 
 from ..._typing import Floats, Ints
-from ...families.likelihood import dense, weighted_gram
+from ...families.likelihood import weighted_gram
 from .. import exact as homotopy
 from ..fit import Outcome
 from .anchor import Anchor, Columns
@@ -20,30 +20,32 @@ def proximal(fit: NewtonFit) -> Outcome:
 
 
 class Homotopy(RowSolver):
-    most_rows = 2**15
-
     def __init__(self, anchor: Anchor, unknowns: Ints) -> None:
         self._anchor, self._columns = anchor, Columns(anchor, unknowns)
         self._weights = anchor.working_weights()
         self._gram = weighted_gram(self._columns.block, self._weights)
         self._norm = np.sqrt(self._gram.diagonal())
         self._gram /= self._norm * self._norm[:, None]
+        self._solution = self._scaled_solution()
 
     @staticmethod
     def cost(n_rows: int, df: int) -> float:
         return n_rows * (df + 16.0) ** 2
 
-    def solve(self, rows: Ints, starts: Floats | None, keep_coefs: bool) -> RowFits:
+    @property
+    def height(self) -> int:
+        """A block builds the tableau afresh, so it should far outweigh it."""
+        return max(2048, 16 * len(self._norm))
+
+    def solve_block(self, rows: Ints, starts: Floats | None, keep_coefs: bool) -> RowFits:
         anchor, columns = self._anchor, self._columns
         roots = np.sqrt(self._weights[rows])
         residuals = anchor.score[rows] / roots
         block = columns.rows(rows) * roots[:, None]
         block /= self._norm
         left_out = homotopy.Rows(block, np.zeros(len(rows)), residuals[None])
-        left = homotopy.leave_rows_out(
-            self._gram, self._solution(), left_out, keep_coefs=keep_coefs
-        )
-        coefs = np.empty(0) if left.coefs is None else dense(left.coefs[0]) / self._norm
+        left = homotopy.leave_rows_out(self._gram, self._solution, left_out, keep_coefs=keep_coefs)
+        coefs = np.empty(0) if left.coefs is None else left.coefs[0] / self._norm
         predictions = anchor.eta[rows] + (residuals - left.residuals[0]) / roots
         status = left.status[0]
         return RowFits(predictions, status == homotopy.STABLE, status == homotopy.FAILED, coefs)
@@ -55,7 +57,7 @@ class Homotopy(RowSolver):
         scores[np.arange(len(rows)), rows] = 0.0
         return scores
 
-    def _solution(self) -> homotopy.Solutions:
+    def _scaled_solution(self) -> homotopy.Solutions:
         """Return the full solution, for columns scaled to unit length under the working weights."""
         columns, norm = self._columns, self._norm
         return homotopy.Solutions(

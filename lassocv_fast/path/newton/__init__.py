@@ -1,7 +1,8 @@
 """Exact solutions on a grid of λ for the likelihood families, by proximal Newton steps."""
 
+from .build import make_objective, standardize_columns
 from .follow import follow_path, rough_guess, solve_path
-from .objective import Objective, make_objective, standardize_columns
+from .objective import Objective
 from .solution import NewtonPath
 from .subset import Subset
 

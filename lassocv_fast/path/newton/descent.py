@@ -169,5 +169,5 @@ class _Model:
             return False
         if (np.square(root.diagonal()) < _DEPENDENT * part.diagonal()).any():
             return False
-        self._free, self._root = free, root
+        self._free, self._root = free, np.asarray(root, np.float64)
         return True

@@ -75,12 +75,12 @@ def _solutions(
 def _starts(objective: Objective, lambdas: Floats, guess: Guess) -> Iterator[Floats]:
     """Yield the guess in the solver's unknowns, for as many λ as it reaches."""
     problem, columns = objective.problem, guess.columns
-    coefs = guess.coefs * (problem.norm * problem.usable)[columns]
+    coefs = guess.coefs * problem.norm[columns]
     coefs = coefs.clip(problem.lower[columns], problem.upper[columns])
     for point in guess.nearest(lambdas):
         start = np.zeros(objective.shape)
         start[..., columns] = coefs[point]
-        yield start.ravel()
+        yield start.ravel() * objective.usable
 
 
 def _until_end(

@@ -1,19 +1,17 @@
 """The penalised likelihood, on standardised columns."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from ..._typing import Bools, Floats, Ints
-from ...data import Data
 from ...data.arrays import Matrix
-from ...families import Family
 from ...families.likelihood import Likelihood, LikelihoodFamily, Penalty
-from ...problem import Options, Problem, standardize
+from ...problem import Problem
 from ...problem.design import DenseDesign, row_blocks
-from .rotation import Rotation, is_worth_rotating
+from .rotation import Rotation
 
 _SMALL_BLOCK = 2**17  # values; up to here, or from the share below, a sparse block is made dense
 _DENSE_SHARE = 0.1
@@ -33,6 +31,7 @@ class Objective:
     likelihood: Likelihood
     offset: Floats  # rows [× classes]
     rotation: Rotation | None
+    set_aside: Ints  # unpenalised unknowns that others can stand for, such as a last dummy
 
     @cached_property
     def basis(self) -> Problem:
@@ -58,7 +57,9 @@ class Objective:
 
     @cached_property
     def usable(self) -> Bools:
-        return self._for_unknowns(self.basis.usable, self.has_intercept)
+        usable = self._for_unknowns(self.basis.usable, self.has_intercept)
+        usable[self.set_aside] = False
+        return usable
 
     @cached_property
     def unpenalised(self) -> Bools:
@@ -83,6 +84,14 @@ class Objective:
         for rows in row_blocks(len(scales), 8 * self.shape[-1]):
             np.multiply(design.matrix[rows], scales[rows, None], out=matrix[rows, :-1])
         return matrix
+
+    def rough_null_model(self) -> Floats:
+        """Return unknowns near the best intercepts. One class may have to keep its own at 0."""
+        coef = np.zeros(self.shape)
+        if self.has_intercept:
+            coef[..., -1] = self.likelihood.rough_intercept(self.offset)
+            coef[..., -1] -= np.vdot(coef[..., -1], ~self.usable.reshape(self.shape)[..., -1])
+        return coef.ravel()
 
     def block(self, columns: Ints) -> Matrix:
         """Return these columns, dense unless that would be wasteful. Do not write to them."""
@@ -130,21 +139,3 @@ class Objective:
         table = np.full(self.shape, of_intercept, of_columns.dtype)
         table[..., :-1] = of_columns
         return table.ravel()
-
-
-def standardize_columns(
-    data: Data, options: Options, parent: Problem | None = None, share: float = 1.0
-) -> Problem:
-    """Standardise as for least squares, but with no y, so that no sd(y) divides the ridge term."""
-    centred = options.fit_intercept or not options.family.has_intercept
-    columns = replace(data, y=np.zeros(len(data.y)), offset=None)
-    return standardize(columns, replace(options, fit_intercept=centred), parent, share)
-
-
-def make_objective(family: Family, problem: Problem, y: Floats, offset: Floats | None) -> Objective:
-    assert isinstance(family, LikelihoodFamily)
-    likelihood = family.likelihood(y, problem.weights)
-    if offset is None:
-        offset = np.zeros((len(y), *likelihood.classes_shape))
-    rotation = Rotation(problem) if is_worth_rotating(problem) else None
-    return Objective(family, problem, likelihood, offset, rotation)

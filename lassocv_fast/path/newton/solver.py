@@ -10,16 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Bools, Floats
-from ..quadratic import Quadratic
 from .descent import Point, WorkingSet
 from .objective import Objective
-from .subset import Subset
 
 _FEW_UNKNOWNS = 48  # up to here, screening costs more than it saves
 _LONGEST_STRIDE = 0.5  # in log λ; a longer one is taken in parts
 _SLACK = 1.3  # a working set is kept until it is this many times larger than it need be
 _TOLERANCE = 1e-8  # of the KKT conditions, as a share of λ
 _FINEST, _COARSEST = 1e-13, 1e-10  # and its range, as a share of the likelihood's scale
+_NO_PULL = 1e-9  # likewise: what may be left once the unpenalised columns separate the rows
 
 
 class Solution(NamedTuple):
@@ -36,19 +35,15 @@ class NewtonSolver:
     """
 
     def __init__(self, objective: Objective) -> None:
-        self._objective = objective
+        self._objective, self._n_usable = objective, np.count_nonzero(objective.usable)
         self._recent: list[Solution] = []
-        coef, is_intercept = np.zeros(objective.shape), np.zeros(objective.shape, bool)
-        if objective.has_intercept:
-            coef[..., -1] = objective.likelihood.rough_intercept(objective.offset)
-            is_intercept[..., -1] = True
-        self._unpenalised_coef, self._usable = _without_dependents(objective, coef.ravel())
-        self._n_usable = np.count_nonzero(self._usable)
-        self._unpenalised = objective.unpenalised & self._usable
-        point = self._fit_unpenalised(self._usable & is_intercept.ravel())
+        self._unpenalised_coef = objective.rough_null_model()
+        intercepts = objective.usable.reshape(objective.shape).copy()
+        intercepts[..., :-1] = False
+        point = self._fit_unpenalised(intercepts.ravel())
         self.null_loss = objective.likelihood.loss(point.eta)
-        if np.count_nonzero(self._unpenalised) > len(point.coef):
-            point = self._fit_unpenalised(self._unpenalised)
+        if np.count_nonzero(objective.unpenalised) > len(point.coef):
+            point = self._fit_unpenalised(objective.unpenalised)
         self._gradient = objective.gradient(point.score)
         self.top = _largest_pull(objective, point.score)
 
@@ -83,7 +78,7 @@ class NewtonSolver:
             if self._excess(lam).max() <= tolerance * likelihood.scale:
                 break
             joining = _largest(self._excess(0.95 * lam), len(unknowns))
-            self._use((self._usable & ~self._outside) | joining)
+            self._use((objective.usable & ~self._outside) | joining)
         solution = Solution(lam, coef, likelihood.loss(point.eta), point.violation)
         self._recent = [*self._recent[-2:], solution]
         return solution
@@ -92,9 +87,7 @@ class NewtonSolver:
         """Return where to start, having fitted the working set to it."""
         shape, forecast = self._objective.shape, self._forecast(lam)
         if len(self._working.unknowns) < self._n_usable:
-            held = (
-                forecast != 0 if guess is None else (forecast != 0) | ((guess != 0) & self._usable)
-            )
+            held = forecast != 0 if guess is None else (forecast != 0) | (guess != 0)
             self._cover(self._likely(lam, held))
         if guess is None:
             return forecast
@@ -125,11 +118,11 @@ class NewtonSolver:
         """Return these unknowns, and those that the strong rule cannot set aside."""
         objective = self._objective
         if self._n_usable <= _FEW_UNKNOWNS or not objective.penalty.l1.any():
-            return self._usable
-        chosen = held | self._unpenalised
+            return objective.usable
+        chosen = held | objective.unpenalised
         last = self._recent[-1].lam if self._recent else lam
         excess = np.abs(self._gradient) - max(2 * lam - last, 0.8 * lam) * objective.penalty.l1
-        excess *= self._usable & ~chosen
+        excess *= objective.usable & ~chosen
         return chosen | _largest(excess, int(np.count_nonzero(chosen)))
 
     def _excess(self, lam: float) -> Floats:
@@ -144,35 +137,18 @@ class NewtonSolver:
         n_wanted = np.count_nonzero(wanted)
         if (wanted & self._outside).any() or len(self._working.unknowns) > _SLACK * n_wanted + 8:
             is_most = _SLACK * n_wanted > self._n_usable
-            self._use(self._usable if is_most else wanted)
+            self._use(self._objective.usable if is_most else wanted)
 
     def _use(self, chosen: Bools) -> None:
         self._working = WorkingSet(self._objective, chosen.nonzero()[0])
-        self._outside = self._usable & ~chosen
-
-
-def _without_dependents(objective: Objective, coef: Floats) -> tuple[Floats, Bools]:
-    """Set aside the unpenalised unknowns that earlier ones can stand for, such as a last dummy.
-
-    Return coefficients that give the same fit without them, and the unknowns that are left.
-    """
-    _, _, lower, upper = objective.penalty
-    unknowns = np.flatnonzero(objective.unpenalised & np.isinf(lower) & np.isinf(upper))
-    if len(unknowns) < 2:
-        return coef, objective.usable
-    subset, usable = Subset(objective, unknowns), objective.usable.copy()
-    hessian = subset.hessian(subset.predictors(coef[unknowns]))
-    quadratic = Quadratic(hessian, np.zeros(len(unknowns)))
-    coef[unknowns] = quadratic.solve(hessian @ coef[unknowns])
-    usable[unknowns] = quadratic.active
-    return coef, usable
+        self._outside = self._objective.usable & ~chosen
 
 
 def _largest_pull(objective: Objective, score: Floats) -> float:
     problem = objective.problem
     penalised = problem.usable & (problem.penalty > 0)
     pulls = np.abs(problem.design.correlate(score.T / np.sqrt(problem.weights)))[..., penalised]
-    if pulls.max(initial=0.0) <= 10 * _FINEST * objective.likelihood.scale:
+    if pulls.max(initial=0.0) <= _NO_PULL * objective.likelihood.scale:
         return 0.0
     return float((pulls / problem.penalty[penalised]).max())
 
