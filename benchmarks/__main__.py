@@ -21,7 +21,7 @@ def parse() -> Namespace:
     cases = list(dict.fromkeys(case for part in PARTS.values() for case in part.cases))
     parser = ArgumentParser("python -m benchmarks", description=__doc__)
     add = parser.add_argument
-    add("--parts", nargs="*", choices=list(PARTS), default=list(PARTS), help="default: all")
+    add("--parts", nargs="+", choices=list(PARTS), default=list(PARTS), help="default: all")
     add("--cases", nargs="+", choices=cases, default=cases, metavar="CASE", help="of %(choices)s")
     add("--skip", nargs="+", choices=list(PEERS), default=[], metavar="PEER", help="of %(choices)s")
     add("--rounds", type=int, default=10, help="the most times that a quick call is repeated")
@@ -40,8 +40,8 @@ def measure(arguments: Namespace) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """Return the records by part, and the cases that failed. One failure does not end the run."""
     skip = arguments.skip + ["bbai"] * (util.find_spec("bbai") is None)
     records, failed, began = {}, [], time.perf_counter()
-    with Worker(arguments.limit) as worker:
-        settings = Settings(worker, arguments.rounds, skip)
+    with Worker() as worker:
+        settings = Settings(worker, arguments.rounds, arguments.limit, skip)
         for part, case in jobs(arguments):
             print(f"[{time.perf_counter() - began:4.0f} s] {part}: {case}", file=sys.stderr)
             try:
@@ -65,9 +65,9 @@ def draw(records: pages.Records, file: Path) -> None:
 
 def main() -> None:
     arguments = parse()
-    if arguments.write and arguments.parts:
-        with Worker(limit=600) as worker:
-            worker.run(compile_kernels)
+    with Worker() as worker:
+        worker.run(compile_kernels)
+    if arguments.write:
         pages.write({"machine": pages.machine()})
     records, failed = measure(arguments)
     for name, table in pages.render(records).items():

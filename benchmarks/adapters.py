@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import io, sparse
@@ -22,7 +22,7 @@ from lassocv_fast._typing import Floats
 from .data import DataSet, simulated
 
 T = TypeVar("T")
-BUDGET = 1.0  # seconds, after which no further round of a call begins
+BUDGET = 0.7  # seconds, after which no further round of a call begins
 
 
 class Task(NamedTuple):
@@ -41,7 +41,7 @@ class Curve(NamedTuple):
 class Run:
     seconds: float
     lambda_min: float  # on glmnet's scale
-    estimated: bool = False
+    status: Literal["measured", "estimated", "stopped"] = "measured"
     warned: bool = False
     curve: Curve | None = None
 
@@ -78,7 +78,7 @@ def cv_glmnet(task: Task, folds: str) -> Run:
         _write_for_r(data, Path(folder))
         printed = subprocess.check_output(["Rscript", script, folder, *map(str, settings)])
     seconds, chosen, estimated = map(float, printed.split())
-    return Run(seconds, chosen, bool(estimated))
+    return Run(seconds, chosen, "estimated" if estimated else "measured")
 
 
 def _write_for_r(data: DataSet, folder: Path) -> None:

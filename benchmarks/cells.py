@@ -78,7 +78,7 @@ def about(field: str) -> Cell:
 def figure(name: str, field: str, show: Callable[[float], str] = percent) -> Cell:
     def cell(heat: Heat) -> str:
         value = _lookup(heat, name, field)
-        return MISSING if np.isnan(value) else show(value)
+        return MISSING if np.isnan(value) else show(value) + _partial(heat, name, field)
 
     return cell
 
@@ -97,6 +97,11 @@ def cost(name: str) -> Cell:
     """The excess error at the contender's λ, and whether the call warned."""
     shown = figure(name, "excess")
     return lambda heat: shown(heat) + " (warns)" * (_lookup(heat, name, "warned") == 1)
+
+
+def _partial(heat: Heat, name: str, field: str) -> str:
+    """Mark a figure that was judged on the start of the exact curve only."""
+    return "†" * (field in ("excess", "largest_gap") and _lookup(heat, name, "partial") == 1)
 
 
 def _lookup(heat: Heat, name: str, field: str) -> float:

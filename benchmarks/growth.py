@@ -37,9 +37,11 @@ CASES: dict[str, tuple[Callable[[], DataSet], list[str]]] = {
 
 def measure(case: str, settings: Settings) -> Iterator[Record]:
     for name in CASES[case][1]:
-        with Worker(settings.worker.limit) as worker:
+        with Worker() as worker:
             worker.run(_load_kernels, case, name)
-            yield {"name": name} | worker.run(_run, case, name, settings.rounds)
+            yield {"name": name} | worker.run(
+                _run, case, name, settings.rounds, limit=settings.limit
+            )
 
 
 def _load_kernels(case: str, name: str) -> None:

@@ -8,7 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import data
-from .adapters import DEFAULT, EXACT, EXACT_STOPPED, NATIVE, OURS, PEERS, Curve, Run, Task
+from .adapters import (
+    DEFAULT,
+    EXACT,
+    EXACT_STOPPED,
+    NATIVE,
+    OURS,
+    PEERS,
+    R_LOO,
+    R_TENFOLD,
+    Curve,
+    Run,
+    Task,
+)
 from .worker import Worker
 
 Record = dict[str, Any]
@@ -17,6 +29,7 @@ Record = dict[str, Any]
 class Settings(NamedTuple):
     worker: Worker
     rounds: int
+    limit: float
     skip: Sequence[str]
 
 
@@ -32,7 +45,7 @@ class Race:
         size = "{}×{}".format(*loaded.X.shape)
         for l1_ratio in self.l1_ratios:
             task = Task(loaded, l1_ratio, settings.rounds)
-            for record in judge(_run_all(names, task, settings.worker), settings.worker.limit):
+            for record in judge(_run_all(names, task, settings)):
                 yield {"family": loaded.family, "size": size, "l1_ratio": l1_ratio} | record
 
 
@@ -40,44 +53,50 @@ def _takes(contender: str, family: str) -> bool:
     return contender != "LogisticRegressionCV" or family in ("binomial", "multinomial")
 
 
-def _run_all(names: list[str], task: Task, worker: Worker) -> dict[str, Run | None]:
-    runs: dict[str, Run | None] = {}
+def _run_all(names: list[str], task: Task, settings: Settings) -> dict[str, Run]:
+    runs: dict[str, Run] = {}
     for name in names:
-        # The whole grid cannot finish in time if its start did not.
-        hopeless = name == EXACT and EXACT_STOPPED in runs and runs[EXACT_STOPPED] is None
-        runs[name] = None if hopeless else _attempt(name, task, worker)
+        start = runs.get(EXACT_STOPPED)
+        if name == EXACT and start and start.status == "stopped":
+            runs[name] = start  # the whole grid cannot finish in time if its start did not
+        else:
+            runs[name] = _attempt(name, task, settings)
+        print(f"  {name}: {runs[name].seconds:.3g} s, {runs[name].status}", file=sys.stderr)
     return runs
 
 
-def _attempt(name: str, task: Task, worker: Worker) -> Run | None:
-    """Return None if it ran out of time."""
+def _attempt(name: str, task: Task, settings: Settings) -> Run:
+    """We and R are needed for every other figure, so the remaining peers get less time."""
+    limit = settings.limit if name in (*OURS, R_TENFOLD, R_LOO) else settings.limit / 3
     try:
-        run = worker.run((OURS | PEERS)[name], task)
+        return settings.worker.run((OURS | PEERS)[name], task, limit=limit)
     except TimeoutError:
-        print(f"  {name}: stopped after {worker.limit:g} s", file=sys.stderr)
-        return None
-    print(f"  {name}: {run.seconds:.3g} s", file=sys.stderr)
-    return run
+        return Run(limit, np.nan, "stopped")
 
 
-def judge(runs: dict[str, Run | None], limit: float) -> Iterator[Record]:
-    curves = {name: run.curve for name, run in runs.items() if run and run.curve}
+def judge(runs: dict[str, Run]) -> Iterator[Record]:
+    """Where the whole exact curve ran out of time, its start is the judge."""
+    curves = {name: run.curve for name, run in runs.items() if run.curve}
     for name, run in runs.items():
-        if run is None:
-            yield {"name": name, "seconds": limit, "status": "stopped"}
-            continue
-        status = "estimated" if run.estimated else "measured"
-        record = {"name": name, "seconds": run.seconds, "status": status, "warned": run.warned}
-        if EXACT in curves and run.lambda_min > 0:
-            record["excess"] = excess(run.lambda_min, curves[EXACT])
-        if EXACT in curves and name in curves:
-            record |= _gaps(curves[name], curves[EXACT])
-        if name == DEFAULT and NATIVE in curves:
+        record = {"name": name, "seconds": run.seconds, "status": run.status, "warned": run.warned}
+        if EXACT in curves:
+            record |= _accuracy(run, curves[EXACT])
+        elif (start := curves.get(EXACT_STOPPED)) and name != EXACT_STOPPED:
+            record |= _accuracy(run, start) | {"partial": True}
+            if run.lambda_min < start.lambdas[-1]:
+                record["excess"] = np.nan
+        if name == DEFAULT and name in curves and NATIVE in curves:
             record["backend_gap"] = _coefficient_gap(curves[DEFAULT], curves[NATIVE])
+            record["backend_curve_gap"] = _gaps(curves[DEFAULT], curves[NATIVE])["largest_gap"]
         yield record
 
 
-def excess(chosen: float, exact: Curve) -> float:
+def _accuracy(run: Run, exact: Curve) -> Record:
+    cost = {"excess": _excess(run.lambda_min, exact)} if run.lambda_min > 0 else {}
+    return cost | (_gaps(run.curve, exact) if run.curve else {})
+
+
+def _excess(chosen: float, exact: Curve) -> float:
     """How far the exact error at the grid's nearest λ lies above its least value."""
     nearest = np.abs(np.log(exact.lambdas / chosen)).argmin()
     return float(exact.errors[nearest] / np.nanmin(exact.errors) - 1)

@@ -36,6 +36,7 @@ def least_squares(records: pd.DataFrame) -> Tables:
     speed["R's leave-one-out over exact"] = Ratio(R_LOO, EXACT)
     backends: dict[str, Cell] = {
         "default's time over native's": Ratio(DEFAULT, NATIVE),
+        "gap in the curve": figure(DEFAULT, "backend_curve_gap", "{:.0e}".format),
         "gap in the coefficients": figure(DEFAULT, "backend_gap", "{:.0e}".format),
     }
     return {

@@ -16,8 +16,7 @@ T = TypeVar("T")
 class Worker:
     """One process for a series of jobs. It is replaced after a timeout or an error."""
 
-    def __init__(self, limit: float) -> None:
-        self.limit = limit
+    def __init__(self) -> None:
         self._pool: ProcessPoolExecutor | None = None
 
     def __enter__(self) -> Self:
@@ -26,10 +25,10 @@ class Worker:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def run(self, job: Callable[..., T], *arguments: Any) -> T:
+    def run(self, job: Callable[..., T], *arguments: Any, limit: float | None = None) -> T:
         """Return the job's result, or raise TimeoutError after `limit` seconds."""
         try:
-            return self._started().submit(job, *arguments).result(self.limit)
+            return self._started().submit(job, *arguments).result(limit)
         except BaseException:
             self.close()
             raise

@@ -40,7 +40,8 @@ def words(n_rows: int = 1000, length: int = 60, vocabulary: int = 10_000, seed: 
     frequency = 1 / np.arange(1, vocabulary + 1)
     drawn = rng.choice(vocabulary, n_rows * length, p=frequency / frequency.sum())
     document = np.repeat(np.arange(n_rows), length)
-    counts = sparse.csc_array((np.ones(drawn.size), (document, drawn)), (n_rows, vocabulary))
+    places = np.array([document, drawn], np.int32)  # scikit-learn takes no wider indices
+    counts = sparse.csc_array((np.ones(drawn.size), tuple(places)), (n_rows, vocabulary))
     y = counts[:, 10:60] @ rng.standard_normal(50) + rng.normal(0, 4, n_rows)
     return DataSet(counts[:, np.unique(drawn)], y)
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from benchmarks import cells, pages, plot, race
-from benchmarks.adapters import DEFAULT, EXACT, R_LOO, R_TENFOLD, Curve, Run
+from benchmarks.adapters import DEFAULT, EXACT, EXACT_STOPPED, R_LOO, R_TENFOLD, Curve, Run
 
 LAMBDAS = np.array([8.0, 4.0, 2.0, 1.0])
 
@@ -21,12 +21,24 @@ def test_every_choice_is_judged_on_the_exact_curve():
         EXACT: Run(1.0, 2.0, curve=curve(10.0, 5.0, 4.0, 6.0)),
         DEFAULT: Run(1.0, 1.0, curve=curve(10.0, 5.5, np.inf, 3.0)),
         R_TENFOLD: Run(1.0, 3.9),
-        R_LOO: None,
+        R_LOO: Run(45, np.nan, "stopped"),
     }
-    judged = pd.DataFrame(race.judge(runs, limit=45)).set_index("name")
+    judged = pd.DataFrame(race.judge(runs)).set_index("name")
     np.testing.assert_allclose(judged["excess"], [0, 0.5, 0.25, np.nan])
     assert judged.loc[DEFAULT, ["median_gap", "largest_gap"]].tolist() == pytest.approx([0.1, 0.5])
     assert judged.loc[R_LOO, ["seconds", "status"]].tolist() == [45, "stopped"]
+
+
+def test_the_start_of_the_exact_curve_judges_only_what_it_reaches():
+    runs = {
+        EXACT_STOPPED: Run(1.0, 4.0, curve=curve(5.0, 4.0)),
+        EXACT: Run(45, np.nan, "stopped"),
+        DEFAULT: Run(1.0, 1.0, curve=curve(5.0, 4.4, 4.0, 1.0)),
+        R_TENFOLD: Run(1.0, 8.0),
+    }
+    heat = pd.DataFrame(race.judge(runs)).set_index("name")
+    assert [cells.cost(name)(heat) for name in runs] == ["–", "–", "–", "25%†"]
+    assert cells.gaps(DEFAULT)(heat) == "5.0%, 10%†"
 
 
 @pytest.mark.parametrize(
