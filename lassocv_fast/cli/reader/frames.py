@@ -40,8 +40,17 @@ def read_frame(kind: Kind, content: bytes, name: str, target: str, form: Format)
 def read_parquet_folder(folder: str, form: Format) -> Sheet:
     with damage_reported(f"{folder} is a folder, but not one of Parquet files"):
         _check_room(*parquet_shape(folder) or (0, 0))
-        frame = pd.read_parquet(folder)
+        frame = pd.read_parquet(folder, schema=common_schema(folder))
     return as_sheet(frame, form)
+
+
+def common_schema(path: str) -> Any:
+    """Return the types that suit all the parts. One that is empty may have a column of no type."""
+    from pyarrow import dataset, unify_schemas
+
+    parts = dataset.dataset(Path(path).absolute(), partitioning="hive")
+    own = (fragment.physical_schema for fragment in parts.get_fragments())
+    return unify_schemas([parts.schema, *own], promote_options="permissive")
 
 
 def parquet_shape(file: str) -> tuple[int, int] | None:
