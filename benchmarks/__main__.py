@@ -39,7 +39,8 @@ def jobs(arguments: Namespace) -> Iterator[tuple[str, str]]:
 def measure(arguments: Namespace) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """Return the records by part, and the cases that failed. One failure does not end the run."""
     skip = arguments.skip + ["bbai"] * (util.find_spec("bbai") is None)
-    records, failed, began = {}, [], time.perf_counter()
+    records: dict[str, pd.DataFrame] = {}
+    failed, began = [], time.perf_counter()
     with Worker() as worker:
         settings = Settings(worker, arguments.rounds, arguments.limit, skip)
         for part, case in jobs(arguments):

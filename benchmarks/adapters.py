@@ -135,8 +135,8 @@ def bbai(task: Task) -> Run:
 
 
 def _grid(task: Task) -> Floats:
-    options = {"method": "prefactor", "backend": "native", "guard": False, "progress": False}
-    return loo_cv(**task.data.arguments, l1_ratio=task.l1_ratio, **options).lambdas
+    quickest = task.data.arguments | {"method": "prefactor", "backend": "native", "guard": False}
+    return loo_cv(**quickest, l1_ratio=task.l1_ratio, progress=False).lambdas
 
 
 def _fit(model: Any, task: Task) -> float:

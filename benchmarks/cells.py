@@ -1,6 +1,7 @@
 """Turn the records of a race into the cells of a table."""
 
 from collections.abc import Callable, Iterator, Mapping
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from scipy.stats import gmean
 MISSING = "–"
 
 # The records of one case, indexed by contender.
-Heat = pd.DataFrame
+Heat: TypeAlias = pd.DataFrame
 Cell = Callable[[Heat], str]
 
 

@@ -29,7 +29,7 @@ def stored() -> dict[str, pd.DataFrame]:
 
 def store(part: str, records: pd.DataFrame) -> None:
     """Replace the stored records of these cases, and keep the others."""
-    by_case = {}
+    by_case: dict[str, pd.DataFrame] = {}
     for source in (stored().get(part), records):
         if source is not None:
             by_case |= dict(list(source.groupby("case")))

@@ -1,18 +1,20 @@
 """The figure of the benchmark page."""
 
+from typing import Any
+
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from .adapters import DEFAULT, EXACT_STOPPED, R_LOO, R_TENFOLD
 
-_STYLES = {
+_STYLES: dict[str, dict[str, Any]] = {
     EXACT_STOPPED: {"color": "tab:red", "marker": "o"},
     DEFAULT: {"color": "tab:orange", "marker": "D"},
     R_TENFOLD: {"color": "tab:blue", "marker": "s"},
     R_LOO: {"color": "0.35", "marker": "^"},
 }
-_STATUSES = {
+_STATUSES: dict[str, dict[str, Any]] = {
     "measured": {},
     "estimated": {"markerfacecolor": "white"},
     "stopped": {"marker": "$→$", "markersize": 10},

@@ -1,6 +1,7 @@
 """Draw ten seeds of R's 10-fold cv.glmnet beside the one leave-one-out curve."""
 
 from argparse import ArgumentParser
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +11,12 @@ from matplotlib.ticker import LogLocator
 
 import r_bridge
 from lassocv_fast import CVResults, loo_cv
+from r_bridge.glmnet import GlmnetCV
 
 from . import data
 
 
-def draw(ax: Axes, results: list[CVResults], color: str, title: str) -> None:
+def draw(ax: Axes, results: Sequence[CVResults | GlmnetCV], color: str, title: str) -> None:
     """Draw each curve with a dot at `lambda_1se`, and list the sizes of those models."""
     for result in results:
         ax.plot(result.lambdas, result.mse, color=color, linewidth=1.2)

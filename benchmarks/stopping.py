@@ -1,6 +1,6 @@
 """How often `stop_early` ends the grid before the minimum, on simulated problems."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from .cells import percent
 from .data import DataSet, simulated
 from .race import Record, Settings
 
-DESIGNS = {
+DESIGNS: dict[str, Callable[..., DataSet]] = {
     "independent": simulated.independent,
     "correlated": simulated.correlated,
     "genotypes": simulated.genotypes,
