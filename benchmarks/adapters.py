@@ -135,8 +135,8 @@ def bbai(task: Task) -> Run:
 
 
 def _grid(task: Task) -> Floats:
-    quickest = task.data.arguments | {"method": "prefactor", "backend": "native", "guard": False}
-    return loo_cv(**quickest, l1_ratio=task.l1_ratio, progress=False).lambdas
+    call = partial(loo_cv, **task.data.arguments, l1_ratio=task.l1_ratio, progress=False)
+    return call(method="prefactor", backend="native", guard=False).lambdas
 
 
 def _fit(model: Any, task: Task) -> float:

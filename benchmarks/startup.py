@@ -26,12 +26,12 @@ _BINOMIAL = ["-c", _SCRIPT + "loo_cv(X, y > 150, family='binomial', stop_early=T
 _COMMAND = ["-m", "lassocv_fast", "fit", _FILE, "--target", "progression"]
 # In order: each step finds in the cache what the earlier ones compiled.
 _STEPS = [
-    ("`from lassocv_fast import loo_cv`", ["-c", "from lassocv_fast import loo_cv"], 3),
-    ("a script that runs exact with `stop_early`, first run", _EXACT, 1),
-    ("the same, later runs", _EXACT, 3),
-    ("then a script with a binomial fit, first run", _BINOMIAL, 1),
-    ("then `lassocv-fast fit`, first run", _COMMAND, 1),
-    ("the same command, later runs", _COMMAND, 3),
+    ("`from lassocv_fast import loo_cv`", ["-c", "from lassocv_fast import loo_cv"]),
+    ("a script that runs exact with `stop_early`, first run", _EXACT),
+    ("the same, later runs", _EXACT),
+    ("then a script with a binomial fit, first run", _BINOMIAL),
+    ("then `lassocv-fast fit`, first run", _COMMAND),
+    ("the same command, later runs", _COMMAND),
 ]
 
 
@@ -39,8 +39,8 @@ def measure(case: str, settings: Settings) -> Iterator[Record]:
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}
         run = partial(subprocess.run, env=environment, check=True, stdout=subprocess.DEVNULL)
-        for name, arguments, rounds in _STEPS:
-            seconds, _ = fastest(partial(run, [sys.executable, *arguments]), rounds)
+        for name, arguments in _STEPS:
+            seconds, _ = fastest(partial(run, [sys.executable, *arguments]), settings.rounds)
             yield {"name": name, "seconds": seconds}
 
 

@@ -1,6 +1,7 @@
 """How often `stop_early` ends the grid before the minimum, on simulated problems."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -31,8 +32,8 @@ def _compare(design: str, seed: int) -> tuple[float, float]:
     """Return the excess error of the stopped run's λ, and the share of the grid followed."""
     rng = np.random.default_rng([seed, 1])
     sizes = rng.integers([30, 30, 2], [150, 600, 25]).tolist()  # rows, columns, true columns
-    arguments = DESIGNS[design](*sizes, seed).arguments | {"method": "exact", "progress": False}
-    whole, stopped = loo_cv(**arguments, backend="native"), loo_cv(**arguments, stop_early=True)
+    exact = partial(loo_cv, **DESIGNS[design](*sizes, seed).arguments, method="exact")
+    whole, stopped = exact(backend="native"), exact(stop_early=True)
     return stopped.cvm.min() / whole.cvm.min() - 1, len(stopped.lambdas) / len(whole.lambdas)
 
 
