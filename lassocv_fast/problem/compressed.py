@@ -27,4 +27,13 @@ def from_products(
     rows = np.zeros((size, len(products)))
     rows[:rank, pivots - 1] = np.triu(root[:rank])
     response = Response(y_scale * rows[:, -1], float(y_center), np.full(size, 1 / size))
-    return DenseDesign(rows[:, :-1].copy()), response
+    return DenseDesign(_with_exact_copies(rows[:, :-1], products[:-1, :-1])), response
+
+
+def _with_exact_copies(Z: Floats, gram: Floats) -> Floats:
+    """Small pivots magnify the rounding between copies of a column, which would then hide them."""
+    columns = np.arange(len(gram))
+    is_copy = np.abs(gram) > 1 - _RANK_TOLERANCE / 2
+    is_copy[columns, columns] = True
+    original = is_copy.argmax(axis=0)
+    return np.ascontiguousarray(Z[:, original] * np.sign(gram[original, columns]))
