@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from dask.delayed import delayed
 
 from ..cv.splits import check_fold_count, deal
 from ..problem.options import Settings
+from .graph import Pieces
 from .passes import add_up
 from .route import Folding
 from .rows import Piece, read_units
@@ -34,9 +34,12 @@ def with_drawn_folds(source: Source, folding: Folding, given: Settings) -> Sourc
         n_units, what = len(groups), "groups"
     check_fold_count(folding.folds, n_units, what)
     rng = np.random.default_rng(folding.seed)
-    dealt = delayed(_deal, pure=False)(n_units, folding.folds, folding.repeats, deepcopy(rng))
+    dealt = Pieces.of_calls(
+        "deal", [(_deal, n_units, folding.folds, folding.repeats, deepcopy(rng))]
+    )
     rng.random()  # a generator of the caller's gives other folds the next time
-    return source.with_input("dealt", [delayed(_share, pure=False)(dealt, units) for units in own])
+    shares = Pieces.of_calls("folds", ((_share, *dealt.items, units) for units in own), dealt)
+    return source.with_input("dealt", shares)
 
 
 def _find_units(piece: Piece) -> list[Any]:

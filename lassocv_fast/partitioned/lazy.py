@@ -4,14 +4,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
+from uuid import uuid4
 
 import dask.array as da
 import numpy as np
 import pandas as pd
-from dask.delayed import Delayed
-from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Alias
 
 from ..data.new import new_table
+from .graph import Pieces
 from .rows import Inputs, Piece
 from .source import Source, as_rows_and_columns, cut, is_frame, no_rows
 
@@ -29,25 +30,24 @@ def by_rows(
 
     A frame gives a frame or a series with its index, and an array gives an array.
     """
-    tail = () if columns is None else (len(columns),)
-    empty = np.empty((0, *tail), dtype)
+    empty = np.empty(0 if columns is None else (0, len(columns)), dtype)
+    work = partial(_unless_empty, work, empty)
     if not is_frame(source.X):
-        return _as_array(source.map(partial(_unless_empty, work, empty)), source.sizes, empty)
+        return _as_array(source.map(work, "values"), source.sizes, empty)
     import dask.dataframe as dd
 
-    tasks = source.map(partial(_with_index, partial(_unless_empty, work, empty), columns))
+    pieces = source.map(partial(_with_index, work, columns), "values")
     meta = _labelled(empty, no_rows(source.X).index, columns)
-    divisions = source.X.divisions if source.X.known_divisions else None
-    return dd.from_delayed(tasks, meta, divisions, verify_meta=False)
+    divisions = source.X.divisions if source.X.known_divisions else (None,) * (len(source) + 1)
+    return dd.from_graph(pieces.graph, meta, divisions, pieces.keys, "rows")
 
 
-def _as_array(tasks: list[Delayed], sizes: Sequence[int] | None, empty: np.ndarray) -> da.Array:
-    """`da.concatenate` would drop the empty chunks, and so differ from X."""
-    name, tail = f"rows-{tasks[0].key}", empty.shape[1:]
-    layer = {(name, number, *[0] * len(tail)): task.key for number, task in enumerate(tasks)}
-    chunks = (np.nan,) * len(tasks) if sizes is None else tuple(sizes), *zip(tail)
-    graph = HighLevelGraph.from_collections(name, layer, tasks)
-    return da.Array(graph, name, chunks, meta=empty)
+def _as_array(pieces: Pieces, sizes: Sequence[int] | None, empty: np.ndarray) -> da.Array:
+    name, tail = f"rows-{uuid4().hex}", empty.shape[1:]
+    keys = [(name, number, *[0] * len(tail)) for number in range(len(pieces.items))]
+    chunks = (np.nan,) * len(keys) if sizes is None else tuple(sizes), *zip(tail)
+    layer = {key: Alias(key, own) for key, own in zip(keys, pieces.keys, strict=True)}
+    return da.Array(pieces.graph | layer, name, chunks, meta=empty)
 
 
 def _unless_empty(work: Callable[[Piece], Any], empty: np.ndarray, piece: Piece) -> np.ndarray:

@@ -10,11 +10,12 @@ import dask
 import numpy as np
 from dask.base import get_scheduler
 from dask.callbacks import Callback
-from dask.delayed import Delayed, delayed
+from dask.delayed import Delayed
 
 from .._blas import blas_pools
 from .._progress import progress_bar
 from ..problem.options import Settings
+from .graph import Pieces
 from .rows import Piece
 from .source import Source
 
@@ -31,13 +32,13 @@ def add_up(source: Source, work: Callable[[Piece], Total], label: str, given: Se
     any scheduler, and after any task is run again.
     """
     cancelled = np.zeros(1, bool)
-    leaves = source.map(work, cancelled)
+    leaves = source.map(work, label, cancelled)
     total = _tree(leaves)
-    get = get_scheduler(collections=[total])
+    get = get_scheduler(cls=Delayed)
     run = _on_cluster if hasattr(getattr(get, "__self__", None), "scheduler_info") else _locally
     try:
-        with progress_bar(len(leaves), label, given.progress) as advance:
-            answer: Total = run(get, total, [leaf.key for leaf in leaves], advance, given.n_jobs)
+        with progress_bar(len(source), label, given.progress) as advance:
+            answer: Total = run(get, total, leaves.keys, advance, given.n_jobs)
     finally:
         cancelled[0] = True
     return answer
@@ -48,10 +49,12 @@ def added(first: Mapping[Key, Any], second: Mapping[Key, Any]) -> dict[Key, Any]
     return {**first, **{k: first[k] + v if k in first else v for k, v in second.items()}}
 
 
-def _tree(tasks: list[Delayed]) -> Delayed:
-    add = delayed(_sum, name="lassocv-sum", pure=False)
-    sums = [add(*tasks[start : start + _FAN_IN]) for start in range(0, len(tasks), _FAN_IN)]
-    return sums[0] if len(sums) == 1 else _tree(sums)
+def _tree(answers: Pieces) -> Pieces:
+    starts = range(0, len(answers.items), _FAN_IN)
+    sums = Pieces.of_calls(
+        "add", ((_sum, *answers.items[i : i + _FAN_IN]) for i in starts), answers
+    )
+    return sums if len(starts) == 1 else _tree(sums)
 
 
 def _sum(*answers: Total) -> Total:
@@ -59,7 +62,7 @@ def _sum(*answers: Total) -> Total:
 
 
 def _locally(
-    get: Any, total: Delayed, keys: list[str], advance: Callable[[int], object], n_jobs: int | None
+    get: Any, total: Pieces, keys: list[Any], advance: Callable[[int], object], n_jobs: int | None
 ) -> Any:
     """The partitions are the parallelism, so BLAS gets one thread."""
     from joblib import effective_n_jobs
@@ -68,11 +71,11 @@ def _locally(
     workers = {} if n_jobs is None else {"num_workers": effective_n_jobs(n_jobs)}
     counting = Callback(posttask=lambda key, *_: key in leaves and advance(1))
     with counting, blas_pools().limit(limits=1) if len(keys) > 1 else nullcontext():
-        return get(dict(total.dask), total.key, **workers)
+        return get(total.graph, total.keys[0], **workers)
 
 
 def _on_cluster(
-    get: Any, total: Delayed, keys: list[str], advance: Callable[[int], object], n_jobs: int | None
+    get: Any, total: Pieces, keys: list[Any], advance: Callable[[int], object], n_jobs: int | None
 ) -> Any:
     """Letting go of a future frees its answer, or cancels the tasks that it still needs."""
     from distributed import as_completed
@@ -81,7 +84,7 @@ def _on_cluster(
         raise ValueError("n_jobs cannot limit a Dask cluster, which uses all its workers. Omit it.")
     # What the tasks share must be in the graph: scattered data would die with their worker.
     with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
-        futures = get(total.dask, [*keys, total.key], sync=False)
+        futures = get(total.graph, keys + total.keys, sync=False)
     try:
         for future in as_completed(futures[:-1]):
             if future.status != "finished":

@@ -1,26 +1,28 @@
 """Cut every per-row input where X is cut, so that a task gets the same rows of each."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
 import pandas as pd
-from dask.delayed import Delayed, delayed
+from dask.base import get_scheduler
 from scipy import sparse
 
 from .._typing import Bools
 from ..data.tables import as_pandas
+from .graph import Pieces
 from .mapped import Window, window
 from .route import is_dask
 from .rows import Inputs, Piece
 
 _PARTITION = 2**22  # values, where the cuts are ours to choose
 _LARGEST_JOINED = 2**25  # values; chunks of a few columns each may together be all of X
+_FRAMES = "frames"  # an input that holds all those that are Dask frames, by name
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,36 +30,44 @@ class Source:
     """The inputs, partition by partition. Nothing is read until a pass runs."""
 
     X: Any
-    parts: list[list[Any]]  # for each partition, mappings that together make its `Piece.inputs`
-    sizes: Sequence[int] | None  # the rows of each, if known
+    inputs: dict[str, Pieces]
+    sizes: Sequence[int] | None  # the rows of each partition, if known
     names: frozenset[str] = frozenset()  # of the caller's inputs beside X
 
-    def map(self, work: Callable[[Piece], Any], cancelled: Bools | None = None) -> list[Delayed]:
+    def __len__(self) -> int:
+        return len(next(iter(self.inputs.values())).items)
+
+    def map(
+        self, work: Callable[[Piece], Any], label: str, cancelled: Bools | None = None
+    ) -> Pieces:
         """Return a task for each partition. The graph holds `work` once, however large it is."""
         flag = np.zeros(1, bool) if cancelled is None else cancelled
-        shared = delayed(_Job(work, flag), pure=False)
-        starts = [None] * len(self.parts) if self.sizes is None else edges(self.sizes)[:-1]
-        return [
-            delayed(_run, name="lassocv", pure=False)(shared, number, start, *parts)
-            for number, (start, parts) in enumerate(zip(starts, self.parts, strict=True))
-        ]
+        shared = Pieces.of_calls("shared", [(_Job, work, tuple(self.inputs), flag)])
+        partitions = zip(*(pieces.items for pieces in self.inputs.values()), strict=True)
+        starts = None if self.sizes is None else edges(self.sizes)
+        calls = (
+            (_run, shared.items[0], number, starts and starts[number], *values)
+            for number, values in enumerate(partitions)
+        )
+        return Pieces.of_calls(label, calls, shared, *self.inputs.values())
 
-    def with_input(self, name: str, pieces: Sequence[Any]) -> "Source":
-        parts = [[*own, {name: piece}] for own, piece in zip(self.parts, pieces, strict=True)]
-        return replace(self, parts=parts)
+    def with_input(self, name: str, pieces: Pieces) -> "Source":
+        return replace(self, inputs=self.inputs | {name: pieces})
 
 
+@dataclass(frozen=True, eq=False)
 class _Job:
-    """Dask looks inside containers and functions for tasks, but leaves this as it is."""
+    work: Callable[[Piece], Any]
+    names: tuple[str, ...]
+    cancelled: Bools
 
-    def __init__(self, work: Callable[[Piece], Any], cancelled: Bools) -> None:
-        self.work, self.cancelled = work, cancelled
 
-
-def _run(job: _Job, number: int, start: int | None, *parts: Inputs) -> Any:
-    inputs = {name: values for part in parts for name, values in part.items()}
-    opened = {name: v.open() if isinstance(v, Window) else v for name, v in inputs.items()}
-    return job.work(Piece(number, start, opened, job.cancelled))
+def _run(job: _Job, number: int, start: int | None, *values: Any) -> Any:
+    opened = (own.open() if isinstance(own, Window) else own for own in values)
+    inputs = dict(zip(job.names, opened, strict=True))
+    inputs |= inputs.pop(_FRAMES, {})
+    ordered = {"X": inputs["X"]} | inputs  # the others' labels are checked against the first's
+    return job.work(Piece(number, start, ordered, job.cancelled))
 
 
 def is_frame(values: Any) -> bool:
@@ -104,7 +114,7 @@ def cut(X: Any, others: Inputs, by_position: bool = False) -> Source:
             assert source.sizes is not None
             source = source.with_input(name, _recut(values, name, source.sizes))
         else:
-            source = source.with_input(name, [values] * len(source.parts))
+            source = source.with_input(name, Pieces.of_values([values] * len(source)))
     return replace(source, names=frozenset(inputs))
 
 
@@ -130,29 +140,18 @@ def _zipped(alike: Inputs) -> Source:
     if not is_dask(X):
         step = _partition_rows(X)
         sizes = np.diff([*range(0, max(len(X), 1), step), len(X)]).tolist()
-        return Source(X, [[{"X": piece}] for piece in _recut(X, "X", sizes)], sizes)
-    source = Source(X, [[] for _ in range(X.npartitions)], _known_sizes(X))
-    if frames := {name: values for name, values in alike.items() if is_frame(values)}:
+        return Source(X, {"X": _recut(X, "X", sizes)}, sizes)
+    inputs = {name: values for name, values in alike.items() if not is_frame(values)}
+    if frames := {name: values for name, values in alike.items() if name not in inputs}:
         first, *later = frames.values()
-        bundles = first.map_partitions(
+        inputs[_FRAMES] = first.map_partitions(
             partial(_bundle, tuple(frames)), *later, meta=(None, object), enforce_metadata=False
         )
-        source = replace(source, parts=[[bundle] for bundle in _partitions(bundles)])
-    for name in alike.keys() - frames.keys():
-        source = source.with_input(name, _partitions(alike[name]))
-    return source
+    return Source(X, {n: Pieces.of_collection(v) for n, v in inputs.items()}, _known_sizes(X))
 
 
 def _bundle(names: tuple[str, ...], *frames: Any) -> Inputs:
     return dict(zip(names, frames, strict=True))
-
-
-def _partitions(values: Any) -> list[Delayed]:
-    if isinstance(values, da.Array):  # unfused, X and y share the tasks that read their array
-        return list(values.to_delayed(optimize_graph=False).ravel())
-    # Left to itself, Dask merges partitions when few of a file's columns are wanted.
-    with dask.config.set({"optimization.tune.active": False}):
-        return list(values.to_delayed())
 
 
 def _partition_rows(X: Any) -> int:
@@ -169,31 +168,36 @@ def count_rows(values: Any) -> list[int]:
     """Return the length of each partition, from a pass of its own."""
     if is_frame(values) and values.ndim == 2 and len(values.columns):
         values = values.iloc[:, 0]  # a columnar file then gives up no more than that
-    counts = [piece.shape[0] for piece in _partitions(values)]
-    return list(delayed(list)(counts).compute())
+    pieces = Pieces.of_collection(values)
+    counts = Pieces.of_calls("count", ((_length, item) for item in pieces.items), pieces)
+    get = get_scheduler(collections=[values])
+    return list(get(counts.graph, counts.keys))
+
+
+def _length(values: Any) -> int:
+    return int(values.shape[0])
 
 
 def edges(sizes: Sequence[int]) -> list[int]:
     return [0, *np.cumsum(sizes).tolist()]
 
 
-def _recut(values: Any, name: str, sizes: Sequence[int]) -> list[Any]:
+def _recut(values: Any, name: str, sizes: Sequence[int]) -> Pieces:
     """Return the values in pieces of these sizes."""
     own = (_known_sizes(values) or count_rows(values)) if is_dask(values) else [values.shape[0]]
     if sum(own) != sum(sizes):
         raise ValueError(f"X has {sum(sizes)} rows but {name} has {sum(own)}.")
     if not is_dask(values):
-        return [window(_slice(values, *span)) for span in pairwise(edges(sizes))]
-    pieces, ends, recut = _partitions(values), edges(own), []
+        return Pieces.of_values(window(_slice(values, *span)) for span in pairwise(edges(sizes)))
+    pieces, ends, calls = Pieces.of_collection(values), edges(own), []
     for start, stop in pairwise(edges(sizes)):
-        first = min(int(np.searchsorted(ends, start, "right")), len(own)) - 1
-        last = max(int(np.searchsorted(ends, stop)), first + 1)
-        span = start - ends[first], stop - ends[first]
-        recut.append(delayed(_splice, pure=False)(pieces[first:last], *span))
-    return recut
+        first = min(bisect_right(ends, start), len(own)) - 1
+        last = max(bisect_left(ends, stop), first + 1)
+        calls.append((_splice, start - ends[first], stop - ends[first], *pieces.items[first:last]))
+    return Pieces.of_calls("splice", calls, pieces)
 
 
-def _splice(pieces: list[Any], start: int, stop: int) -> Any:
+def _splice(start: int, stop: int, *pieces: Any) -> Any:
     if len(pieces) == 1:
         return _slice(pieces[0], start, stop)
     if isinstance(pieces[0], pd.Series | pd.DataFrame):
