@@ -7,6 +7,7 @@ from functools import reduce
 import numpy as np
 
 from ..cv.kfold import has_large_folds
+from ..cv.methods import kfold_title
 from ..cv.refit import scored_models
 from ..selection import Curve
 from .fit import SummedFit
@@ -24,6 +25,13 @@ class KFold(Predictor):
             for folds in rounds
             for fold, training in _training_sums(list(folds.items()), None)
         }
+
+    @property
+    def title(self) -> str:
+        return kfold_title(len(self._rounds[0]), len(self._rounds))
+
+    def n_refits(self, scores: Scores) -> int:
+        return len(self._models)
 
     def held_out(self, block: Rows) -> Iterator[Held]:
         for fold, rows in block.by_fold():

@@ -10,6 +10,7 @@ from ..cv.exact.rescale import FoldScales
 from ..cv.exact.solutions import FAILED, STABLE, Request
 from ..cv.exact.tableau import require_room
 from ..cv.exact.tiles import Tile, Unscreened
+from ..cv.least_squares import formula_is_exact
 from ..cv.prefactor import FULL_LEVERAGE
 from ..cv.refit import scored_models
 from ..path.ridge import is_plain_ridge
@@ -131,7 +132,7 @@ def loo_predictor(fit: SummedFit) -> Predictor:
     options = fit.options
     if formula := {"prefactor": Prefactor, "asymptotic": Asymptotic}.get(options.method):
         return formula(fit)
-    if is_plain_ridge(fit.problem) and options.convention == "paper" and not options.refits:
+    if formula_is_exact(fit.problem, options):
         return ExactRidge(fit)
     return Exact(fit)
 

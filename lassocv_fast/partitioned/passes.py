@@ -12,7 +12,7 @@ from dask.base import get_scheduler
 from dask.callbacks import Callback
 from dask.delayed import Delayed
 
-from .._blas import blas_pools
+from .._blas import blas_pools, one_thread
 from .._progress import progress_bar
 from ..problem.options import Settings
 from .graph import Pieces
@@ -70,7 +70,7 @@ def _locally(
     leaves = set(keys)
     workers = {} if n_jobs is None else {"num_workers": effective_n_jobs(n_jobs)}
     counting = Callback(posttask=lambda key, *_: key in leaves and advance(1))
-    with counting, blas_pools().limit(limits=1) if len(keys) > 1 else nullcontext():
+    with counting, one_thread(blas_pools()) if len(keys) > 1 else nullcontext():
         return get(total.graph, total.keys[0], **workers)
 
 

@@ -6,15 +6,18 @@ from functools import partial
 
 import numpy as np
 
+from .._typing import Floats, Ints
 from ..assemble import make_record
 from ..cv.fit import Outcome
+from ..cv.guard import Choice, judge, too_few_rows
 from ..cv.least_squares import LeastSquaresFit
-from ..cv.methods import choose_method, kfold_title
+from ..cv.methods import choose_method
 from ..cv.prefactor import leverage_note
 from ..cv.run import Run, best_run, settled, trials_of
 from ..cv.splits import check_several_folds
 from ..data import Data
 from ..path import Guess
+from ..path.ridge import is_plain_ridge
 from ..problem import Options
 from ..problem.options import ModelArguments, Settings
 from ..record import Sample
@@ -24,7 +27,7 @@ from .columns import describe
 from .fit import SummedFit
 from .folds import with_drawn_folds
 from .kfold import KFold
-from .loo import loo_predictor
+from .loo import Exact, loo_predictor
 from .outliers import sift
 from .passes import add_up
 from .results import LazyTraining, PartitionedResults
@@ -55,25 +58,14 @@ def validate(
     run = best_run(runs)
     winner = [own.trial is run.trial for own in runs].index(True)
     predictor, scores = predictors[winner], board.scores[winner]
+    run = _guarded(run, predictor.fit, source, given)
 
-    sums, fit = census.total, run.fit
-    sample = Sample(
-        n_rows=sums.n_rows,
-        total_weight=sums.weight,
-        weighted=sums.weight_range[0] < sums.weight_range[1],
-        has_offset=inputs["offset"] is not None,
-        sd=fit.problem.sd,
-        null_deviance=fit.null_deviance,
-        facts={},
-    )
-    n_folds, n_unused = len(census.rounds[0]), sum(census.sizes) - sums.n_rows
-    if folding is None:
-        title, n_refits = choose_method(fit.options).title, scores.counts.get("refitted", 0)
-    else:
-        title, n_refits = kfold_title(n_folds, len(census.rounds)), len(census.sums)
-    record = make_record(run, labels, sample, title, guess is not None, n_unused)
-    training = LazyTraining(fit.solver(), source, census.n_used, predictor, given)
-    return record._as(PartitionedResults, n_refits=n_refits, _training=training), run.complaint
+    sample = _sample(predictor.fit, has_offset=inputs["offset"] is not None)
+    n_unused = sum(census.sizes) - sample.n_rows
+    record = make_record(run, labels, sample, predictor.title, guess is not None, n_unused)
+    training = LazyTraining(run.fit.solver(), source, census.n_used, predictor, given)
+    result = record._as(PartitionedResults, n_refits=predictor.n_refits(scores), _training=training)
+    return result, run.complaint
 
 
 def _first_pass(
@@ -136,3 +128,35 @@ def _run(predictor: Predictor, scores: Scores) -> Run:
         notes=(leverage_note(mended),) if mended else (),
     )
     return Run(fit, outcome, best_trial(trials), trials)
+
+
+def _guarded(run: Run, fit: SummedFit, source: Source, given: Settings) -> Run:
+    """Check an approximation as in memory. That reads the rows again only if they are few."""
+    options, rows = fit.options, (fit.sums.n_rows, fit.sums.effective_rows)
+
+    def exact_losses(points: Ints) -> Floats:
+        exact = Exact(fit.at(points))
+        losses: Floats = exact.curves(_second_pass(source, [exact], given).scores[0]).loss[0, 0]
+        return losses
+
+    caution = too_few_rows(*rows)
+    if not (options.guard and choose_method(options).checked_by):
+        notes = (*filter(None, [caution]), *run.outcome.notes)
+        return replace(run, outcome=replace(run.outcome, notes=notes))
+    if options.method == "prefactor" and is_plain_ridge(fit.problem):
+        return replace(run, complaint=caution)
+    choice = Choice(options, run.trial.lambdas, run.trial.df, run.trial.curve, *rows)
+    return replace(run, complaint=judge(choice, exact_losses))
+
+
+def _sample(fit: SummedFit, has_offset: bool) -> Sample:
+    least, most = fit.sums.weight_range
+    return Sample(
+        n_rows=fit.sums.n_rows,
+        total_weight=fit.sums.weight,
+        weighted=least < most,
+        has_offset=has_offset,
+        sd=fit.problem.sd,
+        null_deviance=fit.null_deviance,
+        facts={},
+    )

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._typing import Floats, Ints
+from ..cv.methods import choose_method
 from ..measures import MEASURES
 from ..path.coefficients import blend
 from ..problem import Options
@@ -74,6 +75,13 @@ class Predictor(ABC):
 
     def __init__(self, fit: SummedFit) -> None:
         self.fit = fit
+
+    @property
+    def title(self) -> str:
+        return choose_method(self.fit.options).title
+
+    def n_refits(self, scores: Scores) -> int:
+        return int(scores.counts.get("refitted", 0))
 
     @abstractmethod
     def held_out(self, block: Rows) -> Iterator[Held]:

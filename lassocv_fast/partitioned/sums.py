@@ -23,7 +23,7 @@ class Sums:
 
     n_rows: int
     weight: float
-    concentration: float  # Σw² / (Σw)², or one over the effective number of rows
+    concentration: float  # Σw² / (Σw)²
     weight_range: tuple[float, float]
     origin: Floats
     shift: Floats
@@ -70,6 +70,10 @@ class Sums:
             np.maximum(self.high, other.high),
             pd.unique(np.concatenate([self.some_y, other.some_y]))[:3],
         )
+
+    @property
+    def effective_rows(self) -> float:
+        return 1 / self.concentration
 
     @property
     def mean(self) -> Floats:

@@ -8,7 +8,8 @@ import pytest
 from scipy import sparse
 from sklearn.linear_model import Lasso
 
-from lassocv_fast import kfold_cv, loo_cv
+from lassocv_fast import ApproximationWarning, kfold_cv, loo_cv
+from tests.designs import simulate
 from tests.partitioned.cases import (
     SIZES,
     M,
@@ -107,8 +108,8 @@ def degenerate(kind):
     elif kind == "all the dummies":
         X[:, 4:] = rng.integers(0, 3, M)[:, None] == np.arange(3)
         y += X[:, 4:] @ [1, 0, -1.5]
-    elif kind == "outlier":
-        X[5, 0] = 999_999
+    elif kind == "outliers":
+        X[5, 0], X[70, 1] = 999_999, -1e8
     return X, y
 
 
@@ -120,7 +121,7 @@ def degenerate(kind):
         "constant and copied",
         "leverage 1",
         "all the dummies",
-        "outlier",
+        "outliers",
     ],
 )
 def test_degenerate_columns(kind):
@@ -147,6 +148,21 @@ def test_a_binary_response_is_remarked_on():
 @pytest.mark.parametrize("method", METHODS)
 def test_more_columns_than_rows(method):
     check(loo_cv, *tall(n_rows=12, n_columns=20), (5, 7), method=method, guard=False)
+
+
+def test_the_guard_warns_as_it_does_in_memory():
+    X, y = simulate(30, 28, seed=2)
+    with pytest.warns(ApproximationWarning, match="too optimistic|missed a better") as caught:
+        check(loo_cv, X, y, (10, 20), n_lambda=100)
+    assert len(caught) == 2
+    assert caught[0].filename == __file__
+
+
+def test_uneven_weights_are_counted_as_few_rows():
+    weights = np.exp(4 * np.random.default_rng(0).standard_normal(M))
+    with pytest.warns(ApproximationWarning, match="effective rows"):
+        check(loo_cv, *tall(), weights=weights)
+    assert "effective rows" in check(loo_cv, *tall(), weights=weights, method="exact").notes[0]
 
 
 def test_a_partition_of_many_blocks():

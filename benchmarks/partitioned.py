@@ -1,0 +1,106 @@
+"""Parquet that is larger than the workers' memory, on a local Dask cluster."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import dask
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+from distributed import Client, LocalCluster
+
+from lassocv_fast import loo_cv
+
+from .cells import rounded
+from .growth import process_memory
+
+N_COLUMNS, N_TRUE, ROWS_A_FILE = 100, 20, 50_000
+BASELINE = "read, and XᵀX"
+
+
+def _write(folder: Path, number: int) -> Path:
+    """Write plain pages: a dictionary would slow every read, and so flatter the ratios."""
+    rng, file = np.random.default_rng(number), folder / f"{number}.parquet"
+    X = rng.standard_normal((N_COLUMNS, ROWS_A_FILE)).T
+    y = X[:, :N_TRUE] @ np.linspace(-1, 1, N_TRUE) + rng.standard_normal(ROWS_A_FILE)
+    pd.DataFrame(X).add_prefix("x").assign(y=y).to_parquet(file, use_dictionary=False)
+    return file
+
+
+def _gram(part: pd.DataFrame) -> np.ndarray:
+    X = part.to_numpy()
+    return X.T @ X
+
+
+def _read_and_multiply(table: Any) -> None:
+    grams = map(dask.delayed(_gram), table.drop(columns="y").to_delayed())
+    dask.delayed(sum)(list(grams)).compute()
+
+
+def _validate(method: str, table: Any) -> None:
+    loo_cv(table.drop(columns="y"), table["y"], method=method, progress=False)
+
+
+JOBS: dict[str, Callable[[Any], None]] = {
+    BASELINE: _read_and_multiply,
+    "prefactor": partial(_validate, "prefactor"),
+    "exact": partial(_validate, "exact"),
+}
+
+
+@contextmanager
+def _cluster(n_workers: int) -> Iterator[Client]:
+    settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=n_workers, memory_limit="1GB", **settings) as cluster:
+        with Client(cluster) as client:
+            yield client
+
+
+def _forget_peak() -> None:
+    Path("/proc/self/clear_refs").write_text("5", encoding="ascii")
+
+
+def _time(client: Client, files: list[Path], job: str) -> dict[str, Any]:
+    client.run(_forget_peak)
+    began = time.perf_counter()
+    JOBS[job](dd.read_parquet(files))
+    seconds, peaks = time.perf_counter() - began, client.run(process_memory, "VmHWM")
+    setting = {"rows": len(files) * ROWS_A_FILE, "workers": len(peaks), "job": job}
+    return setting | {"seconds": seconds, "peak": max(peaks.values())}
+
+
+def _records(folder: Path, n_files: int) -> Iterator[dict[str, Any]]:
+    """Each cluster first loads the kernels, on a few files."""
+    with _cluster(2) as client:
+        files = client.gather(client.map(partial(_write, folder), range(n_files)))
+        _time(client, files[:4], "exact")
+        for some in (files[: n_files // 10], files):
+            yield from (_time(client, some, job) for job in JOBS)
+    with _cluster(1) as client:
+        _time(client, files[:2], "exact")
+        yield from (_time(client, files, job) for job in JOBS)
+
+
+def measure(n_files: int = 100) -> pd.DataFrame:
+    """Return the table. The files take 40 MB each, and are removed."""
+    with TemporaryDirectory() as folder:
+        records = pd.DataFrame(_records(Path(folder), n_files))
+    baseline = records.groupby(["rows", "workers"])["seconds"].transform("first")
+    columns = {
+        "rows": records["rows"].map("{:,}".format),
+        "workers": records["workers"].astype(str),
+        "seconds": records["seconds"].map("{:.1f}".format),
+        "÷ reading and XᵀX": (records["seconds"] / baseline).map(rounded),
+        "a worker's peak, MB": (records["peak"] / 1e6).map(rounded),
+    }
+    return pd.DataFrame(columns).set_index(records["job"].rename(None))
+
+
+if __name__ == "__main__":
+    print(measure(*map(int, sys.argv[1:])).to_markdown())
