@@ -1,11 +1,12 @@
 """The path from the sums alone."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 from ..cv.least_squares import LeastSquaresFit, in_user_units
 from ..data import Data
 from ..path import Guess, fit_path
@@ -16,6 +17,7 @@ from ..problem.design import DenseDesign, Moments, check_squares
 from ..problem.standardize import assemble, merge_copies, penalised_as
 from .outliers import Sifted
 from .rows import Rows
+from .scratch import Scratch
 from .sums import Sums
 
 
@@ -53,16 +55,37 @@ class SummedFit(LeastSquaresFit):
     def on(self, rows: Rows) -> Problem:
         """Return the problem with these real rows, as they stand among all, for its stand-ins."""
         problem, sums = self.problem, self.sums
-        weights = rows.weights / sums.weight
-        roots = np.sqrt(weights)
+        weights, Z = rows.weights / sums.weight, rows.scratch.array("Z", *rows.X.shape[::-1]).T
         if problem.fit_intercept:
-            Z, y = sums.centred(rows.X, slice(-1)), sums.centred(rows.response, -1)
+            y = sums.centred(rows.response, -1)
+            sums.centred(rows.X, slice(-1), out=Z)
             Z *= (problem.sd > 0) / problem.norm
         else:
-            Z, y = rows.X / problem.norm, rows.response
-        Z *= roots[:, None]
-        y = y * roots * (problem.y_scale > 0)
+            y = rows.response
+            np.divide(rows.X, problem.norm, out=Z)
+        Z *= np.sqrt(weights)[:, None]
+        y = y * np.sqrt(weights) * (problem.y_scale > 0)
         return replace(problem, design=DenseDesign(Z), y=y, weights=weights)
+
+    def residuals(self, part: Problem, scratch: Scratch) -> Floats:
+        """Return y − Z b on the rows of `part`, as λ × rows."""
+        fitted = scratch.array("residuals", len(self.lambdas), part.n_rows)
+        np.matmul(self.coefs, part.design.toarray().T, out=fitted)
+        return np.subtract(part.y, fitted, out=fitted)
+
+    @cached_property
+    def coefs(self) -> Floats:
+        """The path's coefficients, as λ × all the columns."""
+        return self._on_all_columns(self.path.coefs)
+
+    @cached_property
+    def active(self) -> Bools:
+        return self._on_all_columns(self.path.active)
+
+    def _on_all_columns(self, values: np.ndarray) -> np.ndarray:
+        dense = np.zeros((len(values), self.problem.n_columns), values.dtype)
+        dense[:, self.path.columns] = values
+        return dense
 
 
 def _problem(sums: Sums, columns: Data, options: Options) -> Problem:

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import linalg
 
 from .._typing import Bools, Floats, Ints
-from ..path import Path
-from ..problem import Problem
+from .fit import SummedFit
+from .scratch import Scratch
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,10 +17,12 @@ class Projections:
     directions: Floats  # directions × columns
     mixing: Floats  # λ × directions
 
-    def __call__(self, Z: Floats) -> Floats:
+    def __call__(self, Z: Floats, scratch: Scratch) -> Floats:
         """Return λ × rows."""
-        projections = self.directions @ Z.T
-        return self.mixing @ np.square(projections, out=projections)
+        projections = scratch.array("projections", len(self.directions), len(Z))
+        np.square(np.matmul(self.directions, Z.T, out=projections), out=projections)
+        leverages = scratch.array("leverages", len(self.mixing), len(Z))
+        return np.matmul(self.mixing, projections, out=leverages)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,32 +33,30 @@ class Factorisations:
     active: Bools  # λ × columns
     ridge: Floats  # likewise
 
-    def __call__(self, Z: Floats) -> Floats:
-        leverages = np.zeros((len(self.active), len(Z)))
-        for point in np.flatnonzero(self.active.any(axis=1)):
-            used = np.flatnonzero(self.active[point])
-            inverse = _inverse_root(
-                self.gram[np.ix_(used, used)] + np.diag(self.ridge[point, used])
-            )
-            whitened = linalg.blas.dtrmm(1.0, inverse, Z.T[used].T, 1, 1, 1, overwrite_b=True)
-            leverages[point] = np.einsum("ij,ij->i", whitened, whitened)
+    def __call__(self, Z: Floats, scratch: Scratch) -> Floats:
+        leverages = scratch.array("leverages", len(self.active), len(Z))
+        for point, active in enumerate(self.active):
+            used = np.flatnonzero(active)
+            whitened = scratch.array("projections", len(used), len(Z))
+            if used.size:
+                ridged = self.gram[np.ix_(used, used)] + np.diag(self.ridge[point, used])
+                np.take(Z.T, used, axis=0, out=whitened, mode="clip")  # "raise" would copy
+                whitened = _whiten(ridged, whitened)
+            np.einsum("ij,ij->j", whitened, whitened, out=leverages[point])
         return leverages
 
 
 Leverages = Projections | Factorisations
 
 
-def leverages_of(problem: Problem, path: Path) -> Leverages:
-    """Return a function from rows of Z, on the path's columns, to their leverages.
-
-    As in memory, the intercept's share is left out.
-    """
-    gram, l2 = problem.design.columns(path.columns).gram(), problem.l2[path.columns]
-    if not l2.any():
-        return _by_changes(gram, path.active)
-    if path.active.all():
-        return _by_spectrum(gram, l2, path.lambdas)
-    return Factorisations(gram, path.active, np.outer(path.lambdas, l2))
+def leverages_of(fit: SummedFit) -> Leverages:
+    """Return a function from rows of Z to their leverages, without the intercept's share."""
+    gram, l2, columns = fit.problem.design.gram(), fit.problem.l2, fit.path.columns
+    if not l2[columns].any():
+        return _by_changes(gram, fit.active)
+    if fit.path.active.all():
+        return _by_spectrum(gram, l2, columns, fit.lambdas)
+    return Factorisations(gram, fit.active, np.outer(fit.lambdas, l2))
 
 
 def _by_changes(gram: Floats, active: Bools) -> Projections:
@@ -84,15 +84,19 @@ def _orthogonal_parts(gram: Floats, kept: Ints, changed: Ints) -> Floats:
     return parts
 
 
-def _by_spectrum(gram: Floats, l2: Floats, lambdas: Floats) -> Projections:
-    """One basis makes G + λ diag(l2) diagonal at every λ."""
-    least = lambdas[-1]
-    values, vectors = linalg.eigh(np.diag(l2), gram + least * np.diag(l2))
-    mixing = 1 / (1 + np.outer(lambdas - least, np.maximum(values, 0)))
-    return Projections(np.ascontiguousarray(vectors.T), mixing)
+def _by_spectrum(gram: Floats, l2: Floats, columns: Ints, lambdas: Floats) -> Projections:
+    """If the same columns are always active, one basis makes G + λ diag(l2) diagonal at every λ."""
+    ridge, least = np.diag(l2[columns]), lambdas[-1]
+    values, vectors = linalg.eigh(ridge, gram[np.ix_(columns, columns)] + least * ridge)
+    directions = np.zeros((len(columns), len(gram)))
+    directions[:, columns] = vectors.T
+    return Projections(directions, 1 / (1 + np.outer(lambdas - least, np.maximum(values, 0))))
 
 
-def _inverse_root(matrix: Floats) -> Floats:
-    """Return the inverse of the lower Cholesky factor."""
-    inverse: Floats = linalg.lapack.dtrtri(np.linalg.cholesky(matrix), lower=True)[0]
-    return inverse
+def _whiten(matrix: Floats, vectors: Floats) -> Floats:
+    """Return L⁻¹ times the vectors, in their place, where L Lᵀ is the matrix."""
+    inverse = linalg.lapack.dtrtri(np.linalg.cholesky(matrix), lower=True)[0]
+    product: Floats = linalg.blas.dtrmm(
+        1.0, inverse, vectors.T, side=1, lower=True, trans_a=True, overwrite_b=True
+    )
+    return product.T

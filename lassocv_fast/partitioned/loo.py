@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 
 from .._typing import Bools, Floats
+from ..cv import exact
 from ..cv.exact.rescale import FoldScales
-from ..cv.exact.solutions import FAILED, STABLE, Request
 from ..cv.exact.tableau import require_room
-from ..cv.exact.tiles import Tile, Unscreened
 from ..cv.least_squares import formula_is_exact
 from ..cv.prefactor import FULL_LEVERAGE
 from ..cv.refit import scored_models
 from ..path.ridge import is_plain_ridge
 from ..problem import Problem
 from .fit import SummedFit
-from .leverage import Leverages, leverages_of
+from .leverage import leverages_of
 from .rows import ALL, Rows
 from .scores import Held, Predictor
+from .scratch import Scratch
 
 
 class Exact(Predictor):
@@ -29,22 +29,24 @@ class Exact(Predictor):
         self._columns = np.flatnonzero(fit.problem.usable)
         require_room(len(self._columns))
         design = fit.problem.design.columns(self._columns)
-        self._gram, self._target = design.gram(), design.correlate(fit.problem.y)
+        self._gram, self._solutions = design.gram(), _solutions(fit).columns(self._columns)
 
     def held_out(self, block: Rows) -> Iterator[Held]:
-        fit, problem = self.fit, self.fit.on(block)
-        options, everywhere = fit.options, len(self._columns) == problem.n_columns
-        design = problem.design if everywhere else problem.design.columns(self._columns)
-        scales = self._fold_scales(problem, block) if options.convention == "glmnet" else None
-        shared = Unscreened(self._columns, design, self._gram, self._target, scales)
-        request = Request(debias=options.refits, max_rank=fit.sums.n_rows - problem.fit_intercept)
-        out = Tile(problem, shared, fit.path, np.arange(problem.n_rows), request).solve()
-        found = [residuals for residuals in (out.residuals, out.debiased) if residuals is not None]
-        predictions = [_predictions(block, problem, r) for r in found[0 if options.relax else -1 :]]
-        counts = self._refit(block, out.status == FAILED, predictions)
-        yield Held(
-            ALL, slice(None), predictions, counts | {"stable": (out.status == STABLE).sum(1)}
+        part, options = self.fit.on(block), self.fit.options
+        Z = part.design.toarray()
+        Z = Z if len(self._columns) == part.n_columns else Z[:, self._columns]
+        rows = exact.Rows(Z, part.base_leverage, self.fit.residuals(part, block.scratch))
+        factors = self._factors(part, block, Z) if options.convention == "glmnet" else None
+        out = exact.leave_rows_out(
+            self._gram, self._solutions, rows, debias=options.refits, factors=factors
         )
+        found = [residuals for residuals in (out.residuals, out.debiased) if residuals is not None]
+        predictions = [
+            _predictions(block, part, r) for r in (found if options.relax else found[-1:])
+        ]
+        counts = self._refit(block, out.status == exact.FAILED, predictions)
+        counts["stable"] = np.count_nonzero(out.status == exact.STABLE, axis=1)
+        yield Held(ALL, slice(None), predictions, counts)
 
     def _refit(self, block: Rows, failed: Bools, predictions: list[Floats]) -> dict[str, Any]:
         """Fill in the cells where the homotopy gave up. Count the rows, and any that wait."""
@@ -60,12 +62,14 @@ class Exact(Predictor):
                 eta[points, position] = model.predict(row.X, row.offset)[points, 0]
         return {"refitted": len(positions), "outliers": n_waiting}
 
-    def _fold_scales(self, problem: Problem, block: Rows) -> FoldScales:
+    def _factors(self, part: Problem, block: Rows, Z: Floats) -> exact.Factors:
+        """Return what glmnet's convention multiplies each row's penalties by."""
         lone = self.fit.sums.varies_only_in(block)[:, :-1]
-        if not problem.fit_intercept:  # only a column that is left all zero drops out
+        if not part.fit_intercept:  # only a column that is left all zero drops out
             lone &= (block.X != 0) & (self.fit.sums.low * self.fit.sums.high == 0)[:-1]
         lone_row = np.where(lone.any(axis=0), lone.argmax(axis=0), -1)
-        return FoldScales(problem, self.fit.options.standardize, lone_row)
+        scales = FoldScales(part, self.fit.options.standardize, lone_row)
+        return scales.factors(np.arange(part.n_rows), self._columns, Z)
 
 
 class Prefactor(Predictor):
@@ -73,18 +77,16 @@ class Prefactor(Predictor):
 
     def __init__(self, fit: SummedFit) -> None:
         super().__init__(fit)
-        self._leverages = leverages_of(fit.problem, fit.path)
-        self._saturated = _free_share(fit, self._leverages) < FULL_LEVERAGE
+        self._leverages = leverages_of(fit)
+        self._saturated = _free_share(fit) < FULL_LEVERAGE
 
     def held_out(self, block: Rows) -> Iterator[Held]:
-        problem, path = self.fit.on(block), self.fit.path
-        whole = len(path.columns) == problem.n_columns
-        Z = (problem.design if whole else problem.design.columns(path.columns)).toarray()
-        room = self._leverages(Z)
-        np.subtract(1 - problem.base_leverage, room, out=room)
-        undefined = room < FULL_LEVERAGE
+        part = self.fit.on(block)
+        room = self._leverages(part.design.toarray(), block.scratch)
+        np.subtract(1 - part.base_leverage, room, out=room)
+        undefined, residuals = room < FULL_LEVERAGE, self.fit.residuals(part, block.scratch)
         with np.errstate(divide="ignore", invalid="ignore"):
-            eta = _predictions(block, problem, np.divide(path.residuals(problem), room, out=room))
+            eta = _predictions(block, part, np.divide(residuals, room, out=room))
         eta[self._saturated], undefined[self._saturated] = -np.inf, False
         yield Held(ALL, slice(None), [eta], self._mend(block, undefined, eta))
 
@@ -93,13 +95,11 @@ class Prefactor(Predictor):
         if not undefined.any():
             return {}
         points, rows = (np.flatnonzero(undefined.any(axis=axis)) for axis in (1, 0))
-        exact, cells = (
-            next(Exact(self.fit.at(points)).held_out(block.take(rows))),
-            np.ix_(points, rows),
-        )
-        eta[cells] = np.where(undefined[cells], exact.predictions[0], eta[cells])
+        held = next(Exact(self.fit.at(points)).held_out(block.take(rows)))
+        cells = np.ix_(points, rows)
+        eta[cells] = np.where(undefined[cells], held.predictions[0], eta[cells])
         kind = "refitted" if is_plain_ridge(self.fit.problem) else "mended"
-        return {kind: len(rows), "outliers": exact.counts["outliers"]}
+        return {kind: len(rows), "outliers": held.counts["outliers"]}
 
 
 class ExactRidge(Prefactor):
@@ -116,16 +116,14 @@ class Asymptotic(Predictor):
 
     def __init__(self, fit: SummedFit) -> None:
         super().__init__(fit)
-        has_ridge = fit.problem.has_ridge
-        leverages = leverages_of(fit.problem, fit.path) if has_ridge else None
-        self._free_share = _free_share(fit, leverages)
+        self._free_share = _free_share(fit)
 
     def held_out(self, block: Rows) -> Iterator[Held]:
-        problem, saturated = self.fit.on(block), self._free_share <= 0
-        residuals = self.fit.path.residuals(problem)
+        part, saturated = self.fit.on(block), self._free_share <= 0
+        residuals = self.fit.residuals(part, block.scratch)
         residuals /= np.where(saturated, 1.0, self._free_share)[:, None]
         residuals[saturated] = np.inf
-        yield Held(ALL, slice(None), [_predictions(block, problem, residuals)], {})
+        yield Held(ALL, slice(None), [_predictions(block, part, residuals)], {})
 
 
 def loo_predictor(fit: SummedFit) -> Predictor:
@@ -137,17 +135,32 @@ def loo_predictor(fit: SummedFit) -> Predictor:
     return Exact(fit)
 
 
-def _free_share(fit: SummedFit, leverages: Leverages | None) -> Floats:
+def _solutions(fit: SummedFit) -> exact.Solutions:
+    problem = fit.problem
+    return exact.Solutions(
+        coefs=fit.coefs,
+        active=fit.active,
+        correlations=problem.design.correlate(fit.path.residuals(problem)),
+        penalties=np.outer(fit.lambdas, problem.l1),
+        ridge=np.outer(fit.lambdas, problem.l2),
+        lower=problem.lower,
+        upper=problem.upper,
+        scale=problem.y_scale,
+    )
+
+
+def _free_share(fit: SummedFit) -> Floats:
     """Return 1 − trace(H) / M. The stand-in rows have the same trace as the real ones."""
-    problem, path = fit.problem, fit.path
-    trace = path.active.sum(axis=1)
-    if leverages is not None and problem.has_ridge:
-        trace = leverages(problem.design.columns(path.columns).toarray()).sum(axis=1)
+    problem, trace = fit.problem, fit.active.sum(axis=1)
+    if problem.has_ridge:
+        trace = leverages_of(fit)(np.asfortranarray(problem.design.toarray()), Scratch()).sum(
+            axis=1
+        )
     share: Floats = 1 - (trace + problem.fit_intercept) / fit.sums.n_rows
     return share
 
 
-def _predictions(block: Rows, problem: Problem, residuals: Floats) -> Floats:
+def _predictions(block: Rows, part: Problem, residuals: Floats) -> Floats:
     """Turn the problem's left-out residuals, which carry √w, into predictions, in place."""
-    residuals /= np.sqrt(problem.weights)
+    residuals /= np.sqrt(part.weights)
     return np.subtract(block.y, residuals, out=residuals)

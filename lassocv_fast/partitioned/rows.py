@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._typing import Bools, Floats, Ints
 from ..data.arrays import Matrix, as_matrix, as_vector
 from ..data.per_row import agreed_index, as_ids, check_offset, check_weights, indexes_of
 from ..data.tables import as_pandas, label_at
+from .scratch import Scratch
 
 Answer = TypeVar("Answer")
 Inputs = dict[str, Any]  # by the names of the arguments: "X", "y", "weights" and so on
@@ -99,6 +100,7 @@ class Rows:
     offset: Floats | None
     folds: np.ndarray  # rows × rounds; leave-one-out has no rounds
     cancelled: Bools
+    scratch: Scratch = field(default_factory=Scratch)
 
     @property
     def response(self) -> Floats:
@@ -106,15 +108,13 @@ class Rows:
         return self.y if self.offset is None else self.y - self.offset
 
     def values(self) -> Floats:
-        """Return a new array of dense rows, with the response as their last column."""
-        values: Floats = np.empty_like(self.X, shape=(len(self.y), self.X.shape[1] + 1))
-        values[:, :-1], values[:, -1] = self.X, self.response
-        return values
+        """Return dense rows with the response as their last column."""
+        return np.column_stack([self.X, self.response])
 
     def take(self, rows: Ints | slice) -> "Rows":
         offset = None if self.offset is None else self.offset[rows]
         parts = self.X[rows], self.y[rows], self.weights[rows], offset, self.folds[rows]
-        return Rows(*parts, self.cancelled)
+        return Rows(*parts, self.cancelled, self.scratch)
 
     def blocks(self) -> Iterator[tuple[Ints, "Rows"]]:
         """Yield the rows of positive weight, dense and a few at a time, after their positions."""

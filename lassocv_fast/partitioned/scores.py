@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..selection import Curve, curve_of, mean_and_variance
 from .fit import SummedFit
 from .passes import added
 from .rows import ALL, Fold, Piece, Rows, read_rows
+from .scratch import SMALL
 
 
 class Held(NamedTuple):
@@ -123,9 +125,11 @@ def _blended(predictions: Sequence[Floats], gamma: float) -> Floats:
 def _spread(options: Options, y: Floats, weights: Floats, predictions: Sequence[Floats]) -> Spread:
     shares = weights / weights.sum()
     mean, variance = np.empty((2, len(options.gammas), len(options.scored), len(predictions[0])))
-    for i, gamma in enumerate(options.gammas):
-        eta = _blended(predictions, gamma)
+    step = max(1, SMALL // len(y))
+    for start, (i, gamma) in product(range(0, mean.shape[-1], step), enumerate(options.gammas)):
+        some = slice(start, start + step)
+        eta = _blended([own[some] for own in predictions], gamma)
         for j, name in enumerate(options.scored):
             losses = MEASURES[name].losses(options.family, y, eta, shares)
-            mean[i, j], variance[i, j] = mean_and_variance(losses, shares)
+            mean[i, j, some], variance[i, j, some] = mean_and_variance(losses, shares)
     return Spread(len(y), float(weights.sum()), mean, variance)

@@ -34,8 +34,9 @@ class Sums:
 
     @classmethod
     def of(cls, rows: Rows) -> "Sums":
-        weight, values = float(rows.weights.sum()), rows.values()
-        shares = rows.weights / weight
+        (n_rows, n_columns), weight = rows.X.shape, float(rows.weights.sum())
+        shares, values = rows.weights / weight, rows.scratch.array("Z", n_columns + 1, n_rows).T
+        values[:, :-1], values[:, -1] = rows.X, rows.response
         low, high, origin = values.min(axis=0), values.max(axis=0), values[shares.argmax()].copy()
         with np.errstate(over="ignore", invalid="ignore"):
             values -= origin
@@ -44,7 +45,7 @@ class Sums:
             values *= np.sqrt(shares)[:, None]
             covariance = values.T @ values
         weight_range = float(rows.weights.min()), float(rows.weights.max())
-        about_weights = len(values), weight, float(shares @ shares), weight_range
+        about_weights = n_rows, weight, float(shares @ shares), weight_range
         return cls(*about_weights, origin, shift, covariance, low, high, pd.unique(rows.y)[:3])
 
     def __add__(self, other: "Sums") -> "Sums":
@@ -83,8 +84,10 @@ class Sums:
     def varies(self) -> Bools:
         return ~is_constant(self.low, self.high)
 
-    def centred(self, values: Floats, columns: slice | int = slice(None)) -> Floats:
-        centred: Floats = values - self.origin[columns]
+    def centred(
+        self, values: Floats, columns: slice | int = slice(None), out: Floats | None = None
+    ) -> Floats:
+        centred: Floats = np.subtract(values, self.origin[columns], out=out)
         centred -= self.shift[columns]
         return centred
 
