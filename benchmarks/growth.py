@@ -50,21 +50,21 @@ def _load_kernels(case: str, name: str) -> None:
 
 
 def _run(case: str, name: str, rounds: int) -> Record:
-    imports = process_memory("VmRSS")
+    imports = _memory("VmRSS")
     data = CASES[case][0]()
 
     def call() -> int:
         return len(loo_cv(**data.arguments, **OPTIONS[name], progress=False).lambdas)
 
     first, n_lambda = fastest(call, rounds=1)
-    peak = process_memory("VmHWM") - imports
+    peak = _memory("VmHWM") - imports
     seconds = first if first > 2 else min(first, fastest(call, rounds)[0])
     X = data.X
     stored = X.data.nbytes + X.indices.nbytes if sparse.issparse(X) else X.nbytes
     return {"seconds": seconds, "n_lambda": n_lambda, "x_bytes": stored, "peak_bytes": peak}
 
 
-def process_memory(field: str) -> int:
+def _memory(field: str) -> int:
     """Return bytes, on Linux. getrusage will not do: its peak starts at the parent's."""
     status = Path("/proc/self/status").read_text(encoding="ascii")
     return 1024 * int(re.findall(rf"{field}:\s*(\d+)", status)[0])

@@ -3,13 +3,13 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -18,7 +18,6 @@ from distributed import Client, LocalCluster
 from lassocv_fast import loo_cv
 
 from .cells import rounded
-from .growth import process_memory
 
 N_COLUMNS, N_TRUE, ROWS_A_FILE = 100, 20, 50_000
 BASELINE = "read, and XᵀX"
@@ -33,14 +32,13 @@ def _write(folder: Path, number: int) -> Path:
     return file
 
 
-def _gram(part: pd.DataFrame) -> np.ndarray:
+def _gram(part: pd.DataFrame) -> pd.Series:
     X = part.to_numpy()
-    return X.T @ X
+    return pd.Series([X.T @ X])
 
 
 def _read_and_multiply(table: Any) -> None:
-    grams = map(dask.delayed(_gram), table.drop(columns="y").to_delayed())
-    dask.delayed(sum)(list(grams)).compute()
+    sum(table.drop(columns="y").map_partitions(_gram, meta=(None, object)).compute())
 
 
 def _validate(method: str, table: Any) -> None:
@@ -56,29 +54,36 @@ JOBS: dict[str, Callable[[Any], None]] = {
 
 @contextmanager
 def _cluster(n_workers: int) -> Iterator[Client]:
-    settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(n_workers=n_workers, memory_limit="1GB", **settings) as cluster:
-        with Client(cluster) as client:
-            yield client
+    settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    cluster = LocalCluster(n_workers=n_workers, memory_limit="1GB", **settings)
+    with cluster, Client(cluster) as client:
+        yield client
 
 
 def _forget_peak() -> None:
     Path("/proc/self/clear_refs").write_text("5", encoding="ascii")
 
 
+def _peak() -> int:
+    """Return bytes, on Linux. Importing `growth` for this would add its peers to each worker."""
+    status = Path("/proc/self/status").read_text(encoding="ascii")
+    return 1024 * int(status.partition("VmHWM:")[2].split()[0])
+
+
 def _time(client: Client, files: list[Path], job: str) -> dict[str, Any]:
     client.run(_forget_peak)
     began = time.perf_counter()
     JOBS[job](dd.read_parquet(files))
-    seconds, peaks = time.perf_counter() - began, client.run(process_memory, "VmHWM")
+    seconds, peaks = time.perf_counter() - began, client.run(_peak)
     setting = {"rows": len(files) * ROWS_A_FILE, "workers": len(peaks), "job": job}
     return setting | {"seconds": seconds, "peak": max(peaks.values())}
 
 
 def _records(folder: Path, n_files: int) -> Iterator[dict[str, Any]]:
     """Each cluster first loads the kernels, on a few files."""
+    with ThreadPoolExecutor(2) as pool:
+        files = list(pool.map(partial(_write, folder), range(n_files)))
     with _cluster(2) as client:
-        files = client.gather(client.map(partial(_write, folder), range(n_files)))
         _time(client, files[:4], "exact")
         for some in (files[: n_files // 10], files):
             yield from (_time(client, some, job) for job in JOBS)

@@ -16,7 +16,7 @@ from dask.task_spec import Task, TaskRef
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
-    """Something for each partition: a reference to a task of `graph`, or else a value."""
+    """Something for each partition: a value, a task, or a reference to a task of `graph`."""
 
     graph: dict[Any, Any]
     items: list[Any]
@@ -47,3 +47,9 @@ class Pieces:
     @property
     def keys(self) -> list[Any]:
         return [item.key for item in self.items]
+
+    def inlined(self) -> "Pieces":
+        """Make each task a part of the one that uses it, so that no value waits in memory."""
+        keys = set(self.keys)
+        rest = {key: task for key, task in self.graph.items() if key not in keys}
+        return Pieces(rest, [self.graph[key] for key in self.keys])

@@ -141,17 +141,20 @@ def _zipped(alike: Inputs) -> Source:
         step = _partition_rows(X)
         sizes = np.diff([*range(0, max(len(X), 1), step), len(X)]).tolist()
         return Source(X, {"X": _recut(X, "X", sizes)}, sizes)
-    inputs = {name: values for name, values in alike.items() if not is_frame(values)}
+    inputs = {name: Pieces.of_collection(v) for name, v in alike.items() if not is_frame(v)}
     if frames := {name: values for name, values in alike.items() if name not in inputs}:
         first, *later = frames.values()
-        inputs[_FRAMES] = first.map_partitions(
+        bundles = first.map_partitions(
             partial(_bundle, tuple(frames)), *later, meta=(None, object), enforce_metadata=False
         )
-    return Source(X, {n: Pieces.of_collection(v) for n, v in inputs.items()}, _known_sizes(X))
+        inputs[_FRAMES] = Pieces.of_collection(bundles).inlined()
+    return Source(X, inputs, _known_sizes(X))
 
 
 def _bundle(names: tuple[str, ...], *frames: Any) -> Inputs:
-    return dict(zip(names, frames, strict=True))
+    """A series may be a view, which would keep alive the whole table that X was copied from."""
+    own = (values.copy() if values.ndim == 1 else values for values in frames)
+    return dict(zip(names, own, strict=True))
 
 
 def _partition_rows(X: Any) -> int:
