@@ -39,13 +39,11 @@ def head_of(frame: Any) -> pd.DataFrame:
 
 def check_call(options: Mapping[str, Any], missing: str) -> Settings:
     """Refuse what is left out on Dask data, before the first pass. Return the settings."""
-    folds, groups = options.get("folds"), options.get("groups")
-    if "folds" in options:
-        call: Call = KFoldCall(**options)
-        method, folds = "kfold", [] if isinstance(folds, str) else folds
-    else:
-        call, method = LooCall(**options), options.get("method")
-    refuse_left_out(check_options(call, call.family, method, guard=False)[0], folds, groups)
+    call: Call = KFoldCall(**options) if "folds" in options else LooCall(**options)
+    method = "kfold" if "folds" in options else options.get("method")
+    folds = [] if isinstance(options.get("folds"), str) else options.get("folds")  # a column of ids
+    checked = check_options(call, call.family, method, guard=False)[0]
+    refuse_left_out(checked, folds, options.get("groups"))
     if missing == "drop" and (given := given_per_row(options)):
         raise ValueError(
             f'On a Dask frame missing="drop" cannot drop the same rows of {next(iter(given))}. '
@@ -85,7 +83,7 @@ class FormulaFrame:
 
     def coded(self, frame: Any, coding: FormulaCoding, learned: Mapping[str, Any]) -> Inputs:
         """Return X, y and any offset lazily. `learned` has them for a few rows."""
-        makers = {"X": coding, "y": self._response, "offset": coding.offsets}
+        makers: dict[str, Any] = {"X": coding, "y": self._response, "offset": coding.offsets}
         metas = {name: learned[name].iloc[:0] for name in makers if name in learned}
         return {
             name: frame.map_partitions(

@@ -44,7 +44,7 @@ def by_rows(
 
 def _as_array(pieces: Pieces, sizes: Sequence[int] | None, empty: np.ndarray) -> da.Array:
     name, tail = f"rows-{uuid4().hex}", empty.shape[1:]
-    keys = [(name, number, *[0] * len(tail)) for number in range(len(pieces.items))]
+    keys: list[Any] = [(name, number, *[0] * len(tail)) for number in range(len(pieces.items))]
     chunks = (np.nan,) * len(keys) if sizes is None else tuple(sizes), *zip(tail)
     layer = {key: Alias(key, own) for key, own in zip(keys, pieces.keys, strict=True)}
     return da.Array(pieces.graph | layer, name, chunks, meta=empty)

@@ -14,7 +14,7 @@ from dask.base import get_scheduler
 from scipy import sparse
 
 from .._typing import Bools
-from ..data.tables import as_pandas
+from ..data.tables import as_pandas, own_index
 from .graph import Pieces
 from .mapped import Window, window
 from .route import is_dask
@@ -123,8 +123,11 @@ def _per_row(values: Any) -> Any:
         return values.rechunk(dict.fromkeys(range(1, values.ndim), -1))
     if is_dask(values):
         return values if np.ndim(values) else values.compute()
-    values = as_pandas(values)
-    return values if hasattr(values, "shape") or np.isscalar(values) else np.asarray(values)
+    converted = as_pandas(values)
+    is_plain = np.isscalar(values) or isinstance(converted, np.ndarray) or sparse.issparse(values)
+    if is_plain or own_index(values, converted) is not None:
+        return converted
+    return np.asarray(converted)  # without any labels that the conversion made up
 
 
 def _is_alike(values: Any, X: Any) -> bool:
@@ -170,7 +173,7 @@ def _known_sizes(values: Any) -> list[int] | None:
 def count_rows(values: Any) -> list[int]:
     """Return the length of each partition, from a pass of its own."""
     if is_frame(values) and values.ndim == 2 and len(values.columns):
-        values = values.iloc[:, 0]  # a columnar file then gives up no more than that
+        values = values.iloc[:, :1]  # a columnar file then gives up no more than that
     pieces = Pieces.of_collection(values)
     counts = Pieces.of_calls("count", ((_length, item) for item in pieces.items), pieces)
     get = get_scheduler(collections=[values])

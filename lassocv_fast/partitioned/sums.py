@@ -109,8 +109,8 @@ class Sums:
         shares, variances = rows.weights / self.weight, self.covariance.diagonal()
         taken = shares[:, None] * self.centred(rows.values()) ** 2
         takes_all = taken > np.outer(1 - shares, variances) * _NEARLY_ALL
-        dominates: Bools = (takes_all & ~self.varies_only_in(rows)).any(axis=1)
-        return dominates | (shares > _NEARLY_ALL)
+        dominates = (takes_all & ~self.varies_only_in(rows)).any(axis=1)
+        return np.asarray(dominates | (shares > _NEARLY_ALL))
 
     def without(self, row: Rows) -> "Sums":
         """Return the moments of the other rows. Their ranges are kept only where they close."""

@@ -2,8 +2,10 @@
 
 import dask
 import dask.array as da
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from scipy import sparse
 from sklearn.linear_model import Lasso
@@ -179,6 +181,8 @@ CUTS = {
     "array and series": lambda X, y: (chunked(X.values), partitioned(y, (80, 80))),
     "unknown chunks": lambda X, y: (partitioned(X).values, partitioned(y, SIZES[::-1]).values),
     "y in memory": lambda X, y: (partitioned(X), y),
+    "y from polars": lambda X, y: (partitioned(X), pl.Series(y.to_numpy())),
+    "numbered columns": lambda X, y: (dd.from_array(X.values, 50), y.values),
     "y as a list": lambda X, y: (partitioned(X), y.tolist()),
     "sparse chunks": lambda X, y: (chunked(X.values).map_blocks(sparse.csr_array), y),
     "other dtypes": lambda X, y: (partitioned(X.astype({"a": "Float64", "b": object})), y),

@@ -11,13 +11,14 @@ from functools import partial
 
 import dask
 import dask.array as da
+import dask.dataframe as dd
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
 from lassocv_fast import kfold_cv, loo_cv
 from lassocv_fast.partitioned import census, rows
-from tests.partitioned.cases import assert_same, chunked, tall
+from tests.partitioned.cases import assert_same, chunked, table, tall
 
 
 @pytest.fixture(scope="module")
@@ -83,20 +84,21 @@ def test_the_client_receives_no_more_from_more_rows(client, monkeypatch):
 
 @pytest.mark.parametrize("fatal_read", [1, 2], ids=["first pass", "second pass"])
 def test_a_killed_worker_changes_nothing(client, tmp_path, fatal_read):
-    X, y = tall()
+    frame = table()
 
-    def read(block, block_id):
-        if block_id[0] == 5:
+    def read(start):
+        if start == 100:
             (tmp_path / f"read {len(list(tmp_path.iterdir()))}").touch()
             if len(list(tmp_path.iterdir())) == fatal_read:
                 os._exit(1)
-        return block
+        return frame.iloc[start : start + 20]
 
-    steady = da.from_array(X, (20, -1))
-    result = loo_cv(steady.map_blocks(read, meta=X[:0]), y)
+    lazy = dd.from_map(read, range(0, len(frame), 20), meta=frame.iloc[:0])
+    result = loo_cv(lazy.drop(columns="y"), lazy["y"])
     assert len(list(tmp_path.iterdir())) > 2
-    np.testing.assert_array_equal(result.to_frame(), on_threads(loo_cv, steady, y).to_frame())
-    assert_same(result, loo_cv(X, y))
+    undisturbed = on_threads(loo_cv, lazy.drop(columns="y"), lazy["y"])
+    np.testing.assert_array_equal(result.to_frame(), undisturbed.to_frame())
+    assert_same(result, loo_cv(frame.drop(columns="y"), frame["y"]))
 
 
 def test_ctrl_c_cancels_the_tasks_on_a_cluster(client, cluster, tmp_path):
