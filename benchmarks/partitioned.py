@@ -1,6 +1,5 @@
 """Parquet that is larger than the workers' memory, on a local Dask cluster."""
 
-import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -16,8 +15,6 @@ import pandas as pd
 from distributed import Client, LocalCluster
 
 from lassocv_fast import loo_cv
-
-from .cells import rounded
 
 N_COLUMNS, N_TRUE, ROWS_A_FILE = 100, 20, 50_000
 BASELINE = "read, and XᵀX"
@@ -92,20 +89,7 @@ def _records(folder: Path, n_files: int) -> Iterator[dict[str, Any]]:
         yield from (_time(client, files, job) for job in JOBS)
 
 
-def measure(n_files: int = 100) -> pd.DataFrame:
-    """Return the table. The files take 40 MB each, and are removed."""
+def measure(n_files: int = 100) -> list[dict[str, Any]]:
+    """The files take 40 MB each, and are removed."""
     with TemporaryDirectory() as folder:
-        records = pd.DataFrame(_records(Path(folder), n_files))
-    baseline = records.groupby(["rows", "workers"])["seconds"].transform("first")
-    columns = {
-        "rows": records["rows"].map("{:,}".format),
-        "workers": records["workers"].astype(str),
-        "seconds": records["seconds"].map("{:.1f}".format),
-        "÷ reading and XᵀX": (records["seconds"] / baseline).map(rounded),
-        "a worker's peak, MB": (records["peak"] / 1e6).map(rounded),
-    }
-    return pd.DataFrame(columns).set_index(records["job"].rename(None))
-
-
-if __name__ == "__main__":
-    print(measure(*map(int, sys.argv[1:])).to_markdown())
+        return list(_records(Path(folder), n_files))

@@ -17,6 +17,12 @@ class Part(NamedTuple):
     tables: Callable[[pd.DataFrame], tables.Tables]
 
 
+def _measure_partitioned(case: str, settings: Settings) -> list[Record]:
+    from . import partitioned  # the other parts need no Dask
+
+    return partitioned.measure()
+
+
 _EVERY_FAMILY = [EXACT_STOPPED, EXACT, DEFAULT, R_TENFOLD, R_LOO]
 _OTHER_SETS = [name for name in NAMES if name not in FAMILIES["gaussian"]]
 
@@ -46,4 +52,5 @@ PARTS = {
     "startup": Part(["diabetes"], startup.measure, startup.tables),
     "accuracy": Part(list(stopping.DESIGNS), stopping.measure, stopping.tables),
     "rivals": Part(["supernova", "boston"], Race([EXACT, "LassoLarsCV", "bbai"]), tables.rivals),
+    "partitioned": Part(["parquet"], _measure_partitioned, tables.partitioned),
 }

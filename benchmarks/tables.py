@@ -3,7 +3,7 @@
 import pandas as pd
 
 from .adapters import DEFAULT, DEFAULT_STOPPED, EXACT, EXACT_STOPPED, NATIVE, R_LOO, R_TENFOLD
-from .cells import Cell, Ratio, about, cost, figure, gaps, seconds, table, with_means
+from .cells import Cell, Ratio, about, cost, figure, gaps, rounded, seconds, table, with_means
 
 Tables = dict[str, pd.DataFrame]
 
@@ -77,6 +77,20 @@ def rivals(records: pd.DataFrame) -> Tables:
     for name in ("LassoLarsCV", "bbai"):
         columns |= {f"{name}'s time over exact's": Ratio(name, EXACT), f"{name}: cost": cost(name)}
     return {"rivals": table(records, columns)}
+
+
+def partitioned(records: pd.DataFrame) -> Tables:
+    """The first job of each setting only reads the files and computes XᵀX."""
+    jobs = records.set_index("job")
+    baseline = jobs.groupby(["rows", "workers"])["seconds"].transform("first")
+    columns = {
+        "rows": jobs["rows"].map("{:,}".format),
+        "workers": jobs["workers"],
+        "seconds": jobs["seconds"].map("{:.1f}".format),
+        "time over the baseline's": (jobs["seconds"] / baseline).map(rounded),
+        "a worker's peak, MB": (jobs["peak"] / 1e6).map(rounded),
+    }
+    return {"partitioned": pd.DataFrame(columns)}
 
 
 def headline(records: pd.DataFrame) -> Tables:
