@@ -8,10 +8,9 @@ import pandas as pd
 
 from .._typing import Floats
 from ..data import Response
-from ..data.arrays import as_columns
-from ..data.tables import as_pandas, counts_from_zero, row_name
+from ..data.tables import as_pandas, counts_from_zero
 from .base import Classes
-from .classes import check_class_sizes, listed, only_one_class, read_classes
+from .classes import check_class_sizes, entropy, listed, only_one_class, read_classes, read_counts
 from .likelihood import RAREST, Likelihood, LikelihoodFamily, StoppingRule
 
 _LARGEST_SCORED = float(np.log(1e5 - 1))  # cv.glmnet keeps probabilities 1e-5 from 0 and 1
@@ -53,7 +52,7 @@ class Binomial(LikelihoodFamily):
     def read_response(self, y: Any, n_rows: int) -> Response:
         y = as_pandas(y)
         if np.shape(y)[1:] == (2,):
-            return _read_counts(y, n_rows)
+            return _read_trials(y, n_rows)
         codes, classes = read_classes(y, n_rows)
         if len(classes) == 1:
             raise only_one_class(classes[0])
@@ -99,21 +98,14 @@ class Binomial(LikelihoodFamily):
             )
 
 
-def _read_counts(y: Any, n_rows: int) -> Response:
+def _read_trials(y: Any, n_rows: int) -> Response:
     """Read successes and failures: in that order, unless the columns' names say otherwise."""
-    counts = as_columns(y, "y", n_rows)
+    shares, trials = read_counts(y, n_rows)
     named = isinstance(y, pd.DataFrame) and not counts_from_zero(y.columns)
-    names = y.columns.tolist() if named else [1, 0]
-    if "fail" in str(names[0]).lower() and "succe" in str(names[1]).lower():
-        counts, names = counts[:, ::-1], names[::-1]
-    negative = np.flatnonzero(counts.min(axis=1) < 0)
-    if negative.size:
-        raise ValueError(
-            "The two columns of y count successes and failures, which cannot be negative, but "
-            f"{row_name(y, negative[0])} has {counts[negative[0]].min():g}."
-        )
-    trials = counts.sum(axis=1)
-    return Response(counts[:, 0] / np.where(trials > 0, trials, 1.0), trials, (names[1], names[0]))
+    first, second = y.columns.tolist() if named else (1, 0)
+    if "fail" in str(first).lower() and "succe" in str(second).lower():
+        return Response(shares[:, 1].copy(), trials, (first, second))
+    return Response(shares[:, 0].copy(), trials, (second, first))
 
 
 def _cross_entropy(y: Floats, eta: Floats) -> Floats:
@@ -121,6 +113,4 @@ def _cross_entropy(y: Floats, eta: Floats) -> Floats:
 
 
 def _entropy(y: Floats) -> Floats:
-    shares = np.array([y, 1 - y])
-    entropy: Floats = -(shares * np.log(np.where(shares > 0, shares, 1.0))).sum(axis=0)
-    return entropy
+    return entropy(np.column_stack([y, 1 - y]))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Floats, Ints
+from ..data.arrays import as_columns
 from ..data.per_row import as_ids
 from ..data.tables import row_name
 
@@ -35,6 +36,24 @@ def read_classes(y: Any, n_rows: int) -> tuple[Ints, tuple[Any, ...]]:
 def _sort_key(label: Any) -> tuple[str, Any]:
     """Put numbers before other labels, since Python cannot compare the two."""
     return "" if isinstance(label, int | float) else type(label).__name__, label
+
+
+def read_counts(y: Any, n_rows: int) -> tuple[Floats, Floats]:
+    """Read a column of counts, or of shares, for each class. Return the shares and the totals."""
+    counts = as_columns(y, "y", n_rows)
+    negative = np.flatnonzero(counts.min(axis=1) < 0)
+    if negative.size:
+        raise ValueError(
+            "The columns of y count the classes, so they cannot be negative, but "
+            f"{row_name(y, negative[0])} has {counts[negative[0]].min():g}."
+        )
+    totals = counts.sum(axis=1)
+    return counts / np.where(totals > 0, totals, 1.0)[:, None], totals
+
+
+def entropy(shares: Floats) -> Floats:
+    """Return the least cross-entropy that each row allows. `shares` is rows × classes."""
+    return -np.vecdot(shares, np.log(np.where(shares > 0, shares, 1.0)))
 
 
 def listed(classes: Sequence[Any]) -> str:

@@ -14,10 +14,10 @@ from scipy import sparse
 
 from .._typing import Floats, Ints
 from ..data import Response
-from ..data.arrays import Matrix, as_columns
-from ..data.tables import as_pandas, row_name
+from ..data.arrays import Matrix
+from ..data.tables import as_pandas
 from .base import Classes
-from .classes import check_class_sizes, only_one_class, read_classes
+from .classes import check_class_sizes, entropy, only_one_class, read_classes, read_counts
 from .likelihood import (
     RAREST,
     Likelihood,
@@ -35,7 +35,7 @@ class MultinomialLikelihood(Likelihood):
     def __init__(self, y: Floats, weights: Floats) -> None:
         super().__init__(y, weights)
         self.classes_shape = y.shape[1:]
-        self._entropy = weights @ _entropy(y)
+        self._entropy = weights @ entropy(y)
         self._counts = weights[:, None] * y
 
     def loss(self, eta: Floats) -> float:
@@ -89,7 +89,7 @@ class Multinomial(LikelihoodFamily):
     def read_response(self, y: Any, n_rows: int) -> Response:
         y = as_pandas(y)
         if np.ndim(y) == 2 and np.shape(y)[1] > 1:
-            return _read_counts(y, n_rows)
+            return _read_table(y, n_rows)
         codes, classes = read_classes(y, n_rows)
         if len(classes) == 1:
             raise only_one_class(classes[0])
@@ -104,7 +104,7 @@ class Multinomial(LikelihoodFamily):
 
     def deviance_terms(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
         chances = softmax(eta).clip(_LEAST_SCORED, 1 - _LEAST_SCORED)
-        return -2 * (np.vecdot(y, np.log(chances)) + _entropy(y))
+        return -2 * (np.vecdot(y, np.log(chances)) + entropy(y))
 
     def per_class(self, values: Floats) -> Floats:
         return values
@@ -157,10 +157,6 @@ def _total(values: Floats) -> Floats:
     return values @ np.ones((values.shape[-1], 1))
 
 
-def _entropy(y: Floats) -> Floats:
-    return -np.vecdot(y, np.log(np.where(y > 0, y, 1.0)))
-
-
 def _times_chances(block: Matrix, chances: Floats, classes: Ints) -> Matrix:
     """Multiply each unknown's column by the probability of its class."""
     if not sparse.issparse(block):
@@ -181,15 +177,7 @@ def _check_repeats(codes: Ints, classes: tuple[Any, ...]) -> None:
         )
 
 
-def _read_counts(y: Any, n_rows: int) -> Response:
-    """Read a table with a column of counts, or of shares, for each class."""
-    counts = as_columns(y, "y", n_rows)
-    negative = np.flatnonzero(counts.min(axis=1) < 0)
-    if negative.size:
-        raise ValueError(
-            "The columns of y count the classes, so they cannot be negative, but "
-            f"{row_name(y, negative[0])} has {counts[negative[0]].min():g}."
-        )
-    classes = y.columns.tolist() if isinstance(y, pd.DataFrame) else range(counts.shape[1])
-    totals = counts.sum(axis=1)
-    return Response(counts / np.where(totals > 0, totals, 1.0)[:, None], totals, tuple(classes))
+def _read_table(y: Any, n_rows: int) -> Response:
+    shares, totals = read_counts(y, n_rows)
+    classes = y.columns.tolist() if isinstance(y, pd.DataFrame) else range(shares.shape[1])
+    return Response(shares, totals, tuple(classes))

@@ -98,7 +98,10 @@ def test_exact_equals_naive_with_a_full_set_of_dummies_and_a_lone_one(
     assert exact.coef_path().to_numpy()[-1, -1] != 0
     np.testing.assert_allclose(exact.cvm, naive.cvm, rtol=1e-6)
     for method in ("proximal", "prefactor"):
-        assert np.isfinite(run(X, y, method=method, **options).cvm).all()
+        approximate = run(X, y, method=method, **options)
+        assert np.isfinite(approximate.cvm).all()
+        if factor == 0 and convention == "paper":  # only a refit can predict the lone row
+            np.testing.assert_allclose(approximate.cv_predictions[lone], naive.cv_predictions[lone])
 
 
 def test_the_backends_set_aside_the_same_unpenalised_dummy(run, family):

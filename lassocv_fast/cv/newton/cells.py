@@ -87,7 +87,7 @@ def leave_rows_out(fit: NewtonFit, kind: type[RowSolver]) -> Outcome:
     answers = spread(partial(solve_cells, fit, kind), tasks, fit, kind.cost)
     for task, answer in zip(tasks, answers, strict=True):
         predictions[task], stable[task], failed[task], _ = answer
-    refitted = refit_cells(fit, failed | fit.prepared.lone_rows, predictions)
+    refitted = refit_cells(fit, failed, predictions)
     return Outcome(predictions, stable_share=stable.mean(axis=1), refitted=refitted)
 
 
@@ -104,7 +104,8 @@ def spread(
 
 
 def refit_cells(fit: NewtonFit, failed: Bools, predictions: Floats) -> Ints:
-    """Fill in the failed cells (λ × rows), and return their rows."""
+    """Fill in the failed cells (λ × rows) and those of lone rows. Return their rows."""
+    failed = failed | fit.prepared.lone_rows
     rows = np.flatnonzero(failed.any(axis=0))
     if rows.size:
         places = [(np.flatnonzero(failed[:, row]), row) for row in rows.tolist()]

@@ -27,12 +27,11 @@ _STRIP = 48  # columns
 def prefactor(fit: NewtonFit) -> Outcome:
     rows = np.arange(fit.problem.n_rows)
     tasks = [Task(point, rows) for point in range(len(fit.lambdas))]
-    predictions, undefined, failed = map(
-        np.array, zip(*spread(partial(_at, fit), tasks, fit), strict=True)
-    )
+    answers = spread(partial(_at, fit), tasks, fit)
+    predictions, undefined, failed = map(np.array, zip(*answers, strict=True))
     refitted = refit_cells(fit, failed, predictions)
     if not undefined.any():
-        return Outcome(predictions)
+        return Outcome(predictions, refitted=refitted)
     note = (
         'Some rows reach leverage 1, where the formula divides by zero, so method="proximal" '
         "predicts them there."
