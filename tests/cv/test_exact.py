@@ -120,7 +120,7 @@ def test_debiased_results_are_least_squares_on_the_active_set():
 
 
 def test_equals_naive_on_degenerate_designs_with_every_option():
-    gaps = {seed: fuzz_exact.judge(seed).gap for seed in range(150)}
+    gaps = {seed: fuzz_exact.judge(seed).gap for seed in [*range(150), 8092]}
     assert not {seed: gap for seed, gap in gaps.items() if gap > fuzz_exact.TOLERANCE}
 
 

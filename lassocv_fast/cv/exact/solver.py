@@ -246,9 +246,11 @@ class RowSolver:
             refit_supports(self._batch(plain, rows[solved], refits), self._work, self._hints)
             cells[solved, DEBIASED] = refits[:, DEBIASED]
             left = solved[refits[:, STATUS] == FAILED]
+        solutions = self._panel.solutions
+        unpenalised = solutions.active[self._point] & (solutions.penalties[self._point] == 0)
         for i in left.tolist():
             if self._request.least_squares is None or self._request.stop[0]:
                 cells[i, STATUS] = FAILED
                 continue
-            used = np.flatnonzero(coefs[i, : plain.size])
+            used = np.flatnonzero(unpenalised | (coefs[i, : plain.size] != 0))
             cells[i, DEBIASED] = self._request.least_squares(*self._panel.name(rows[i], used))
