@@ -12,7 +12,7 @@ from .cv.guard import ApproximationWarning
 from .cv.kfold import kfold_method
 from .cv.methods import Method, choose_method
 from .cv.notes import lost_intercept
-from .cv.run import cross_validate
+from .cv.run import Run, cross_validate
 from .cv.splits import make_rounds
 from .data import Data, Labels, check_data
 from .partitioned.route import Folding, goes_by_partitions
@@ -192,10 +192,7 @@ def validate(
     by_class = labels.classes is not None and data.y.ndim == 2
     guess = _guess(call, candidates, data.X.shape[1], data.y.shape[1] if by_class else None)
     run = cross_validate(data, candidates, method, guess)
-    if run.complaint:
-        _warn(run.complaint)
-    for message in lost_intercept(run.fit, labels):
-        _warn(message, UserWarning)
+    _warn_about(run, labels)
     return make_results(data, labels, run, method.title, supplied=guess is not None)
 
 
@@ -207,9 +204,8 @@ def _by_partitions(
     X = source.as_rows_and_columns(X)
     inputs = {"X": X, "y": y, "weights": call.weights, "offset": call.offset}
     guess = _guess(call, candidates, source.no_rows(X).shape[1])
-    result, complaint = run.validate(inputs, call, candidates, guess, folding)
-    if complaint:
-        _warn(complaint)
+    result, best = run.validate(inputs, call, candidates, guess, folding)
+    _warn_about(best, result._labels)
     return result
 
 
@@ -221,6 +217,13 @@ def _guess(
     if len(candidates) > 1:
         raise ValueError("A supplied path was fitted with one l1_ratio. Give that one alone.")
     return supplied_guess(call.path, n_columns, n_classes)
+
+
+def _warn_about(run: Run, labels: Labels) -> None:
+    if run.complaint:
+        _warn(run.complaint)
+    for message in lost_intercept(run.fit, labels):
+        _warn(message, UserWarning)
 
 
 def _warn(message: str, category: type[Warning] = ApproximationWarning) -> None:

@@ -43,8 +43,8 @@ def validate(
     candidates: Sequence[Options],
     guess: Guess | None,
     folding: Folding | None,
-) -> tuple[PartitionedResults, str | None]:
-    """Return the result, and any complaint of the guard's. Without `folding`, leave one out."""
+) -> tuple[PartitionedResults, Run]:
+    """Return the result, and the run that it describes. Without `folding`, leave one out."""
     if folding is not None:
         folding.check()
     columns, labels = describe(inputs, given, candidates[0])
@@ -65,7 +65,7 @@ def validate(
     record = make_record(run, labels, sample, predictor.title, guess is not None, n_unused)
     training = LazyTraining(run.fit.solver(), source, census.n_used, predictor, given)
     result = record._as(PartitionedResults, n_refits=predictor.n_refits(scores), _training=training)
-    return result, run.complaint
+    return result, run
 
 
 def _first_pass(

@@ -160,6 +160,13 @@ def test_the_guard_warns_as_it_does_in_memory():
     assert caught[0].filename == __file__
 
 
+def test_a_column_of_ones_that_cannot_be_fitted_is_warned_of():
+    X, y = tall()
+    X[:, 6] = 1.0
+    with pytest.warns(UserWarning, match="the model has no intercept"):
+        loo_cv(chunked(X), y, fit_intercept=False)
+
+
 def test_uneven_weights_are_counted_as_few_rows():
     weights = np.exp(4 * np.random.default_rng(0).standard_normal(M))
     with pytest.warns(ApproximationWarning, match="effective rows"):
