@@ -19,6 +19,7 @@ from ..data.new import new_rows, new_table, require_offset
 from ..data.per_row import MIN_ROWS, check_offset
 from ..data.tables import as_pandas, as_table, own_index
 from ..model import RULES
+from ..partitioned.mapped import is_mapped
 from ..partitioned.route import is_dask
 from ..problem.options import LooArguments, check_choice
 from ..results import CVResults
@@ -62,7 +63,8 @@ class BaseLOO(BaseEstimator, LooArguments):
             validate_data(self, _header(X), skip_check_array=True)
             return X
         table = as_table(X)
-        if isinstance(table, pd.DataFrame):
+        # scikit-learn's check would read the whole of a memory-mapped array.
+        if isinstance(table, pd.DataFrame) or (is_mapped(X) and X.ndim == 2):
             validate_data(self, table, skip_check_array=True)
             return X
         return self._checked_array(X, ensure_min_samples=MIN_ROWS)

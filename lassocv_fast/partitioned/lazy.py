@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from uuid import uuid4
 
 import dask.array as da
@@ -15,9 +15,6 @@ from ..data.new import new_table
 from .graph import Pieces
 from .rows import Inputs, Piece
 from .source import Source, as_rows_and_columns, cut, is_frame, no_rows
-
-if TYPE_CHECKING:
-    from ..model import Model
 
 
 def by_rows(
@@ -62,8 +59,8 @@ def _labelled(values: np.ndarray, index: pd.Index, columns: pd.Index | None) -> 
     return pd.Series(values, index) if columns is None else pd.DataFrame(values, index, columns)
 
 
-def predict(model: "Model", X: Any, kind: str, offset: Any) -> Any:
-    """Return what `Model.predict` does, lazily. The model has a single λ."""
+def predict(model: Any, X: Any, kind: str, offset: Any) -> Any:
+    """Return what `Model.predict` does, lazily, for a `Model` that has a single λ."""
     X = as_rows_and_columns(X)
     example = _example(model, X, kind, offset)
     columns = pd.Index(model.classes) if example.ndim == 2 else None
@@ -71,7 +68,7 @@ def predict(model: "Model", X: Any, kind: str, offset: Any) -> Any:
     return by_rows(source, partial(_predict, model, kind), columns, example.dtype)
 
 
-def _example(model: "Model", X: Any, kind: str, offset: Any) -> np.ndarray:
+def _example(model: Any, X: Any, kind: str, offset: Any) -> np.ndarray:
     """Predict a row of zeros, which meets now any error that does not depend on the values."""
     head, coding = no_rows(X), model._coding
     if coding is None:
@@ -85,7 +82,7 @@ def _example(model: "Model", X: Any, kind: str, offset: Any) -> np.ndarray:
     return np.asarray(bare.predict(zeros, model.lambdas[0], kind, None if offset is None else 0.0))
 
 
-def _predict(model: "Model", kind: str, piece: Piece) -> Any:
+def _predict(model: Any, kind: str, piece: Piece) -> Any:
     def reader(inputs: Inputs) -> Any:
         return model.predict(inputs["X"], model.lambdas[0], kind, inputs.get("offset"))
 

@@ -5,7 +5,7 @@ import dask.array as da
 import numpy as np
 import pytest
 
-from lassocv_fast import kfold_cv, loo_cv
+from lassocv_fast import LassoLOO, kfold_cv, loo_cv
 from lassocv_fast.partitioned import route, source
 from lassocv_fast.partitioned.mapped import Window, window
 from tests.partitioned.cases import assert_same, tall
@@ -67,3 +67,11 @@ def test_values_that_their_file_does_not_hold_are_used_as_they_are(tmp_path):
     assert not isinstance(window(mapped), Window)
     stored(tmp_path, values + 1)
     assert not isinstance(window(mapped), Window)
+
+
+def test_the_estimator_sends_a_large_array_by_partitions_too(mapped):
+    X, y = mapped[:, :-1], mapped[:, -1]
+    fitted = LassoLOO(n_lambda=10).fit(X, y)
+    assert route.is_dask(fitted.results_.resid)
+    expected = LassoLOO(n_lambda=10).fit(np.array(X), np.array(y))
+    np.testing.assert_allclose(fitted.predict(X), expected.predict(X))
