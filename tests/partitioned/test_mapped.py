@@ -69,6 +69,7 @@ def test_values_that_their_file_does_not_hold_are_used_as_they_are(tmp_path):
     assert not isinstance(window(mapped), Window)
 
 
+@pytest.mark.usefixtures("counts_as_large")
 def test_the_estimator_sends_a_large_array_by_partitions_too(mapped):
     X, y = mapped[:, :-1], mapped[:, -1]
     fitted = LassoLOO(n_lambda=10).fit(X, y)
