@@ -15,7 +15,7 @@ from lassocv_fast.problem import Options
 from tests.designs import simulate
 
 RUNS = {
-    "exact_wide": lambda **k: loo_cv(*simulate(40, 600), method="exact", **k),
+    "exact_wide": lambda **k: loo_cv(*simulate(50, 600), method="exact", **k),
     "exact_tall": lambda **k: loo_cv(*simulate(1500, 10), method="exact", convention="glmnet", **k),
     "naive": lambda **k: loo_cv(*simulate(20, 30), method="naive", **k),
     "kfold": lambda **k: kfold_cv(*simulate(30, 30), **k),

@@ -21,7 +21,7 @@ from .tableau import require_room
 
 _BLOCK = 1024  # rows
 _SPAN = 12  # values of λ, on average
-_WORTH_SHARING = 10_000  # rows times coefficients; less is over before a thread has started
+_WORTH_SHARING = 40_000  # of the work that `cut` counts; less is mostly Python, which holds the GIL
 _ENOUGH_TILES = 6  # where a longer span costs no more columns
 
 
@@ -100,9 +100,10 @@ def cut(shared: Unscreened | Screen, df: Ints, n_rows: int) -> list[tuple[slice,
     width = len(shared.columns) if isinstance(shared, Unscreened) else 0
     # A block of rows carries its own copy of the tableau, so it should outweigh it.
     n_blocks = _count(n_rows, max(_BLOCK, 2 * int(df.max()), width))
-    if len(df) == 1 and n_rows * df[0] > 10 * _WORTH_SHARING:
+    work = (df @ df) if width else n_rows * df.sum()  # screening costs something in every row
+    if len(df) == 1 and work > 3 * _WORTH_SHARING:
         n_blocks = max(n_blocks, 2)
-    n_spans = _count(max(len(df), _SPAN + 1), _SPAN) if n_rows * df.sum() > _WORTH_SHARING else 1
+    n_spans = _count(max(len(df), _SPAN + 1), _SPAN) if work > _WORTH_SHARING else 1
     if width:
         n_spans = -(-min(n_spans, _ENOUGH_TILES) // n_blocks)
     spans, blocks = _split(1 + 2 * df / (df.mean() + 1), n_spans), _split(np.ones(n_rows), n_blocks)
