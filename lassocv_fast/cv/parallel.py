@@ -19,12 +19,12 @@ _spared: ContextVar[int | None] = ContextVar("spared", default=None)
 
 
 @contextmanager
-def sparing_blas(shape: tuple[int, ...]) -> Iterator[None]:
+def sparing_blas(shape: tuple[int, ...], large: float = _LARGE) -> Iterator[None]:
     """Keep BLAS's threads asleep around a small problem, and leave their cores to `run_tasks`.
 
     OpenBLAS's threads spin for longer after a product than such a problem's tasks take.
     """
-    if math.prod(shape) >= _LARGE:
+    if math.prod(shape) >= large:
         yield
         return
     token = _spared.set(_n_threads())

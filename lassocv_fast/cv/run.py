@@ -1,7 +1,7 @@
 """Follow the path and the curve together, for each candidate, and keep the best."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +20,7 @@ from .methods import ENGINES, Method
 from .parallel import sparing_blas
 
 _REFIT_STRETCH = 20  # the fewest λ worth a refit
+_LARGE_FOR_NEWTON = 3e7  # entries of X
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +81,7 @@ def _run(data: Data, options: Options, method: Method, guess: Guess | None) -> R
     stretches = ENGINES[options.family.engine].follow(data, options, guess)
     if method.refits:
         stretches = _merged(stretches, _REFIT_STRETCH if options.stop_early else np.inf)
-    with sparing_blas(data.X.shape) if method.is_exact and not method.refits else nullcontext():
+    with _threads(data, options, method):
         for fit in stretches:
             outcomes.append(method.run(fit))
             fits.append(fit.at(np.arange(len(fit.lambdas))))  # without what only the method needed
@@ -95,6 +96,16 @@ def _run(data: Data, options: Options, method: Method, guess: Guess | None) -> R
     trials = trials_of(fit, curves, has_turned=n_points is not None)
     trial = best_trial(trials)
     return Run(fit, _joined(outcomes, len(fit.lambdas), trial.gamma), trial, trials)
+
+
+def _threads(data: Data, options: Options, method: Method) -> AbstractContextManager[None]:
+    """Leave the cores to the method's tasks, unless the path's products are large enough to share.
+
+    Newton's method makes many small products, so BLAS's threads would spend their time waiting.
+    """
+    if options.family.engine != "least_squares":
+        return sparing_blas(data.X.shape, _LARGE_FOR_NEWTON)
+    return sparing_blas(data.X.shape) if method.is_exact and not method.refits else nullcontext()
 
 
 def trials_of(fit: Fit, curves: list[dict[str, Curve]], has_turned: bool) -> list[Trial]:

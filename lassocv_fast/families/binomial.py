@@ -44,7 +44,6 @@ class Binomial(LikelihoodFamily):
     title = "Logistic"
     measures = ("deviance", "class", "auc", "mse", "mae")
     ratio_name = "odds ratio"
-    deviance_title = "Binomial deviance"
     likelihood = BinomialLikelihood
     stopping_rule = StoppingRule(most_explained=0.999, least_gain=1e-5)
     routine = "lognet"

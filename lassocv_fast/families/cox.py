@@ -141,7 +141,6 @@ class Cox(LikelihoodFamily):
     has_intercept = False
     has_baseline = True
     ratio_name = "hazard ratio"
-    deviance_title = "Partial-likelihood deviance"
     likelihood = CoxLikelihood
     stopping_rule = StoppingRule(most_explained=0.99, least_gain=1e-3, steps=4, relative=True)
     routine = "coxnet"

@@ -45,7 +45,6 @@ class Poisson(LikelihoodFamily):
     title = "Poisson"
     measures = ("deviance", "mse", "mae")
     ratio_name = "rate ratio"
-    deviance_title = "Poisson deviance"
     likelihood = PoissonLikelihood
     stopping_rule = StoppingRule(most_explained=0.999, least_gain=1e-4, steps=4, relative=True)
     routine = "fishnet"

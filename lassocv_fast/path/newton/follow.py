@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,8 @@ from .solver import NewtonSolver, Solution
 
 # The values of λ in a stretch. On small data, scoring a stretch costs as much as solving one λ.
 _STRETCH, _STRETCH_IF_SMALL, _SMALL = 4, 10, 2 * 10**5
-_ROUGH = {"thr": 1e-4, "maxit": 2000}  # glmstar's solution only starts ours, so it may be loose
+# glmstar's solution only starts ours, so it gets a loose tolerance and few passes; fewest if tall.
+_ROUGH_TOLERANCE, _PASSES, _PASSES_IF_TALL = 1e-4, 200, 40
 
 
 def follow_path(
@@ -57,7 +57,9 @@ def rough_guess(data: Data, options: Options) -> Guess | None:
     weights = data.weights / data.weights.max()
     classes_shape = family.likelihood(data.y, weights / weights.sum()).classes_shape
     offset = np.zeros((len(weights), *classes_shape)) if data.offset is None else data.offset
-    arguments: dict[str, Any] = _ROUGH | family.routine_arguments(data.y, weights, offset)
+    arguments = family.routine_arguments(data.y, weights, offset)
+    arguments["thr"] = _ROUGH_TOLERANCE
+    arguments["maxit"] = _PASSES_IF_TALL if len(weights) > data.X.shape[1] else _PASSES
     path = rough_path(family.routine, data, options, options.lambdas, *classes_shape, **arguments)
     return Guess(path.lambdas, path.columns, path.coefs)
 
