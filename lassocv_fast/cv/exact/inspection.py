@@ -55,6 +55,7 @@ def _compressed(design: SparseDesign) -> Compressed:
         starts=matrix.indptr.astype(np.int64),
         root_weights=_single(design.root_weights),
         offsets=_single(design.offsets),
+        fullest=int(np.bincount(matrix.indices).max(initial=0)),
     )
 
 

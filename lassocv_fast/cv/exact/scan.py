@@ -45,6 +45,7 @@ class Compressed(NamedTuple):
     starts: Ints
     root_weights: Floats
     offsets: Floats
+    fullest: int  # the most entries in a row
 
 
 class Panels(NamedTuple):
@@ -123,9 +124,11 @@ def finish_shifts(
 
 
 @step
-def rounding(n_changes: int, size: float, n_rows: int, length: float) -> float:
-    """Bound the error of a move, from the 1-norm of the changes and the length of the shift."""
-    return _EPSILON * ((n_changes + 4) * size + 2 * (n_rows + 4) * length) + 1e-15
+def rounding(n_terms: int, size: float, n_rows: int, length: float) -> float:
+    """Bound the error of a move, given the terms in a row's shift, the changes' 1-norm, and the
+    length of the shifts.
+    """
+    return _EPSILON * ((n_terms + 4) * size + 2 * (n_rows + 4) * length) + 1e-15
 
 
 @step
@@ -184,7 +187,8 @@ def scan_sparse(
                 store(shifts, at, load(shifts, at) + values[entry] * change)
         reach, length = finish_shifts(peaks, suspects, group, panels)
         # Uncentred columns, and their offsets, are up to twice as long.
-        error, mean = 4 * rounding(n_changes, size, len(peaks), length), repeat(np.float32(0))
+        error = 4 * rounding(min(n_changes, design.fullest), size, len(peaks), length)
+        mean = repeat(np.float32(0))
         for i in range(len(peaks)):
             mean = mean + design.root_weights[i] * load(shifts, (i, 0))
         for j in range(len(design.offsets)):
