@@ -177,7 +177,8 @@ def compile_kernels() -> None:
     wide, binomial = simulated.independent(30, 200, n_true=5), simulated.binomial(40, 60)
     classes = DataSet(wide.X, np.arange(30) % 3, "multinomial")
     others = [binomial, simulated.poisson(40, 20), simulated.cox(60, 20), classes]
-    for data in [wide, simulated.words(40, 20, 200), *others]:
+    screened = simulated.independent(30, 2000, n_true=5)
+    for data in [wide, screened, simulated.words(60, 30, 5000), *others]:
         for name in (DEFAULT, EXACT_STOPPED):
             OURS[name](Task(data, 1.0, rounds=1))
     for l1_ratio in (0.0, 0.5):

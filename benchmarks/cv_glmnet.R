@@ -51,6 +51,7 @@ leave_one_out <- function() {
 }
 
 set.seed(0)
-for (warm_up in 1:2) cv.glmnet(x[, 1:5], y, family = family, nlambda = 5, nfolds = 3)
+few <- x[, order(-colSums(x != 0))[1:5]] # the first columns may be empty
+for (warm_up in 1:2) cv.glmnet(few, y, family = family, nlambda = 5)
 invisible(gc())
 cat(if (arguments[5] == "loo") leave_one_out() else cross_validate())
