@@ -1,11 +1,26 @@
 """What earlier releases stored must open whole. The files are never made again."""
 
+import json
 import pickle
 
 import numpy as np
+import pytest
 
 from lassocv_fast import load
-from tests.stored.make import FOLDER, format1_results
+from tests.stored.make import FOLDER, answers, format1_results, table
+
+FORMAT2 = FOLDER / "format2"
+
+
+def expected(part):
+    return json.loads((FORMAT2 / "expected.json").read_text(encoding="utf-8"))[part]
+
+
+def assert_answers(model, wanted):
+    found = answers(model)
+    for name, values in wanted.items():
+        np.testing.assert_allclose(found[name], values, rtol=1e-7, atol=1e-9)
+    assert model.family in str(model.summary("min"))
 
 
 def test_pickles_of_format_1_open_whole(diabetes, tmp_path):
@@ -20,3 +35,16 @@ def test_pickles_of_format_1_open_whole(diabetes, tmp_path):
         old.save(tmp_path / "model")
         for copy in (load(tmp_path / "model"), pickle.loads(pickle.dumps(old))):
             np.testing.assert_allclose(copy.predict(X), new.predict(X))
+
+
+@pytest.mark.parametrize("name", expected("saved"))
+def test_saved_models_of_format_2_open_whole(name):
+    assert_answers(load(FORMAT2 / name), expected("saved")[name])
+
+
+def test_pickles_of_format_2_open_whole():
+    stored = pickle.loads((FORMAT2 / "results.pickle").read_bytes())
+    for name, wanted in expected("pickled").items():
+        assert_answers(getattr(stored[name], "results_", stored[name]), wanted)
+        if name.endswith("LOO"):
+            assert len(stored[name].predict(table().drop(columns="progression"))) == 40
