@@ -66,7 +66,26 @@ def check_minimum(fit: Fit, curve: Curve, reference: Callable[[Any], Outcome]) -
     def exact_losses(points: Ints) -> Floats:
         return score(fit, reference(fit.at(points)).predictions).loss
 
-    return judge(choice, exact_losses)
+    return judge(choice, exact_losses) or _judge_classes(fit, choice, exact_losses)
+
+
+def _judge_classes(fit: Fit, choice: Choice, exact_losses: Callable[[Ints], Floats]) -> str | None:
+    """Near separation the multinomial formula overshoots in a few rows, however small df is.
+
+    So check its minimum wherever that is cheap. Each row's exact solution takes a pass over all.
+    """
+    best, (loss, se) = choice.curve.index_min, choice.curve
+    work = choice.n_rows * fit.data.y.size * float(choice.df[best])
+    if fit.options.family.engine != "newton by class" or not 0 < work <= _BUDGET:
+        return None
+    (exact,) = exact_losses(np.array([best]))
+    if not abs(exact - loss[best]) > se[best]:
+        return None
+    return (
+        f"{_where(choice)}, and method={choice.options.method!r} is far off: it gives an error of "
+        f"{_shown(choice, loss[best]):.4g} ± {_shown(choice, se[best]):.2g}, but the exact error "
+        f'is {_shown(choice, exact):.4g}. Another λ may be better. Use method="exact".'
+    )
 
 
 def judge(choice: Choice, exact_losses: Callable[[Ints], Floats]) -> str | None:

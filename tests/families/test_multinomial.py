@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 from scipy import sparse, special
 
-from lassocv_fast import kfold_cv, loo_cv
+from lassocv_fast import ApproximationWarning, kfold_cv, loo_cv
+from tests.datasets import load
 from tests.families.samples import option_sets, sample
 from tests.rscript import r_call, run_r
 
@@ -106,6 +107,12 @@ def test_a_row_of_leverage_one_gets_its_exact_prediction():
     assert rows.size
     assert np.isfinite(result.cv_predictions).all()
     np.testing.assert_allclose(result.cv_predictions[rows], naive.cv_predictions[rows], atol=1e-6)
+
+
+def test_the_guard_warns_where_the_formula_overshoots_near_separation():
+    with pytest.warns(ApproximationWarning, match="far off"):
+        loo_cv(**load("tissue").arguments, stop_early=True)
+    assert "far off" not in " ".join(loo_cv(**load("wine").arguments, stop_early=True).notes)
 
 
 def test_labels_name_the_classes_in_every_output():
