@@ -21,6 +21,14 @@ from lassocv_fast.partitioned import census, rows
 from tests.partitioned.cases import assert_same, chunked, table, tall
 
 
+@pytest.fixture
+def ctrl_c():
+    """Install Python's own handler: a background job ignores the signal, and polars alters it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.fixture(scope="module")
 def cluster():
     settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
@@ -101,6 +109,7 @@ def test_a_killed_worker_changes_nothing(client, tmp_path, fatal_read):
     assert_same(result, loo_cv(frame.drop(columns="y"), frame["y"]))
 
 
+@pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_cancels_the_tasks_on_a_cluster(client, cluster, tmp_path):
     X, y = tall()
     parent = os.getpid()
@@ -119,6 +128,7 @@ def test_ctrl_c_cancels_the_tasks_on_a_cluster(client, cluster, tmp_path):
     assert len(list(tmp_path.iterdir())) < 40
 
 
+@pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_stops_a_thread_within_its_partition(monkeypatch):
     X, y = tall(n_rows=2000)
     blocks, summing = [], census.Sums.of
@@ -130,7 +140,6 @@ def test_ctrl_c_stops_a_thread_within_its_partition(monkeypatch):
         blocks.append(block)
         return summing(block)
 
-    signal.siginterrupt(signal.SIGINT, True)  # Python's own setting, which importing polars undoes
     monkeypatch.setattr(rows, "_BLOCK", 1)
     monkeypatch.setattr(census.Sums, "of", interrupting)
     with (
