@@ -8,6 +8,7 @@ import numpy as np
 from .._typing import Bools, Floats, Ints
 from ..problem import Problem
 from ..problem.design import combine
+from .coefficients import stack_columns
 from .least_squares import least_squares, wide_least_squares
 
 
@@ -47,14 +48,10 @@ class Path:
         """Return consecutive stretches as one path."""
         if len(stretches) == 1:
             return stretches[0]
-        columns = np.unique(np.concatenate([part.columns for part in stretches]))
+        own = [part.columns for part in stretches]
+        columns, coefs = stack_columns(own, [part.coefs for part in stretches])
+        active = stack_columns(own, [part.active for part in stretches])[1]
         lambdas = np.concatenate([part.lambdas for part in stretches])
-        coefs = np.zeros((len(lambdas), len(columns)))
-        active, start = np.zeros(coefs.shape, np.bool_), 0
-        for part in stretches:
-            block = slice(start, start + len(part.lambdas)), np.searchsorted(columns, part.columns)
-            coefs[block], active[block] = part.coefs, part.active
-            start += len(part.lambdas)
         r2 = np.concatenate([part.r2 for part in stretches])
         violations = np.concatenate([part.violations for part in stretches])
         return Path(lambdas, columns, coefs, active, r2, violations)
