@@ -3,14 +3,16 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from . import _moved
+
 if TYPE_CHECKING:
     from . import supernova, theory
     from .api import kfold_cv, loo_cv
     from .cv.guard import ApproximationWarning
-    from .estimator import CoxLassoLOO, LassoLOO, LogisticLassoLOO, PoissonLassoLOO
+    from .estimators import CoxLassoLOO, LassoLOO, LogisticLassoLOO, PoissonLassoLOO
     from .formula import from_formula
-    from .model import Model, load
     from .results import CVResults
+    from .results.model import Model, load
 
 __version__ = "0.1.0"
 __all__ = [
@@ -33,16 +35,19 @@ __all__ = [
 _HOMES = {
     "ApproximationWarning": ".cv.guard",
     "CVResults": ".results",
-    "CoxLassoLOO": ".estimator",
-    "LassoLOO": ".estimator",
-    "LogisticLassoLOO": ".estimator",
-    "PoissonLassoLOO": ".estimator",
-    "Model": ".model",
-    "load": ".model",
+    "CoxLassoLOO": ".estimators",
+    "LassoLOO": ".estimators",
+    "LogisticLassoLOO": ".estimators",
+    "PoissonLassoLOO": ".estimators",
+    "Model": ".results",
+    "load": ".results",
     "from_formula": ".formula",
     "kfold_cv": ".api",
     "loo_cv": ".api",
 }
+
+
+_moved.install()
 
 
 def __getattr__(name: str) -> Any:

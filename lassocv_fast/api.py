@@ -7,21 +7,21 @@ from dataclasses import dataclass
 from typing import Any
 
 from ._signature import takes
-from .assemble import make_results
 from .cv.guard import ApproximationWarning
 from .cv.kfold import kfold_method
 from .cv.methods import Method, choose_method
 from .cv.notes import lost_intercept
 from .cv.run import Run, cross_validate
 from .cv.splits import make_rounds
+from .dask.route import Folding, goes_by_partitions
 from .data import Data, Labels, check_data
-from .partitioned.route import Folding, goes_by_partitions
-from .path import Guess
-from .path.supplied import supplied_guess
 from .problem import Options
 from .problem.memory import check_job_fits
 from .problem.options import LooArguments, ModelArguments, check_options
 from .results import CVResults
+from .results.assemble import make_results
+from .solvers import Guess
+from .solvers.supplied import supplied_guess
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -199,7 +199,7 @@ def validate(
 def _by_partitions(
     X: Any, y: Any, call: Call, candidates: list[Options], folding: Folding | None
 ) -> CVResults:
-    from .partitioned import run, source  # these import Dask
+    from .dask import run, source  # these import Dask
 
     X = source.as_rows_and_columns(X)
     inputs = {"X": X, "y": y, "weights": call.weights, "offset": call.offset}

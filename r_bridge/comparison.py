@@ -13,8 +13,8 @@ from lassocv_fast.api import loo_cv
 from lassocv_fast.cv.methods import ENGINES
 from lassocv_fast.measures import MEASURES
 from lassocv_fast.problem.options import check_count
-from lassocv_fast.report.runs import Run, runs_frame, timed
 from lassocv_fast.results import CVResults
+from lassocv_fast.results.report.runs import Run, runs_frame, timed
 
 from .glmnet import cv_glmnet, pooled_leave_one_out
 from .labels import R_FOLDS, R_LOOSE, R_TIGHT, REFERENCE

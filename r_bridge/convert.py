@@ -8,8 +8,8 @@ import numpy as np
 
 from lassocv_fast._files import staged
 from lassocv_fast._typing import Floats
-from lassocv_fast.model import Model
-from lassocv_fast.path.coefficients import Coefficients
+from lassocv_fast.results.model import Model
+from lassocv_fast.solvers.coefficients import Coefficients
 
 from .session import RError, call, numbers
 

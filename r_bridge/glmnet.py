@@ -12,13 +12,13 @@ from scipy import sparse
 from lassocv_fast._signature import takes
 from lassocv_fast._typing import Ints
 from lassocv_fast.api import KFoldCall, checked_data
+from lassocv_fast.cv.selection import points_until_turn, score_curve
 from lassocv_fast.cv.splits import make_rounds
 from lassocv_fast.data import Data, Labels
 from lassocv_fast.measures import MEASURES
-from lassocv_fast.path.grid import min_ratio
 from lassocv_fast.problem import Options
 from lassocv_fast.problem.options import check_count, check_options
-from lassocv_fast.selection import points_until_turn, score_curve
+from lassocv_fast.solvers.grid import min_ratio
 
 from .result import GlmnetCV
 from .session import call, numbers

@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from lassocv_fast.measures import Measure
-from lassocv_fast.report.plots import Scored, cap_height, legend_beside, new_axes
-from lassocv_fast.report.run_tables import runs_tables
-from lassocv_fast.report.tables import TextSummary
+from lassocv_fast.results.report.plots import Scored, cap_height, legend_beside, new_axes
+from lassocv_fast.results.report.run_tables import runs_tables
+from lassocv_fast.results.report.tables import TextSummary
 
 from .labels import R_FOLDS, R_LOOSE, R_TIGHT, REFERENCE
 

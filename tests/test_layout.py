@@ -31,7 +31,7 @@ def imported_by(module):
 
 def test_no_imports_form_a_circle():
     order = list(graphlib.TopologicalSorter({m: imported_by(m) for m in MODULES}).static_order())
-    assert order.index("lassocv_fast.report.summary") < order.index("lassocv_fast.results")
+    assert order.index("lassocv_fast.results.report.summary") < order.index("lassocv_fast.results")
 
 
 @pytest.mark.parametrize("leaf", ["families", "measures"])

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..cells.words import shown
 from ..coding.table import TableCoding
+from ..coding.typed.words import shown
 from ..families import FAMILIES
-from ..report.text import one_line
+from ..results.report.text import one_line
 from . import say
 from .layout import Layout, file_format, find_layout
 from .reader import Sheet, read_sheet

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..model import RULES
 from ..problem import Options
 from ..results import CVResults
+from ..results.model import RULES
 from .output import figure
 
 FILES = ["summary.txt", "curve.csv", "coefficients.csv", "residuals.csv", "curve.png", "path.png"]

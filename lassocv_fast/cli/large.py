@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from .._extras import require
-from ..partitioned.route import refuse_left_out
+from ..dask.route import refuse_left_out
 from ..problem import Options
 from ..problem.memory import require_memory
 from . import say

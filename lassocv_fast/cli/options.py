@@ -5,8 +5,8 @@ from dataclasses import fields
 from math import inf
 from typing import Any
 
-from ..cells.words import folded
 from ..coding.table import TableCoding
+from ..coding.typed.words import folded
 from ..problem.options import Options, Settings, check_options
 from .dataset import Dataset
 from .messages import flag_of, speaking_in_flags

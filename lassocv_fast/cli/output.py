@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from .._files import staged
-from ..report.text import csv_cell
+from ..results.report.text import csv_cell
 from . import say
 
 

@@ -15,11 +15,11 @@ from typing import Any
 import dask.dataframe as dd
 import pandas as pd
 
-from ..cells.words import blanked, tidy
 from ..coding.table import TableCoding
-from ..partitioned.passes import add_up
-from ..partitioned.rows import Piece
-from ..partitioned.source import cut, no_rows
+from ..coding.typed.words import blanked, tidy
+from ..dask.passes import add_up
+from ..dask.rows import Piece
+from ..dask.source import cut, no_rows
 from ..problem.options import Settings
 from .dataset import Dataset, make_coding, make_dataset, read_roles
 from .layout import Layout, file_format, find_layout

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ..coding.table import TableCoding
-from ..model import Model, load
+from ..results.model import Model, load
 from .dataset import say_notes
 from .layout import file_format, find_roles
 from .messages import speaking_in_flags

@@ -5,9 +5,9 @@ from functools import partial
 
 import r_bridge
 
-from ..report.run_tables import runs_tables
-from ..report.runs import runs_frame, timed
-from ..report.tables import TextSummary
+from ..results.report.run_tables import runs_tables
+from ..results.report.runs import runs_frame, timed
+from ..results.report.tables import TextSummary
 from ..supernova import load
 from ..supernova.analysis import run_methods
 from ..supernova.plots import draw_curves, plot_wavelengths

@@ -6,7 +6,7 @@ from functools import partial
 import pandas as pd
 
 from .. import theory
-from ..report.tables import Table, TextSummary
+from ..results.report.tables import Table, TextSummary
 from ..theory.ensemble import Ensemble
 from ..theory.optima import whole_range
 from .output import check_folder, figure, print_json, write_files

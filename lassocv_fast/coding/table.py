@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Floats
-from ..cells.dates import as_days, read_dates
-from ..cells.levels import level_codes
-from ..cells.numbers import marks_shown, read_numbers
-from ..cells.words import CellError, blanked, folded
 from ..data.new import new_table
 from ..data.tables import as_pandas, row_name
+from .typed.dates import as_days, read_dates
+from .typed.levels import level_codes
+from .typed.numbers import marks_shown, read_numbers
+from .typed.words import CellError, blanked, folded
 
 
 @dataclass(frozen=True)

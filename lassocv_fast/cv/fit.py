@@ -9,9 +9,9 @@ import numpy as np
 from .._typing import Bools, Floats, Ints
 from ..data import Data
 from ..measures import MEASURES, Measure
-from ..path.coefficients import Coefficients
 from ..problem import Options, Problem
-from ..selection import Curve, score_curve
+from ..solvers.coefficients import Coefficients
+from .selection import Curve, score_curve
 
 
 class Solver(Protocol):

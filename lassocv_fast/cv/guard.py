@@ -7,11 +7,11 @@ import numpy as np
 
 from .._typing import Floats, Ints
 from ..measures import MEASURES
-from ..path.ridge import is_plain_ridge
 from ..problem import Options
-from ..selection import Curve
-from .exact import AFFORDABLE_DF
+from ..solvers.ridge import is_plain_ridge
 from .fit import Fit, Outcome, score
+from .homotopy import AFFORDABLE_DF
+from .selection import Curve
 
 _FEWEST_ROWS = 20  # effective ones
 _LOSS = 0.1  # the excess error of a choice that the rivals are picked to reveal

@@ -8,11 +8,11 @@ import numpy as np
 
 from .._typing import Floats, Ints
 from ..measures import MEASURES, Measure
-from ..path.coefficients import blend
-from ..selection import Curve, mean_and_error_bar
+from ..solvers.coefficients import blend
 from .fit import Fit, Outcome
 from .methods import Method, kfold_title
 from .refit import Split, each_held_out
+from .selection import Curve, mean_and_error_bar
 from .splits import Round
 
 Refitter = Callable[[Fit, Sequence[Split]], Iterator[tuple[Split, Floats]]]

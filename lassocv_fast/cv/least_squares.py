@@ -7,10 +7,10 @@ import numpy as np
 
 from .._typing import Bools, Floats, Ints
 from ..data import Data
-from ..path import Guess, Path, fit_path, follow_path, glmnet, solution_at
-from ..path.coefficients import Coefficients
-from ..path.ridge import is_plain_ridge
 from ..problem import Options, Problem, standardize
+from ..solvers import Guess, Path, fit_path, follow_path, glmnet, solution_at
+from ..solvers.coefficients import Coefficients
+from ..solvers.ridge import is_plain_ridge
 
 
 @dataclass(frozen=True, eq=False)

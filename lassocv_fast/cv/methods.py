@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from ..data import Data
-from ..path import Guess
 from ..problem import Options
 from ..problem.options import check_choice
+from ..solvers import Guess
 from . import least_squares, newton
 from .asymptotic import asymptotic
 from .fit import Fit, Outcome

@@ -7,8 +7,8 @@ import numpy as np
 from .._typing import Ints
 from ..data import Labels
 from ..measures import MEASURES
-from ..path.coefficients import Coefficients
 from ..problem import Options, Problem
+from ..solvers.coefficients import Coefficients
 from .fit import Fit
 from .run import Run
 

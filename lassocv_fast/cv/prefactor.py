@@ -8,11 +8,11 @@ cannot move, so it is not active.
 import numpy as np
 
 from .._typing import Bools, Floats, Ints
-from ..path.least_squares import least_squares
-from ..path.ridge import is_plain_ridge
 from ..problem.design import row_blocks
-from .exact import AFFORDABLE_DF, exact_cells
+from ..solvers.least_squares import least_squares
+from ..solvers.ridge import is_plain_ridge
 from .fit import Outcome
+from .homotopy import AFFORDABLE_DF, exact_cells
 from .least_squares import LeastSquaresFit
 from .refit import refit_rows
 

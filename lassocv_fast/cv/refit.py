@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Floats, Ints
-from ..path.coefficients import Coefficients
 from ..problem import Options
+from ..solvers.coefficients import Coefficients
 from .fit import Fit
 from .parallel import run_tasks
 

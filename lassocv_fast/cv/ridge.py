@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..path.ridge import is_plain_ridge
-from .exact import exact
+from ..solvers.ridge import is_plain_ridge
 from .fit import Outcome
+from .homotopy import exact
 from .least_squares import LeastSquaresFit, formula_is_exact
 from .naive import naive
 from .prefactor import prefactor

@@ -9,15 +9,15 @@ import numpy as np
 from .._typing import Floats
 from ..data import Data
 from ..measures import MEASURES
-from ..path import Guess, glmnet
-from ..path.coefficients import blend
 from ..problem import Options
-from ..selection import Curve, Trial, best_trial, join_curves, points_until_turn
+from ..solvers import Guess, glmnet
+from ..solvers.coefficients import blend
 from .fit import Fit, Outcome, score
 from .guard import check_minimum, effective_rows, too_few_rows
 from .kfold import FoldOutcome
 from .methods import ENGINES, Method
 from .parallel import sparing_blas
+from .selection import Curve, Trial, best_trial, join_curves, points_until_turn
 
 _REFIT_STRETCH = 20  # the fewest λ worth a refit
 _LARGE_FOR_NEWTON = 3e7  # entries of X

@@ -14,10 +14,10 @@ from ..coding.formula import FormulaCoding
 from ..coding.formula.coding import training_rows, with_text_labels
 from ..coding.formula.expression import Expression
 from ..coding.formula.operand import Operand
+from ..dask.route import is_dask
 from ..data.labels import check_distinct
 from ..data.per_row import agreed_index, indexes_of
 from ..data.tables import as_pandas, as_table, own_index
-from ..partitioned.route import is_dask
 from ..problem.options import check_choice
 from ..results import CVResults
 from . import arguments

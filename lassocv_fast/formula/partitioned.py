@@ -19,10 +19,10 @@ from ..coding.formula.coding import training_rows, with_text_labels
 from ..coding.formula.expression import Expression
 from ..coding.formula.operand import Operand
 from ..coding.formula.trust import check_runs_no_code
-from ..partitioned.passes import add_up
-from ..partitioned.route import refuse_left_out
-from ..partitioned.rows import Inputs, Piece
-from ..partitioned.source import cut, no_rows
+from ..dask.passes import add_up
+from ..dask.route import refuse_left_out
+from ..dask.rows import Inputs, Piece
+from ..dask.source import cut, no_rows
 from ..problem.options import Settings, check_options
 from .arguments import complete_rows, given_per_row
 from .response import read_response

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..api import kfold_cv, loo_cv
 from ..cv.guard import ApproximationWarning
-from ..report.runs import Run, timed
+from ..results.report.runs import Run, timed
 
 CAVEAT = (
     "This table is a 69-row reconstruction of the paper's 78 rows. It gives df = 8 where the paper "

@@ -10,8 +10,8 @@ import pandas as pd
 
 from .._typing import Floats
 from ..measures import MEASURES
-from ..report.plots import draw_curve, new_axes
-from ..report.runs import Run
+from ..results.report.plots import draw_curve, new_axes
+from ..results.report.runs import Run
 from .features import CENTRES, TOTAL_NAMES
 
 if TYPE_CHECKING:

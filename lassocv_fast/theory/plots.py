@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ..report.plots import new_axes
+from ..results.report.plots import new_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

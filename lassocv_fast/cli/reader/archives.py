@@ -9,7 +9,7 @@ import zipfile
 from pathlib import PurePosixPath
 from typing import IO, Any
 
-from ...cells.words import shown
+from ...coding.typed.words import shown
 from ...problem.memory import require_memory
 from .damage import damage_reported
 

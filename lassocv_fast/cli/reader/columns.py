@@ -8,11 +8,11 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ...cells.dates import DateOrderError, holds_dates, read_dates
-from ...cells.levels import find_levels, level_codes
-from ...cells.numbers import are_truths, holds_numbers, read_numbers
-from ...cells.words import CellError, blanked, is_missing_level, shown, texts_of, tidy
 from ...coding.table import TableCoding
+from ...coding.typed.dates import DateOrderError, holds_dates, read_dates
+from ...coding.typed.levels import find_levels, level_codes
+from ...coding.typed.numbers import are_truths, holds_numbers, read_numbers
+from ...coding.typed.words import CellError, blanked, is_missing_level, shown, texts_of, tidy
 from .marks import decimal_mark
 from .sheet import Format, Sheet
 

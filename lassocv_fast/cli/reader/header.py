@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ...cells.numbers import looks_numeric
-from ...cells.words import folded
+from ...coding.typed.numbers import looks_numeric
+from ...coding.typed.words import folded
 from ...problem.memory import require_memory
 from .sheet import Format, Sheet
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Floats
-from ...cells.dates import read_dates
-from ...cells.numbers import numbers_or_nan
-from ...cells.words import CellError, is_missing_level, texts_of
+from ...coding.typed.dates import read_dates
+from ...coding.typed.numbers import numbers_or_nan
+from ...coding.typed.words import CellError, is_missing_level, texts_of
 from .columns import Columns
 
 # Headings, in the form that `_words` gives them. Of the first kind are few that measure anything.

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from ...cells.numbers import doubtful_cells, marks_shown
+from ...coding.typed.numbers import doubtful_cells, marks_shown
 from .sheet import Format, Sheet
 
 _MARKS = {"point": ".", "comma": ","}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ...cells.words import folded, shown, texts_of
+from ...coding.typed.words import folded, shown, texts_of
 
 
 class Format(NamedTuple):

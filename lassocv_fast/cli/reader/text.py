@@ -6,7 +6,7 @@ import re
 import statistics
 from collections.abc import Iterable, Iterator
 
-from ...cells.numbers import looks_numeric
+from ...coding.typed.numbers import looks_numeric
 from .header import Row
 from .sheet import Format
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._typing import Bools, Floats, Ints
 from ...families.likelihood import dense
-from ...path.newton import Subset
+from ...solvers.newton import Subset
 from .fit import NewtonFit
 
 # The working response is η + score / weight. These floors on the weight keep it finite, and keep

@@ -15,8 +15,8 @@ import numpy as np
 
 from ..._typing import Bools, Floats, Ints
 from ...problem.design import row_blocks
-from ..exact.tableau import require_room
 from ..fit import Outcome
+from ..homotopy.tableau import require_room
 from ..parallel import run_tasks
 from ..refit import Split, held_out
 from .anchor import Anchor

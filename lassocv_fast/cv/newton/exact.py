@@ -8,9 +8,9 @@ That alone would converge linearly, and Anderson's acceleration makes up most of
 import numpy as np
 
 from ..._typing import Bools, Floats, Ints
-from ...path.state import finite_limits
-from ..exact import Factors
+from ...solvers.state import finite_limits
 from ..fit import Outcome
+from ..homotopy import Factors
 from ..naive import naive
 from .anchor import Anchor, Columns
 from .anderson import ARRIVED, GOING, LOST, accelerate, make_history

@@ -8,9 +8,10 @@ import numpy as np
 from ..._typing import Bools, Floats, Ints
 from ...data import Data
 from ...families import FAMILIES
-from ...path import Guess
-from ...path.coefficients import Coefficients
-from ...path.newton import (
+from ...problem import Options, Problem
+from ...solvers import Guess
+from ...solvers.coefficients import Coefficients
+from ...solvers.newton import (
     NewtonPath,
     Objective,
     follow_path,
@@ -19,7 +20,6 @@ from ...path.newton import (
     solve_path,
     standardize_columns,
 )
-from ...problem import Options, Problem
 from .prepared import Prepared
 
 

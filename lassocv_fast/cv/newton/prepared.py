@@ -11,9 +11,9 @@ from ..._typing import Bools, Floats
 from ...data import Data
 from ...data.arrays import Matrix
 from ...families.likelihood import dense
-from ...path.newton import Objective
 from ...problem import Options
-from ..exact.rescale import FoldScales, fold_scales
+from ...solvers.newton import Objective
+from ..homotopy.rescale import FoldScales, fold_scales
 
 _DEPENDENT = 1e-7  # a singular value, as a share of the largest
 _FULL_LEVERAGE = 1 - 1e-9

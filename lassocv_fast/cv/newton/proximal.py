@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._typing import Floats, Ints
 from ...families.likelihood import weighted_gram
-from .. import exact as homotopy
+from .. import homotopy
 from ..fit import Outcome
 from .anchor import Anchor, Columns
 from .cells import RowFits, RowSolver, leave_rows_out

@@ -1,0 +1,75 @@
+"""The levels of a factor: which spellings are one level, and which level a new cell means."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._typing import Ints
+from .numbers import parse
+from .words import DASHES, CellError, distinct_texts, folded, is_missing_level, shown, texts_of
+
+
+class Levels(NamedTuple):
+    names: list[str]  # sorted; the others are coded against the first
+    merged: dict[str, str]  # each spelling that is no level of its own, and its level
+
+
+def find_levels(counts: Mapping[str, int], kept: Collection[str], keep_case: bool) -> Levels:
+    """Return the levels among tidy cells, of which `kept` are levels even if they look missing.
+
+    Spellings that differ in case are one level, unless nothing else tells any two levels apart,
+    as with the genotypes AA, Aa and aa. A dash is a level beside a plus.
+    """
+    kept = {*kept, *DASHES} if "+" in counts else kept
+    counts = {text: n for text, n in counts.items() if text in kept or not is_missing_level(text)}
+    groups = defaultdict(list)
+    for text in sorted(counts):
+        groups[folded(text)].append(text)
+    if keep_case or len(groups) in (1, len(counts)):
+        return Levels(sorted(counts), {})
+    styles: Counter[tuple[bool, bool]] = Counter()
+    for text, count in counts.items():
+        styles[_style(text)] += count
+    names, merged = [], dict[str, str]()
+    for _, spellings in sorted(groups.items()):
+        names.append(max(spellings, key=lambda text: (styles[_style(text)], counts[text])))
+        merged |= {text: names[-1] for text in spellings if text != names[-1]}
+    return Levels(names, merged)
+
+
+def _style(text: str) -> tuple[bool, bool]:
+    return text.islower(), text.isupper()
+
+
+def level_codes(column: pd.Series, levels: Sequence[object]) -> Ints:
+    """Return the position of each cell's level, or -1 for a gap.
+
+    A cell means the level that is spelled like it, or else the only one that equals it in
+    another case or as a number.
+    """
+    names = texts_of(pd.Series(list(levels), dtype=object))
+    exact = {name: code for code, name in enumerate(names)}
+    alike = defaultdict(list)
+    for name, code in exact.items():
+        alike[_key(name)].append(code)
+    cells, texts = distinct_texts(column)
+    codes = np.empty(len(texts), np.intp)
+    for number, text in enumerate(texts):
+        if text in exact or is_missing_level(text):
+            codes[number] = exact.get(text, -1)
+        elif len(candidates := alike[_key(text)]) == 1:
+            codes[number] = candidates[0]
+        else:
+            known = shown(names, 12)
+            problem = f"the training data did not have the level {text[:60]!r}, only {known}"
+            raise CellError(int(np.argmax(cells == number)), problem)
+    return codes[cells]
+
+
+def _key(text: str) -> str | float:
+    number = parse(text, ".")
+    is_bare = number is not None and not (number.unit or number.currency)
+    return number.value if number and is_bare else folded(text)

@@ -1,0 +1,83 @@
+"""Gather a finished run into its result."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._typing import Floats
+from ..cv.notes import doubts
+from ..cv.run import Run
+from ..cv.selection import best_trial
+from ..data import Data, Labels
+from ..families import Family
+from ..measures import likeliest_class
+from .cv_results import CVResults
+from .model import RULES
+from .record import Record, Sample
+from .training import Training
+
+
+def make_results(data: Data, labels: Labels, run: Run, title: str, supplied: bool) -> CVResults:
+    """`data` has the rows of weight 0 too. The result keeps none of the caller's arrays."""
+    fit, outcome, used = run.fit, run.outcome, data.weights > 0
+    family = fit.options.family
+    training = Training(fit.solver(), used, outcome.predictions, data.y, data.offset, data.X[~used])
+    sample = Sample(
+        n_rows=fit.problem.n_rows,
+        total_weight=float(data.weights.sum()),
+        weighted=bool(np.ptp(fit.data.weights) > 0),
+        has_offset=data.offset is not None,
+        sd=fit.problem.sd,
+        null_deviance=float(fit.null_deviance),
+        facts=family.facts(fit.data.y, fit.data.weights, labels.classes),
+    )
+    record = make_record(run, labels, sample, title, supplied, n_unused=int(np.sum(~used)))
+    confusion = None if labels.classes is None else _confusion(family, training, fit.data)
+    result = record._as(CVResults, _confusion=confusion, _training=training)
+    if family.has_baseline:
+        return replace(result, _baselines={rule: result._baseline(rule) for rule in RULES})
+    return result
+
+
+def make_record(
+    run: Run, labels: Labels, sample: Sample, title: str, supplied: bool, n_unused: int
+) -> Record:
+    """Return the part of a result that needs no rows."""
+    outcome, options, path = run.outcome, run.fit.options, run.fit.coefficients()
+    family = options.family
+    return Record(
+        family=family.name,
+        measure=options.measure,
+        method=options.method,
+        convention=options.convention,
+        backend="supplied" if supplied else options.backend,
+        debias=bool(options.debias),
+        notes=doubts(run, path, labels, n_unused),
+        stable_share=outcome.stable_share,
+        n_refits=len(outcome.refitted),
+        _method_title=title,
+        _fit_intercept=bool(options.fit_intercept and family.has_intercept),
+        _trials=tuple(run.trials),
+        _chosen=[trial is run.trial for trial in run.trials].index(True),
+        _path=path,
+        _labels=labels,
+        _sample=sample,
+    )
+
+
+def best_of(results: Sequence[CVResults]) -> CVResults:
+    """Return the result whose curve has the lowest minimum, with the others as its candidates."""
+    trials = tuple(trial for result in results for trial in result._trials)
+    best = best_trial([result._trial for result in results])
+    winner = next(result for result in results if result._trial is best)
+    return replace(winner, _trials=trials, _chosen=[t is best for t in trials].index(True))
+
+
+def _confusion(family: Family, training: Training, used: Data) -> Floats:
+    """Return the weight of each observed class that is predicted as each class, at each λ."""
+    y, eta, weights = training.tested()
+    observed = family.per_class(y).T * (weights * used.weights[training.were_tested].sum())
+    choices = np.eye(len(observed))
+    with np.errstate(invalid="ignore"):
+        return np.array([observed @ choices[likeliest_class(family, point)] for point in eta])

@@ -1,0 +1,249 @@
+"""A fitted model, apart from the data that it was fitted on."""
+
+import os
+from dataclasses import dataclass, fields, replace
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Floats
+from ..dask.route import is_dask
+from ..data import check_offset, new_rows
+from ..data.new import require_offset
+from ..measures import likeliest_class
+from ..problem.options import check_choice
+from ..solvers.coefficients import Coefficients
+from .record import Baseline, Record
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from statsmodels.iolib.summary import Summary
+
+At = str | float
+RULES = ("1se", "min")
+_NEED_ROWS = {"cv_predictions", "cv_residuals", "fittedvalues", "resid", "resample"}
+_NEED_ROWS |= {"plot_roc", "plot_calibration", "plot_survival"}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Model(Record):
+    """The curve and the coefficients along the grid, as `load` returns them.
+
+    It has the members of `CVResults` that need no rows of data. Without them it cannot solve at a
+    λ between two points of the grid, so it interpolates the coefficients linearly in λ, as glmnet
+    does.
+    """
+
+    @property
+    def params(self) -> Floats | pd.Series | pd.DataFrame:
+        """The intercept, if one was fitted, and then every coefficient, at `lambda_1se`."""
+        coef = self.coef()
+        if not self._fit_intercept:
+            return coef
+        values = np.concatenate([self._point("1se").intercepts, coef])
+        return self._by_column(values, ["Intercept", *self.names])
+
+    def coef(
+        self, at: At = "1se", *, standardized: bool = False
+    ) -> Floats | pd.Series | pd.DataFrame:
+        """Return the N coefficients in the original units, or per standard deviation of X.
+
+        A multinomial model gives a table of predictors by classes.
+        """
+        return self._by_column(self._dense(self._point(at), standardized)[0].T, self.names)
+
+    def intercept(self, at: At = "1se") -> float | pd.Series:
+        """Return the intercept, which is 0 if none was fitted; if multinomial, one a class."""
+        intercept = self._point(at).intercepts[0]
+        return pd.Series(intercept, self.classes, copy=True) if intercept.ndim else float(intercept)
+
+    def coef_path(self, *, standardized: bool = False) -> pd.DataFrame:
+        """Return the coefficients as λ × predictors, or if multinomial λ × (class, predictor)."""
+        values, names = self._dense(self._coefficients, standardized), self.names
+        if values.ndim == 3:
+            names = pd.MultiIndex.from_product([self.classes, names.to_flat_index()])
+        return pd.DataFrame(values.reshape(len(values), -1), self._lambda_index(), names)
+
+    def predict(
+        self, X: Any, at: At = "1se", kind: str = "response", offset: Any = None
+    ) -> np.ndarray | pd.Series | pd.DataFrame:
+        """Predict new rows. The columns of a table are matched by name.
+
+        For a Dask array or frame the predictions are one too, and are not yet computed.
+
+        Parameters
+        ----------
+        kind : {"response", "link", "class"}
+            The mean of y, which is a probability for a classifier and the relative risk for Cox;
+            the linear predictor; or the likeliest class. A multinomial model gives the first two
+            as rows × classes.
+        offset : array, optional
+            The new rows' offset. A model that was fitted with one needs it.
+        """
+        check_choice("kind", kind, ("response", "link", "class"))
+        if kind == "class" and self.classes is None:
+            raise ValueError(f'A {self.family} model has no classes. Use kind="response".')
+        if is_dask(X):
+            from ..dask.lazy import predict
+
+            return predict(self._alone_at(at), X, kind, offset)
+        eta, index = self._linear_predictor(X, at, offset)
+        if kind == "class":
+            assert self.classes is not None
+            return self._by_row(self.classes[likeliest_class(self._family, eta)], index)
+        return self._by_row(eta if kind == "link" else self._family.mean(eta), index)
+
+    def predict_survival(
+        self, X: Any, times: Any = None, at: At = "1se", offset: Any = None
+    ) -> pd.DataFrame:
+        """Return a Cox model's chance that each new row outlasts each time, as rows × times.
+
+        The baseline hazard is Breslow's, and the default times are those of the training events.
+        """
+        if not self._family.has_baseline:
+            raise ValueError(f'Survival curves need family="cox", not {self.family!r}.')
+        eta, index = self._linear_predictor(X, at, offset)
+        baseline = self._baseline(at)
+        times = baseline.times if times is None else np.array(times, float, ndmin=1)
+        if times.ndim != 1 or not (times >= 0).all():
+            raise ValueError("times must be a flat list of times, none negative or missing.")
+        hazard = np.r_[0.0, baseline.hazard][np.searchsorted(baseline.times, times, "right")]
+        risk = np.exp(np.minimum(eta - baseline.centre, 500))
+        return pd.DataFrame(np.exp(-np.outer(risk, hazard)), index, pd.Index(times, name="time"))
+
+    def summary(self, at: str = "1se") -> "Summary":
+        """Return a statsmodels summary, with the model at "1se" or at "min".
+
+        It has no p-values, which do not hold after selection.
+        """
+        from .report.summary import summarize
+
+        check_choice("at", at, RULES)
+        return summarize(self, at)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the measure against log λ, with any other candidates' curves. Return the axes."""
+        from .report.plots import plot_curve
+
+        return plot_curve(self, ax)
+
+    def plot_path(self, ax: "Axes | None" = None, *, standardized: bool = True) -> "Axes":
+        """Draw the coefficients against log λ, naming the largest, and return the axes."""
+        from .report.plots import plot_path
+
+        return plot_path(self, ax, standardized)
+
+    def save(self, file: str | os.PathLike[str]) -> None:
+        """Write the model, without any row of its data, for `lassocv_fast.load` to read.
+
+        The file is replaced whole or not at all.
+        """
+        from .storage import archive
+
+        archive.write(self, file)
+
+    if not TYPE_CHECKING:  # type checkers would take it to allow any attribute
+
+        def __getattr__(self, name: str) -> Any:
+            if name in _NEED_ROWS and type(self) is Model:
+                raise AttributeError(f"A saved model holds no rows of data, so it has no {name}.")
+            return object.__getattribute__(self, name)
+
+    def __getstate__(self) -> dict[str, Any]:
+        from .storage import pickles
+
+        return pickles.dump({field.name: getattr(self, field.name) for field in fields(self)})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        from .storage import pickles
+
+        vars(self).update(pickles.load(state))
+
+    def _lambda_index(self) -> pd.Index:
+        return pd.Index(self.lambdas, name="lambda")
+
+    def _lambda_at(self, at: At) -> float:
+        if isinstance(at, str) and at in RULES:
+            return float(self._path.lambdas[self._rule_index(at)])
+        if isinstance(at, bool) or not (isinstance(at, Real) and 0 <= float(at) < np.inf):
+            raise ValueError(f'at must be "1se", "min" or a λ that is not negative, not {at!r}.')
+        return float(at)
+
+    def _point(self, at: At) -> Coefficients:
+        """Return the model at one λ."""
+        lam = self._lambda_at(at)
+        on_grid = np.flatnonzero(self._path.lambdas == lam)
+        return self._coefficients.at(on_grid) if on_grid.size else self._off_grid(lam)
+
+    def _alone_at(self, at: At) -> "Model":
+        """Return a model that can predict at this λ only, and is light enough to send anywhere."""
+        point, labels = self._point(at), replace(self._labels, index=None)
+        return self._as(Model, _path=replace(point, debiased=point), _labels=labels)
+
+    def _off_grid(self, lam: float) -> Coefficients:
+        first, last = self._path.lambdas[[0, -1]]
+        if lam < last or (lam > first and self._trial.df[0]):
+            raise ValueError(
+                f"λ = {lam:g} is outside the grid, which runs from {first:g} to {last:g}. A saved "
+                "model holds no data to solve with, so fit again with this value in lambdas."
+            )
+        return self._coefficients.interpolate(lam)
+
+    def _baseline(self, at: At) -> Baseline:
+        assert self._baselines is not None
+        for rule, baseline in self._baselines.items():
+            if self._lambda_at(rule) == self._lambda_at(at):
+                return baseline
+        raise ValueError('A saved model has survival curves only at "1se" and "min".')
+
+    def _linear_predictor(self, X: Any, at: At, offset: Any) -> tuple[Floats, pd.Index | None]:
+        point = self._point(at)
+        if self._coding is not None:
+            X, offset = self._coding(X), self._coding.offsets(X) if offset is None else offset
+        matrix, index = new_rows(X, self._labels.columns, self.n_columns)
+        require_offset(offset, self._sample.has_offset)
+        classes = self.classes if point.intercepts.ndim == 2 else None
+        return point.predict(matrix, check_offset(offset, matrix.shape[0], index, classes))[
+            0
+        ], index
+
+    def _dense(self, path: Coefficients, standardized: bool) -> Floats:
+        values = path.dense(self.n_columns)
+        return values * self._sample.sd if standardized else values
+
+    def _by_column(self, values: Floats, names: Any) -> Floats | pd.Series | pd.DataFrame:
+        if values.ndim == 2:
+            return pd.DataFrame(values, names, self.classes)
+        return values if self._labels.columns is None else pd.Series(values, names)
+
+    def _by_row(
+        self, values: np.ndarray, index: pd.Index | None
+    ) -> np.ndarray | pd.Series | pd.DataFrame:
+        if index is None:
+            return values
+        return (
+            pd.Series(values, index)
+            if values.ndim == 1
+            else pd.DataFrame(values, index, self.classes)
+        )
+
+
+def load(file: str | os.PathLike[str], *, trust: bool = False) -> Model:
+    """Read a model that `save` wrote.
+
+    Parameters
+    ----------
+    file : str or path
+    trust : bool
+        Loading runs no code from the file. So a formula that calls anything but the usual
+        transforms is refused, unless you pass True.
+
+    Returns
+    -------
+    Model
+    """
+    from .storage import archive
+
+    return archive.read(file, Model, trust)

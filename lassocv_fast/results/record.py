@@ -1,0 +1,241 @@
+"""What a cross-validation found, as plain data. It holds no row of the training data."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Floats, Ints
+from ..coding import Coding
+from ..cv.selection import Curve, Trial
+from ..data import Labels
+from ..families import FAMILIES, Family
+from ..measures import MEASURES
+from ..solvers.coefficients import Coefficients
+
+Kind = TypeVar("Kind", bound="Record")
+
+
+class Sample(NamedTuple):
+    """Totals over the rows of positive weight."""
+
+    n_rows: int
+    total_weight: float
+    weighted: bool
+    has_offset: bool
+    sd: Floats  # of each column
+    null_deviance: float  # the weighted mean
+    facts: dict[str, str]  # about y, for the summary
+
+
+class Baseline(NamedTuple):
+    """The cumulative hazard, as a step function of time, of a row whose η is `centre`."""
+
+    times: Floats
+    hazard: Floats
+    centre: float
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Record:
+    """The curve and the path. `CVResults` documents the attributes."""
+
+    family: str
+    measure: str
+    method: str
+    convention: str
+    backend: str
+    debias: bool
+    notes: tuple[str, ...]
+    stable_share: Floats | None
+    n_refits: int
+    _method_title: str
+    _fit_intercept: bool
+    _trials: tuple[Trial, ...]
+    _chosen: int  # which of them this is
+    _path: Coefficients  # of the lasso, with its refits if the model blends them in
+    _labels: Labels
+    _sample: Sample
+    _confusion: Floats | None = None  # of a classifier: λ × observed × left-out predicted class
+    _baselines: dict[str, Baseline] | None = None  # of a survival model, at "min" and "1se"
+    _coding: Coding | None = None
+
+    @property
+    def n_rows(self) -> int:
+        """M, the number of rows of positive weight."""
+        return self._sample.n_rows
+
+    @property
+    def n_columns(self) -> int:
+        """N, the number of predictors."""
+        return len(self._sample.sd)
+
+    @property
+    def names(self) -> pd.Index:
+        """The names of the predictors: x0, x1, … if X had none."""
+        return self._labels.names(self.n_columns)
+
+    @property
+    def classes(self) -> np.ndarray | None:
+        """The classes of y, or None. Of two, the second is the event whose odds are modelled."""
+        classes = self._labels.classes
+        return (
+            None if classes is None else pd.Index(classes, tupleize_cols=False).to_numpy(copy=True)
+        )
+
+    @property
+    def l1_ratio(self) -> float:
+        """The `l1_ratio` that was given, or the best of several."""
+        return self._trial.l1_ratio
+
+    @property
+    def gamma(self) -> float:
+        """The lasso's share in its blend with the least-squares refit: 1, unless it is relaxed."""
+        return self._trial.gamma
+
+    @property
+    def stopped_early(self) -> bool:
+        """Whether `stop_early` ended the grid."""
+        return self._trial.stopped_early
+
+    @property
+    def lambdas(self) -> Floats:
+        """The grid, decreasing, on glmnet's scale."""
+        return self._path.lambdas.copy()
+
+    @property
+    def df(self) -> Ints:
+        """The number of predictors in the model at each λ."""
+        return self._trial.df.copy()
+
+    @property
+    def cvm(self) -> Floats:
+        """The cross-validated `measure` at each λ. The choices of λ are made on it."""
+        return MEASURES[self.measure].sign * self._curve.loss + 0.0  # never −0
+
+    @property
+    def cvsd(self) -> Floats:
+        """The error bar of `cvm`."""
+        return self._curve.se.copy()
+
+    @property
+    def mse(self) -> Floats:
+        """The cross-validated mean squared error. A Gaussian model has it under any measure."""
+        return self._squared.loss.copy()
+
+    @property
+    def mse_se(self) -> Floats:
+        """The error bar of `mse`."""
+        return self._squared.se.copy()
+
+    @property
+    def error(self) -> Floats:
+        """Half of `mse`: the ε of Obuchi and Kabashima's paper."""
+        return self._squared.loss / 2
+
+    @property
+    def error_se(self) -> Floats:
+        """The error bar of `error`."""
+        return self._squared.se / 2
+
+    @property
+    def lambda_min(self) -> float:
+        """The largest λ at the best point of the curve."""
+        return float(self._path.lambdas[self._curve.index_min])
+
+    @property
+    def lambda_1se(self) -> float:
+        """The largest λ whose measure is within one error bar of the best."""
+        return float(self._path.lambdas[self._curve.index_1se])
+
+    @property
+    def df_min(self) -> int:
+        """The number of predictors in the model at `lambda_min`."""
+        return int(self._trial.df[self._curve.index_min])
+
+    @property
+    def df_1se(self) -> int:
+        """The number of predictors in the model at `lambda_1se`."""
+        return int(self._trial.df[self._curve.index_1se])
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """Every curve that was tried, with one row for each `l1_ratio`, γ and λ."""
+        sign = MEASURES[self.measure].sign
+        frames = [
+            pd.DataFrame(
+                {"l1_ratio": trial.l1_ratio, "gamma": trial.gamma, "lambda": trial.lambdas}
+                | {"df": trial.df, "cvm": sign * trial.curve.loss, "cvsd": trial.curve.se}
+            )
+            for trial in self._trials
+        ]
+        return pd.concat(frames, ignore_index=True)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the curve, one row for each λ, with the fit's intercept and in-sample R².
+
+        For the other families `r2` is the share of the deviance explained, and `cvm` and `cvsd`
+        stand in for the squared errors.
+        """
+        shown = ["cvm", "cvsd"] * (self.measure != "mse" or not self._is_least_squares)
+        shown += ["error", "error_se", "mse", "mse_se"] * self._is_least_squares
+        columns: dict[str, Any] = {"lambda": self.lambdas, "df": self.df}
+        columns |= {name: getattr(self, name) for name in shown}
+        if self._coefficients.intercepts.ndim == 1 and self._family.has_intercept:
+            columns["intercept"] = self._coefficients.intercepts
+        columns["r2"] = self._coefficients.explained
+        if self.stable_share is not None:
+            columns["stable_share"] = self.stable_share
+        return pd.DataFrame(columns)
+
+    def __repr__(self) -> str:
+        family = "" if self._is_least_squares else f"{self.family}, "
+        return (
+            f"<{type(self).__name__} {family}{self.method}, {self.n_rows} × {self.n_columns}: "
+            f"lambda_min={self.lambda_min:.4g} (df {self.df_min}), "
+            f"lambda_1se={self.lambda_1se:.4g} (df {self.df_1se})>"
+        )
+
+    @property
+    def _family(self) -> Family:
+        return FAMILIES[self.family]
+
+    @property
+    def _is_least_squares(self) -> bool:
+        return self._family.engine == "least_squares"
+
+    @property
+    def _trial(self) -> Trial:
+        return self._trials[self._chosen]
+
+    @property
+    def _curve(self) -> Curve:
+        return self._trial.curve
+
+    @property
+    def _squared(self) -> Curve:
+        if "mse" not in self._trial.curves:
+            raise AttributeError(
+                f"This {self.family} model was scored by {self.measure}, and has no squared "
+                "error. Its curve is cvm and cvsd."
+            )
+        return self._trial.curves["mse"]
+
+    @cached_property
+    def _coefficients(self) -> Coefficients:
+        """The model that is reported: the path, blended with its refits."""
+        return self._path.blend(self.gamma)
+
+    @property
+    def _null_deviance(self) -> float:
+        """glmnet's `nulldev`, which is summed with the weights as they were given."""
+        return self._sample.null_deviance * self._sample.total_weight
+
+    def _as(self, kind: type[Kind], **changes: Any) -> Kind:
+        """Return this record as another kind, which may need more fields or have fewer."""
+        return kind(**{field.name: getattr(self, field.name) for field in fields(Record)} | changes)
+
+    def _rule_index(self, rule: str) -> int:
+        return self._curve.index_min if rule == "min" else self._curve.index_1se

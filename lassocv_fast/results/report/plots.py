@@ -1,0 +1,181 @@
+"""Plots of the curve and of the path."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+from ..._typing import Floats, Ints
+from ...cv.selection import Trial
+from ...measures import MEASURES, Measure
+from ..record import Record
+from .text import plot_label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_LABELS = 10
+_HEADROOM = 0.34  # inches
+_OTHER_COLORS = ("C0", "C1", "C2", "C4", "C5", "C6", "C8", "C9")  # red is for the chosen curve
+
+
+class Scored(Protocol):
+    """A curve with its two choices: one of our results, or one of R's."""
+
+    @property
+    def lambdas(self) -> Floats: ...
+    @property
+    def df(self) -> Ints: ...
+    @property
+    def cvm(self) -> Floats: ...
+    @property
+    def cvsd(self) -> Floats: ...
+    @property
+    def lambda_min(self) -> float: ...
+    @property
+    def lambda_1se(self) -> float: ...
+    @property
+    def df_min(self) -> int: ...
+    @property
+    def df_1se(self) -> int: ...
+
+
+def new_axes(ax: Axes | None, size: tuple[float, float] = (7, 4.5)) -> Axes:
+    """Return `ax`, or else the axes of a new pyplot figure."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=size, layout="constrained")[1]
+
+
+def cap_height(ax: Axes, ceiling: float) -> None:
+    """Near saturation an approximation can shoot up, and would flatten the rest of the plot."""
+    if ax.get_ylim()[1] > ceiling > 0:
+        ax.set_ylim(0, ceiling)
+
+
+def legend_beside(
+    ax: Axes, handles: list[Any], labels: list[str], title: str | None = None
+) -> None:
+    """Put the legend to the right of the axes, where it covers nothing."""
+    place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False}
+    legend = ax.legend(
+        handles, ["."] * len(labels), fontsize="small", title=title, title_fontsize="small", **place
+    )
+    for entry, label in zip(legend.get_texts(), labels, strict=True):
+        entry.set_text(label)  # set afterwards, as a legend may skip names that begin with "_"
+
+
+def plot_curve(record: Record, ax: Axes | None) -> Axes:
+    ax, measure = new_axes(ax), MEASURES[record.measure]
+    if len(record._trials) == 1:
+        return draw_curve(record, measure, ax)
+    ceiling = _ceiling(record, measure)
+    for number, trial in enumerate(t for t in record._trials if t is not record._trial):
+        heights = np.where(trial.curve.loss <= ceiling, measure.sign * trial.curve.loss, np.nan)
+        color, style = _OTHER_COLORS[number % 8], ("-", "--", ":")[number // 8 % 3]
+        label = _trial_label(record, trial)
+        ax.plot(np.log(trial.lambdas), heights, style, color=color, linewidth=1, label=label)
+    _draw_points(record, measure, ax, f"{_trial_label(record, record._trial)} (chosen)")
+    _mark_lambdas(record, ax)
+    legend_beside(ax, *ax.get_legend_handles_labels())
+    return ax
+
+
+def draw_curve(curve: Scored, measure: Measure, ax: Axes) -> Axes:
+    """Draw one curve as `cv.glmnet` does."""
+    _draw_points(curve, measure, ax, None)
+    _mark_lambdas(curve, ax, height=_make_headroom(ax))
+    ax.legend(loc="upper center", ncols=2, fontsize="small", frameon=False, columnspacing=1)
+    return ax
+
+
+def _ceiling(curve: Scored, measure: Measure) -> float:
+    tops = (curve.cvm + curve.cvsd)[np.isfinite(curve.cvm)]
+    return np.inf if measure.of_pairs else 3 * tops[:1].sum()
+
+
+def _draw_points(curve: Scored, measure: Measure, ax: Axes, label: str | None) -> None:
+    ceiling = _ceiling(curve, measure)
+    shown = np.isfinite(curve.cvm) & (curve.cvm <= ceiling)
+    ax.errorbar(
+        np.log(curve.lambdas[shown]),
+        curve.cvm[shown],
+        curve.cvsd[shown],
+        fmt="o",
+        markersize=3,
+        color="tab:red",
+        ecolor="0.7",
+        elinewidth=0.8,
+        capsize=1.5,
+        label=label,
+    )
+    cap_height(ax, 1.3 * ceiling)
+    ax.set_ylabel(f"Cross-validated {measure.title}")
+
+
+def plot_path(record: Record, ax: Axes | None, standardized: bool) -> Axes:
+    ax, path, x = new_axes(ax), record._coefficients, np.log(record.lambdas)
+    scaled = (path.values * record._sample.sd[path.columns]).reshape(len(x), -1)
+    heights = scaled if standardized else path.values.reshape(scaled.shape)
+    named = _largest(scaled, record)
+    others = np.setdiff1d(np.flatnonzero(heights.any(axis=0)), named)
+    ax.plot(x, heights[:, others], color="0.8", linewidth=0.8)
+    lines = [ax.plot(x, heights[:, j])[0] for j in named]
+    ax.axhline(0, color="black", linewidth=0.5)
+    ax.set_ylabel("Standardised coefficient" if standardized else "Coefficient")
+    _mark_lambdas(record, ax)
+    marks, mark_labels = ax.get_legend_handles_labels()
+    legend_beside(ax, lines + marks, [_line_label(record, j) for j in named] + mark_labels)
+    return ax
+
+
+def _largest(scaled: Floats, record: Record) -> list[int]:
+    """Return the lines that matter: the largest at `lambda_1se`, and then at `lambda_min`."""
+    at_1se, at_min = np.abs(scaled[[record._curve.index_1se, record._curve.index_min]])
+    order = np.lexsort([-at_min, -at_1se])[:_MOST_LABELS]
+    return [int(j) for j in order if at_1se[j] or at_min[j]]
+
+
+def _line_label(record: Record, line: int) -> str:
+    path = record._coefficients
+    position, column = divmod(line, len(path.columns))
+    name = record.names[path.columns[column]]
+    classes = record._labels.classes if path.values.ndim == 3 else None
+    return plot_label(name if classes is None else f"{name}: {classes[position]}")
+
+
+def _trial_label(record: Record, trial: Trial) -> str:
+    symbols = {"l1_ratio": "l1_ratio", "gamma": r"$\gamma$"}
+    return ", ".join(
+        f"{symbol} = {getattr(trial, name):g}"
+        for name, symbol in symbols.items()
+        if len({getattr(other, name) for other in record._trials}) > 1
+    )
+
+
+def _make_headroom(ax: Axes) -> float:
+    """Clear a band along the top for the legend. Return the share of the height below it."""
+    bottom, top = ax.get_ylim()
+    share = max(1 - _HEADROOM * ax.figure.dpi / ax.get_window_extent().height, 0.5)
+    ax.set_ylim(bottom, bottom + (top - bottom) / share)
+    return share
+
+
+def _mark_lambdas(record: Scored, ax: Axes, height: float = 1.0) -> None:
+    """Mark both choices, and put df along the top."""
+    for name, lam, df, style in (
+        ("min", record.lambda_min, record.df_min, ":"),
+        ("1se", record.lambda_1se, record.df_1se, "--"),
+    ):
+        label = rf"$\lambda_\mathrm{{{name}}}$ = {lam:.3g} (df {df})"
+        ax.axvline(np.log(lam), 0, height, color="0.2", linestyle=style, linewidth=1, label=label)
+    ax.set_xlabel(r"log $\lambda$")
+    x = np.log(record.lambdas)
+    n_ticks = max(1, round(12 * np.ptp(x) / np.ptp(ax.get_xlim())))
+    ticks = np.unique([np.abs(x - goal).argmin() for goal in np.linspace(x[0], x[-1], n_ticks)])
+    top = ax.secondary_xaxis("top")
+    top.set_xticks(x[ticks], [str(df) for df in record.df[ticks]])
+    top.set_xlabel("Predictors in the model (df)")

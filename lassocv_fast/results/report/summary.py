@@ -1,0 +1,167 @@
+"""The statsmodels summary of a model."""
+
+from collections.abc import Iterator
+from itertools import zip_longest
+
+import numpy as np
+
+from ..._typing import Floats
+from ...measures import MEASURES
+from ..record import Record
+from .tables import Table, TextSummary
+
+_MOST_VARIABLES = 100
+_RULES = {"min": "best", "1se": "one-standard-error"}
+_SHORT = {"mse": "MSE", "mae": "MAE", "class": "misclass.", "auc": "AUC"}
+
+
+def summarize(record: Record, rule: str) -> TextSummary:
+    point = record._rule_index(rule)
+    tables = [_problem(record), _choices(record)]
+    if len(record._trials) > 1:
+        tables.append(_candidates(record))
+    tables.append(_variables(record, rule))
+    if record._confusion is not None:
+        tables.append(_confusion(record, record._confusion[point]))
+    notes = [*record.notes, *_about_run(record, point), _about_curve(record), _about_model(record)]
+    return TextSummary(tables, notes)
+
+
+def _problem(record: Record) -> Table:
+    sample = record._sample
+    left = {
+        "Dep. Variable": record._labels.target or "y",
+        "Family": record.family + ", with offset" * sample.has_offset,
+        "No. Observations": f"{record.n_rows}" + ", weighted" * sample.weighted,
+        "No. Predictors": f"{record.n_columns}",
+        "No. Lambdas": f"{len(record.lambdas)}" + ", stopped early" * record.stopped_early,
+    }
+    right = {
+        "Method": record._method_title,
+        "Measure": record.measure,
+        "Convention": record.convention,
+        "Backend": record.backend,
+    }
+    if record._is_least_squares:
+        relaxed = f"relaxed, gamma {record.gamma:g}"
+        right["Debiased"] = {0.0: "yes", 1.0: "no"}.get(record.gamma, relaxed)
+    for name, fact in sample.facts.items():
+        (right if len(right) < len(left) else left)[name] = fact
+    sides = ([[f"{name}:", value] for name, value in side.items()] for side in (left, right))
+    rows = [first + second for first, second in zip_longest(*sides, fillvalue=["", ""])]
+    penalty = "Lasso" if record.l1_ratio == 1 else f"Elastic net (l1_ratio {record.l1_ratio:g})"
+    scheme = "K-Fold" if record.method == "kfold" else "Leave-One-Out"
+    title = f"{record._family.title} {penalty} {scheme} Cross-Validation".strip()
+    return Table(title, None, rows, "lrlr")
+
+
+def _choices(record: Record) -> Table:
+    own = record._trial.curves[record._family.measures[0]].loss
+    columns = {"lambda": record.lambdas, "df": record.df}
+    columns |= {_measure_heading(record): record.cvm, "std err": record.cvsd}
+    if record._is_least_squares and record.measure == "mse":
+        columns["epsilon"] = record.error
+    shares = {
+        "R2 in-sample": record._coefficients.explained,
+        "R2 left-out": 1 - own / (record._sample.null_deviance or np.nan),
+    }
+    rows = [
+        [rule]
+        + [f"{values[record._rule_index(rule)]:.5g}" for values in columns.values()]
+        + [f"{values[record._rule_index(rule)]:.3f}" for values in shares.values()]
+        for rule in _RULES
+    ]
+    return Table(None, ["", *columns, *shares], rows)
+
+
+def _measure_heading(record: Record) -> str:
+    return f"CV {_SHORT.get(record.measure, record.measure)}"
+
+
+def _candidates(record: Record) -> Table:
+    sign, rows = MEASURES[record.measure].sign, []
+    for trial in record._trials:
+        best, (loss, se) = trial.curve.index_min, trial.curve
+        numbers = [trial.l1_ratio, trial.gamma, trial.lambdas[best], trial.df[best]]
+        numbers += [sign * loss[best], se[best]]
+        rows.append(["chosen" * (trial is record._trial), *(f"{value:.5g}" for value in numbers)])
+    headers = ["", "l1_ratio", "gamma", "lambda", "df", _measure_heading(record), "std err"]
+    return Table("Candidates, each at its best lambda", headers, rows)
+
+
+def _variables(record: Record, rule: str) -> Table:
+    point = record._rule_index(rule)
+    path, df = record._coefficients, record._trial.df[point]
+    raw, intercept = path.values[point], path.intercepts[point]
+    scaled = raw * record._sample.sd[path.columns]
+    sizes = np.abs(np.atleast_2d(scaled)).max(axis=0, initial=0) + path.nonzero[point]
+    order = np.argsort(-sizes, kind="stable")[: min(df, _MOST_VARIABLES)]
+    if raw.ndim == 2:
+        headers, cells, first = [*map(str, record._labels.classes or ())], raw.T, intercept
+    else:
+        headers, cells, first = ["coef", "std. coef"], np.c_[raw, scaled], [intercept]
+        if ratio := record._family.ratio_name:
+            with np.errstate(over="ignore"):
+                headers, cells = [*headers, ratio], np.c_[cells, np.exp(raw)]
+    names = record.names[path.columns]
+    rows = [[str(names[j]), *(f"{value + 0:.5g}" for value in cells[j])] for j in order]
+    if record._fit_intercept:
+        padding = [""] * (len(headers) - len(first))
+        rows.insert(0, ["Intercept", *(f"{value:.5g}" for value in first), *padding])
+    title = f"Chosen at the {_RULES[rule]} lambda: df = {df}"
+    return Table(title, ["", *headers], rows or [["(none)", *[""] * len(headers)]])
+
+
+def _confusion(record: Record, weights: Floats) -> Table:
+    classes = [str(label) for label in record._labels.classes or ()]
+    rows = [
+        [label, *(f"{round(weight, 2):.10g}" for weight in row)]
+        for label, row in zip(classes, weights, strict=True)
+    ]
+    title = "Left-out confusion matrix: observed down, predicted across"
+    return Table(title, ["", *classes], rows)
+
+
+def _about_run(record: Record, point: int) -> Iterator[str]:
+    if record.gamma == 0:
+        yield "Coefficients and errors are those of the least-squares refit on the active set."
+    elif record.gamma < 1:
+        yield (
+            f"Coefficients and errors are those of {record.gamma:g} times the lasso plus "
+            f"{1 - record.gamma:g} times its least-squares refit."
+        )
+    if record.method not in ("naive", "kfold") and record.n_refits:
+        yield (
+            f"Rows refitted, because the shortcut could not settle them: {record.n_refits}. That "
+            "costs time, and no accuracy."
+        )
+    if record._trial.df[point] > _MOST_VARIABLES:
+        yield f"Only the {_MOST_VARIABLES} largest coefficients are shown. coef() has them all."
+
+
+def _about_curve(record: Record) -> str:
+    title = MEASURES[record.measure].title
+    text = f"{_measure_heading(record)} is the left-out predictions' {title}"
+    if record._is_least_squares and record.measure == "mse":
+        text += ", and epsilon, the paper's ε, is half of it"
+    total = "variance" if record._is_least_squares else "deviance"
+    return (
+        f"{text}. R2 (R-squared) is the share of {total} explained: in-sample by the fit to all "
+        "rows, which flatters it, and left-out by those predictions."
+    )
+
+
+def _about_model(record: Record) -> str:
+    sentences = []
+    if record._coefficients.values.ndim == 2:
+        changed = "response" if record._is_least_squares else "linear predictor"
+        sentences.append(
+            f"Std. coef is the change in the {changed} for one standard deviation of the variable."
+        )
+        if ratio := record._family.ratio_name:
+            sentences.append(f"The {ratio} is exp(coef), for one unit of it.")
+        if classes := record._labels.classes:
+            sentences.append(f"The event is the class {classes[1]!r}, against {classes[0]!r}.")
+    return " ".join(
+        [*sentences, "There are no p-values, because they do not hold after selection."]
+    )

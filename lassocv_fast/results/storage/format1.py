@@ -1,0 +1,63 @@
+"""Convert a pickled result of format 1, which was always Gaussian and scored by the MSE."""
+
+from typing import Any
+
+import numpy as np
+
+from ...cv.least_squares import LeastSquaresSolver
+from ...cv.methods import ENGINES, kfold_title
+from ...cv.selection import Curve, Trial
+from ...data import Labels
+from ...problem import Problem
+from ...problem.design import DenseDesign, SparseDesign
+from ...solvers import Path
+from ...solvers.coefficients import Coefficients
+from ..record import Sample
+from ..training import Training
+
+_KEPT = ("method", "convention", "backend", "debias", "notes", "stable_share", "n_refits")
+
+
+def upgrade(old: dict[str, Any]) -> dict[str, Any]:
+    """Return the fields of today's `CVResults`."""
+    problem, path = _problem(_parts(old["_problem"])), Path(**_parts(old["_path"]))
+    debiased = _coefficients(problem, Path(**_parts(old["_model"]))) if old["debias"] else None
+    curve = Curve(2 * old["_curve"]["error"], 2 * old["_curve"]["se"])
+    gamma, y, used = 1.0 - old["debias"], old["_y"], old["_used"]
+    solver = LeastSquaresSolver(problem, path, old["debias"])
+    # The weights were kept only as shares, so their mean is taken to be 1.
+    n_rows, weighted = problem.n_rows, bool(np.ptp(problem.weights) > 0)
+    return {name: old[name] for name in _KEPT} | {
+        "family": "gaussian",
+        "measure": "mse",
+        "_method_title": _title(old["method"], old["_folds"]),
+        "_fit_intercept": problem.fit_intercept,
+        "_trials": (Trial(old["l1_ratio"], gamma, path.lambdas, path.df, {"mse": curve}, False),),
+        "_chosen": 0,
+        "_path": _coefficients(problem, path, debiased),
+        "_labels": Labels(**_parts(old["_labels"])),
+        "_sample": Sample(n_rows, n_rows, weighted, False, problem.sd, problem.y_scale**2, {}),
+        "_coding": old["_encode"],
+        "_training": Training(solver, used, y[used] - old["_residuals"], y, None, old["_unused_X"]),
+    }
+
+
+def _parts(stored: dict[str, Any]) -> dict[str, Any]:
+    return {name: part for name, part in stored.items() if name != "tag"}
+
+
+def _problem(parts: dict[str, Any]) -> Problem:
+    kind = DenseDesign if parts["design"]["tag"] == "dense" else SparseDesign
+    parts["design"] = kind(**_parts(parts["design"]))
+    return Problem(**parts)
+
+
+def _coefficients(
+    problem: Problem, path: Path, debiased: Coefficients | None = None
+) -> Coefficients:
+    values, intercepts = problem.in_user_units(path.columns, path.coefs)
+    return Coefficients(path.lambdas, path.columns, values, intercepts, path.r2, debiased)
+
+
+def _title(method: str, folds: tuple[int, int] | None) -> str:
+    return ENGINES["least_squares"].methods[method].title if folds is None else kfold_title(*folds)

@@ -1,0 +1,73 @@
+"""Turn the parts of a result into dictionaries, lists and arrays, and back.
+
+A stored class is named by a tag and not by its module, so that it can move. A dictionary with a
+"tag" stands for one object. When a stored class changes, raise `FORMAT` and convert the older form.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...cv.selection import Curve, Trial
+from ...data import Labels
+from ...families import FAMILIES, Family
+from ...solvers.coefficients import Coefficients
+from ..record import Baseline, Sample
+from .labels import pack_index, pack_label, unpack_index, unpack_label
+
+RECORD_CLASSES: dict[str, type] = {
+    "coefficients": Coefficients,
+    "curve": Curve,
+    "trial": Trial,
+    "labels": Labels,
+    "sample": Sample,
+    "baseline": Baseline,
+}
+
+
+def flatten(value: Any, classes: Mapping[str, type]) -> Any:
+    """Return `value` with these classes, and pandas' objects, taken apart. Others pass through."""
+    tag = next((tag for tag, kind in classes.items() if type(value) is kind), None)
+    if tag is not None:
+        names = [f.name for f in fields(value) if f.init] if is_dataclass(value) else value._fields
+        return {"tag": tag} | {name: flatten(getattr(value, name), classes) for name in names}
+    if isinstance(value, pd.Index):
+        return {"tag": "index", "parts": flatten(pack_index(value), classes)}
+    if isinstance(value, Family):
+        return {"tag": "family", "name": value.name}
+    if isinstance(value, dict):
+        return {"tag": "dict", "items": flatten([list(item) for item in value.items()], classes)}
+    if isinstance(value, tuple):
+        return {"tag": "tuple", "items": flatten(list(value), classes)}
+    if isinstance(value, list):
+        return [flatten(item, classes) for item in value]
+    if isinstance(value, np.generic) and value.dtype.kind in "biufU":
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"tag": "float", "text": repr(value)}
+    packed = pack_label(value)
+    return value if packed is None else {"tag": "label", "parts": flatten(packed, classes)}
+
+
+def rebuild(value: Any, classes: Mapping[str, type]) -> Any:
+    """Undo `flatten`. It makes no object of any other class."""
+    if isinstance(value, list):
+        return [rebuild(item, classes) for item in value]
+    if not isinstance(value, dict):
+        return value
+    parts = {name: rebuild(part, classes) for name, part in value.items() if name != "tag"}
+    return (_BUILDERS.get(value["tag"]) or classes[value["tag"]])(**parts)
+
+
+_BUILDERS: dict[str, Any] = {
+    "index": lambda parts: unpack_index(parts),
+    "label": lambda parts: unpack_label(*parts),
+    "family": lambda name: FAMILIES[name],
+    "dict": lambda items: dict(items),
+    "tuple": lambda items: tuple(items),
+    "float": lambda text: float(text),
+}

@@ -1,0 +1,142 @@
+import signal
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sklearn.linear_model import lasso_path
+
+from lassocv_fast import loo_cv
+from lassocv_fast.data import check_data
+from lassocv_fast.problem import Options, standardize
+from lassocv_fast.solvers import Path, active_set, fit_path, follow_path, glmstar, solver
+from tests.designs import design, kkt_violation, problems, random_limits, simulate
+
+
+@settings(max_examples=60)
+@given(problems())
+def test_both_backends_meet_the_kkt_conditions_and_agree(problem):
+    X, y, options = problem
+    polished, native = (
+        loo_cv(X, y, backend=backend, n_lambda=25, guard=False, **options)
+        for backend in ("glmnet", "native")
+    )
+    assert native.df[-1] > 0
+    assert kkt_violation(polished, X, y, **options) < 1e-9
+    assert kkt_violation(native, X, y, **options) < 1e-9
+    np.testing.assert_allclose(polished.predict(X, "min"), native.predict(X, "min"), atol=1e-8)
+
+
+@settings(max_examples=60)
+@given(problems(), st.integers(0, 100))
+def test_limits_are_kept_and_the_kkt_conditions_hold_within_them(problem, seed):
+    X, y, options = problem
+    options = options | random_limits(X.shape[1], seed)
+    for backend in ("glmnet", "native"):
+        result = loo_cv(
+            X, y, method="asymptotic", backend=backend, n_lambda=25, guard=False, **options
+        )
+        assert kkt_violation(result, X, y, **options) < 1e-9
+
+
+@pytest.mark.parametrize("l1_ratio", [1.0, 0.1, 0.0])
+@pytest.mark.parametrize("shape", [(300, 40), (80, 900)])
+def test_a_path_in_stretches_is_the_whole_path(shape, l1_ratio):
+    options = Options(l1_ratio=l1_ratio)
+    problem = standardize(check_data(*simulate(*shape), options.family)[0], options)
+    whole, leverages = fit_path(problem, options, None, with_leverages=True)
+    stretches, parts = zip(*follow_path(problem, options, None, True, lazy=True), strict=True)
+    assert len(stretches) > 3 or l1_ratio == 0
+    np.testing.assert_array_equal(Path.join(stretches).coefs, whole.coefs)
+    np.testing.assert_allclose(np.concatenate(parts), leverages, atol=1e-13)
+
+
+def test_stopping_early_leaves_the_end_of_the_path_unsolved(monkeypatch):
+    solved = []
+
+    def follow(*state):
+        active_set.follow(*state)
+        solved.append(state[-1].lambdas[-1])
+
+    monkeypatch.setattr(solver, "follow", follow)
+    result = loo_cv(*simulate(100, 90, noise=3), stop_early=True, guard=False)
+    assert result.lambdas[-1] > min(solved) > result.lambdas[0] / 200
+
+
+@pytest.mark.parametrize("backend", ["glmnet", "native"])
+def test_a_path_with_many_columns_to_screen_is_exact(backend):
+    X, y = simulate(150, 3000, n_true=25)
+    result = loo_cv(X, y, backend=backend, guard=False)
+    assert result.df[-1] > 120
+    assert kkt_violation(result, X, y) < 1e-9
+
+
+def test_the_compiled_kernel_is_what_runs():
+    loo_cv(*simulate(20, 5))
+    assert len(active_set.follow.nopython_signatures) == 1
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_calling_glmstars_routine_directly_equals_its_estimator():
+    from glmnet import GaussNet
+
+    X, y = design("wide", 0)
+    weights = np.linspace(1, 2, len(y))
+    public = GaussNet(response_id=0, weight_id=1, alpha=0.8).fit(X.copy(), np.c_[y, weights])
+    options = Options(l1_ratio=0.8)
+    data = check_data(X, y, options.family, weights=weights)[0]
+    guess = glmstar.rough_path("gaussnet", data, options, None, y=y.copy(), w=weights / 2, ka=2)
+    np.testing.assert_allclose(guess.lambdas, public.lambda_values_, rtol=1e-10)
+    np.testing.assert_allclose(guess.coefs, public.coefs_[:, guess.columns], atol=1e-10)
+
+    shared = {"weights": weights, "l1_ratio": 0.8, "guard": False}
+    supplied = loo_cv(X, y, path=public, **shared)
+    np.testing.assert_allclose(supplied.error[1:], loo_cv(X, y, **shared).error[1:], rtol=1e-8)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_ctrl_c_inside_glmstars_routine_is_not_swallowed(monkeypatch):
+    routine = glmstar._module("gaussnet").gaussnet
+
+    def interrupted(**arguments):
+        signal.setitimer(signal.ITIMER_REAL, 0.001)
+        return routine(**arguments)
+
+    monkeypatch.setattr(glmstar._module("gaussnet"), "gaussnet", interrupted)
+    handler = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            loo_cv(*simulate(300, 3000))
+    finally:
+        signal.signal(signal.SIGALRM, handler)
+
+
+def test_the_native_solver_stands_in_for_a_missing_glmstar(monkeypatch):
+    monkeypatch.setattr(glmstar, "_module", lambda routine: None)
+    assert "native" in str(loo_cv(*simulate(20, 5)).summary())
+
+
+@pytest.mark.parametrize("spoil", [0.0, 1.0], ids=["rough", "nonsense"])
+def test_a_supplied_path_is_polished_to_the_same_result(spoil):
+    X, y = simulate(30, 50)
+    lambdas, coefs, _ = lasso_path(X, y, alphas=np.geomspace(1, 0.02, 15), tol=1e-2)
+    coefs += spoil * np.random.default_rng(0).standard_normal(coefs.shape)
+    options = {"standardize": False, "fit_intercept": False, "guard": False}
+    result = loo_cv(X, y, path=(lambdas, coefs), **options)
+    assert result.backend == "supplied"
+    np.testing.assert_allclose(result.error, loo_cv(X, y, lambdas=lambdas, **options).error)
+
+
+@pytest.mark.parametrize(
+    ("path", "message"),
+    [
+        ("fit", "must be a fitted glmstar"),
+        (([1, 0.5], np.zeros((2, 6))), "Leave the intercept out"),
+        (([1, 0.5], np.zeros((2, 3, 5))), "pass the family"),
+        (([1, 0.5], np.full((2, 5), np.nan)), "no finite coefficient"),
+    ],
+)
+def test_a_bad_path_is_explained(path, message):
+    with pytest.raises(ValueError, match=message):
+        loo_cv(*simulate(20, 5), path=path)
