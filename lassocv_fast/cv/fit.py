@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -73,6 +73,15 @@ class Fit(Protocol):
         """Yield notes on anything doubtful that only the engine can see, such as separation."""
 
 
+class Gap(NamedTuple):
+    """How far a reported error is from the exact one, judged on a fixed sample of the rows."""
+
+    lam: float  # where it was measured
+    relative: float  # the reported error over the exact one, less 1
+    se: float  # the sampling error of that
+    n_rows: int  # in the sample
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """`predictions` are the left-out linear predictors with the offset, as λ × rows [× classes].
@@ -86,6 +95,8 @@ class Outcome:
     stable_share: Floats | None = None  # at each λ, the share of rows that keep the active set
     refitted: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # which rows, or folds
     notes: tuple[str, ...] = ()  # of several stretches, the last that has any speaks for all
+    routes: tuple[str, ...] = ()  # at each λ, what `auto` ran
+    gap: Gap | None = None  # what `auto` measured, if its choice does not rest on exact values
 
 
 def score(fit: Fit, predictions: Floats, measure: Measure | None = None) -> Curve:

@@ -25,6 +25,7 @@ class Data:
     offset: Floats | None  # one value a row, or rows × classes
     lower: Floats  # the limits of each coefficient, which bracket 0
     upper: Floats
+    groups: Ints | None = None  # a code for each row; rows that share one are left out together
 
     @property
     def has_limits(self) -> bool:
@@ -32,9 +33,9 @@ class Data:
 
     def rows(self, rows: Bools | Ints) -> "Data":
         offset = None if self.offset is None else self.offset[rows]
-        return replace(
-            self, X=self.X[rows], y=self.y[rows], weights=self.weights[rows], offset=offset
-        )
+        groups = None if self.groups is None else self.groups[rows]
+        X, y, weights = self.X[rows], self.y[rows], self.weights[rows]
+        return replace(self, X=X, y=y, weights=weights, offset=offset, groups=groups)
 
 
 class Response(NamedTuple):

@@ -21,7 +21,7 @@ class Settings:
     """The arguments that do not depend on the data. `loo_cv` documents them all."""
 
     measure: str | None = None
-    stop_early: bool = False
+    stop_early: bool | None = None
     debias: bool = False
     relax: bool | Sequence[float] = False
     convention: str = "paper"
@@ -60,11 +60,13 @@ class Options(Settings):
     method: str = "prefactor"
     guard: bool = False
     measure: str = "mse"
+    stop_early: bool = False
     relax: bool = False
     gammas: tuple[float, ...] = (1.0,)  # the lasso's share in each blend with its refit; decreasing
     lambdas: Floats | None = None  # decreasing
     l1_ratio: float = 1.0
     backend: str = "glmnet"
+    defaulted: frozenset[str] = frozenset()  # of method, stop_early and backend, those not given
 
     def __post_init__(self) -> None:
         vars(self)["_frozen"] = True  # a frozen dataclass could not inherit the declarations
@@ -101,14 +103,18 @@ def check_options(given: Settings, family: str, method: str | None, guard: bool)
     relax = not (isinstance(given.relax, bool | np.bool_) and not given.relax)
     _check_refit(kind, given.debias, relax)
     shared: dict[str, Any] = {field.name: getattr(given, field.name) for field in fields(Settings)}
+    stop_early = method == "auto" if given.stop_early is None else given.stop_early
+    open_to_choice = {"method": method, "stop_early": given.stop_early, "backend": given.backend}
     shared |= {
+        "defaulted": frozenset(name for name, value in open_to_choice.items() if value is None),
+        "stop_early": stop_early,
         "family": kind,
         "method": ("exact" if relax else kind.methods[0]) if method is None else method,
         "guard": guard,
         "measure": _measure(given.measure, kind),
         "relax": relax,
         "gammas": _gammas(given.relax) if relax else (1.0 - given.debias,),
-        "backend": given.backend or ("native" if given.stop_early else "glmnet"),
+        "backend": given.backend or ("native" if stop_early else "glmnet"),
     }
     if given.lambdas is not None:
         shared["lambdas"] = np.unique(check_lambdas(given.lambdas))[::-1].copy()
@@ -123,10 +129,11 @@ def _check_settings(given: Settings) -> None:
     check_count("n_lambda", given.n_lambda, minimum=1)
     if given.max_df is not None:
         check_count("max_df", given.max_df, minimum=0)
-    for name in ("stop_early", "debias", "standardize", "fit_intercept"):
+    for name in ("debias", "standardize", "fit_intercept"):
         _check_flag(name, getattr(given, name))
-    if given.progress is not None:
-        _check_flag("progress", given.progress)
+    for name in ("stop_early", "progress"):
+        if getattr(given, name) is not None:
+            _check_flag(name, getattr(given, name))
     ratio = given.lambda_min_ratio
     if ratio is not None and not (isinstance(ratio, Real) and 0 < ratio < 1):
         raise ValueError(f"lambda_min_ratio must lie between 0 and 1, not {ratio!r}.")
