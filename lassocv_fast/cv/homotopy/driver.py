@@ -34,13 +34,15 @@ class Cells(NamedTuple):
     failed: Bools  # where the homotopy gave up
 
 
-def exact(fit: LeastSquaresFit) -> Outcome:
-    cells = exact_cells(fit, np.arange(len(fit.lambdas)), np.arange(fit.problem.n_rows))
+def exact(fit: LeastSquaresFit, rows: Ints) -> Outcome:
+    """Leave out each of these rows in turn. The predictions are λ × rows."""
+    cells, y = exact_cells(fit, np.arange(len(fit.lambdas)), rows), fit.data.y[rows]
+    eta = [np.subtract(y, residuals, out=residuals) for residuals in _answers(cells)]
     return Outcome(
-        predictions=fit.predictions(cells.residuals),
-        debiased=None if cells.debiased is None else fit.predictions(cells.debiased),
+        predictions=eta[0],
+        debiased=eta[1] if fit.options.relax else None,
         stable_share=cells.stable.mean(axis=1),
-        refitted=np.flatnonzero(cells.failed.any(axis=0)),
+        refitted=np.sort(rows[cells.failed.any(axis=0)]),
     )
 
 

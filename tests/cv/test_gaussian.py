@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+from scipy import sparse
+
+from lassocv_fast import loo_cv
+from lassocv_fast.cv import gaussian
+from tests.designs import simulate
+
+
+def fit_of(monkeypatch, X, y, **options):
+    """Return the fit that `loo_cv` hands to its exact method."""
+    from lassocv_fast.cv import least_squares
+
+    fits, made = [], least_squares.LeastSquaresFit
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            least_squares, "LeastSquaresFit", lambda *a: fits.append(made(*a)) or fits[-1]
+        )
+        result = loo_cv(X, y, method="naive", n_lambda=8, **options)
+    return fits[0], result
+
+
+@pytest.mark.parametrize("shape", [(25, 10), (20, 400)])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"convention": "glmnet", "upper_limits": 0.3},
+        {"debias": True, "weights": True},
+        {"relax": [0.0], "l1_ratio": 0.5, "sparse": True},
+        {"l1_ratio": 0.0},
+        {"l1_ratio": 0.0, "convention": "glmnet"},
+    ],
+    ids=str,
+)
+def test_some_rows_at_some_points_equal_their_refits(shape, options, monkeypatch):
+    (X, y), options = simulate(*shape), dict(options)
+    X = sparse.csr_array(X) if options.pop("sparse", False) else X
+    if "weights" in options:
+        options["weights"] = 1.0 + np.arange(len(y)) % 3
+    fit, naive = fit_of(monkeypatch, X, y, **options)
+    points, rows = np.array([1, 2, 4]), np.array([17, 3, 8])
+    outcome = gaussian.exact(fit.at(points), rows)
+    found = outcome.predictions if outcome.debiased is None else outcome.debiased
+    np.testing.assert_allclose(found, naive.cv_predictions[np.ix_(rows, points)].T, atol=1e-8)
+    assert gaussian.exact(fit.at(points), rows[:0]).predictions.shape == (3, 0)
