@@ -13,7 +13,7 @@ from .cv.methods import Method, choose_method
 from .cv.notes import lost_intercept
 from .cv.run import Run, cross_validate
 from .cv.splits import make_rounds
-from .dask.route import Folding, goes_by_partitions
+from .dask.route import Folding, goes_by_partitions, is_dask
 from .data import Data, Labels, check_data
 from .problem import Options
 from .problem.memory import check_job_fits
@@ -32,6 +32,20 @@ class Call(ModelArguments):
     weights: Any = None
     offset: Any = None
     path: Any = None
+    groups: Any = None
+    strata: Any = None
+    ties: str = "breslow"
+
+    def options(self, method: str | None, guard: bool) -> list[Options]:
+        """Check all that needs no data. Return the options for each `l1_ratio`."""
+        candidates = check_options(self, self.family, method, guard, self.ties)
+        if self.strata is not None and not candidates[0].family.has_baseline:
+            raise ValueError(
+                'strata give each set of rows its own baseline hazard, so they need family="cox", '
+                f"not {self.family!r}. For an intercept in each, add their dummies to X with a "
+                "penalty_factor of 0."
+            )
+        return candidates
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -42,7 +56,6 @@ class LooCall(Call, LooArguments):
 @dataclass(kw_only=True, eq=False, repr=False)
 class KFoldCall(Call):
     folds: Any = 10
-    groups: Any = None
     repeats: int = 1
     seed: Any = 0
     convention: str = "glmnet"
@@ -59,20 +72,35 @@ def loo_cv(X: Any, y: Any, call: LooCall) -> CVResults:
         memory-mapped array, may be larger than memory.
     y : array or Series, shape (M,)
         The response. It is numbers for "gaussian" and counts for "poisson"; two labels, or columns
-        of successes and failures, for "binomial"; labels for "multinomial"; and columns of time
-        and event for "cox".
+        of successes and failures, for "binomial"; labels for "multinomial"; and for "cox", columns
+        of time and event, or of start, stop and event.
     family : {"gaussian", "binomial", "poisson", "cox", "multinomial"}
-    method : {"exact", "prefactor", "asymptotic", "proximal", "naive"}, optional
-        Exact leave-one-out without refitting; Obuchi and Kabashima's Approximation 1, r / (1 − h);
-        their Approximation 2, r / (1 − trace(H) / M); exact leave-one-out of the fit's weighted
-        least-squares problem; or M refits. The default is "prefactor" for "gaussian" and
-        "multinomial", "proximal" for the other families, and "exact" with `relax`.
+    method : {"auto", "exact", "prefactor", "cavity", "asymptotic", "proximal", "naive"}, optional
+        "auto" is the one to use. It picks a route by counting the work, never by the clock, is
+        exact where that is cheap, and stops early unless ``stop_early=False``. The others are:
+
+        - "exact": leave-one-out without refitting.
+        - "prefactor": Obuchi and Kabashima's Approximation 1, r / (1 − h).
+        - "cavity": an approximation for sparse X, in which a row's own columns may enter or leave.
+        - "asymptotic": Obuchi and Kabashima's Approximation 2, r / (1 − trace(H) / M).
+        - "proximal": exact leave-one-out of the fit's weighted least-squares problem.
+        - "naive": M refits.
+
+        The default is "prefactor" for "gaussian" and "multinomial", "proximal" for the other
+        families, and "exact" with `relax`.
+    groups : array, shape (M,), optional
+        Leave out one group at a time, such as all the rows of a patient. Error bars count groups.
+    strata : array, shape (M,), optional
+        For "cox": a label for each row. Each stratum has its own baseline hazard.
+    ties : {"breslow", "efron"}
+        For "cox": the rule for events at the same time. Efron's is the default of R's `coxph`.
     measure : {"mse", "mae", "deviance", "class", "auc", "C"}, optional
         What λ is chosen on: glmnet's `type.measure`. The default is "mse" for "gaussian", and
         otherwise "deviance".
-    stop_early : bool
+    stop_early : bool, optional
         End the grid once five λ have passed since the best, and the curve is worse than that by
-        more than an error bar. The result is the start of the full one.
+        more than an error bar. The result is the start of the full one. By default only
+        "auto" stops early.
     debias : bool
         Cross-validate and report the least-squares refit on the active set: the paper's
         ε_LOO(2). Needs "gaussian", and "exact" or "naive".
@@ -128,9 +156,14 @@ def loo_cv(X: Any, y: Any, call: LooCall) -> CVResults:
     >>> result.df_1se
     4
     """
-    candidates = check_options(call, call.family, call.method, call.guard)
+    candidates = call.options(call.method, call.guard)
     method = choose_method(candidates[0])
-    if goes_by_partitions(X, candidates[0]):
+    if call.groups is not None and is_dask(X):
+        raise ValueError(
+            "On Dask data loo_cv cannot leave out groups, since a group's rows may lie in several "
+            "partitions. Use kfold_cv with groups, or if the data fit in memory pass X.compute()."
+        )
+    if call.groups is None and goes_by_partitions(X, candidates[0]):
         return _by_partitions(X, y, call, candidates, None)
     data, labels = checked_data(X, y, call, candidates[0])
     return validate(data, labels, call, candidates, method)
@@ -159,7 +192,7 @@ def kfold_cv(X: Any, y: Any, call: KFoldCall) -> CVResults:
     -------
     CVResults
     """
-    candidates = check_options(call, call.family, "kfold", guard=False)
+    candidates = call.options("kfold", guard=False)
     if goes_by_partitions(X, candidates[0], call.folds, call.groups):
         folding = Folding(call.folds, call.groups, call.repeats, call.seed)
         return _by_partitions(X, y, call, candidates, folding)
@@ -177,6 +210,8 @@ def checked_data(X: Any, y: Any, call: Call, options: Options) -> tuple[Data, La
         options.family,
         weights=call.weights,
         offset=call.offset,
+        groups=None if isinstance(call, KFoldCall) else call.groups,  # there they make the folds
+        strata=call.strata,
         penalty_factor=call.penalty_factor,
         lower_limits=call.lower_limits,
         upper_limits=call.upper_limits,

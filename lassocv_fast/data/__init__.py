@@ -3,5 +3,15 @@
 from .checked import Data, Labels, Response, check_data
 from .new import new_rows
 from .per_row import check_offset, per_row_labels
+from .survival import Survival
 
-__all__ = ["Data", "Labels", "Response", "check_data", "check_offset", "new_rows", "per_row_labels"]
+__all__ = [
+    "Data",
+    "Labels",
+    "Response",
+    "Survival",
+    "check_data",
+    "check_offset",
+    "new_rows",
+    "per_row_labels",
+]

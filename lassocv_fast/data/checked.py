@@ -8,9 +8,11 @@ import pandas as pd
 
 from .._typing import Bools, Floats, Ints
 from .arrays import Matrix, as_matrix
+from .groups import check_groups, code_sets
 from .labels import Labels, column_names, target_name
 from .per_column import check_limits, check_penalty_factor
 from .per_row import agreed_index, check_enough_rows, check_offset, check_weights, indexes_of
+from .survival import Survival
 from .tables import as_table, own_index
 
 
@@ -41,7 +43,7 @@ class Data:
 class Response(NamedTuple):
     """y as its family reads it."""
 
-    values: Floats  # M, or M × 2 for time and event, or M × classes
+    values: Floats  # M, or M × classes, or the columns of `Survival`
     counts: Floats | None = None  # the observations that each row stands for; they scale its weight
     classes: tuple[Any, ...] | None = None
 
@@ -55,6 +57,8 @@ class ResponseReader(Protocol):
         self, y: Floats, weights: Floats, classes: tuple[Any, ...] | None
     ) -> None: ...
 
+    def needed_rows(self, y: Floats, classes: tuple[Any, ...] | None) -> dict[str, Bools]: ...
+
 
 def check_data(
     X: Any,
@@ -63,6 +67,8 @@ def check_data(
     *,
     weights: Any = None,
     offset: Any = None,
+    groups: Any = None,
+    strata: Any = None,
     penalty_factor: Any = None,
     lower_limits: Any = -np.inf,
     upper_limits: Any = np.inf,
@@ -74,7 +80,8 @@ def check_data(
     if n_columns == 0:
         raise ValueError("X has no columns.")
     response = family.read_response(y, n_rows)
-    index = _row_labels(X, table, {"y": y, "weights": weights, "offset": offset})
+    per_row = {"y": y, "weights": weights, "offset": offset, "groups": groups, "strata": strata}
+    index = _row_labels(X, table, per_row)
     labels = Labels(column_names(table), index, target_name(y), response.classes)
     row_weights = check_weights(weights, n_rows)
     if response.counts is not None:
@@ -86,7 +93,16 @@ def check_data(
     lower, upper = check_limits(lower_limits, upper_limits, n_columns, labels.columns)
     classes = response.classes if response.values.ndim == 2 else None  # an offset for each
     shift = check_offset(offset, n_rows, classes=classes)
-    return Data(matrix, response.values, row_weights, factors, shift, lower, upper), labels
+    data = Data(matrix, response.values, row_weights, factors, shift, lower, upper)
+    if strata is not None:
+        codes, names = code_sets(strata, "strata", used)
+        data = replace(data, y=Survival.of(data.y)._replace(stratum=codes).as_y())
+        labels = replace(labels, strata=names)
+    if groups is not None:
+        codes, names = code_sets(groups, "groups", used)
+        data, labels = replace(data, groups=codes), replace(labels, groups=names)
+        check_groups(codes, used, family.needed_rows(data.y, labels.classes), labels)
+    return data, labels
 
 
 def _row_labels(X: Any, table: Any, others: dict[str, Any]) -> pd.Index | None:

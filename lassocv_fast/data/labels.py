@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from .tables import as_pandas, label_at
+from .._typing import Bools, Ints
+from .tables import as_pandas, label_at, row_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,10 +17,19 @@ class Labels:
     index: pd.Index | None
     target: str | None
     classes: tuple[Any, ...] | None = None  # of y; with two, the second is the event
+    groups: pd.Index | None = None  # the label of each code in `Data.groups`
+    strata: pd.Index | None = None  # the label of each code in `Survival.stratum`
 
     def names(self, n_columns: int) -> pd.Index:
         """Return the names of the columns: x0, x1, … if they had none."""
         return default_names(n_columns) if self.columns is None else self.columns
+
+    def rows(self, rows: Bools | Ints) -> str:
+        """Name some rows for a message, such as "rows 3, 4 and 9"."""
+        return row_names(self.index, rows)
+
+    def group(self, code: int) -> object:
+        return code if self.groups is None else label_at(self.groups, code)
 
 
 def default_names(n_columns: int) -> pd.Index:

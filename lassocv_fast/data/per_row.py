@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._typing import Floats
+from .._typing import Floats, Ints
 from .arrays import as_columns, as_vector, check_length
 from .labels import Labels
 from .tables import as_pandas, counts_from_zero, own_index, row_name
@@ -67,6 +67,34 @@ def as_ids(values: Any, name: str, n_rows: int) -> pd.Series:
             "Drop that row or fill the value in."
         )
     return ids
+
+
+def read_labels(values: Any, name: str, n_rows: int) -> tuple[Ints, tuple[Any, ...]]:
+    """Return each row's label as a code, counted from 0, and the labels that occur.
+
+    They are in the order of a categorical, and otherwise sorted, as by R's `factor`.
+    """
+    labels = as_ids(values, name, n_rows)
+    if isinstance(labels.dtype, pd.CategoricalDtype):
+        labels = labels.cat.remove_unused_categories()
+        return labels.cat.codes.to_numpy(np.int64), tuple(labels.cat.categories.tolist())
+    codes, found = pd.factorize(labels)
+    distinct = [
+        label.item() if isinstance(label, np.generic) else label for label in found.tolist()
+    ]
+    infinite = [code for code, label in enumerate(distinct) if label in (-np.inf, np.inf)]
+    if infinite:
+        place = row_name(labels, int(np.argmax(codes == infinite[0])))
+        raise ValueError(
+            f"{name} has an infinite value at {place}. Drop that row or fill the value in."
+        )
+    order = sorted(range(len(distinct)), key=lambda code: _sort_key(distinct[code]))
+    return np.argsort(order)[codes], tuple(distinct[code] for code in order)
+
+
+def _sort_key(label: Any) -> tuple[str, Any]:
+    """Put numbers before other labels, since Python cannot compare the two."""
+    return "" if isinstance(label, int | float) else type(label).__name__, label
 
 
 def check_weights(weights: Any, n_rows: int) -> Floats:

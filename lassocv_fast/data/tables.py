@@ -8,6 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from .._typing import Bools, Ints
+
+_MOST_NAMED = 5
+
 
 def as_pandas(values: Any) -> Any:
     """Return a table as a DataFrame and a labelled column as a Series, and anything else as it is.
@@ -56,6 +60,16 @@ def row_name(source: Any, position: int) -> str:
     if isinstance(source, pd.Series | pd.DataFrame):
         return f"row {label_at(source.index, position)!r}"
     return f"row {position}"
+
+
+def row_names(index: pd.Index | None, rows: Bools | Ints) -> str:
+    """Name the first few of some rows for a message: by their labels, if there are any."""
+    positions = np.flatnonzero(rows) if rows.dtype == bool else rows
+    shown = positions[:_MOST_NAMED]
+    names = list(map(repr, (shown if index is None else index[shown]).tolist()))
+    if len(positions) > len(shown):
+        names.append(f"{len(positions) - len(shown):,} more")
+    return f"rows {', '.join(names[:-1])} and {names[-1]}" if names[1:] else f"row {names[0]}"
 
 
 def label_at(index: pd.Index, position: int) -> object:

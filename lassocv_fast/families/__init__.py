@@ -11,4 +11,11 @@ FAMILIES: dict[str, Family] = {
     family.name: family for family in (Gaussian(), Binomial(), Poisson(), Cox(), Multinomial())
 }
 
-__all__ = ["FAMILIES", "Family", "Response"]
+TIES = ("breslow", "efron")
+
+
+def family_named(name: str, ties: str = "breslow") -> Family:
+    return Cox(ties) if name == Cox.name else FAMILIES[name]
+
+
+__all__ = ["FAMILIES", "TIES", "Family", "Response", "family_named"]

@@ -5,13 +5,34 @@ rows × classes), perhaps behind a leading axis for λ. Weights are positive and
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import Any, ClassVar
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar, NamedTuple
 
-from .._typing import Floats
+from .._typing import Bools, Floats
 from ..data import Response
 
 Classes = tuple[Any, ...] | None
+
+
+class StoppingRule(NamedTuple):
+    """glmnet's rule for ending its grid, on the share of the deviance that is explained."""
+
+    most_explained: float
+    least_gain: float
+    steps: int = 1  # over which the gain is taken
+    relative: bool = False  # whether the gain is divided by the share
+    first: int = 4  # the first point of the grid that may be the last
+    max_df: int = 2**62
+
+    def has_begun(self, explained: Sequence[float]) -> bool:
+        return len(explained) > self.first
+
+    def is_saturated(self, explained: Sequence[float]) -> bool:
+        return explained[-1] > self.most_explained
+
+    def has_stalled(self, explained: Sequence[float]) -> bool:
+        gain = explained[-1] - explained[-1 - self.steps]
+        return gain < self.least_gain * (explained[-1] if self.relative else 1.0)
 
 
 class Family(ABC):
@@ -19,10 +40,12 @@ class Family(ABC):
     title: ClassVar[str]  # of the model, in a summary
     measures: ClassVar[tuple[str, ...]]  # the first is the default
     methods: ClassVar[tuple[str, ...]]  # likewise
+    stopping_rule: ClassVar[StoppingRule]
     engine: ClassVar[str] = "newton"  # a key of cv.methods.ENGINES
     has_intercept: ClassVar[bool] = True  # False where a shift of η changes nothing
     has_baseline: ClassVar[bool] = False
     ratio_name: ClassVar[str | None] = None  # what exp(coefficient) is called
+    ties: str = "breslow"  # the rule for tied times, which matters only if `has_baseline`
 
     @abstractmethod
     def read_response(self, y: Any, n_rows: int) -> Response:
@@ -31,6 +54,10 @@ class Family(ABC):
     def check_response(self, y: Floats, weights: Floats, classes: Classes) -> None:
         """Raise a ValueError if these rows, those of positive weight, cannot be cross-validated."""
         return None
+
+    def needed_rows(self, y: Floats, classes: Classes) -> dict[str, Bools]:
+        """Mark each kind of row that no fit can do without. A key reads well after "no"."""
+        return {}
 
     @abstractmethod
     def mean(self, eta: Floats) -> Floats:

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._typing import Floats
+from .._typing import Bools, Floats
 from ..data import Response
+from ..data.per_row import read_labels
 from ..data.tables import as_pandas, counts_from_zero
-from .base import Classes
-from .classes import check_class_sizes, entropy, listed, only_one_class, read_classes, read_counts
-from .likelihood import RAREST, Likelihood, LikelihoodFamily, StoppingRule
+from .base import Classes, StoppingRule
+from .classes import check_class_sizes, entropy, listed, only_one_class, read_counts, rows_by_class
+from .likelihood import RAREST, Likelihood, LikelihoodFamily
 
 _LARGEST_SCORED = float(np.log(1e5 - 1))  # cv.glmnet keeps probabilities 1e-5 from 0 and 1
 
@@ -52,7 +53,7 @@ class Binomial(LikelihoodFamily):
         y = as_pandas(y)
         if np.shape(y)[1:] == (2,):
             return _read_trials(y, n_rows)
-        codes, classes = read_classes(y, n_rows)
+        codes, classes = read_labels(y, "y", n_rows)
         if len(classes) == 1:
             raise only_one_class(classes[0])
         if len(classes) > 2:
@@ -65,6 +66,9 @@ class Binomial(LikelihoodFamily):
 
     def check_response(self, y: Floats, weights: Floats, classes: Classes) -> None:
         check_class_sizes(self.per_class(y), classes or (0, 1))
+
+    def needed_rows(self, y: Floats, classes: Classes) -> dict[str, Bools]:
+        return rows_by_class(self.per_class(y), classes or (0, 1))
 
     def mean(self, eta: Floats) -> Floats:
         odds = np.exp(-np.abs(eta))

@@ -4,38 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats
 from ..data.arrays import as_columns
-from ..data.per_row import as_ids
 from ..data.tables import row_name
 
 _MOST_LISTED = 5
-
-
-def read_classes(y: Any, n_rows: int) -> tuple[Ints, tuple[Any, ...]]:
-    """Return each row's class, counted from 0, and the classes that occur.
-
-    They are in the order of a categorical, and otherwise sorted, as by R's `factor`.
-    """
-    labels = as_ids(y, "y", n_rows)
-    if isinstance(labels.dtype, pd.CategoricalDtype):
-        labels = labels.cat.remove_unused_categories()
-        return labels.cat.codes.to_numpy(np.int64), tuple(labels.cat.categories.tolist())
-    codes, found = pd.factorize(labels)
-    classes = [label.item() if isinstance(label, np.generic) else label for label in found.tolist()]
-    infinite = [code for code, label in enumerate(classes) if label in (-np.inf, np.inf)]
-    if infinite:
-        place = row_name(labels, int(np.argmax(codes == infinite[0])))
-        raise ValueError(f"y has an infinite value at {place}. Drop that row or fill the value in.")
-    order = sorted(range(len(classes)), key=lambda code: _sort_key(classes[code]))
-    return np.argsort(order)[codes], tuple(classes[code] for code in order)
-
-
-def _sort_key(label: Any) -> tuple[str, Any]:
-    """Put numbers before other labels, since Python cannot compare the two."""
-    return "" if isinstance(label, int | float) else type(label).__name__, label
 
 
 def read_counts(y: Any, n_rows: int) -> tuple[Floats, Floats]:
@@ -71,6 +45,10 @@ def check_class_sizes(shares: Floats, classes: Sequence[Any]) -> None:
             f"Class {classes[sizes.argmin()]!r} of y has {rows}. Cross-validation needs at least "
             "two rows of each class, so that one is left to learn from when the other is out."
         )
+
+
+def rows_by_class(shares: Floats, classes: Sequence[Any]) -> dict[str, Bools]:
+    return {f"row of class {label!r}": shares[:, k] > 0 for k, label in enumerate(classes)}
 
 
 def only_one_class(label: Any) -> ValueError:

@@ -9,13 +9,13 @@ import pandas as pd
 from pandas.api import types
 from scipy import sparse
 
-from .._typing import Floats, Ints
-from ..data import Response
+from .._typing import Bools, Floats, Ints
+from ..data import Response, Survival
 from ..data.arrays import Matrix, as_columns
 from ..data.per_row import shared_index
 from ..data.tables import as_pandas, row_name
-from .base import Classes
-from .likelihood import Likelihood, LikelihoodFamily, StoppingRule, dense, weighted_gram
+from .base import Classes, StoppingRule
+from .likelihood import Likelihood, LikelihoodFamily, dense, weighted_gram
 
 _HALF_RANGE = 330.0  # of the η that can be told apart: exp of twice this is still finite
 _ROUNDING = 1e-12  # of the Hessian, which is a difference
@@ -145,6 +145,9 @@ class Cox(LikelihoodFamily):
     stopping_rule = StoppingRule(most_explained=0.99, least_gain=1e-3, steps=4, relative=True)
     routine = "coxnet"
 
+    def __init__(self, ties: str = "breslow") -> None:
+        self.ties = ties
+
     def read_response(self, y: Any, n_rows: int) -> Response:
         table = _as_table(y)
         values = as_columns(table, "y", n_rows)
@@ -164,6 +167,9 @@ class Cox(LikelihoodFamily):
                 "y has no events: every row that is fitted is censored. The second column must be "
                 "1 for an event and 0 for censoring."
             )
+
+    def needed_rows(self, y: Floats, classes: Classes) -> dict[str, Bools]:
+        return {"event": Survival.of(y).event > 0}
 
     def mean(self, eta: Floats) -> Floats:
         """Return the relative risk."""

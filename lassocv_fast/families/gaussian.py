@@ -8,7 +8,7 @@ import numpy as np
 from .._typing import Floats
 from ..data import Response
 from ..data.arrays import as_vector
-from .base import Family
+from .base import Family, StoppingRule
 
 
 class Gaussian(Family):
@@ -17,6 +17,7 @@ class Gaussian(Family):
     measures = ("mse", "mae", "deviance")
     methods = ("prefactor", "asymptotic", "exact", "naive", "proximal")
     engine = "least_squares"
+    stopping_rule = StoppingRule(most_explained=0.999, least_gain=1e-5, relative=True)
 
     def read_response(self, y: Any, n_rows: int) -> Response:
         return Response(as_vector(y, "y", n_rows))

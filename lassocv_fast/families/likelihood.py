@@ -1,7 +1,7 @@
 """What Newton's method asks of a family that is fitted by maximum likelihood."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -10,9 +10,9 @@ from scipy import sparse
 from .._typing import Floats, Ints
 from ..data.arrays import Matrix
 from .base import Family
+from .base import StoppingRule as StoppingRule  # TEMPORARY
 
 RAREST = 1e-15  # stands in for the mean of a y with no events, whose link is infinite
-_MIN_POINTS = 5
 _CACHED_VALUES = 2**17
 
 
@@ -87,31 +87,11 @@ class Penalty(NamedTuple):
         return float(self.l1 @ np.abs(coef) + 0.5 * (self.l2 * coef) @ coef)
 
 
-class StoppingRule(NamedTuple):
-    """glmnet's rule for ending its grid, on the share of the deviance that is explained."""
-
-    most_explained: float
-    least_gain: float
-    steps: int = 1  # over which the gain is taken
-    relative: bool = False  # whether the gain is divided by the share
-
-    def has_begun(self, explained: Sequence[float]) -> bool:
-        return len(explained) >= _MIN_POINTS
-
-    def is_saturated(self, explained: Sequence[float]) -> bool:
-        return explained[-1] > self.most_explained
-
-    def has_stalled(self, explained: Sequence[float]) -> bool:
-        gain = explained[-1] - explained[-1 - self.steps]
-        return gain < self.least_gain * (explained[-1] if self.relative else 1.0)
-
-
 class LikelihoodFamily(Family):
     """A family of the "newton" engine."""
 
     methods: ClassVar[tuple[str, ...]] = ("proximal", "prefactor", "exact", "naive")
     likelihood: ClassVar[type[Likelihood]]
-    stopping_rule: ClassVar[StoppingRule]
     routine: ClassVar[str]  # glmstar's
 
     @abstractmethod

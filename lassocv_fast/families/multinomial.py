@@ -12,18 +12,18 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 from ..data import Response
 from ..data.arrays import Matrix
+from ..data.per_row import read_labels
 from ..data.tables import as_pandas
-from .base import Classes
-from .classes import check_class_sizes, entropy, only_one_class, read_classes, read_counts
+from .base import Classes, StoppingRule
+from .classes import check_class_sizes, entropy, only_one_class, read_counts, rows_by_class
 from .likelihood import (
     RAREST,
     Likelihood,
     LikelihoodFamily,
     Penalty,
-    StoppingRule,
     dense,
     weighted_gram,
 )
@@ -90,7 +90,7 @@ class Multinomial(LikelihoodFamily):
         y = as_pandas(y)
         if np.ndim(y) == 2 and np.shape(y)[1] > 1:
             return _read_table(y, n_rows)
-        codes, classes = read_classes(y, n_rows)
+        codes, classes = read_labels(y, "y", n_rows)
         if len(classes) == 1:
             raise only_one_class(classes[0])
         _check_repeats(codes, classes)
@@ -98,6 +98,9 @@ class Multinomial(LikelihoodFamily):
 
     def check_response(self, y: Floats, weights: Floats, classes: Classes) -> None:
         check_class_sizes(y, classes or range(y.shape[1]))
+
+    def needed_rows(self, y: Floats, classes: Classes) -> dict[str, Bools]:
+        return rows_by_class(y, classes or range(y.shape[1]))
 
     def mean(self, eta: Floats) -> Floats:
         return softmax(eta)

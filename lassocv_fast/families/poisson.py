@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Floats
+from .._typing import Bools, Floats
 from ..data import Response
 from ..data.arrays import as_vector
 from ..data.tables import as_pandas, row_name
-from .base import Classes
-from .likelihood import RAREST, Likelihood, LikelihoodFamily, StoppingRule
+from .base import Classes, StoppingRule
+from .likelihood import RAREST, Likelihood, LikelihoodFamily
 
 _LARGEST_ETA = 150.0  # the variance of squared errors holds exp(4η), which must stay finite
 
@@ -62,6 +62,9 @@ class Poisson(LikelihoodFamily):
     def check_response(self, y: Floats, weights: Floats, classes: Classes) -> None:
         if not y.any():
             raise ValueError("Every count in y is zero, so there is no rate to model.")
+
+    def needed_rows(self, y: Floats, classes: Classes) -> dict[str, Bools]:
+        return {"count above zero": y > 0}
 
     def mean(self, eta: Floats) -> Floats:
         return _rate(eta)

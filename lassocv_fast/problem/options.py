@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Floats
-from ..families import FAMILIES, Family
+from ..families import FAMILIES, TIES, Family, family_named
 
 CONVENTIONS = ("paper", "glmnet")
 BACKENDS = ("glmnet", "native")
@@ -94,10 +94,17 @@ class Options(Settings):
             )
 
 
-def check_options(given: Settings, family: str, method: str | None, guard: bool) -> list[Options]:
+def check_options(
+    given: Settings, family: str, method: str | None, guard: bool, ties: str = "breslow"
+) -> list[Options]:
     """Check the arguments and fill in the defaults. Return the options for each `l1_ratio`."""
     check_choice("family", family, tuple(FAMILIES))
-    kind = FAMILIES[family]
+    check_choice("ties", ties, TIES)
+    kind = family_named(family, ties)
+    if ties != kind.ties:
+        raise ValueError(
+            f'ties is a rule for equal survival times, so it needs family="cox", not {family!r}.'
+        )
     _check_flag("guard", guard)
     _check_settings(given)
     relax = not (isinstance(given.relax, bool | np.bool_) and not given.relax)

@@ -1,0 +1,39 @@
+"""Labels that sort the rows into sets: groups that are left out together, and strata."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Bools, Ints
+from .labels import Labels
+from .per_row import read_labels
+
+
+def code_sets(values: Any, name: str, used: Bools) -> tuple[Ints, pd.Index]:
+    """Return a code for each row, and the label of each code.
+
+    Sets with a row that is `used` come first, so that dropping the other rows leaves no gap.
+    """
+    codes, labels = read_labels(values, name, len(used))
+    order = np.argsort(np.bincount(codes[used], minlength=len(labels)) == 0, kind="stable")
+    return np.argsort(order)[codes], pd.Index(labels, tupleize_cols=False)[order]
+
+
+def check_groups(groups: Ints, used: Bools, needed: Mapping[str, Bools], labels: Labels) -> None:
+    """Refuse groups that cannot be left out. `needed` marks the rows of each outcome."""
+    if not groups[used].any():
+        which = "" if used.all() else " of positive weight"
+        raise ValueError(
+            f"All the rows{which} ({labels.rows(used)}) are in one group, {labels.group(0)!r}, so "
+            "leaving it out leaves nothing to fit. Give at least two groups, or omit groups."
+        )
+    for outcome, has_it in needed.items():
+        holders = np.unique(groups[has_it & used])
+        if len(holders) == 1:
+            raise ValueError(
+                f"Group {labels.group(holders[0])!r} ({labels.rows(groups == holders[0])}) holds "
+                f"every {outcome}, so the fit without it has none to learn from. Cross-validation "
+                "needs them in at least two groups."
+            )
