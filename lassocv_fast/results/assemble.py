@@ -31,6 +31,7 @@ def make_results(data: Data, labels: Labels, run: Run, title: str, supplied: boo
         sd=fit.problem.sd,
         null_deviance=float(fit.null_deviance),
         facts=family.facts(fit.data.y, fit.data.weights, labels.classes),
+        n_groups=None if fit.data.groups is None else len(np.unique(fit.data.groups)),
     )
     record = make_record(run, labels, sample, title, supplied, n_unused=int(np.sum(~used)))
     confusion = None if labels.classes is None else _confusion(family, training, fit.data)
@@ -63,6 +64,8 @@ def make_record(
         _path=path,
         _labels=labels,
         _sample=sample,
+        _routes=tuple(outcome.routes),
+        _gap=outcome.gap,
     )
 
 

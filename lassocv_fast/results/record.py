@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._typing import Floats, Ints
 from ..coding import Coding
+from ..cv.fit import Gap
 from ..cv.selection import Curve, Trial
 from ..data import Labels
 from ..families import FAMILIES, Family
@@ -28,6 +29,7 @@ class Sample(NamedTuple):
     sd: Floats  # of each column
     null_deviance: float  # the weighted mean
     facts: dict[str, str]  # about y, for the summary
+    n_groups: int | None = None  # if rows were left out a group at a time
 
 
 class Baseline(NamedTuple):
@@ -61,6 +63,9 @@ class Record:
     _confusion: Floats | None = None  # of a classifier: λ × observed × left-out predicted class
     _baselines: dict[str, Baseline] | None = None  # of a survival model, at "min" and "1se"
     _coding: Coding | None = None
+    _routes: tuple[str, ...] = ()  # at each λ, what `auto` ran
+    _gap: Gap | None = None  # what `auto` measured, if its choice does not rest on exact values
+    _pooled: bool = False  # its AUC or C, from format 2, ranks predictions of different fits
 
     @property
     def n_rows(self) -> int:
@@ -177,7 +182,9 @@ class Record:
         """Return the curve, one row for each λ, with the fit's intercept and in-sample R².
 
         For the other families `r2` is the share of the deviance explained, and `cvm` and `cvsd`
-        stand in for the squared errors.
+        stand in for the squared errors. With `method="auto"`, `route` names what ran at each λ.
+        `gap` is the reported error over the exact one, less 1, at the λ where that was measured on
+        a sample of the rows, and `gap_se` is its sampling error. Elsewhere they are NaN.
         """
         shown = ["cvm", "cvsd"] * (self.measure != "mse" or not self._is_least_squares)
         shown += ["error", "error_se", "mse", "mse_se"] * self._is_least_squares
@@ -188,6 +195,12 @@ class Record:
         columns["r2"] = self._coefficients.explained
         if self.stable_share is not None:
             columns["stable_share"] = self.stable_share
+        if self._routes:
+            columns["route"] = self._routes
+            gap = self._gap or Gap(np.nan, np.nan, np.nan, 0)
+            measured = self._path.lambdas == gap.lam
+            columns["gap"] = np.where(measured, gap.relative, np.nan)
+            columns["gap_se"] = np.where(measured, gap.se, np.nan)
         return pd.DataFrame(columns)
 
     def __repr__(self) -> str:

@@ -17,7 +17,12 @@ if TYPE_CHECKING:
 
 _MOST_LABELS = 10
 _HEADROOM = 0.34  # inches
-_OTHER_COLORS = ("C0", "C1", "C2", "C4", "C5", "C6", "C8", "C9")  # red is for the chosen curve
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart. Its yellow is too faint for a
+# line on white. Beyond seven lines, the colours return with another dash.
+BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+PURPLE, SKY, BLACK = "#CC79A7", "#56B4E9", "#000000"
+COLORS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK)
 
 
 class Scored(Protocol):
@@ -47,7 +52,15 @@ def new_axes(ax: Axes | None, size: tuple[float, float] = (7, 4.5)) -> Axes:
         return ax
     import matplotlib.pyplot as plt
 
-    return plt.subplots(figsize=size, layout="constrained")[1]
+    ax = plt.subplots(figsize=size, layout="constrained")[1]
+    ax.set_prop_cycle(color=COLORS)
+    return ax
+
+
+def line_style(number: int, colors: tuple[str, ...] = COLORS) -> dict[str, Any]:
+    """Return the colour and the dash of one line among several, counted from 0."""
+    turn, color = divmod(number, len(colors))
+    return {"color": colors[color], "linestyle": ("-", "--", ":", "-.")[turn % 4]}
 
 
 def cap_height(ax: Axes, ceiling: float) -> None:
@@ -70,14 +83,16 @@ def legend_beside(
 
 def plot_curve(record: Record, ax: Axes | None) -> Axes:
     ax, measure = new_axes(ax), MEASURES[record.measure]
+    if record._pooled:
+        measure = measure._replace(title=f"{measure.title}\n(pooled: too low for a weak model)")
     if len(record._trials) == 1:
         return draw_curve(record, measure, ax)
     ceiling = _ceiling(record, measure)
     for number, trial in enumerate(t for t in record._trials if t is not record._trial):
         heights = np.where(trial.curve.loss <= ceiling, measure.sign * trial.curve.loss, np.nan)
-        color, style = _OTHER_COLORS[number % 8], ("-", "--", ":")[number // 8 % 3]
+        style = line_style(number, tuple(color for color in COLORS if color != VERMILION))
         label = _trial_label(record, trial)
-        ax.plot(np.log(trial.lambdas), heights, style, color=color, linewidth=1, label=label)
+        ax.plot(np.log(trial.lambdas), heights, linewidth=1, label=label, **style)
     _draw_points(record, measure, ax, f"{_trial_label(record, record._trial)} (chosen)")
     _mark_lambdas(record, ax)
     legend_beside(ax, *ax.get_legend_handles_labels())
@@ -106,7 +121,7 @@ def _draw_points(curve: Scored, measure: Measure, ax: Axes, label: str | None) -
         curve.cvsd[shown],
         fmt="o",
         markersize=3,
-        color="tab:red",
+        color=VERMILION,
         ecolor="0.7",
         elinewidth=0.8,
         capsize=1.5,
@@ -123,7 +138,7 @@ def plot_path(record: Record, ax: Axes | None, standardized: bool) -> Axes:
     named = _largest(scaled, record)
     others = np.setdiff1d(np.flatnonzero(heights.any(axis=0)), named)
     ax.plot(x, heights[:, others], color="0.8", linewidth=0.8)
-    lines = [ax.plot(x, heights[:, j])[0] for j in named]
+    lines = [ax.plot(x, heights[:, j], **line_style(number))[0] for number, j in enumerate(named)]
     ax.axhline(0, color="black", linewidth=0.5)
     ax.set_ylabel("Standardised coefficient" if standardized else "Coefficient")
     _mark_lambdas(record, ax)

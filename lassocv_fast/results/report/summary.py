@@ -1,7 +1,7 @@
 """The statsmodels summary of a model."""
 
 from collections.abc import Iterator
-from itertools import zip_longest
+from itertools import groupby, zip_longest
 
 import numpy as np
 
@@ -33,6 +33,7 @@ def _problem(record: Record) -> Table:
         "Dep. Variable": record._labels.target or "y",
         "Family": record.family + ", with offset" * sample.has_offset,
         "No. Observations": f"{record.n_rows}" + ", weighted" * sample.weighted,
+        **({} if sample.n_groups is None else {"No. Groups": f"{sample.n_groups}"}),
         "No. Predictors": f"{record.n_columns}",
         "No. Lambdas": f"{len(record.lambdas)}" + ", stopped early" * record.stopped_early,
     }
@@ -50,7 +51,9 @@ def _problem(record: Record) -> Table:
     sides = ([[f"{name}:", value] for name, value in side.items()] for side in (left, right))
     rows = [first + second for first, second in zip_longest(*sides, fillvalue=["", ""])]
     penalty = "Lasso" if record.l1_ratio == 1 else f"Elastic net (l1_ratio {record.l1_ratio:g})"
-    scheme = "K-Fold" if record.method == "kfold" else "Leave-One-Out"
+    scheme = "Leave-One-Out" if sample.n_groups is None else "Leave-One-Group-Out"
+    if record.method == "kfold" or set(record._routes) == {"kfold"}:
+        scheme = "K-Fold"
     title = f"{record._family.title} {penalty} {scheme} Cross-Validation".strip()
     return Table(title, None, rows, "lrlr")
 
@@ -75,7 +78,7 @@ def _choices(record: Record) -> Table:
 
 
 def _measure_heading(record: Record) -> str:
-    return f"CV {_SHORT.get(record.measure, record.measure)}"
+    return f"{'pooled' if record._pooled else 'CV'} {_SHORT.get(record.measure, record.measure)}"
 
 
 def _candidates(record: Record) -> Table:
@@ -130,13 +133,34 @@ def _about_run(record: Record, point: int) -> Iterator[str]:
             f"Coefficients and errors are those of {record.gamma:g} times the lasso plus "
             f"{1 - record.gamma:g} times its least-squares refit."
         )
-    if record.method not in ("naive", "kfold") and record.n_refits:
+    if record._routes:
+        yield _about_routes(record)
+    if record.n_refits and not {"naive", "kfold"} & {record.method, *record._routes}:
         yield (
             f"Rows refitted, because the shortcut could not settle them: {record.n_refits}. That "
             "costs time, and no accuracy."
         )
     if record._trial.df[point] > _MOST_VARIABLES:
         yield f"Only the {_MOST_VARIABLES} largest coefficients are shown. coef() has them all."
+
+
+def _about_routes(record: Record) -> str:
+    """Say what `auto` ran along the grid, and the gap that it measured."""
+    stretches, start = [], 0
+    for route, points in groupby(record._routes):
+        stop = start + len(list(points))
+        first, last = record.lambdas[[start, stop - 1]]
+        span = f"at λ = {first:.3g}" if first == last else f"from λ = {first:.3g} to {last:.3g}"
+        stretches.append(f"{route} {'at every λ' if stop - start == len(record.df) else span}")
+        start = stop
+    text = f"Route taken: {'; '.join(stretches)}."
+    if (gap := record._gap) is None:
+        return text
+    unit = "rows" if record._sample.n_groups is None else "groups"
+    return (
+        f"{text} At λ = {gap.lam:.3g} the reported error differs from the exact one by "
+        f"{gap.relative:+.2%} ± {gap.se:.2%}, as measured on {gap.n_rows} {unit}."
+    )
 
 
 def _about_curve(record: Record) -> str:

@@ -20,6 +20,7 @@ from ..._files import staged
 from ...coding import Coding
 from ..record import Baseline, Record
 from . import FORMAT
+from .migrations import from_format2
 from .plain import RECORD_CLASSES, flatten, rebuild
 
 Loaded = TypeVar("Loaded", bound=Record)
@@ -66,7 +67,8 @@ def read(file: str | os.PathLike[str], make: Callable[..., Loaded], trust: bool)
             document = json.loads(archive.read(_MAIN), object_hook=lambda d: _get_array(d, archive))
             parts = rebuild(document["model"], RECORD_CLASSES)
             coding = parts.pop("coding")
-            model = make(**{_field_names()[name]: part for name, part in parts.items()})
+            stored = {_field_names()[name]: part for name, part in parts.items()}
+            model = make(**(from_format2(stored) if header["format"] == 2 else stored))
             _check_whole(model)
     except _DAMAGE as error:
         raise ValueError(

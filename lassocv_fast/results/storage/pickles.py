@@ -10,7 +10,7 @@ from ...solvers import Path
 from ...solvers.newton import NewtonPath
 from ..training import Training
 from . import FORMAT
-from .format1 import upgrade
+from .migrations import from_format1, from_format2
 from .plain import RECORD_CLASSES, flatten, rebuild
 
 _CLASSES = RECORD_CLASSES | {
@@ -34,5 +34,6 @@ def load(state: dict[str, Any]) -> dict[str, Any]:
     if state["format"] > FORMAT:
         raise ValueError("This result was saved by a newer lassocv-fast. Upgrade to open it.")
     if state["format"] == 1:
-        return upgrade(state["fields"])
-    return {name: rebuild(value, _CLASSES) for name, value in state["fields"].items()}
+        return from_format1(state["fields"])
+    fields = {name: rebuild(value, _CLASSES) for name, value in state["fields"].items()}
+    return from_format2(fields) if state["format"] == 2 else fields

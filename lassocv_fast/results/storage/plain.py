@@ -1,7 +1,8 @@
 """Turn the parts of a result into dictionaries, lists and arrays, and back.
 
 A stored class is named by a tag and not by its module, so that it can move. A dictionary with a
-"tag" stands for one object. When a stored class changes, raise `FORMAT` and convert the older form.
+"tag" stands for one object. A field that an older format lacks takes its default. For any other
+change to a stored class, raise `FORMAT` and convert the older form in `migrations`.
 """
 
 import math
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...cv.fit import Gap
 from ...cv.selection import Curve, Trial
 from ...data import Labels
 from ...families import FAMILIES, Family
@@ -26,6 +28,7 @@ RECORD_CLASSES: dict[str, type] = {
     "labels": Labels,
     "sample": Sample,
     "baseline": Baseline,
+    "gap": Gap,
 }
 
 

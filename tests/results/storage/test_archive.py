@@ -110,7 +110,7 @@ def test_a_damaged_file_is_refused_or_else_unharmed(result, file):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda text: json.dumps(json.loads(text) | {"format": 3, "model": 0}), "newer"),
+        (lambda text: json.dumps(json.loads(text) | {"format": 99, "model": 0}), "newer"),
         (lambda text: text.replace('"tag": "sample"', '"tag": "os.system"'), "damaged"),
         (lambda text: text.replace('"gaussian"', '"gamma"'), "damaged"),
         (lambda text: "[]", "damaged"),

@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 from lassocv_fast import load
 from tests.stored.make import FOLDER, answers, format1_results, table
@@ -48,3 +49,14 @@ def test_pickles_of_format_2_open_whole():
         assert_answers(getattr(stored[name], "results_", stored[name]), wanted)
         if name.endswith("LOO"):
             assert len(stored[name].predict(table().drop(columns="progression"))) == 40
+
+
+def test_a_pooled_auc_says_so_wherever_it_is_shown(tmp_path):
+    saved = load(FORMAT2 / "binomial.model")
+    pickled = pickle.loads((FORMAT2 / "results.pickle").read_bytes())
+    saved.save(tmp_path / "again")
+    for model in (saved, pickled["binomial"], load(tmp_path / "again")):
+        assert sum("its AUC is pooled" in note for note in model.notes) == 1
+        assert "pooled AUC" in str(model.summary())
+        assert "pooled" in model.plot(Figure().subplots()).get_ylabel()
+    assert "pooled" not in str(pickled["cox"].summary())

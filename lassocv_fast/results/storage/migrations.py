@@ -1,4 +1,10 @@
-"""Convert a pickled result of format 1, which was always Gaussian and scored by the MSE."""
+"""Convert the fields of a result that an earlier release stored.
+
+| Format | Stored as | It differs from the next in that |
+|---|---|---|
+| 1 | a pickle | it was always Gaussian and scored by the MSE, and had other fields |
+| 2 | a pickle or a file | its AUC or C ranked left-out predictions from different fits |
+"""
 
 from typing import Any
 
@@ -8,6 +14,7 @@ from ...cv.least_squares import LeastSquaresSolver
 from ...cv.methods import ENGINES, kfold_title
 from ...cv.selection import Curve, Trial
 from ...data import Labels
+from ...measures import MEASURES
 from ...problem import Problem
 from ...problem.design import DenseDesign, SparseDesign
 from ...solvers import Path
@@ -18,8 +25,23 @@ from ..training import Training
 _KEPT = ("method", "convention", "backend", "debias", "notes", "stable_share", "n_refits")
 
 
-def upgrade(old: dict[str, Any]) -> dict[str, Any]:
-    """Return the fields of today's `CVResults`."""
+def from_format2(old: dict[str, Any]) -> dict[str, Any]:
+    """Return today's fields. A pooled AUC or C keeps its values, and is marked as what it is."""
+    measure = MEASURES[old["measure"]]
+    # k-fold compared rows within each fold, unless a note of that release says otherwise.
+    by_fold = old["method"] == "kfold" and not any("are pooled" in note for note in old["notes"])
+    if not measure.of_pairs or by_fold:
+        return old
+    note = (
+        f"An earlier release stored this model, and its {measure.title} is pooled: it ranks "
+        "left-out predictions that come from different fits. That is too low for a weak model, "
+        "and may have moved the choice of λ. Fit again, to compare each two rows under one fit."
+    )
+    return old | {"_pooled": True, "notes": (note, *old["notes"])}
+
+
+def from_format1(old: dict[str, Any]) -> dict[str, Any]:
+    """Return today's fields of a `CVResults`."""
     problem, path = _problem(_parts(old["_problem"])), Path(**_parts(old["_path"]))
     debiased = _coefficients(problem, Path(**_parts(old["_model"]))) if old["debias"] else None
     curve = Curve(2 * old["_curve"]["error"], 2 * old["_curve"]["se"])
