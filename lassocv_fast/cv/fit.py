@@ -1,7 +1,7 @@
 """What every method starts from, and what it returns."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
@@ -9,9 +9,12 @@ import numpy as np
 from .._typing import Bools, Floats, Ints
 from ..data import Data
 from ..measures import MEASURES, Measure
+from ..measures.changes import Changes
 from ..problem import Options, Problem
-from ..solvers.coefficients import Coefficients
+from ..solvers.coefficients import Coefficients, blend
 from .selection import Curve, score_curve
+
+_MOST_CHANGES = 2**23  # values held at once: 64 MB
 
 
 class Solver(Protocol):
@@ -97,10 +100,44 @@ class Outcome:
     notes: tuple[str, ...] = ()  # of several stretches, the last that has any speaks for all
     routes: tuple[str, ...] = ()  # at each λ, what `auto` ran
     gap: Gap | None = None  # what `auto` measured, if its choice does not rest on exact values
+    changes: Sequence[Changes] | None = None  # at each λ, if `needs_changes`
+    # `scored` fills in the rest, unless the method has.
+    curves: tuple[dict[str, Curve], ...] = ()  # for each γ, by measure
+    terms: Floats | None = None  # λ × rows: the losses, if the measure is of pairs
+    wins: Floats | None = None  # shaped as `predictions`: the share of its fold that a row outranks
+
+
+def needs_changes(options: Options) -> bool:
+    """Tell whether a method must give `Outcome.changes`, since the measure compares rows."""
+    return MEASURES[options.measure].of_pairs
+
+
+def affordable_stretches(fit: Fit) -> Iterator[Fit]:
+    """Yield the fit in stretches so short that the changes of each take little memory."""
+    if not needs_changes(fit.options):
+        yield fit
+        return
+    sizes = fit.problem.n_rows * np.minimum(2 * fit.df + 64, fit.problem.n_columns)
+    numbers = np.cumsum(sizes) // _MOST_CHANGES
+    for number in np.unique(numbers):
+        yield fit.at(np.flatnonzero(numbers == number))
+
+
+def scored(fit: Fit, outcome: Outcome) -> Outcome:
+    """Return the outcome of all the rows with its curves, and without its changes."""
+    if outcome.curves:
+        return outcome
+    blends = (blend(outcome.predictions, outcome.debiased, gamma) for gamma in fit.options.gammas)
+    curves = tuple(
+        {name: score(fit, eta, MEASURES[name]) for name in fit.options.scored} for eta in blends
+    )
+    return replace(outcome, changes=None, curves=curves)
 
 
 def score(fit: Fit, predictions: Floats, measure: Measure | None = None) -> Curve:
     """Return the curve of these predictions, by the run's measure unless another is given."""
     options, y, weights = fit.options, fit.data.y, fit.problem.weights
     losses = (measure or MEASURES[options.measure]).losses
-    return score_curve(lambda eta: losses(options.family, y, eta, weights), predictions, weights)
+    return score_curve(
+        lambda eta: losses(options.family, y, eta, weights), predictions, weights, fit.data.groups
+    )

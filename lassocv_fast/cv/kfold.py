@@ -1,7 +1,6 @@
 """k-fold cross-validation, the baseline."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -21,11 +20,8 @@ Refitter = Callable[[Fit, Sequence[Split]], Iterator[tuple[Split, Floats]]]
 _FEWEST_ROWS, _FEWEST_ROWS_FOR_PAIRS = 3, 10
 
 
-@dataclass(frozen=True, eq=False)
-class FoldOutcome(Outcome):
-    """The folds make the error bar, so k-fold scores its own predictions."""
-
-    curves: tuple[dict[str, Curve], ...] = ()  # for each γ, by measure
+class FoldOutcome(Outcome):  # TEMPORARY
+    pass
 
 
 def kfold_method(rounds: list[Round]) -> Method:

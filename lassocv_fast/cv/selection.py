@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._typing import Floats, Ints
 
@@ -83,11 +84,23 @@ def curve_of(mean: Floats, variance: Floats, n_terms: int) -> Curve:
     return Curve(np.where(finite, mean, np.inf), np.where(finite, se, np.inf))
 
 
-def score_curve(losses: Callable[[Floats], Floats], eta: Floats, weights: Floats) -> Curve:
-    """Return the curve with one term for each row. A few λ at a time stay in the cache."""
+def score_curve(
+    losses: Callable[[Floats], Floats], eta: Floats, weights: Floats, groups: Ints | None = None
+) -> Curve:
+    """Return the curve with one term for each row, or group. A few λ at a time stay in cache."""
     step = max(1, 2**17 // eta[0].size)
-    blocks = (eta[start : start + step] for start in range(0, len(eta), step))
-    return join_curves([mean_and_error_bar(losses(block), weights) for block in blocks])
+    blocks = (losses(eta[start : start + step]) for start in range(0, len(eta), step))
+    return join_curves([mean_and_error_bar(*by_group(terms, weights, groups)) for terms in blocks])
+
+
+def by_group(terms: Floats, weights: Floats, groups: Ints | None) -> tuple[Floats, Floats]:
+    """Return each group's weighted mean of the terms (λ × rows), and its weight."""
+    if groups is None:
+        return terms, weights
+    codes = (np.cumsum(np.bincount(groups) > 0) - 1)[groups]  # a code may be unused
+    totals = np.bincount(codes, weights)
+    shares = sparse.csr_array((weights / totals[codes], codes, np.arange(len(codes) + 1)))
+    return terms @ shares, totals
 
 
 class Trial(NamedTuple):

@@ -78,16 +78,17 @@ class Task(NamedTuple):
     rows: Ints
 
 
-def leave_rows_out(fit: NewtonFit, kind: type[RowSolver]) -> Outcome:
-    n_points, n_rows = len(fit.lambdas), fit.problem.n_rows
-    blocks = np.array_split(np.arange(n_rows), -(-n_rows // kind.most_rows))
-    tasks = [Task(point, rows) for point in range(n_points) for rows in blocks]
-    predictions = np.empty((n_points, *fit.objective.offset.shape))
-    stable, failed = np.empty((2, n_points, n_rows), bool)
+def leave_rows_out(fit: NewtonFit, kind: type[RowSolver], rows: Ints | None) -> Outcome:
+    rows = np.arange(fit.problem.n_rows) if rows is None else rows
+    blocks = np.array_split(rows, -(-len(rows) // kind.most_rows))
+    tasks = [Task(point, block) for point in range(len(fit.lambdas)) for block in blocks]
     answers = spread(partial(solve_cells, fit, kind), tasks, fit, kind.cost)
-    for task, answer in zip(tasks, answers, strict=True):
-        predictions[task], stable[task], failed[task], _ = answer
-    refitted = refit_cells(fit, failed, predictions)
+    shape = len(fit.lambdas), len(rows)
+    predictions = np.concatenate([answer.predictions for answer in answers])
+    predictions = predictions.reshape(*shape, *predictions.shape[1:])
+    stable = np.concatenate([answer.stable for answer in answers]).reshape(shape)
+    failed = np.concatenate([answer.failed for answer in answers]).reshape(shape)
+    refitted = refit_cells(fit, failed, predictions, rows)
     return Outcome(predictions, stable_share=stable.mean(axis=1), refitted=refitted)
 
 
@@ -103,15 +104,19 @@ def spread(
     return [answer for _, answer in done]
 
 
-def refit_cells(fit: NewtonFit, failed: Bools, predictions: Floats) -> Ints:
+def refit_cells(
+    fit: NewtonFit, failed: Bools, predictions: Floats, rows: Ints | None = None
+) -> Ints:
     """Fill in the failed cells (λ × rows) and those of lone rows. Return their rows."""
-    failed = failed | fit.prepared.lone_rows
-    rows = np.flatnonzero(failed.any(axis=0))
-    if rows.size:
-        places = [(np.flatnonzero(failed[:, row]), row) for row in rows.tolist()]
-        for place, eta in run_tasks(partial(_refit, fit), places, fit.options, releases_gil=False):
-            predictions[place] = eta
-    return rows
+    rows = np.arange(fit.problem.n_rows) if rows is None else rows
+    failed = failed | fit.prepared.lone_rows[rows]
+    which = np.flatnonzero(failed.any(axis=0))
+    if which.size:
+        places = [(np.flatnonzero(failed[:, i]), int(rows[i])) for i in which]
+        done = run_tasks(partial(_refit, fit), places, fit.options, releases_gil=False)
+        for i, ((points, _), eta) in zip(which, done, strict=True):
+            predictions[points, i] = eta
+    return rows[which]
 
 
 def _refit(fit: NewtonFit, place: tuple[Ints, int]) -> Floats:

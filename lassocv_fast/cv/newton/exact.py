@@ -26,10 +26,10 @@ _TIED = 1e-6  # a pull within this share of its penalty counts as equal to it
 _FULL_LEVERAGE = 1e-5  # 1 − h below this may be the damping alone
 
 
-def exact(fit: NewtonFit) -> Outcome:
+def exact(fit: NewtonFit, rows: Ints | None = None) -> Outcome:
     if fit.objective.rotation is not None and fit.options.convention == "glmnet":
-        return naive(fit)  # each row's scales call for a rotation of their own
-    return leave_rows_out(fit, NewtonSteps)
+        return naive(fit, rows)  # each row's scales call for a rotation of their own
+    return leave_rows_out(fit, NewtonSteps, rows)
 
 
 class NewtonSteps(RowSolver):

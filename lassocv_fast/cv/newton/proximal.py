@@ -15,8 +15,8 @@ from .cells import RowFits, RowSolver, leave_rows_out
 from .fit import NewtonFit
 
 
-def proximal(fit: NewtonFit) -> Outcome:
-    return leave_rows_out(fit, Homotopy)
+def proximal(fit: NewtonFit, rows: Ints | None = None) -> Outcome:
+    return leave_rows_out(fit, Homotopy, rows)
 
 
 class Homotopy(RowSolver):
