@@ -1,0 +1,77 @@
+"""Sets of rows that are left out together. Leave-one-out is the case of one row in each."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._typing import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Group g holds rows[starts[g] : starts[g + 1]], and is not empty.
+
+    A *place* is an index into `rows`. Values that belong to the rows come in that order.
+    """
+
+    rows: Ints
+    starts: Ints
+
+    @staticmethod
+    def singles(rows: Ints) -> "Groups":
+        return Groups(np.ascontiguousarray(rows, np.int64), np.arange(len(rows) + 1))
+
+    @staticmethod
+    def of_codes(codes: Ints, chosen: Ints | None = None) -> "Groups":
+        """Return the groups of rows that share a code, or those of the chosen codes, in order."""
+        rows = np.arange(len(codes)) if chosen is None else np.flatnonzero(np.isin(codes, chosen))
+        rows = rows[codes[rows].argsort(kind="stable")]
+        return Groups(rows, np.append(np.unique(codes[rows], return_index=True)[1], len(rows)))
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def __iter__(self) -> Iterator[Ints]:
+        return iter(np.split(self.rows, self.starts[1:])[:-1])
+
+    @property
+    def are_single(self) -> bool:
+        return len(self.rows) == len(self)
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.diff(self.starts)
+
+    @cached_property
+    def owners(self) -> Ints:
+        """The group at each place."""
+        return np.arange(len(self)).repeat(self.sizes)
+
+    def renumbered(self) -> "Groups":
+        """Return the same groups of an array that holds just their rows, place by place."""
+        return Groups(np.arange(len(self.rows)), self.starts)
+
+    def take(self, which: Ints | Bools | slice) -> "Groups":
+        """Return some of the groups, in the order given."""
+        if self.are_single:
+            return Groups.singles(self.rows[which])
+        sizes = self.sizes[which]
+        starts = np.append(0, sizes.cumsum())
+        shifts = (self.starts[:-1][which] - starts[:-1]).repeat(sizes)
+        return Groups(self.rows[shifts + np.arange(starts[-1])], starts)
+
+    def places(self, which: Ints | Bools | slice) -> Ints:
+        """Return the places of some of the groups."""
+        return self.renumbered().take(which).rows
+
+    def sum(self, values: Floats) -> Floats:
+        """Add up values that have a place to each row of their first axis, group by group."""
+        return values if self.are_single else np.add.reduceat(values, self.starts[:-1])
+
+    def by_size(self) -> Iterator[tuple[Ints, Ints]]:
+        """For each size, yield the groups of that size and their places, as groups × size."""
+        for size in np.unique(self.sizes).tolist():
+            which = np.flatnonzero(self.sizes == size)
+            yield which, self.starts[which, None] + np.arange(size)
