@@ -1,6 +1,6 @@
-"""R-style formulas. `coding.formula` holds the part that a fitted model keeps."""
+"""R-style formulas. `coding` turns one into columns, and this hands them to `api`."""
 
-from ..coding.formula.released import Encoder
+from ..coding.released import Encoder
 from .fit import from_formula
 
 __all__ = ["Encoder", "from_formula"]

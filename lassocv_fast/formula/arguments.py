@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Bools
-from ..coding.formula.columns import find_gaps, refuse_gaps
+from ..coding.columns import find_gaps, refuse_gaps
 from ..cv.splits import lists_rows
 from ..data.per_column import by_label
 from ..data.tables import as_pandas

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ..api import kfold_cv, loo_cv
-from ..coding.formula import FormulaCoding
-from ..coding.formula.coding import training_rows, with_text_labels
-from ..coding.formula.expression import Expression
-from ..coding.formula.operand import Operand
+from ..coding.expression import Expression
+from ..coding.formula import FormulaCoding, training_rows, with_text_labels
+from ..coding.operand import Operand
+from ..coding.response import implied_family, read_response
+from ..coding.syntax import Caller, Syntax, parse
 from ..dask.route import is_dask
 from ..data.labels import check_distinct
 from ..data.per_row import agreed_index, indexes_of
@@ -21,9 +22,6 @@ from ..data.tables import as_pandas, as_table, own_index
 from ..problem.options import check_choice
 from ..results import CVResults
 from . import arguments
-from .caller import Caller
-from .response import implied_family, read_response
-from .syntax import Syntax, parse
 
 
 def from_formula(formula: str, data: Any, *, missing: str = "raise", **options: Any) -> CVResults:

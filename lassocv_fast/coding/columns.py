@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from ..._typing import Bools
-from ...data.arrays import holds_numbers
-from ...data.tables import row_name
+from .._typing import Bools
+from ..data.arrays import holds_numbers
+from ..data.tables import row_name
 
 Kind = Literal["number", "factor", "date"]
 

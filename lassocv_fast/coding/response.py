@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 from formulaic import FactorValues
 
-from ..coding.formula.columns import as_quantities, kind_of, plain_column
-from ..coding.formula.evaluate import evaluate
-from ..coding.formula.expression import Expression
-from ..coding.formula.operand import Rows
+from .columns import as_quantities, kind_of, plain_column
+from .expression import Expression, evaluate
+from .operand import Rows
 
 
 def read_response(

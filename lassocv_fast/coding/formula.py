@@ -1,4 +1,7 @@
-"""The coding of a formula's right-hand side."""
+"""The coding of a formula's right-hand side, in a form that can be stored.
+
+formulaic parses the formula, and supplies the transforms, contrasts and interactions.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -10,14 +13,24 @@ from formulaic import Formula
 from formulaic.errors import FormulaicError
 from formulaic.parser.types import Factor, Term
 
-from ...data.labels import check_distinct
-from ...data.new import new_table
-from ...data.tables import as_pandas
-from . import plain as plain_form
+from .._moved import MOVED
+from ..data.labels import check_distinct
+from ..data.new import new_table
+from ..data.tables import as_pandas
+from . import stored
 from .columns import Kind, as_kind, kind_of, plain_column, refuse_gaps
 from .expression import Expression
 from .operand import Operand, Rows
-from .trust import check_runs_no_code
+
+__path__: list[str] = []  # this was a package, and pickles name modules inside it
+
+# TEMPORARY
+MOVED.update(
+    {"coding.formula.coding": "coding.formula", "coding.formula.released": "coding.released"}
+)
+MOVED.update({f"coding.formula.{n}": f"coding.{n}" for n in ("expression", "operand", "columns")})
+MOVED.update({f"coding.formula.{n}": "coding.stored" for n in ("plain", "trust")})
+MOVED.update({f"formula.{n}": f"coding.{n}" for n in ("response", "syntax")})
 
 Terms = list[list[str]]  # each term's operands and numbers, by their text; ["1"] is the intercept
 
@@ -100,15 +113,13 @@ class FormulaCoding:
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any], trust: bool = False) -> Self:
         """Rebuild a coding. Unless trusted, it may use only listed transforms and arithmetic."""
-        operands = [plain_form.to_operand(operand) for operand in plain["operands"]]
-        offsets = [plain_form.to_operand(operand) for operand in plain["offsets"]]
-        variables, constants = dict(plain["variables"]), plain_form.decode(plain["constants"])
+        operands = [stored.to_operand(operand) for operand in plain["operands"]]
+        offsets = [stored.to_operand(operand) for operand in plain["offsets"]]
+        variables, constants = dict(plain["variables"]), stored.decode(plain["constants"])
         if not trust:
             expressions = [operand.expression for operand in operands + offsets]
-            check_runs_no_code(expressions, {*variables, *constants}, plain["imports"])
-        context = constants | {
-            name: plain_form.resolve(at) for name, at in plain["imports"].items()
-        }
+            stored.check_runs_no_code(expressions, {*variables, *constants}, plain["imports"])
+        context = constants | {name: stored.resolve(at) for name, at in plain["imports"].items()}
         terms = [list(term) for term in plain["terms"]]
         return cls(terms, {op.expression.text: op for op in operands}, offsets, variables, context)
 
@@ -123,10 +134,10 @@ class FormulaCoding:
     def _plain(self, keep_objects: bool) -> dict[str, Any]:
         return {
             "terms": self.terms,
-            "operands": [plain_form.of_operand(op, keep_objects) for op in self.operands.values()],
-            "offsets": [plain_form.of_operand(op, keep_objects) for op in self.offset_operands],
+            "operands": [stored.of_operand(op, keep_objects) for op in self.operands.values()],
+            "offsets": [stored.of_operand(op, keep_objects) for op in self.offset_operands],
             "variables": dict(self.variables),
-            **plain_form.of_context(self.context, keep_objects),
+            **stored.of_context(self.context, keep_objects),
         }
 
     def _read(self, data: Any, operands: Iterable[Operand]) -> Rows:

@@ -9,10 +9,9 @@ from typing import Any
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
-from .coding import FormulaCoding
 from .columns import Kind, plain_column
-from .evaluate import States
-from .expression import Expression, called_name, calls
+from .expression import Expression, States, called_name, calls
+from .formula import FormulaCoding
 from .operand import Operand
 
 

@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 from formulaic import FactorValues
 
-from ...data.tables import row_name
+from ..data.tables import row_name
 from .columns import as_floats, as_quantities, kind_of, plain_column, refuse_gaps
-from .evaluate import States, evaluate
-from .expression import Expression
+from .expression import Expression, States, evaluate
 
 
 @dataclass(frozen=True)
