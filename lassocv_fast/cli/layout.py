@@ -3,13 +3,14 @@
 from argparse import Namespace
 from typing import NamedTuple
 
+from ..coding.typed.words import shown
 from .messages import flag_of
 from .reader import Format, Sheet
 from .reader.columns import Columns
 from .reader.labels import why_labels
 
-_NUMBER_ROLES = ("target", "event", "trials", "weights", "offset")
-_LABEL_ROLES = ("row_names", "fold_column", "groups")
+_NUMBER_ROLES = ("start", "target", "event", "trials", "weights", "offset")
+_LABEL_ROLES = ("row_names", "fold_column", "groups", "strata")
 _KIND_FLAGS = {"factor": "factors", "number": "numbers", "date": "dates"}
 
 
@@ -38,6 +39,7 @@ def find_layout(sheet: Sheet, arguments: Namespace) -> tuple[Layout, Columns]:
         if name in excluded:
             raise ValueError(f"Column {name!r} is dropped or has another role, so is no predictor.")
     wanted = {*picked, *required} if picked else set(sheet.cells.columns)
+    excluded |= _other_outcomes(sheet, {*picked, *required, *excluded})
     names = [name for name in sheet.cells.columns if name in wanted and name not in excluded]
 
     numeric = [roles[role] for role in _NUMBER_ROLES if role in roles]
@@ -55,9 +57,9 @@ def find_layout(sheet: Sheet, arguments: Namespace) -> tuple[Layout, Columns]:
 
 
 def find_roles(sheet: Sheet, arguments: Namespace) -> dict[str, str]:
-    roles: dict[str, str] = {}
+    roles = _roles_in_surv_column(sheet, arguments)
     for role in (*_NUMBER_ROLES, *_LABEL_ROLES):
-        if (given := getattr(arguments, role, None)) is not None:
+        if role not in roles and (given := getattr(arguments, role, None)) is not None:
             name = sheet.find(given, flag_of(role))
             if name in roles.values():
                 raise ValueError(f"{flag_of(role)} names {name!r}, which has another role already.")
@@ -67,6 +69,38 @@ def find_roles(sheet: Sheet, arguments: Namespace) -> dict[str, str]:
         roles["row_names"] = index
         sheet.notes.append(f"The row names are in {sheet.describe(index)}.")
     return roles
+
+
+def _roles_in_surv_column(sheet: Sheet, arguments: Namespace) -> dict[str, str]:
+    """Return the roles of its parts, if the target is one of R's Surv columns."""
+    target = getattr(arguments, "target", None)
+    if target not in sheet.survival:
+        return {}
+    parts, censoring = sheet.survival[target]
+    if censoring not in ("right", "counting"):
+        raise ValueError(
+            f"Column {target!r} is a Surv object of type {censoring!r}. A Cox model needs times "
+            "that are censored on the right."
+        )
+    if arguments.family != "cox" or arguments.event or getattr(arguments, "start", None):
+        raise ValueError(
+            f"Column {target!r} holds both times and events, so it needs --family cox and no "
+            f"--event or --start. Its parts are {shown(parts)}."
+        )
+    return dict(zip(("start", "target", "event")[-len(parts) :], parts, strict=True))
+
+
+def _other_outcomes(sheet: Sheet, named: set[str]) -> set[str]:
+    """Return the parts of Surv columns that no flag names: as predictors they would leak."""
+    found = set()
+    for name, column in sheet.survival.items():
+        if parts := [part for part in column.parts if part not in named]:
+            sheet.notes.append(
+                f"Column {name!r} is a Surv object, so {shown(parts)} are no predictors, unless "
+                "--numbers names them."
+            )
+            found.update(parts)
+    return found
 
 
 def _declared_kinds(sheet: Sheet, arguments: Namespace) -> dict[str, str]:

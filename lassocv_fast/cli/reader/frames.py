@@ -4,14 +4,15 @@ import contextlib
 import io
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from ..._extras import require
 from ...problem.memory import require_memory
+from . import r_data
 from .damage import damage_reported
 from .header import has_name
 from .sheet import Format, Sheet
@@ -33,8 +34,13 @@ def kind_of(content: bytes) -> Kind | None:
 def read_frame(kind: Kind, content: bytes, name: str, target: str, form: Format) -> Sheet:
     with damage_reported(f"{name} is not a readable {kind.name} file"):
         frames = kind.read(content)
-    frame = choose_table(frames, name, form.sheet, lambda frame: has_name(list(frame), target))
-    return as_sheet(frame, form)
+
+    def has_target(frame: pd.DataFrame) -> bool:
+        return has_name([*frame, *r_data.remarks(frame).survival], target)
+
+    frame = choose_table(frames, name, form.sheet, has_target)
+    remarks, frame.attrs = r_data.remarks(frame), {}
+    return replace(as_sheet(frame, form), notes=remarks.notes, survival=remarks.survival)
 
 
 def read_parquet_folder(folder: str, form: Format) -> Sheet:
@@ -118,24 +124,6 @@ def _stata(content: bytes) -> Frames:
     return {"": frame}
 
 
-def _r_data(content: bytes) -> Frames:
-    rdata = require("rdata", "files")
-    classes = dict(rdata.conversion.DEFAULT_CLASS_MAP)
-    classes["Date"] = lambda days, _: _r_times(days, "D")
-    classes["POSIXct"] = lambda seconds, _: _r_times(seconds, "s")
-    is_workspace = content.startswith(b"RD")
-    parsed = rdata.parser.parse_data(content, extension=".rda" if is_workspace else ".rds")
-    found = rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
-    objects = found if isinstance(found, dict) else {"": found}
-    # A matrix with names arrives as an xarray.
-    objects = {str(k): v.to_pandas() if hasattr(v, "dims") else v for k, v in objects.items()}
-    return {name: value for name, value in objects.items() if isinstance(value, pd.DataFrame)}
-
-
-def _r_times(counts: Any, unit: str) -> Any:
-    return pd.to_datetime(np.ma.filled(counts.astype(float), np.nan), unit=unit).to_numpy()
-
-
 def _fits(content: bytes) -> Frames:
     fits, tables = require("astropy.io.fits", "files"), require("astropy.table", "files")
     _check_fits_sizes(content)
@@ -184,7 +172,7 @@ _KINDS = [
     Kind(
         "RDS",
         rb"(?:RD[XAB][23]\n)?(?:X\n\0\0\0[\x02\x03]|B\n[\x02\x03]\0\0\0|A\n[23]\n\d{6}\n)",
-        _r_data,
+        r_data.read_tables,
     ),
     Kind("FITS", rb"SIMPLE  = ", _fits),
     Kind("ECSV", rb"(?:\xef\xbb\xbf)?# %ECSV", _astropy_text("ecsv")),

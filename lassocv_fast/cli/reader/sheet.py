@@ -32,6 +32,13 @@ class Format(NamedTuple):
         return any(row in span for span in self.keep_rows)
 
 
+class SurvColumn(NamedTuple):
+    """A column of R's class Surv."""
+
+    parts: list[str]  # the columns that it became
+    censoring: str  # R's word: "right", "counting" for start and stop, "interval" and so on
+
+
 @dataclass
 class Sheet:
     cells: pd.DataFrame  # indexed by the line or row of the file
@@ -42,6 +49,7 @@ class Sheet:
     unnamed: set[str] = field(default_factory=set)  # columns with a blank heading
     has_index: bool = False  # the first column was the index of a frame
     has_nulls: bool = False  # the format marks missing values itself, so NA is just a word
+    survival: dict[str, SurvColumn] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     def place(self, row: int, column: str) -> str:

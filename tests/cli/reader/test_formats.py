@@ -90,6 +90,62 @@ def test_tables_that_r_saved(read, saved, code):
     assert list(dataset.X.index) == list(FLATS["flat"])
 
 
+@pytest.fixture(scope="module")
+def workspace(tmp_path_factory):
+    """Tables with R's less plain columns, among objects that are no tables."""
+    pytest.importorskip("rdata")
+    file = tmp_path_factory.mktemp("r") / "workspace"
+    code = """
+        d <- data.frame(y = sqrt(1:12), x = (1:12) %% 5)
+        as_integer64 <- function(low, high) {
+          bits <- writeBin(as.integer(rbind(low, high)), raw(), endian = "little")
+          structure(readBin(bits, "double", 12, endian = "little"), class = "integer64")
+        }
+        wide <- d; wide$x <- as_integer64(c(-7, 2:11, 0), c(-1, rep(1, 10), NA))
+        scaled <- d; scaled$x <- scale(d$x)
+        nested <- d; nested$m <- cbind(d$x^2, d$x^3); nested$f <- data.frame(u = -d$x)
+        nested$l <- as.list(1:12)
+        gappy <- d; gappy$x <- addNA(factor(rep(c("b", NA, "a"), 4)))
+        lives <- d; lives$s <- survival::Surv(12:1, rep(1:2, 6))
+        named <- as.matrix(d); rownames(named) <- letters[1:12]
+        helper <- function(x) x + 1; compiled <- compiler::cmpfun(helper); builtin <- sum
+        model <- lm(y ~ x, d); place <- new.env(); words <- c(a = "b"); cube <- Titanic
+        save(list = ls(), file = commandArgs(TRUE))
+    """
+    subprocess.run(["Rscript", "-e", code, file], check=True)
+    return file.read_bytes()
+
+
+X_IN_R = np.arange(1.0, 13) % 5
+
+
+@pytest.mark.needs_r
+@pytest.mark.parametrize(
+    ("table", "columns"),
+    [
+        ("d", {"x": X_IN_R}),
+        ("named", {"x": X_IN_R}),
+        ("wide", {"x": [-7, *(2.0**32 + np.arange(2, 12))]}),
+        ("scaled", {"x": (X_IN_R - X_IN_R.mean()) / X_IN_R.std(ddof=1)}),
+        ("nested", {"x": X_IN_R, "m.1": X_IN_R**2, "m.2": X_IN_R**3, "f.u": -X_IN_R}),
+        ("gappy", {"x[T.a]": [0, 0, 1] * 4, "x[T.b]": [1, 0, 0] * 4}),
+        ("lives", {"x": X_IN_R}),
+    ],
+)
+def test_columns_of_rs_other_classes(read, workspace, table, columns):
+    X = read(workspace, "--sheet", table, "--missing", "drop", target="y").X
+    assert list(X) == list(columns)
+    np.testing.assert_allclose(X, np.column_stack(list(columns.values())), rtol=1e-14)
+
+
+@pytest.mark.needs_r
+@pytest.mark.parametrize("flags", [["s"], ["s.time", "--event", "s.status"]])
+def test_a_surv_column_is_a_response(read, workspace, flags):
+    dataset = read(workspace, *flags[1:], "--family", "cox", target=flags[0])
+    np.testing.assert_array_equal(dataset.y, np.c_[12:0:-1, [0, 1] * 6])
+    assert list(dataset.X) == ["y", "x"]
+
+
 def test_a_fits_table_may_have_masks_and_vectors(read):
     tables = pytest.importorskip("astropy.table")
     flux = np.random.default_rng(0).normal(size=(30, 2))

@@ -1,0 +1,148 @@
+"""The tables in an RDS or RData file.
+
+The rdata package parses the file. Its own conversion gives up on the whole file at the first object
+that it does not know, such as a function, so only the tables' plain vectors are handed to it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._extras import require
+from .sheet import SurvColumn
+
+_ATOMIC = ("LGL", "INT", "REAL", "CPLX", "STR")
+_INTEGER64_NA = np.iinfo(np.int64).min
+
+
+class Remarks(NamedTuple):
+    """What R's classes say about a table, beyond its cells."""
+
+    notes: list[str]
+    survival: dict[str, SurvColumn]
+
+
+def remarks(frame: pd.DataFrame) -> Remarks:
+    """Return those of a frame from `read_tables`. Any other frame has none."""
+    found = frame.attrs.get("remarks")
+    return found if isinstance(found, Remarks) else Remarks([], {})
+
+
+def read_tables(content: bytes) -> dict[str, pd.DataFrame]:
+    """Return the data frames and named matrices, by name. A file of just one calls it ""."""
+    extension = ".rda" if content.startswith(b"RD") else ".rds"
+    parsed = require("rdata", "files").parser.parse_data(content, extension=extension)
+    root = _RObject(parsed.object)
+    members = [("", root)] if root.is_table else root.members()
+    return {name: _frame(member) for name, member in members if member.is_table}
+
+
+class _RObject:
+    """A parsed object, whose parts are converted only when they are asked for."""
+
+    def __init__(self, parsed: Any) -> None:
+        self.parsed = parsed.referenced_object or parsed
+        self.type = self.parsed.info.type.name
+
+    @cached_property
+    def attributes(self) -> dict[str, "_RObject"]:
+        attributes = self.parsed.attributes
+        return dict(_RObject(attributes).members()) if attributes else {}
+
+    @property
+    def is_table(self) -> bool:
+        is_matrix = self.type in _ATOMIC and len(self.attribute("dim")) == 2
+        return self.inherits("data.frame") or (is_matrix and "dimnames" in self.attributes)
+
+    def inherits(self, name: str) -> bool:
+        return name in self.attribute("class")
+
+    def attribute(self, name: str) -> list[Any]:
+        return list(self.attributes[name].values()) if name in self.attributes else []
+
+    def members(self) -> Iterator[tuple[str, "_RObject"]]:
+        """Yield the name and the value of each entry of a list or a workspace."""
+        if self.type == "VEC":
+            names = self.attribute("names") or range(1, len(self.parsed.value) + 1)
+            yield from zip(map(str, names), map(_RObject, self.parsed.value), strict=True)
+        cell = self.parsed
+        while cell.info.type.name == "LIST":
+            value, following = cell.value
+            yield str(_convert(cell.tag)), _RObject(value)
+            cell = following
+
+    def values(self) -> Any:
+        """Return a vector's elements, whatever its class or shape."""
+        if self.type not in _ATOMIC:
+            return []
+        bare = replace(self.parsed, attributes=None, info=replace(self.parsed.info, object=False))
+        return _convert(bare)
+
+
+def _convert(parsed: Any) -> Any:
+    return require("rdata", "files").conversion.convert(parsed, default_encoding="utf-8")
+
+
+def _frame(table: _RObject) -> pd.DataFrame:
+    found = Remarks([], {})
+    columns = list(_columns(table, "", found))
+    frame = pd.concat(columns, axis=1) if columns else pd.DataFrame()
+    is_frame = table.inherits("data.frame")
+    row_names = table.attribute("row.names") if is_frame else _dimension_names(table, 0)
+    if row_names and isinstance(row_names[0], str):
+        frame.index = pd.Index(list(map(str, row_names)))
+    frame.attrs["remarks"] = found
+    return frame
+
+
+def _columns(value: _RObject, name: str, found: Remarks) -> Iterator[pd.Series]:
+    """A column that is itself a table gives name.part for each part, as in R's write.csv."""
+    prefix = f"{name}." if name else ""
+    if value.inherits("data.frame"):
+        for part, column in value.members():
+            yield from _columns(column, prefix + part, found)
+        return
+    if value.type not in _ATOMIC:
+        found.notes.append(f"Column {name!r} holds lists or raw bytes, so it is left out.")
+        return
+    cells = _cells(value)
+    n_rows = (value.attribute("dim") or [len(cells)])[0]
+    width = len(cells) // n_rows if n_rows else 1
+    parts = _dimension_names(value, 1)
+    parts = parts if len(parts) == width else range(bool(name), width + bool(name))
+    names = [name] if name and width == 1 else [f"{prefix}{part}" for part in parts]
+    if value.inherits("Surv"):
+        found.survival[name] = SurvColumn(names, "".join(value.attribute("type")))
+    for j, own in enumerate(names):
+        yield pd.Series(cells[j * n_rows : (j + 1) * n_rows], name=own)
+
+
+def _dimension_names(matrix: _RObject, axis: int) -> list[Any]:
+    axes = list(matrix.attributes["dimnames"].members()) if "dimnames" in matrix.attributes else []
+    return list(axes[axis][1].values()) if axis < len(axes) else []
+
+
+def _cells(vector: _RObject) -> Any:
+    """Return an array of the type that the vector's class stands for, with NA as missing."""
+    values = vector.values()
+    if vector.type == "STR":
+        return pd.array(values, "string")
+    data, gaps = np.ma.getdata(values), np.ma.getmaskarray(values)
+    if vector.inherits("factor"):
+        levels = vector.attribute("levels")
+        own_level = "NA" if "NA" not in levels else "NA (no value)"  # that addNA makes
+        levels = [own_level if level is None else str(level) for level in levels]
+        return pd.Categorical.from_codes(np.where(gaps, 0, data) - 1, pd.Index(levels))
+    if vector.inherits("integer64"):  # the bits of the integers, stored as doubles
+        integers = data.astype(np.float64).view(np.int64)
+        return pd.arrays.IntegerArray(integers, integers == _INTEGER64_NA)
+    for name, unit in (("Date", "D"), ("POSIXct", "s")):
+        if vector.inherits(name):
+            return pd.to_datetime(np.where(gaps, np.nan, data), unit=unit).to_numpy()
+    if vector.type == "LGL":
+        return pd.arrays.BooleanArray(data.astype(bool), gaps)
+    return pd.arrays.IntegerArray(data.astype(np.int32), gaps) if vector.type == "INT" else data
