@@ -1,12 +1,19 @@
-"""Approximation 1: r / (1 − h), where h is the row's leverage on the active columns.
+"""Approximation 1 of Obuchi and Kabashima (2016): the left-out residual is r / (1 − h).
 
-1 / (1 − h) is the paper's prefactor 1 + uᵀχu after the Sherman–Morrison formula. The result is
-exact for each row whose removal leaves the active set as it is. A column that is held at a limit
-cannot move, so it is not active.
+r is the row's residual under the full fit, and h its leverage on the active columns. 1 / (1 − h) is
+the paper's prefactor 1 + uᵀχu after the Sherman–Morrison formula. The result is exact for each row
+whose removal leaves the active set as it is. A column that is held at a limit cannot move, so it is
+not active.
+
+The fit may be that of a block of the rows, as `row_block` describes.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
+from .._errors import Message
+from .._tolerances import FULL_LEVERAGE
 from .._typing import Bools, Floats, Ints
 from ..problem.design import row_blocks
 from ..solvers.least_squares import least_squares
@@ -15,30 +22,57 @@ from .fit import Outcome
 from .homotopy import AFFORDABLE_DF, exact_cells
 from .least_squares import LeastSquaresFit
 from .refit import refit_rows
+from .row_block import BlockFit
 
-FULL_LEVERAGE = 1e-9  # 1 − h below this is rounding error
-_HIGH_LEVERAGE = 1e-5  # and below this, the subtraction has lost a third of its digits
+_HIGH_LEVERAGE = 1e-5  # in a 1 − h below this, the subtraction has lost a third of its digits
 _PRECISION = 2e-8  # the relative error that is accepted in 1 − h
+MOST_RECOMPUTED = 0.1  # a 1 − h above this is never computed afresh
 
 # The work, counted as rows × df × columns, that exact residuals may take over the whole grid: so
 # much in any case, or so much for each stored value of X.
 _FREE_WORK, _WORK_PER_VALUE = 4e8, 800
 
 
+@dataclass(frozen=True, eq=False)
+class PrefactorOutcome(Outcome):
+    n_full_leverage: int = 0  # the rows that its note speaks of
+
+
 def prefactor(fit: LeastSquaresFit) -> Outcome:
     """Turn the fit's leverages into residuals, in place."""
+    fit = fit.with_leverages()
     if is_plain_ridge(fit.problem):
         return _for_ridge(fit)
+    # A saturated fit has h = 1 in every row, and the formula has nothing to say.
+    saturated = free_share(fit) < FULL_LEVERAGE
     residuals, doubtful, undefined = _divide(fit)
-    for point in np.flatnonzero(doubtful.any(axis=1) & (fit.df <= AFFORDABLE_DF)).tolist():
+    is_recomputed = doubtful.any(axis=1) & (fit.df <= AFFORDABLE_DF) & ~saturated
+    for point in np.flatnonzero(is_recomputed).tolist():
         rows = np.flatnonzero(doubtful[point])
         residuals[point, rows], undefined[point, rows] = _without_cancellation(fit, point, rows)
-    # A saturated fit has h = 1 in every row, and the formula has nothing to say.
-    saturated = undefined.all(axis=1)
     residuals[saturated], undefined[saturated] = np.inf, False
-    notes = _mend(fit, residuals, undefined) if undefined.any() else ()
+    n_undefined = int(np.count_nonzero(undefined.any(axis=0)))
+    notes = (leverage_note(n_undefined) + _mend(fit, residuals, undefined),) if n_undefined else ()
     fit.latest_residuals[:] = residuals[-1]
-    return Outcome(fit.predictions(residuals), notes=notes)
+    return PrefactorOutcome(fit.predictions(residuals), notes=notes, n_full_leverage=n_undefined)
+
+
+def free_share(fit: LeastSquaresFit) -> Floats:
+    """Return 1 − trace(H) / M at each λ, which is the mean of 1 − h over all the rows.
+
+    Without a ridge term the trace is the number of active columns, and needs no leverages.
+    """
+    trace = _summed_leverages(fit) if fit.problem.has_ridge else fit.path.active.sum(axis=1)
+    n_rows = fit.n_all_rows if isinstance(fit, BlockFit) else fit.problem.n_rows
+    share: Floats = 1 - (trace + fit.problem.fit_intercept) / n_rows
+    return share
+
+
+def _summed_leverages(fit: LeastSquaresFit) -> Floats:
+    if isinstance(fit, BlockFit):
+        return fit.trace
+    assert fit.leverages is not None
+    return np.asarray(fit.leverages.sum(axis=1))
 
 
 def _for_ridge(fit: LeastSquaresFit) -> Outcome:
@@ -54,7 +88,7 @@ def _divide(fit: LeastSquaresFit) -> tuple[Floats, Bools, Bools]:
     """Return r / (1 − h), where 1 − h has lost too many digits, and where it is 0 (λ × rows)."""
     assert fit.leverages is not None
     problem, residuals = fit.problem, fit.leverages
-    least_precise = _least_precise_divisor(fit, fit.leverages)[:, None]
+    least_precise = _least_precise_divisor(fit)[:, None]
     doubtful, undefined = np.empty((2, *residuals.shape), bool)
     for rows in row_blocks(problem.n_rows, len(residuals)):
         divisor = 1 - problem.base_leverage[rows] - fit.leverages[:, rows]
@@ -66,16 +100,16 @@ def _divide(fit: LeastSquaresFit) -> tuple[Floats, Bools, Bools]:
     return residuals, doubtful > undefined, undefined
 
 
-def _least_precise_divisor(fit: LeastSquaresFit, leverages: Floats) -> Floats:
+def _least_precise_divisor(fit: LeastSquaresFit) -> Floats:
     """Return, for each λ, the 1 − h below which least squares should compute it afresh.
 
     Without a ridge term the leverages sum to the number of active columns, so the gap between the
     two measures the error that nearly dependent columns have put into them.
     """
     if fit.problem.has_ridge:
-        return np.zeros(len(leverages))
-    error = np.maximum.accumulate(np.abs(leverages.sum(axis=1) - fit.path.active.sum(axis=1)))
-    return np.clip(error / _PRECISION, _HIGH_LEVERAGE, 0.1)
+        return np.zeros(len(fit.lambdas))
+    error = np.maximum.accumulate(np.abs(_summed_leverages(fit) - fit.path.active.sum(axis=1)))
+    return np.clip(error / _PRECISION, _HIGH_LEVERAGE, MOST_RECOMPUTED)
 
 
 def _without_cancellation(fit: LeastSquaresFit, point: int, rows: Ints) -> tuple[Floats, Bools]:
@@ -84,21 +118,27 @@ def _without_cancellation(fit: LeastSquaresFit, point: int, rows: Ints) -> tuple
     Return the residuals, and which of them are undefined.
     """
     problem, model = fit.problem, fit.path.at(np.array([point]))
-    design = problem.design.columns(model.columns[model.active[0]])
-    gram, root_weights, divisors = design.gram(), np.sqrt(problem.weights), np.empty(len(rows))
-    for some in row_blocks(len(rows), problem.n_rows):
-        left = -np.outer(root_weights[rows[some]], root_weights) * problem.fit_intercept
-        left[np.arange(len(left)), rows[some]] += 1
+    whole, root_weights, places = (
+        fit.among_all(rows)
+        if isinstance(fit, BlockFit)
+        else (problem.design, np.sqrt(problem.weights), rows)
+    )
+    design = whole.columns(model.columns[model.active[0]])
+    gram, divisors = design.gram(), np.empty(len(rows))
+    for some in row_blocks(len(rows), len(root_weights)):
+        left = -np.outer(root_weights[places[some]], root_weights) * problem.fit_intercept
+        left[np.arange(len(left)), places[some]] += 1
         left -= design.combine(least_squares(design, left, gram))
         divisors[some] = np.sum(left**2, axis=1)
-    residuals = model.residuals(problem)[0, rows] / root_weights[rows]
+    residuals = model.residuals(problem)[0, rows] / root_weights[places]
     return residuals / np.maximum(divisors, FULL_LEVERAGE), divisors < FULL_LEVERAGE
 
 
-def _mend(fit: LeastSquaresFit, residuals: Floats, undefined: Bools) -> tuple[str, ...]:
+def _mend(fit: LeastSquaresFit, residuals: Floats, undefined: Bools) -> str:
     """Fill in rows of leverage 1, so that one rare category does not make the curve infinite.
 
     They get their exact residuals where that is cheap, and otherwise keep those of the λ before.
+    Return what the note should add.
     """
     affected, is_cheap = undefined.any(axis=1), _is_cheap(fit, undefined)
     if (affected & is_cheap).any():
@@ -109,13 +149,12 @@ def _mend(fit: LeastSquaresFit, residuals: Floats, undefined: Bools) -> tuple[st
         residuals[point, undefined[point]] = earlier
         if not np.isfinite(earlier).all() and fit.df[point] <= AFFORDABLE_DF:
             _solve_exactly(fit, residuals, undefined, np.array([point]))
-    note = leverage_note(int(undefined.any(axis=0).sum()))
-    if dear.size:
-        note += (
-            " Where they are too many for that, each keeps its residual from the λ before. "
-            'On such data method="exact" is the safer choice.'
-        )
-    return (note,)
+    if not dear.size:
+        return ""
+    return Message(
+        " Where they are too many for that, each keeps its residual from the λ before. "
+        'On such data {method="exact"} is the safer choice.'
+    )
 
 
 def leverage_note(n_rows: int) -> str:
@@ -126,7 +165,12 @@ def leverage_note(n_rows: int) -> str:
 
 
 def _is_cheap(fit: LeastSquaresFit, undefined: Bools) -> Bools:
-    """Judge each λ by itself, so that stopping early changes nothing."""
+    """Judge each λ by itself, so that stopping early changes nothing.
+
+    A block has the Gram matrix already, and its result must not depend on where it was cut.
+    """
+    if isinstance(fit, BlockFit):
+        return np.ones(len(undefined), bool)
     options = fit.options
     n_lambda = options.n_lambda if options.lambdas is None else len(options.lambdas)
     allowance = max(_FREE_WORK, _WORK_PER_VALUE * fit.data.X.size) / n_lambda

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..cv.splits import check_single, lists_rows
+from ..data.lazy import is_dask, is_mapped
 from ..problem import Options
 from ..problem.options import check_count
-from .mapped import is_mapped
 
 _LARGE = 2**23  # values; a smaller memory-mapped array is read whole
 _TALL = 4  # the fewest rows a column for which the sums are much smaller than the data
@@ -33,11 +33,6 @@ class Folding(NamedTuple):
             check_count("folds", self.folds, minimum=2)
         else:
             check_single(self.repeats, "Given fold ids")
-
-
-def is_dask(values: Any) -> bool:
-    """Tell whether this is a Dask array, frame or series."""
-    return type(values).__module__.startswith(("dask.array", "dask.dataframe"))
 
 
 def goes_by_partitions(X: Any, options: Options, folds: Any = None, groups: Any = None) -> bool:
