@@ -46,6 +46,7 @@ class Response(NamedTuple):
     values: Floats  # M, or M × classes, or the columns of `Survival`
     counts: Floats | None = None  # the observations that each row stands for; they scale its weight
     classes: tuple[Any, ...] | None = None
+    events: tuple[Any, Any] | None = None  # how censoring and an event were written
 
 
 class ResponseReader(Protocol):
@@ -83,6 +84,8 @@ def check_data(
     per_row = {"y": y, "weights": weights, "offset": offset, "groups": groups, "strata": strata}
     index = _row_labels(X, table, per_row)
     labels = Labels(column_names(table), index, target_name(y), response.classes)
+    if response.events is not None:
+        labels = replace(labels, events=(response.events[0], response.events[1]))
     row_weights = check_weights(weights, n_rows)
     if response.counts is not None:
         row_weights *= response.counts
@@ -97,7 +100,7 @@ def check_data(
     if strata is not None:
         codes, names = code_sets(strata, "strata", used)
         data = replace(data, y=Survival.of(data.y)._replace(stratum=codes).as_y())
-        labels = replace(labels, strata=names)
+        labels = replace(labels, strata=names[: codes[used].max() + 1])
     if groups is not None:
         codes, names = code_sets(groups, "groups", used)
         data, labels = replace(data, groups=codes), replace(labels, groups=names)

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from .._typing import Bools, Ints
+from .._typing import Bools, Floats, Ints
+from .arrays import Matrix
 from .labels import Labels
 from .per_row import read_labels
 
@@ -37,3 +39,11 @@ def check_groups(groups: Ints, used: Bools, needed: Mapping[str, Bools], labels:
                 f"every {outcome}, so the fit without it has none to learn from. Cross-validation "
                 "needs them in at least two groups."
             )
+
+
+def stratum_means(block: Matrix, weights: Floats, codes: Ints) -> Floats:
+    """Return the weighted means of the columns as strata × columns; 0 where there is no weight."""
+    totals = np.bincount(codes, weights)
+    shares = weights / np.where(totals > 0, totals, 1.0)[codes]
+    means = sparse.csr_array((shares, (codes, np.arange(len(codes))))) @ block
+    return np.asarray(means.toarray() if sparse.issparse(means) else means)

@@ -18,7 +18,8 @@ class Labels:
     target: str | None
     classes: tuple[Any, ...] | None = None  # of y; with two, the second is the event
     groups: pd.Index | None = None  # the label of each code in `Data.groups`
-    strata: pd.Index | None = None  # the label of each code in `Survival.stratum`
+    strata: pd.Index | None = None  # the label of each code in `Survival.stratum`, as far as fitted
+    events: tuple[Any, Any] | None = None  # how y wrote censoring and an event
 
     def names(self, n_columns: int) -> pd.Index:
         """Return the names of the columns: x0, x1, … if they had none."""

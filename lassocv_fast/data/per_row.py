@@ -21,10 +21,10 @@ def shared_index(**inputs: Any) -> pd.Index | None:
 
 
 def indexes_of(inputs: Mapping[str, Any]) -> dict[str, pd.Index | None]:
-    """Return each input's own row labels. The Series of a pair, such as (time, event), count."""
+    """Return each input's own row labels. The Series in a tuple, such as (time, event), count."""
     indexes: dict[str, pd.Index | None] = {}
     for name, values in inputs.items():
-        if isinstance(values, tuple | list) and len(values) == 2:
+        if isinstance(values, tuple | list) and len(values) in (2, 3):
             indexes |= indexes_of({f"{name}[{i}]": part for i, part in enumerate(values)})
         else:
             indexes[name] = own_index(values, as_pandas(values))

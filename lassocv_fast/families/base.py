@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple
 
-from .._typing import Bools, Floats
+from .._typing import Bools, Floats, Ints
 from ..data import Response
 
 Classes = tuple[Any, ...] | None
@@ -58,6 +58,10 @@ class Family(ABC):
     def needed_rows(self, y: Floats, classes: Classes) -> dict[str, Bools]:
         """Mark each kind of row that no fit can do without. A key reads well after "no"."""
         return {}
+
+    def strata(self, y: Floats) -> Ints | None:
+        """Return each row's stratum, if there are several. Shifting one's η changes nothing."""
+        return None
 
     @abstractmethod
     def mean(self, eta: Floats) -> Floats:

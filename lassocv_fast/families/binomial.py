@@ -45,9 +45,11 @@ class Binomial(LikelihoodFamily):
     title = "Logistic"
     measures = ("deviance", "class", "auc", "mse", "mae")
     ratio_name = "odds ratio"
-    likelihood = BinomialLikelihood
     stopping_rule = StoppingRule(most_explained=0.999, least_gain=1e-5)
     routine = "lognet"
+
+    def likelihood(self, y: Floats, weights: Floats) -> Likelihood:
+        return BinomialLikelihood(y, weights)
 
     def read_response(self, y: Any, n_rows: int) -> Response:
         y = as_pandas(y)

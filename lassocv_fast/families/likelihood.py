@@ -59,13 +59,22 @@ class Likelihood(ABC):
         """
         return np.sqrt(self.curvature(eta)[rows, None]) * dense(block[rows])
 
-    def scores_without(self, etas: Floats, rows: Ints) -> Floats:
-        """Return the score with each of `rows` left out, at a stack of η or at a stack of one."""
-        scores = self.score(etas)
-        if len(scores) < len(rows):
-            scores = scores.repeat(len(rows), axis=0)
-        scores[np.arange(len(rows)), rows] = 0.0
+    def scores_without(self, etas: Floats, rows: Ints, models: Ints | None = None) -> Floats:
+        """Return the scores of a stack of models, in which `models[i]` leaves out `rows[i]`.
+
+        `models` count up from 0, and by default each row has its own. `etas` has the η of each
+        model, or is a stack of one that they share.
+        """
+        scores, models = stack_for(self.score(etas), rows, models)
+        scores[models, rows] = 0.0
         return scores
+
+
+def stack_for(values: Floats, rows: Ints, models: Ints | None) -> tuple[Floats, Ints]:
+    """Return the values with a copy for each model if they were shared, and each row's model."""
+    models = np.arange(len(rows)) if models is None else models
+    n_models = models.max(initial=0) + 1
+    return values.repeat(n_models, axis=0) if len(values) < n_models else values, models
 
 
 class Penalty(NamedTuple):
@@ -91,8 +100,10 @@ class LikelihoodFamily(Family):
     """A family of the "newton" engine."""
 
     methods: ClassVar[tuple[str, ...]] = ("proximal", "prefactor", "exact", "naive")
-    likelihood: ClassVar[type[Likelihood]]
     routine: ClassVar[str]  # glmstar's
+
+    @abstractmethod
+    def likelihood(self, y: Floats, weights: Floats) -> Likelihood: ...
 
     @abstractmethod
     def routine_arguments(self, y: Floats, weights: Floats, offset: Floats) -> dict[str, Any]:

@@ -82,9 +82,11 @@ class Multinomial(LikelihoodFamily):
     measures = ("deviance", "class", "mse", "mae")
     methods = ("prefactor", "exact", "naive")
     engine = "newton by class"
-    likelihood = MultinomialLikelihood
     stopping_rule = StoppingRule(most_explained=0.999, least_gain=1e-5)
     routine = "lognet"
+
+    def likelihood(self, y: Floats, weights: Floats) -> Likelihood:
+        return MultinomialLikelihood(y, weights)
 
     def read_response(self, y: Any, n_rows: int) -> Response:
         y = as_pandas(y)

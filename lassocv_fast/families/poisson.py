@@ -45,9 +45,11 @@ class Poisson(LikelihoodFamily):
     title = "Poisson"
     measures = ("deviance", "mse", "mae")
     ratio_name = "rate ratio"
-    likelihood = PoissonLikelihood
     stopping_rule = StoppingRule(most_explained=0.999, least_gain=1e-4, steps=4, relative=True)
     routine = "fishnet"
+
+    def likelihood(self, y: Floats, weights: Floats) -> Likelihood:
+        return PoissonLikelihood(y, weights)
 
     def read_response(self, y: Any, n_rows: int) -> Response:
         counts = as_vector(y, "y", n_rows)
