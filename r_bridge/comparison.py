@@ -1,6 +1,6 @@
-"""Our methods beside R's, on one grid."""
+"""Our methods beside R's, on one grid, with a summary and a plot of the differences."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -11,20 +11,31 @@ import pandas as pd
 from lassocv_fast._progress import progress_bar
 from lassocv_fast.api import loo_cv
 from lassocv_fast.cv.methods import ENGINES
-from lassocv_fast.measures import MEASURES
+from lassocv_fast.measures import MEASURES, Measure
 from lassocv_fast.problem.options import check_count
 from lassocv_fast.results import CVResults
+from lassocv_fast.results.report.plots import Scored, cap_height, legend_beside, new_axes
 from lassocv_fast.results.report.runs import Run, runs_frame, timed
 
 from .glmnet import cv_glmnet, pooled_leave_one_out
-from .labels import R_FOLDS, R_LOOSE, R_TIGHT, REFERENCE
 from .session import connect
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from statsmodels.iolib.summary import Summary
 
+# The labels of the runs that the summary and the plot look for.
+REFERENCE = "exact, glmnet convention"
+R_TIGHT = "R leave-one-out, tight"
+R_LOOSE = "R leave-one-out"
+R_FOLDS = "R 10-fold, seed "
+
 _FIXED = {"method", "debias", "convention", "backend", "path", "guard"}
+_STYLES = {
+    R_TIGHT: {"color": "black", "linestyle": "--"},
+    R_LOOSE: {"color": "tab:purple", "linestyle": ":"},
+}
+_FOLDS_STYLE = {"color": "0.7", "linewidth": 0.8, "zorder": 1}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,16 +66,12 @@ class Comparison:
 
     def summary(self) -> "Summary":
         """Return the frame as tables, with notes on where the differences come from."""
-        from .report import summarize
-
-        return summarize(self.to_frame(), self.thresh, _is_pooled(self.runs[REFERENCE].result))
+        return _summarize(self.to_frame(), self.thresh, _is_pooled(self.runs[REFERENCE].result))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw all the curves, with each one's `lambda_1se` marked, and return the axes."""
-        from .report import plot
-
         curves = {label: run.result for label, run in self.runs.items()}
-        return plot(curves, self._off_scale, MEASURES[curves[REFERENCE].measure], ax)
+        return _plot(curves, self._off_scale, MEASURES[curves[REFERENCE].measure], ax)
 
     def __repr__(self) -> str:
         return f"<Comparison of {len(self.runs)} runs: see summary(), to_frame() and plot()>"
@@ -150,3 +157,67 @@ def _our_methods(result: CVResults, relaxed: bool) -> Iterator[tuple[str, dict[s
 def _is_pooled(result: CVResults) -> bool:
     """Whether the measure needs several rows, so that `cv.glmnet` cannot leave one out."""
     return MEASURES[result.measure].of_pairs or result._family.has_baseline
+
+
+def _summarize(frame: pd.DataFrame, thresh: float, pooled: bool) -> "Summary":
+    # These import statsmodels, which is slow.
+    from lassocv_fast.results.report.run_tables import runs_tables
+    from lassocv_fast.results.report.tables import TextSummary
+
+    tables = runs_tables("lassocv-fast beside R's cv.glmnet", frame)
+    return TextSummary(tables, list(_explanations(frame, thresh, pooled)))
+
+
+def _explanations(frame: pd.DataFrame, thresh: float, pooled: bool) -> Iterator[str]:
+    median, largest = frame["median_gap"], frame["max_gap"]
+    yield (
+        f"A gap is the relative distance of a curve from that of '{REFERENCE}', which is what R's "
+        "leave-one-out converges to."
+    )
+    yield (
+        "Convention: our other methods leave a row out and change nothing else, as the paper "
+        "does. glmnet also rescales the penalty and the columns in each fold. Here that moves the "
+        f"exact curve by {median['exact']:.1%} at the median and {largest['exact']:.1%} at most."
+    )
+    if R_TIGHT in frame.index:
+        yield (
+            "Tolerance: glmnet stops short of the solution, so its numbers and even its variables "
+            f"can differ from the exact ones. Its largest gap is {largest[R_LOOSE]:.1e} at its "
+            f"default thresh of 1e-07, and {largest[R_TIGHT]:.1e} at the tight {thresh:g}."
+        )
+    if pooled:
+        yield (
+            "Pooling: one row alone has no value of this measure, so R's leave-one-out is a refit "
+            "by glmnet for each row, scored as ours is. R's 10-fold scores each fold apart. Its "
+            "Cox deviance is thus on another scale, and has no gap."
+        )
+    df = frame.loc[frame.index.str.startswith(R_FOLDS), "df_1se"]
+    yield (
+        "Folds: 10-fold cross-validation fits a tenth fewer rows, and depends on the seed. Its df "
+        f"at lambda_1se ran from {df.min()} to {df.max()}. Leave-one-out has no seed."
+    )
+
+
+def _plot(
+    curves: Mapping[str, Scored], off_scale: Collection[str], measure: Measure, ax: "Axes | None"
+) -> "Axes":
+    """Draw the curves. Of those on another scale, draw only the choice, as an upright line."""
+    ax = new_axes(ax, (9, 4.5))
+    lines = {}
+    for number, (label, curve) in enumerate(curves.items()):
+        in_folds = label.startswith(R_FOLDS)
+        style: dict[str, Any] = (
+            _FOLDS_STYLE if in_folds else _STYLES.get(label, {"color": f"C{number}"})
+        )
+        if label in off_scale:
+            line = ax.axvline(np.log(curve.lambda_1se), **style)
+        else:
+            dot = [int(np.argmax(curve.lambdas == curve.lambda_1se))]
+            (line,) = ax.plot(
+                np.log(curve.lambdas), curve.cvm, marker="o", markersize=5, markevery=dot, **style
+            )
+        lines["R 10-fold, one line a seed" if in_folds else label] = line
+    cap_height(ax, 2 * curves[REFERENCE].cvm.max())
+    ax.set(xlabel=r"log $\lambda$", ylabel=f"Cross-validated {measure.title}")
+    legend_beside(ax, list(lines.values()), list(lines), r"Dots mark $\lambda_\mathrm{1se}$")
+    return ax

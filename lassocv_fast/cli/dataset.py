@@ -3,17 +3,17 @@
 from argparse import Namespace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ..coding.table import TableCoding
 from ..coding.typed.words import shown
-from ..families import FAMILIES
+from ..families import FAMILIES, Family
 from ..results.report.text import one_line
 from . import say
 from .layout import Layout, file_format, find_layout
 from .reader import Sheet, read_sheet
 from .reader.columns import Columns
-from .response import as_response, read_response
 
 _NUMBERS = {"weights": "weights", "offset": "offset"}  # roles, and their arguments of kfold_cv
 _IDS = {"fold_column": "folds", "groups": "groups"}
@@ -81,3 +81,36 @@ def make_dataset(X: Any, table: Any, layout: Layout, coding: TableCoding, sheet:
 def say_notes(sheet: Sheet) -> None:
     for note in sheet.notes:
         say(one_line(note))
+
+
+def read_response(columns: Columns, roles: dict[str, str], family: Family) -> list[pd.Series]:
+    target = roles["target"]
+    if "event" in roles:
+        how = "An event is 1 or TRUE, and censoring 0 or FALSE."
+        return [columns.numbers(target), columns.numbers(roles["event"], how)]
+    if "trials" in roles:
+        return _successes_and_trials(columns, target, roles["trials"])
+    if "class" in family.measures:
+        return [columns.classes(target)]
+    return [columns.numbers(target, "If it holds classes, see --family.")]
+
+
+def as_response(table: Any, roles: dict[str, str]) -> Any:
+    """Return y as `loo_cv` takes it, from the complete rows of those columns."""
+    target = table[roles["target"]]
+    if "event" in roles:
+        return table[[roles["target"], roles["event"]]]
+    if "trials" in roles:
+        failures = table[roles["trials"]] - target
+        return pd.concat([target, failures.rename(f"not {target.name}")], axis=1)
+    return target
+
+
+def _successes_and_trials(columns: Columns, target: str, total: str) -> list[pd.Series]:
+    successes, trials = columns.numbers(target), columns.numbers(total)
+    for position in np.flatnonzero((successes < 0) | (successes > trials)):
+        raise ValueError(
+            f"{columns.sheet.place(trials.index[position], target)}: there cannot be "
+            f"{successes.iloc[position]:g} successes in {trials.iloc[position]:g} trials."
+        )
+    return [successes, trials]

@@ -1,24 +1,27 @@
-"""Formats that name and type their own columns, each read by its usual library."""
+"""Binary and self-describing formats, each read by its usual library."""
 
 import contextlib
 import io
 import re
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sized
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
 
 from ..._extras import require
 from ...problem.memory import require_memory
 from . import r_data
-from .damage import damage_reported
-from .header import has_name
+from .header import Row, has_name
 from .sheet import Format, Sheet
-from .workbook import choose_table
 
 Frames = dict[str, pd.DataFrame]  # by name; a format that holds just one calls it ""
+Table = TypeVar("Table", bound=Sized)
+
+_LAST_ROW = 2**20  # Excel's
 
 
 class Kind(NamedTuple):
@@ -181,3 +184,57 @@ _KINDS = [
         "IPAC", rb"(?:\\.*\n|\r?\n)*(?:\|.*\|[ \r]*\n){1,4} [^|\n]*(?:\n|\Z)", _astropy_text("ipac")
     ),
 ]
+
+
+def workbook_rows(content: bytes, name: str, target: str, chosen: str | None) -> list[Row]:
+    openpyxl = require("openpyxl", "files")
+    with damage_reported(f"{name} is no readable xlsx workbook"):
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        sheets = {page.title: _page_rows(page) for page in book.worksheets}
+
+    def has_target(rows: list[Row]) -> bool:
+        return any(sum(map(bool, c)) > 1 and has_name(c, target) for _, c in rows[:100])
+
+    return choose_table(sheets, name, chosen, has_target)
+
+
+def choose_table(
+    tables: Mapping[str, Table], name: str, chosen: str | None, fits: Callable[[Table], bool]
+) -> Table:
+    """Return the table that --sheet names, or else the only one that fits."""
+    if not tables:
+        raise ValueError(f"{name} holds no table.")
+    if chosen is not None and chosen in tables:
+        return tables[chosen]
+    if chosen is not None and list(tables) != [""]:
+        raise ValueError(f"{name} has no sheet {chosen!r}. Its sheets are {list(tables)}.")
+    fitting = [title for title, table in tables.items() if fits(table)]
+    if len(fitting) > 1:
+        raise ValueError(f"The sheets {fitting} could each be the table. Choose one with --sheet.")
+    return tables[fitting[0]] if fitting else max(tables.values(), key=len)
+
+
+def _page_rows(page: Any) -> list[Row]:
+    """Numbers stay numbers, so that no decimal mark is guessed for them."""
+    page.reset_dimensions()  # some programs record the wrong ones
+    rows = []
+    for number, values in enumerate(page.iter_rows(values_only=True), 1):
+        if number > _LAST_ROW:  # openpyxl would count all the way to a damaged row number
+            raise ValueError(f"a sheet has more than {_LAST_ROW:,} rows")
+        cells = ["" if v is None else v if type(v) in (int, float) else str(v) for v in values]
+        if cells:
+            rows.append(Row(number, cells))
+    return rows
+
+
+@contextmanager
+def damage_reported(complaint: str) -> Iterator[None]:
+    """Parsers fail on damaged files with exceptions of every type, so none can be listed."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (ImportError, MemoryError):
+        raise
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0][:200].rstrip(".") or type(error).__name__
+        raise ValueError(f"{complaint}: {cause}.") from None

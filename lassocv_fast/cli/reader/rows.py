@@ -8,7 +8,7 @@ import numpy as np
 from ..._typing import Bools, Floats
 from ...coding.typed.numbers import is_word, numbers_or_nan
 from ...coding.typed.words import is_missing_number, texts_of
-from .marks import likely_mark
+from .columns import likely_mark
 from .sheet import Format, Sheet
 from .summaries import find_summaries
 
