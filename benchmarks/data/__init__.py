@@ -5,11 +5,21 @@ from functools import partial
 
 from sklearn.datasets import load_digits, load_wine
 
-from . import real, simulated
+from . import large, real, simulated
 from .dataset import DataSet
 from .real import NotFetched
 
-__all__ = ["FAMILIES", "NAMES", "REAL", "DataSet", "NotFetched", "load", "simulated"]
+__all__ = [
+    "FAMILIES",
+    "LARGE",
+    "NAMES",
+    "REAL",
+    "DataSet",
+    "NotFetched",
+    "large",
+    "load",
+    "simulated",
+]
 
 Loaders = dict[str, Callable[[], DataSet]]
 
@@ -49,14 +59,27 @@ _SIMULATED: dict[str, Loaders] = {
         "poisson-20000x200": partial(simulated.poisson, 20_000, 200),
     },
 }
+_LARGE: Loaders = {
+    "reviews": partial(large.word_counts, "reviews", "binomial"),
+    "grants": partial(large.expanded, "grants", "binomial", is_sparse=True),
+    "movielens": large.movielens,
+    "snps": large.snps,
+    "diamonds": partial(large.expanded, "diamonds", "gaussian"),
+    "nmes": partial(large.expanded, "nmes", "poisson"),
+    "gse1992": partial(real.cached, "gse1992", "cox"),
+    "2000x20000": partial(simulated.noisy, 2000, 20_000, n_true=100),
+    "10000x2000": partial(simulated.noisy, 10_000, 2000, n_true=300),
+    "novels": partial(large.word_counts, "novels", "multinomial"),
+}
 _BY_FAMILY = {family: sets | _SIMULATED.get(family, {}) for family, sets in _REAL.items()}
 _LOADERS = {name: loader for sets in _BY_FAMILY.values() for name, loader in sets.items()}
 
 FAMILIES = {family: list(sets) for family, sets in _BY_FAMILY.items()}
 NAMES = list(_LOADERS)
+LARGE = list(_LARGE)
 REAL = [name for sets in _REAL.values() for name in sets]
 
 
 def load(name: str) -> DataSet:
     """Return the data set of that name. Raise `NotFetched` if it has to be downloaded first."""
-    return _LOADERS[name]()
+    return (_LOADERS | _LARGE)[name]()

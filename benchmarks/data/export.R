@@ -1,4 +1,4 @@
-# Write the data sets of R packages as CSV files, with the response first.
+# Write the data sets of R packages: the small ones as CSV files, with the response first.
 # Arguments: the folder into which the Debian packages were unpacked, and the folder to write to.
 arguments <- commandArgs(TRUE)
 libraries <- file.path(arguments[1], "usr/lib/R", c("library", "site-library"))
@@ -42,3 +42,39 @@ write_model("boston", medv ~ .^2, read_data("Boston", "MASS")$Boston)
 write_model("ames", log(Sale_Price) ~ ., read_data("ames", "modeldata")$ames)
 write_model("sonar", Class ~ ., read_data("Sonar", "mlbench")$Sonar)
 write_model("biochemists", art ~ .^2, read_data("bioChemists", "pscl")$bioChemists)
+
+# The large ones are written as they come, and the loaders make X of them. Formulas are expanded
+# here, into Matrix Market files.
+write_table <- function(name, table) {
+  write.csv(table, file.path(arguments[2], paste0(name, ".csv")), row.names = FALSE)
+}
+
+write_large_model <- function(name, formula, table) {
+  frame <- model.frame(formula, as.data.frame(table))
+  x <- Matrix::Matrix(model.matrix(terms(frame), frame)[, -1], sparse = TRUE)
+  invisible(Matrix::writeMM(x, file.path(arguments[2], paste0(name, ".mtx"))))
+  write_table(name, data.frame(y = model.response(frame)))
+}
+
+write_table("reviews", read_data("small_fine_foods", "modeldata")$training_data[c("score", "review")])
+write_table("movielens", read_data("movielens", "dslabs")$movielens[c("rating", "userId", "movieId")])
+write_large_model("grants", class ~ ., read_data("grants", "modeldata")$grants_other)
+write_large_model("diamonds", log(price) ~ .^2, read_data("diamonds", "ggplot2")$diamonds)
+nmes <- read_data("NMES1988", "AER")$NMES1988
+other_visits <- c("nvisits", "ovisits", "novisits", "emergency")
+write_large_model("nmes", visits ~ .^2, nmes[setdiff(names(nmes), other_visits)])
+
+novels <- c("sensesensibility", "prideprejudice", "mansfieldpark", "emma", "northangerabbey", "persuasion")
+write_table("novels", do.call(rbind, lapply(novels, function(novel) {
+  lines <- read_data(novel, "janeaustenr")[[novel]]
+  paragraphs <- tapply(lines, cumsum(lines == ""), paste, collapse = " ")
+  data.frame(novel = novel, paragraph = paragraphs[nchar(paragraphs) > 300])
+})))
+
+# A SnpMatrix is bytes: 0 for a missing call, and otherwise 1 more than the count.
+with(read_data("for.exercise", "snpStats"), {
+  calls <- asS4(snps.10, FALSE, FALSE)
+  attributes(calls) <- NULL
+  writeBin(calls, file.path(arguments[2], "snps.bytes"))
+  write_table("snps", data.frame(y = subject.support$cc))
+})

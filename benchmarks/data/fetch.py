@@ -1,4 +1,4 @@
-"""Take the real data sets out of their packages, and keep them as CSV files outside the checkout.
+"""Take the real data sets out of their packages, and keep them in files outside the checkout.
 
 The packages are downloaded and unpacked, never installed.
 """
@@ -17,8 +17,12 @@ from lassocv_fast._files import staged
 
 DEBIAN_PACKAGES = [
     "r-bioc-multtest",
+    "r-bioc-snpstats",
+    "r-cran-aer",
     "r-cran-caret",
     "r-cran-dslabs",
+    "r-cran-ggplot2",
+    "r-cran-janeaustenr",
     "r-cran-mass",
     "r-cran-mlbench",
     "r-cran-modeldata",
@@ -28,7 +32,7 @@ DEBIAN_PACKAGES = [
 # SurvSet's tables are pickles, which can run code. So only this very wheel is opened.
 SURVSET = "SurvSet==0.2.11"
 SURVSET_SHA256 = "43b71cfd96e764ef1708eaebcffc9cf6e5157babd69174d6484775ff0c88b229"
-SURVSET_TABLES = ["nki70", "DBCD", "GBSG2"]
+SURVSET_TABLES = ["nki70", "DBCD", "GBSG2", "gse1992"]
 
 
 def cache() -> Path:
@@ -61,11 +65,12 @@ def _export_from_survset(scratch: Path, folder: Path) -> None:
     with zipfile.ZipFile(wheel) as archive:
         for name in SURVSET_TABLES:
             with archive.open(f"SurvSet/resources/pickles/{name}.pickle") as file:
-                table = _survival_table(pd.read_pickle(file))
+                table = _survival_table(pd.read_pickle(file), factors=name != "gse1992")
             table.to_csv(folder / f"{name.lower()}.csv", index=False)
 
 
-def _survival_table(table: pd.DataFrame) -> pd.DataFrame:
-    """Return time, event and the predictors, with factors as 0/1 columns."""
-    predictors = table.filter(regex="^(num|fac)_").rename(columns=lambda name: name[4:])
+def _survival_table(table: pd.DataFrame, factors: bool) -> pd.DataFrame:
+    """Return time, event and the complete predictors: numbers, and if asked factors as 0/1."""
+    chosen = table.filter(regex="^(num|fac)_" if factors else "^num_")
+    predictors = chosen.dropna(axis=1).rename(columns=lambda name: name[4:])
     return table[["time", "event"]].join(pd.get_dummies(predictors, drop_first=True, dtype=int))

@@ -1,6 +1,7 @@
 """Real data sets. docs/benchmarks.md credits them."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,11 +16,15 @@ class NotFetched(FileNotFoundError):
     """A data set is not in the cache."""
 
 
-def cached(name: str, family: str = "gaussian") -> DataSet:
-    file = cache() / f"{name}.csv"
+def cached_file(name: str) -> Path:
+    file = cache() / name
     if not file.exists():
         raise NotFetched(f"{file} is missing: run `python -m benchmarks.data` in the checkout")
-    table = pd.read_csv(file)
+    return file
+
+
+def cached(name: str, family: str = "gaussian") -> DataSet:
+    table = pd.read_csv(cached_file(f"{name}.csv"))
     response = ["time", "event"] if family == "cox" else "y"
     return _from_pandas(table.drop(columns=response), table[response], family)
 

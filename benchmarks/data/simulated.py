@@ -24,6 +24,14 @@ def correlated(
     return DataSet(X, _scattered_signal(rng, X, n_true) + rng.standard_normal(n_rows))
 
 
+def noisy(n_rows: int, n_columns: int, n_true: int, seed: int = 0) -> DataSet:
+    """Neighbouring columns correlate 0.5, and there is as much noise as signal."""
+    rng = np.random.default_rng(seed)
+    X = _chain(rng, (n_rows, n_columns), 0.5)
+    effect = _scattered_signal(rng, X, n_true)
+    return DataSet(X, effect + rng.normal(0, effect.std(), n_rows))
+
+
 def genotypes(n_rows: int, n_columns: int, n_true: int = 20, seed: int = 0) -> DataSet:
     """Counts of 0, 1 or 2 from two linked chromosomes, and noise as large as the signal."""
     rng = np.random.default_rng(seed)
