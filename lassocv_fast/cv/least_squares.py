@@ -8,8 +8,9 @@ import numpy as np
 from .._typing import Bools, Floats, Ints
 from ..data import Data
 from ..problem import Options, Problem, standardize
-from ..solvers import Guess, Path, fit_path, follow_path, glmnet, solution_at
+from ..solvers import Guess, Path, fit_path, follow_path, solution_at
 from ..solvers.coefficients import Coefficients
+from ..solvers.glmstar import rough_guess
 from ..solvers.ridge import is_plain_ridge
 
 
@@ -63,7 +64,7 @@ class LeastSquaresFit:
         if options.stop_early:  # this stretch may begin far down the path
             guess = self.path.at(np.array([0])).as_guess(self.problem)
         elif options.backend == "glmnet":
-            guess = glmnet.glmnet_guess(training, options, self.lambdas)
+            guess = rough_guess(training, options)
         if options.convention == "paper":
             problem = standardize(training, options, self.problem, self.problem.weights[kept].sum())
         else:
@@ -98,7 +99,7 @@ def follow(data: Data, options: Options, guess: Guess | None) -> Iterator[LeastS
     """Yield the path in stretches, with leverages if the method needs them."""
     if guess is None and options.backend == "glmnet":
         # glmnet goes first, so that its copy of X is gone before ours is made.
-        guess = glmnet.glmnet_guess(data, options, options.lambdas)
+        guess = rough_guess(data, options)
     problem = standardize(data, options)
     wanted, latest = _needs_leverages(problem, options), np.full(problem.n_rows, np.inf)
     for path, leverages in follow_path(problem, options, guess, wanted, options.stop_early):

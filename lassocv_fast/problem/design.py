@@ -11,6 +11,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import sparse
 
+from .._errors import Message
+from .._linalg import gram
 from .._typing import Bools, Floats, Ints
 from ..data.arrays import Matrix
 
@@ -55,7 +57,7 @@ class DenseDesign:
         return residuals @ self.matrix
 
     def gram(self) -> Floats:
-        return self.matrix.T @ self.matrix
+        return gram(self.matrix)
 
     def row_gram(self, scale: Floats) -> Floats:
         """Return Z diag(scale²) Zᵀ."""
@@ -97,14 +99,14 @@ class SparseDesign:
 
     def gram(self) -> Floats:
         """Return ZᵀZ. This needs all the rows, over which the columns are centred."""
-        product = _column_products(self.matrix)
+        product = gram(self.matrix)
         product -= np.outer(self.offsets, self.offsets)
         return product
 
     def row_gram(self, scale: Floats) -> Floats:
         scaled, offsets = self.matrix @ sparse.diags_array(scale), self.offsets * scale
         shift = scaled @ offsets - 0.5 * (offsets @ offsets) * self.root_weights
-        product = _column_products(scaled.T)
+        product = gram(scaled.T)
         product -= np.c_[shift, self.root_weights] @ np.array([self.root_weights, shift])
         return product
 
@@ -113,18 +115,6 @@ class SparseDesign:
 
 
 Design: TypeAlias = DenseDesign | SparseDesign
-
-
-def _column_products(matrix: Matrix) -> Floats:
-    """Return matrixᵀ matrix. Unless it is very sparse, BLAS on dense blocks is the faster way."""
-    n_rows, n_columns = matrix.shape
-    product: Floats
-    if matrix.nnz <= 0.1 * n_rows * n_columns:
-        product = (matrix.T @ matrix).toarray(order="C")
-        return product
-    by_row = matrix.tocsr()
-    blocks = (by_row[rows].toarray() for rows in row_blocks(n_rows, n_columns // 4))
-    return reduce(np.add, (block.T @ block for block in blocks))
 
 
 def combine(design: Design, columns: Ints, coefs: Floats) -> Floats:
@@ -167,7 +157,10 @@ def make_design(X: Matrix, weights: Floats, centred: bool) -> tuple[Design, Mome
 def check_squares(moments: Moments) -> None:
     huge = np.flatnonzero(~np.isfinite(moments.sd))
     if huge.size:
-        raise ValueError(f"Column {huge[0]} of X is too large to square in float64. Rescale it.")
+        column = Message.column(huge[0], huge[0])
+        raise ValueError(
+            Message("Column {j} of {X} is too large to square in float64. Rescale it.", j=column)
+        )
 
 
 def _dense(X: Floats, weights: Floats, centred: bool) -> tuple[Design, Moments]:

@@ -7,9 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._errors import Message
 from .options import Options
 
 _WORTH_CHECKING = 2**26  # bytes; asking the system costs more than a small fit
+
+SHORTER_PATH = Message(
+    "Stop the path sooner, with a larger {lambda_min_ratio} or larger {lambdas}."
+)
 
 # The limit, the usage and the statistics of a container, under cgroups 2 and 1.
 _CGROUPS = (
@@ -22,28 +27,28 @@ def available_memory() -> int:
     """Return the bytes that this process can still take, within any limits set on it."""
     import psutil
 
-    room = [psutil.virtual_memory().available]
+    headroom = [psutil.virtual_memory().available]
     if hasattr(psutil, "RLIMIT_AS"):
         process = psutil.Process()
         limit = process.rlimit(psutil.RLIMIT_AS)[0]
         if limit != psutil.RLIM_INFINITY:
-            room.append(limit - process.memory_info().vms)
+            headroom.append(limit - process.memory_info().vms)
     for folder, limit_file, usage_file in _CGROUPS:
         with contextlib.suppress(OSError, ValueError):  # no such container, or no limit
             limit, usage = (int(Path(folder, f).read_text()) for f in (limit_file, usage_file))
             stat = dict(map(str.split, Path(folder, "memory.stat").read_text().splitlines()))
             reclaimable = sum(int(stat.get(key, 0)) for key in ("active_file", "inactive_file"))
-            room.append(limit - usage + reclaimable)
-    return max(0, int(min(room)))
+            headroom.append(limit - usage + reclaimable)
+    return max(0, int(min(headroom)))
 
 
 def require_memory(n_floats: float, what: str, advice: str) -> None:
-    """Raise MemoryError unless there is room for that many float64 values."""
+    """Raise MemoryError unless that many float64 values fit."""
     needed = 8 * n_floats
     if needed > _WORTH_CHECKING and needed > (available := available_memory()):
         raise MemoryError(
             f"{what} needs about {needed / 1e9:,.1f} GB of memory, but {available / 1e9:,.1f} GB "
-            f"is available. {advice}"
+            "is available. " + advice
         )
 
 
@@ -71,7 +76,9 @@ def check_job_fits(X: Any, options: Options) -> None:
     require_memory(
         data + factorisation + 1.0 * n_lambda * n_rows + 40.0 * n_columns,
         f"A {n_rows:,} × {n_columns:,} problem with {n_lambda:,} values of λ",
-        "Use fewer rows, columns or values of λ, a sparse X, or a larger lambda_min_ratio. "
-        "Tall data of the gaussian family need not fit: with the 'dask' extra, pass X as a Dask "
-        "array or frame, or as a memory-mapped array.",
+        Message(
+            "Use fewer rows, columns or values of λ, {sparse:a sparse X, }or a larger "
+            "{lambda_min_ratio}.{dask: Tall data of the gaussian family need not fit: with the "
+            "'dask' extra, pass X as a Dask array or frame, or as a memory-mapped array.}"
+        ),
     )

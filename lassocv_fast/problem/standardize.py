@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._errors import Message
 from .._typing import Bools, Floats, Ints
 from ..data import Data
 from .design import Design, Moments, is_constant, make_design
@@ -79,7 +80,7 @@ class Problem:
         return raw, self.y_center - raw @ self.mean[columns] * self.fit_intercept
 
 
-class Response(NamedTuple):
+class ScaledResponse(NamedTuple):
     """y less any offset, as the solvers see it, with the weights of its rows."""
 
     values: Floats
@@ -103,13 +104,12 @@ def standardize(
 
 
 def assemble(
-    design: Design, moments: Moments, response: Response, data: Data, options: Options
+    design: Design, moments: Moments, response: ScaledResponse, data: Data, options: Options
 ) -> Problem:
     """Add the penalties and the limits to a standardised design. This reads no rows of `data`."""
     with np.errstate(over="ignore", invalid="ignore"):
         y_scale = float(np.sqrt(response.values @ response.values))
-    if not np.isfinite(y_scale):
-        raise ValueError("y is too large to square in float64. Rescale it.")
+    check_length(y_scale)
     norm = moments.norm(options.fit_intercept)
     scale = moments.sd / norm if options.standardize else 1 / norm
     penalty = _rescaled(data.penalty_factor) * scale
@@ -137,6 +137,11 @@ def assemble(
     )
 
 
+def check_length(y_scale: float) -> None:
+    if not np.isfinite(y_scale):
+        raise ValueError(Message("{y} is too large to square in float64. Rescale it."))
+
+
 def _has_length(mean: Floats, sd: Floats, centred: bool) -> Bools:
     return sd > 0 if centred else (sd > 0) | (mean != 0)
 
@@ -153,14 +158,14 @@ def penalised_as(parent: Problem, share: float, part: Problem) -> Problem:
     )
 
 
-def _response(data: Data, weights: Floats, options: Options) -> Response:
+def _response(data: Data, weights: Floats, options: Options) -> ScaledResponse:
     y = data.y if data.offset is None else data.y - data.offset
     if not options.fit_intercept:
-        return Response(np.sqrt(weights) * y, 0.0, weights)
+        return ScaledResponse(np.sqrt(weights) * y, 0.0, weights)
     center = float(y[0] + weights @ (y - y[0]))  # exact if y is constant
     size = 0.0 if data.offset is None else np.abs(data.offset).max()  # it sets the rounding of y
     varies = not is_constant(y.min(keepdims=True), y.max(keepdims=True), size)[0]
-    return Response(np.sqrt(weights) * (y - center) * varies, center, weights)
+    return ScaledResponse(np.sqrt(weights) * (y - center) * varies, center, weights)
 
 
 def _rescaled(factors: Floats) -> Floats:

@@ -1,9 +1,10 @@
-"""The factorisation of the active set, carried along the path by updates.
+"""The factorisation of the active set, carried along the path by updates, and its leverages.
 
 For k active columns with Gram matrix G (ridge included) it holds the lower-triangular V with
 G⁻¹ = VᵀV, the inverse of the Cholesky factor. Solving takes one pass over V, with no substitution
 to wait on. The vectors Z v, for the rows v of V, are orthonormal, so the leverages are sums of
 their squares, and each update changes that sum by one term. The journal records those terms.
+A column leaves by Givens rotations, as in updating a QR factorisation.
 
 Rows are packed in groups of four, padded with zeros to the length of the group's last row.
 """
@@ -12,9 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import step
+from .._jit import kernel, step
 from .._typing import Floats, Ints
 from .._vectors import copy, fill
+from ..problem.design import Design, combine, row_blocks
 
 GAINED, LOST, CLEARED = 1.0, -1.0, 0.0
 
@@ -26,7 +28,7 @@ class Factor(NamedTuple):
 
 
 class Journal(NamedTuple):
-    """Directions that the active span has gained or lost. One with no room records nothing."""
+    """Directions that the active span has gained or lost. With no capacity it records nothing."""
 
     directions: Floats  # entries × working set
     kinds: Floats  # GAINED, LOST or CLEARED
@@ -44,8 +46,10 @@ def make_factor(capacity: int) -> Factor:
     return Factor(packed, np.zeros(capacity, np.int64), np.zeros(1, np.int64))
 
 
-def make_journal(room: int, n_columns: int, covered: Ints) -> Journal:
-    return Journal(np.empty((room, n_columns)), np.empty(room), np.zeros(1, np.int64), covered)
+def make_journal(capacity: int, n_columns: int, covered: Ints) -> Journal:
+    return Journal(
+        np.empty((capacity, n_columns)), np.empty(capacity), np.zeros(1, np.int64), covered
+    )
 
 
 @step
@@ -156,3 +160,42 @@ def record_gains(factor: Factor, journal: Journal) -> bool:
         record(journal, factor.members[: i + 1], factor.packed[row(i)], GAINED)
         journal.covered[0] = i + 1
     return True
+
+
+class Leverages:
+    """Fills in `values` (λ × rows) with the diagonal of the active columns' hat matrix."""
+
+    def __init__(self, values: Floats) -> None:
+        self.values = values
+        self._current = np.zeros(values.shape[1])
+
+    def absorb(self, design: Design, journal: Journal, first: int, entries: Ints) -> None:
+        """Empty the journal. Point `first + i` of the grid was reached after `entries[i]` of it."""
+        directions = journal.directions[: journal.size[0]]
+        used = np.flatnonzero(directions.any(axis=0))
+        directions = directions[:, used]
+        blocks = row_blocks(design.shape[0], len(directions))
+        for rows in blocks:
+            basis = combine(design.rows(rows) if len(blocks) > 1 else design, used, directions)
+            _accumulate(
+                self._current[rows], basis, journal.kinds, entries, self.values[first:], rows.start
+            )
+        journal.size[0] = 0
+
+
+@kernel
+def _accumulate(
+    current: Floats, basis: Floats, kinds: Floats, entries: Ints, out: Floats, first_row: int
+) -> None:
+    point = 0
+    for entry in range(len(basis) + 1):
+        while point < len(entries) and entries[point] == entry:
+            copy(out[point, first_row : first_row + len(current)], current)
+            point += 1
+        if entry == len(basis):
+            break
+        kind, vector = kinds[entry], basis[entry]
+        if kind == CLEARED:
+            fill(current, 0.0)
+        for i in range(len(current)):
+            current[i] += kind * vector[i] ** 2

@@ -1,7 +1,8 @@
-"""Call the compiled routines of glmstar, the Python port of glmnet by its authors.
+"""A rough path from glmnet's coordinate descent, to start the exact solvers.
 
-Importing the package itself takes over two seconds, as it loads scikit-learn, statsmodels and
-matplotlib, and on small data its estimators cost more than the fit.
+The method is that of Friedman, Hastie and Tibshirani (2010), and the code is glmstar, its authors'
+Python port, whose compiled routines are called directly. Importing the package itself takes over
+two seconds, and on small data its estimators cost more than the fit.
 """
 
 import importlib.machinery
@@ -17,9 +18,11 @@ from scipy import sparse
 
 from .._typing import Floats, Ints
 from ..data import Data
+from ..families.likelihood import LikelihoodFamily
 from ..problem import Options
 from ..problem.design import row_blocks
 from .grid import min_ratio
+from .path import Guess
 
 _BIG = 9.9e35  # glmnet's infinity
 
@@ -40,6 +43,30 @@ _CONTROL: dict[str, Any] = {
     "epsnr": 1e-6,
     "mxitnr": 25,
     "itrace": 1,
+}
+
+
+class _DescentBudget(NamedTuple):
+    """How far coordinate descent goes before the exact solver carries on from where it stops.
+
+    It is quick at the start of the path, and crawls once many correlated columns are in.
+    """
+
+    tolerance: float
+    passes: int
+    passes_if_tall: int
+    tall: float  # rows for each column
+
+    def arguments(self, n_rows: int, n_columns: int) -> dict[str, Any]:
+        is_tall = n_rows > self.tall * n_columns
+        return {"thr": self.tolerance, "maxit": self.passes_if_tall if is_tall else self.passes}
+
+
+# Measured on the benchmark's sets. In least squares a looser tolerance does not pay, as wrong
+# active sets cost more to mend than to find afresh. Newton's method takes the start as a hint.
+_BUDGETS = {
+    "least_squares": _DescentBudget(1e-6, 100, 30, 4.0),
+    "newton": _DescentBudget(1e-4, 200, 40, 1.0),
 }
 
 
@@ -72,6 +99,28 @@ def _module(routine: str) -> ModuleType | None:
 
 def is_available(routine: str = "gaussnet") -> bool:
     return _module(routine) is not None
+
+
+def rough_guess(data: Data, options: Options) -> Guess | None:
+    """Return the start of glmnet's path, or None where it cannot help."""
+    family, weights = options.family, data.weights / data.weights.max()
+    classes_shape: tuple[int, ...] = ()
+    arguments: dict[str, Any] | None
+    if isinstance(family, LikelihoodFamily):
+        routine = family.routine
+        classes_shape = family.likelihood(data.y, weights / weights.sum()).classes_shape
+        offset = np.zeros((len(weights), *classes_shape)) if data.offset is None else data.offset
+        arguments = family.routine_arguments(data.y, weights, offset)
+    else:
+        routine, y = "gaussnet", data.y.copy() if data.offset is None else data.y - data.offset
+        # Plain updates, since no budget of passes would bound the cost of covariance ones. Ridge
+        # regression has a closed form.
+        arguments = {"y": y, "w": weights, "ka": 2} if np.ptp(y) and options.l1_ratio else None
+    if arguments is None or not is_available(routine):
+        return None
+    arguments |= _BUDGETS[family.engine].arguments(*data.X.shape)
+    path = rough_path(routine, data, options, options.lambdas, *classes_shape, **arguments)
+    return Guess(path.lambdas, path.columns, path.coefs)
 
 
 def rough_path(

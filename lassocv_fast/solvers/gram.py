@@ -1,18 +1,26 @@
-"""Products with the Gram matrix of the working set: all that the path kernel knows of X."""
+"""The Gram matrix G = ZᵀZ of a working set, which is all that the active-set kernel knows of X.
+
+For dense data it is stored, and grows by a border as columns join, as in glmnet's covariance
+updates. For sparse data it is mostly applied as two products with the stored values.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from .._jit import step
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 from .._vectors import fill, subtract_rows
-from ..problem.design import SparseDesign
+from ..problem import Problem
+from ..problem.design import DenseDesign, Design, SparseDesign
+from ..problem.memory import SHORTER_PATH, require_memory
+from .screening import WorkingSet
 
+_FEW_COLUMNS = 320  # up to here, screening costs more than it saves
 _NO_FLOATS, _NO_INTS = np.zeros(0), np.zeros(0, np.int64)
 
 
-class Gram(NamedTuple):
+class GramOperator(NamedTuple):
     """G = ZᵀZ. It is stored for dense data, and applied as AᵀA − offsets offsetsᵀ for sparse."""
 
     matrix: Floats  # may be larger than the working set; empty for sparse data
@@ -23,19 +31,19 @@ class Gram(NamedTuple):
     fitted: Floats  # scratch, one value a row
 
 
-def stored_gram(matrix: Floats) -> Gram:
-    return Gram(matrix, _NO_FLOATS, _NO_INTS, _NO_INTS, _NO_FLOATS, _NO_FLOATS)
+def stored_gram(matrix: Floats) -> GramOperator:
+    return GramOperator(matrix, _NO_FLOATS, _NO_INTS, _NO_INTS, _NO_FLOATS, _NO_FLOATS)
 
 
-def implicit_gram(design: SparseDesign) -> Gram:
+def implicit_gram(design: SparseDesign) -> GramOperator:
     matrix = design.matrix
     indices, starts = matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)
     fitted = np.zeros(design.shape[0])
-    return Gram(np.zeros((0, 0)), matrix.data, indices, starts, design.offsets, fitted)
+    return GramOperator(np.zeros((0, 0)), matrix.data, indices, starts, design.offsets, fitted)
 
 
 @step
-def subtract_product(out: Floats, gram: Gram, columns: Ints, coefs: Floats) -> None:
+def subtract_product(out: Floats, gram: GramOperator, columns: Ints, coefs: Floats) -> None:
     """Subtract G[:, columns] @ coefs from `out`."""
     if len(gram.matrix):
         subtract_rows(out, gram.matrix, columns, coefs)
@@ -52,3 +60,92 @@ def subtract_product(out: Floats, gram: Gram, columns: Ints, coefs: Floats) -> N
         for entry in range(gram.starts[j], gram.starts[j + 1]):
             total += gram.values[entry] * gram.fitted[gram.indices[entry]]
         out[j] -= total
+
+
+class GramCache(WorkingSet):
+    """A working set that only grows. `design` and `gram` hold its members in their order."""
+
+    def __init__(self, problem: Problem) -> None:
+        limits = (problem.lower, problem.upper) if problem.has_limits else None
+        super().__init__(problem.usable, problem.l1, limits)
+        self._whole, self._y = problem.design, problem.y
+        self._places = np.zeros(problem.n_columns, np.int64)
+        self._gathered = np.empty((0, problem.n_rows))
+        self.design: Design = problem.design.columns(self.members)
+        self.gram = stored_gram(np.zeros((1, 1)))
+        if _takes_all(problem.design):
+            self.extend(problem.usable)
+
+    def extend(self, wanted: Bools) -> Ints:
+        new = super().extend(wanted)
+        if not new.size:
+            return new
+        self._places[new] = np.arange(len(self) - len(new), len(self))
+        if isinstance(self._whole, SparseDesign):
+            self.design = self._whole.columns(self.members)
+            is_stored = self.is_complete and _worth_storing(self.design)
+            self.gram = stored_gram(self.design.gram()) if is_stored else implicit_gram(self.design)
+        elif len(new) == self._whole.shape[1]:
+            self.design = self._whole
+            self.gram = stored_gram(self._whole.gram())
+        else:
+            self._extend_dense(self._whole.matrix[:, new])
+        return new
+
+    @property
+    def _is_implicit(self) -> bool:
+        is_stored = len(self) and len(self.gram.matrix)
+        return isinstance(self._whole, SparseDesign) and not is_stored
+
+    def locate(self, columns: Ints) -> tuple[Design, Ints, Floats]:
+        """Return a design that holds `columns`, their places in it, and their Gram matrix."""
+        if self._is_implicit:
+            return self._whole, columns, self._whole.columns(columns).gram()
+        self.extend(np.bincount(columns, minlength=len(self.screened)) > 0)
+        places = self._places[columns]
+        return self.design, places, self.gram.matrix.take(places, axis=0).take(places, axis=1)
+
+    def correlations(self, coef: Floats, target: Floats) -> Floats:
+        """Return Zᵀ(y − Z coef) for the usable columns, given Zᵀy, by the cheaper route."""
+        if self._is_implicit or not self.is_complete:
+            return self._whole.correlate(self._y - self._whole.combine(coef))
+        correlations, size = target.copy(), len(self)
+        correlations[self.members] -= self.gram.matrix[:size, :size] @ coef[self.members]
+        return correlations
+
+    def _extend_dense(self, block: Floats) -> None:
+        size = len(self)
+        old = size - block.shape[1]
+        if size > len(self._gathered):
+            self._grow(old, size)
+        self._gathered[old:size] = block.T
+        self.design = DenseDesign(self._gathered[:size].T)
+        gram, new = self.gram.matrix, self._gathered[old:size]
+        np.matmul(new, new.T, out=gram[old:size, old:size])
+        np.matmul(new, self._gathered[:old].T, out=gram[old:size, :old])
+        gram[:old, old:size] = gram[old:size, :old].T
+
+    def _grow(self, old: int, size: int) -> None:
+        n_rows = self._whole.shape[0]
+        capacity = min(max(3 * size // 2, 1024), self.n_usable)
+        require_memory(capacity * (capacity + n_rows), f"Following {size:,} columns", SHORTER_PATH)
+        # Allocated apart, they go back to the system after each fit, and the page faults of taking
+        # them again cost a third of a small fit's time.
+        first, second = np.split(np.empty(capacity * (n_rows + capacity)), [capacity * n_rows])
+        gathered, gram = first.reshape(capacity, n_rows), second.reshape(capacity, capacity)
+        gathered[:old] = self._gathered[:old]
+        gram[:old, :old] = self.gram.matrix[:old, :old]
+        self._gathered, self.gram = gathered, stored_gram(gram)
+
+
+def _takes_all(design: Design) -> bool:
+    n_rows, n_columns = design.shape
+    if n_columns <= _FEW_COLUMNS:
+        return True
+    return n_columns <= n_rows and (isinstance(design, DenseDesign) or _worth_storing(design))
+
+
+def _worth_storing(design: SparseDesign) -> bool:
+    """Say whether the Gram matrix is small beside the two passes over the data that it saves."""
+    n_rows, n_columns = design.shape
+    return bool(n_columns**2 <= 16 * (design.matrix.nnz + n_rows))

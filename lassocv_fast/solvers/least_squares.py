@@ -1,13 +1,17 @@
-"""Least squares on a set of columns, for debiasing and for the unpenalised fit."""
+"""Least squares on a set of columns, for debiasing and for the unpenalised fit.
 
-import contextlib
+It solves the normal equations by Cholesky, and then once more for the residual, which wins back
+the digits that squaring lost.
+"""
+
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy import linalg
 
-from .._typing import Floats
+from .._linalg import conditioned_cholesky, solve_cholesky
+from .._typing import Bools, Floats
+from ..problem import Problem
 from ..problem.design import Design
 
 
@@ -18,7 +22,7 @@ def least_squares(design: Design, y: Floats, gram: Floats) -> Floats:
 
 
 def wide_least_squares(design: Design, y: Floats, null: Floats) -> Floats:
-    """The same for more columns than rows, through the Gram matrix of the rows.
+    """Return the shortest coefficients for more columns than rows, by the rows' Gram matrix.
 
     y and the columns are orthogonal to `null`. Filling that direction in lets Cholesky succeed.
     """
@@ -26,17 +30,31 @@ def wide_least_squares(design: Design, y: Floats, null: Floats) -> Floats:
     return _refined(lambda target: design.correlate(solve(target.T).T), design, y)
 
 
+def refit_active_sets(problem: Problem, design: Design, active_sets: Bools) -> Floats:
+    """Return the fit of y on the columns of `design` that each row of `active_sets` marks."""
+    is_wide = active_sets.sum(axis=1) > problem.n_rows - problem.fit_intercept
+    narrow = active_sets[~is_wide].any(axis=0)
+    gram = design.columns(np.flatnonzero(narrow)).gram()
+    coefs, intercept = np.zeros(active_sets.shape), np.sqrt(problem.base_leverage)
+    for i, active in enumerate(active_sets):
+        if i and np.array_equal(active, active_sets[i - 1]):
+            coefs[i] = coefs[i - 1]
+            continue
+        part, used = design.columns(np.flatnonzero(active)), active[narrow]
+        if is_wide[i]:
+            coefs[i, active] = wide_least_squares(part, problem.y, intercept)
+        else:
+            coefs[i, active] = least_squares(part, problem.y, gram[np.ix_(used, used)])
+    return coefs
+
+
 def _refined(fit: Callable[[Floats], Floats], design: Design, y: Floats) -> Floats:
     coef = fit(y)
-    return coef + fit(y - design.combine(coef))  # what squaring lost
+    return coef + fit(y - design.combine(coef))
 
 
 def _solver(gram: Floats) -> Callable[[Floats], Floats]:
-    if not len(gram):
-        return np.copy
-    with contextlib.suppress(linalg.LinAlgError):
-        # SciPy has a BLAS of its own, whose threads would contend with those of NumPy's.
-        factor = np.linalg.cholesky(gram).T, False
-        if linalg.lapack.dpocon(factor[0], gram.diagonal().max())[0] > 1e-12:
-            return partial(linalg.cho_solve, factor, check_finite=False)
+    root = conditioned_cholesky(gram, 1e-12)
+    if root is not None:
+        return partial(solve_cholesky, root)
     return partial(np.matmul, np.linalg.pinv(gram, rtol=1e-13, hermitian=True))

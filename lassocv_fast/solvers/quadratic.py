@@ -3,11 +3,11 @@
 import numpy as np
 
 from .._typing import Bools, Floats
-from .active_set import follow
-from .ending import Ending
+from .active_set import BLOCK, WorkingLasso, follow, make_scratch, make_stretch
 from .factor import make_factor, make_journal
 from .gram import stored_gram
-from .state import BLOCK, Model, finite_limits, make_run, make_scratch
+from .path import NEVER
+from .states import finite_limits
 
 
 class Quadratic:
@@ -36,7 +36,7 @@ class Quadratic:
         self._upper = np.where(curved, np.inf if upper is None else upper, 0.0)
         self._has_limits = lower is not None or upper is not None
         target, no_ridge, coef, correlation, sign = np.zeros((5, size))
-        self._model = Model(
+        self._lasso = WorkingLasso(
             gram=stored_gram(scaled),
             target=target,
             l1=l1 / norm,
@@ -52,34 +52,34 @@ class Quadratic:
         self._factor = make_factor(size + 2 * BLOCK)
         self._journal = make_journal(0, size, np.zeros(1, np.int64))
         self._scratch = make_scratch(size + 2 * BLOCK, size)
-        self._run = make_run(np.ones(1), np.zeros((1, size)), 0.0, Ending())
+        self._stretch = make_stretch(np.ones(1), np.zeros((1, size)), np.zeros(1), 0, NEVER)
 
     def solve(
         self, target: Floats, start: Floats | None = None, l1: Floats | None = None
     ) -> Floats:
         """Return the solution, found from `start` or else the last one. A new `l1` is kept."""
-        model, run = self._model, self._run
+        lasso, stretch = self._lasso, self._stretch
         if l1 is not None:
-            np.divide(l1, self._norm, out=model.l1)
-        np.divide(target, self._norm, out=model.target)
-        guess = model.coef if start is None else start * self._norm
-        np.minimum(np.maximum(guess, model.lower), model.upper, out=run.guesses[0])
-        model = model._replace(y_scale=float(np.abs(model.target).max(initial=0.0)) or 1.0)
-        run.position[0] = 0
-        while not run.is_finished:
-            follow(model, self._factor, self._journal, self._scratch, run)
-        coef = run.coefs[0]
+            np.divide(l1, self._norm, out=lasso.l1)
+        np.divide(target, self._norm, out=lasso.target)
+        guess = lasso.coef if start is None else start * self._norm
+        np.minimum(np.maximum(guess, lasso.lower), lasso.upper, out=stretch.guesses[0])
+        lasso = lasso._replace(y_scale=float(np.abs(lasso.target).max(initial=0.0)) or 1.0)
+        stretch.position[0] = 0
+        while not stretch.is_finished:
+            follow(lasso, self._factor, self._journal, self._scratch, stretch)
+        coef = stretch.coefs[0]
         if not self._has_limits:
             return coef / self._norm
-        solution = np.where(coef >= model.upper, self._upper, coef / self._norm)
-        return np.where(coef <= model.lower, self._lower, solution)
+        solution = np.where(coef >= lasso.upper, self._upper, coef / self._norm)
+        return np.where(coef <= lasso.lower, self._lower, solution)
 
     @property
     def active(self) -> Bools:
         """The free columns of the last solution. They are independent, and none is at a limit."""
-        return self._model.sign != 0
+        return self._lasso.sign != 0
 
     @property
     def violation(self) -> float:
         """The last solution's largest KKT violation, over the largest target."""
-        return float(self._run.violations[0])
+        return float(self._stretch.violations[0])

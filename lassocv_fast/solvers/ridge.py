@@ -3,27 +3,33 @@
 Take the unpenalised columns out of the others, and scale each to a penalty of 1. If what is left is
 U diag(√e) Vᵀ, the coefficients are V diag(√e / (e + λ)) Uᵀy, and the hat matrix is
 U diag(e / (e + λ)) Uᵀ.
+
+A likelihood has no such closed form, but its solution too lies in the span of V, since any other
+part adds to the penalty and not to η (Hastie and Tibshirani 2004). So on wide data the columns of
+U, with penalties 1 / e, stand for the penalised ones: that is the `Rotation`.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._typing import Floats, Ints
+from ..families.base import StoppingRule
 from ..problem import Problem
-from ..problem.design import Design, row_blocks
+from ..problem.design import DenseDesign, Design, row_blocks
 from ..problem.memory import require_memory
-from .ending import Ending, is_last
 from .least_squares import least_squares
+from .path import Path, is_last
 from .quadratic import Quadratic
-from .solution import Path
 
 _WORST_CONDITION = 1e7  # beyond this a Gram matrix has lost digits that the SVD keeps
+_ROUNDING = 1e-13  # of an eigenvalue e, as a share of the largest
 _ADVICE = "Use fewer rows or columns, or the lasso, whose models are smaller."
 
 
-class _Columns(NamedTuple):
+class _Penalised(NamedTuple):
     """The matrix (I − span spanᵀ) Z diag(scale), which is not formed unless it must be."""
 
     design: Design
@@ -46,12 +52,14 @@ def is_plain_ridge(problem: Problem) -> bool:
     return problem.has_ridge and not (problem.l1.any() or problem.has_limits)
 
 
-def ridge_path(problem: Problem, lambdas: Floats, ending: Ending, leverages: Floats | None) -> Path:
+def ridge_path(
+    problem: Problem, lambdas: Floats, rule: StoppingRule, leverages: Floats | None
+) -> Path:
     """Return the path, and fill in its `leverages` (λ × rows) if they are given."""
     free, penalised = _independent_free_columns(problem), problem.usable & (problem.l2 > 0)
     unpenalised = problem.design.columns(free)
     scale = penalised / np.sqrt(np.where(penalised, problem.l2, 1.0))
-    columns = _Columns(problem.design, scale, np.linalg.qr(unpenalised.toarray())[0])
+    columns = _Penalised(problem.design, scale, np.linalg.qr(unpenalised.toarray())[0])
     y = columns.project(problem.y)
     spectrum = _decompose(columns, y, lambdas[-1])
 
@@ -59,7 +67,7 @@ def ridge_path(problem: Problem, lambdas: Floats, ending: Ending, leverages: Flo
     explained = (shrinkage * (1 + lambdas[:, None] * shrinkage)) @ spectrum.loadings**2
     r2 = (explained + np.sum((problem.y @ columns.span) ** 2)) / (problem.y_scale or 1.0) ** 2
     used = np.union1d(free, np.flatnonzero(penalised)) if free.size else np.flatnonzero(penalised)
-    lasts = (i for i in range(1, len(r2)) if is_last(ending, i, r2[i], r2[i - 1], len(used)))
+    lasts = (i for i in range(len(r2)) if is_last(rule, r2, i, len(used)))
     length = next(lasts, len(r2) - 1) + 1
     lambdas, shrinkage = lambdas[:length], shrinkage[:length]
 
@@ -94,7 +102,7 @@ def _last_violation(problem: Problem, lam: float, coef: Floats) -> float:
     return float(np.abs(imbalance).max(initial=0.0)) / (problem.y_scale or 1.0)
 
 
-def _decompose(columns: _Columns, y: Floats, least_lambda: float) -> _Spectrum:
+def _decompose(columns: _Penalised, y: Floats, least_lambda: float) -> _Spectrum:
     """Use the smaller of the two Gram matrices, unless its rounding would show at the least λ."""
     n_rows, n_columns = columns.design.shape
     require_memory(4.0 * min(n_rows, n_columns) ** 2, "Ridge regression", _ADVICE)
@@ -105,7 +113,7 @@ def _decompose(columns: _Columns, y: Floats, least_lambda: float) -> _Spectrum:
     return spectrum if spectrum.values[-1] <= _WORST_CONDITION * least else _from_svd(columns, y)
 
 
-def _from_rows(columns: _Columns, y: Floats) -> _Spectrum:
+def _from_rows(columns: _Penalised, y: Floats) -> _Spectrum:
     products = columns.design.row_gram(columns.scale)
     values, vectors = np.linalg.eigh(columns.project(columns.project(products).T))
     values[values < len(values) * np.finfo(float).eps * values[-1]] = 0.0
@@ -121,7 +129,7 @@ def _from_rows(columns: _Columns, y: Floats) -> _Spectrum:
     return _Spectrum(values, roots * (y @ vectors), rotate, lambda rows: (vectors[rows] * roots).T)
 
 
-def _from_columns(columns: _Columns, y: Floats) -> _Spectrum:
+def _from_columns(columns: _Penalised, y: Floats) -> _Spectrum:
     design, scale, span = columns
     shared = design.correlate(span.T)
     values, vectors = np.linalg.eigh((design.gram() - shared.T @ shared) * np.outer(scale, scale))
@@ -135,10 +143,53 @@ def _from_columns(columns: _Columns, y: Floats) -> _Spectrum:
     return _Spectrum(np.maximum(values, 0), loadings, lambda weights: weights @ vectors.T, scores)
 
 
-def _from_svd(columns: _Columns, y: Floats) -> _Spectrum:
+def _from_svd(columns: _Penalised, y: Floats) -> _Spectrum:
     n_rows, n_columns = columns.design.shape
     require_memory(5.0 * n_rows * n_columns, "Ridge regression at so small a λ", "Raise it.")
     matrix = columns.project((columns.design.toarray() * columns.scale).T)
     right, roots, left = np.linalg.svd(matrix, full_matrices=False)
     left *= roots[:, None]
     return _Spectrum(roots**2, left @ y, lambda weights: weights @ right.T, lambda r: left[:, r])
+
+
+def is_worth_rotating(problem: Problem) -> bool:
+    n_penalised = int(np.count_nonzero(problem.usable & (problem.l2 > 0)))
+    return is_plain_ridge(problem) and n_penalised > problem.n_rows
+
+
+class Rotation:
+    """`rotated` is a problem with the same fits: the unpenalised columns, and then those of U."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._design = problem.design
+        self._free = np.flatnonzero(problem.usable & (problem.l2 == 0))
+        self._columns = np.flatnonzero(problem.usable)
+        penalised = problem.usable & (problem.l2 > 0)
+        self._inverse_l2 = penalised / np.where(penalised, problem.l2, 1.0)
+        values, vectors = np.linalg.eigh(self._design.row_gram(np.sqrt(self._inverse_l2)))
+        kept = values > _ROUNDING * values[-1]
+        self._duals = (vectors[:, kept] / values[kept]).T
+        matrix = np.hstack([self._design.columns(self._free).toarray(), vectors[:, kept]])
+        l2 = np.append(np.zeros(len(self._free)), 1 / values[kept])
+        zeros, ones = np.zeros(len(l2)), np.ones(len(l2))
+        self.rotated = replace(
+            problem,
+            design=DenseDesign(matrix),
+            l1=zeros,
+            l2=l2,
+            penalty=l2,
+            usable=ones > 0,
+            original=np.arange(len(l2)),
+            mean=zeros,
+            sd=ones,
+            norm=ones,
+        )
+
+    def undo(self, columns: Ints, coefs: Floats) -> tuple[Ints, Floats]:
+        """Turn coefficients on some rotated columns (the last axis) into those of the problem."""
+        rotated = np.zeros((*coefs.shape[:-1], self.rotated.n_columns))
+        rotated[..., columns] = coefs
+        free, turned = np.split(rotated.reshape(-1, rotated.shape[-1]), [len(self._free)], axis=1)
+        original = self._design.correlate(turned @ self._duals) * self._inverse_l2
+        original[:, self._free] = free
+        return self._columns, original[:, self._columns].reshape(*coefs.shape[:-1], -1)

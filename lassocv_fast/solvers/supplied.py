@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._typing import Floats
 from ..problem.options import check_lambdas
-from .solution import Guess
+from .path import Guess
 
 
 def supplied_guess(path: Any, n_columns: int, n_classes: int | None = None) -> Guess:
@@ -15,9 +16,7 @@ def supplied_guess(path: Any, n_columns: int, n_classes: int | None = None) -> G
     `n_classes` is for a model with coefficients for each class, which are λ × classes × columns.
     """
     if type(path).__module__.startswith("rpy2"):
-        from r_bridge.convert import path_from_r
-
-        path = path_from_r(path)
+        path = _path_from_r(path)
     elif hasattr(path, "lambda_values_") and hasattr(path, "coefs_"):
         path = (path.lambda_values_, path.coefs_)
     if not (isinstance(path, tuple | list) and len(path) == 2):
@@ -45,3 +44,27 @@ def supplied_guess(path: Any, n_columns: int, n_classes: int | None = None) -> G
         raise ValueError(f"path has no finite coefficient for column {column} at λ number {point}.")
     columns = np.flatnonzero(coefs.reshape(-1, n_columns).any(axis=0))
     return Guess(lambdas, columns, coefs[..., columns])
+
+
+def _path_from_r(fit: Any) -> tuple[Floats, Floats]:
+    """Return the λ and the coefficients, λ × [classes ×] columns, of an rpy2 glmnet object."""
+    if "cv.glmnet" in fit.rclass:
+        fit = _r_field(fit, "glmnet.fit")
+    if "glmnet" not in fit.rclass or "mrelnet" in fit.rclass:
+        raise ValueError(
+            "path must be a fit of one response by glmnet or cv.glmnet, but has class "
+            f"{fit.rclass[0]}."
+        )
+
+    def by_lambda(beta: Any) -> Floats:
+        *parts, shape = (np.array(beta.do_slot(slot)) for slot in ("x", "i", "p", "Dim"))
+        return np.asarray(sparse.csc_array(tuple(parts), tuple(shape)).toarray().T)
+
+    lambdas, beta = np.array(_r_field(fit, "lambda")), _r_field(fit, "beta")
+    if "multnet" in fit.rclass:
+        return lambdas, np.stack([by_lambda(one) for one in beta], axis=1)
+    return lambdas, by_lambda(beta)
+
+
+def _r_field(r_list: Any, name: str) -> Any:
+    return r_list[list(r_list.do_slot("names")).index(name)]

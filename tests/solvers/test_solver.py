@@ -10,7 +10,7 @@ from sklearn.linear_model import lasso_path
 from lassocv_fast import loo_cv
 from lassocv_fast.data import check_data
 from lassocv_fast.problem import Options, standardize
-from lassocv_fast.solvers import Path, active_set, fit_path, follow_path, glmstar, solver
+from lassocv_fast.solvers import Path, active_set, fit_path, follow_path, gaussian, glmstar
 from tests.designs import design, kkt_violation, problems, random_limits, simulate
 
 
@@ -59,7 +59,7 @@ def test_stopping_early_leaves_the_end_of_the_path_unsolved(monkeypatch):
         active_set.follow(*state)
         solved.append(state[-1].lambdas[-1])
 
-    monkeypatch.setattr(solver, "follow", follow)
+    monkeypatch.setattr(gaussian, "follow", follow)
     result = loo_cv(*simulate(100, 90, noise=3), stop_early=True, guard=False)
     assert result.lambdas[-1] > min(solved) > result.lambdas[0] / 200
 

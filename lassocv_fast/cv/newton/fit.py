@@ -7,19 +7,13 @@ import numpy as np
 
 from ..._typing import Bools, Floats, Ints
 from ...data import Data
-from ...families import FAMILIES
+from ...families import family_named
 from ...problem import Options, Problem
-from ...solvers import Guess
+from ...solvers import Guess, Path
 from ...solvers.coefficients import Coefficients
-from ...solvers.newton import (
-    NewtonPath,
-    Objective,
-    follow_path,
-    make_objective,
-    rough_guess,
-    solve_path,
-    standardize_columns,
-)
+from ...solvers.glmstar import rough_guess
+from ...solvers.objective import Objective, make_objective, standardize_columns
+from ...solvers.prox_newton import NewtonPathSolver
 from .prepared import Prepared
 
 
@@ -31,13 +25,14 @@ class LikelihoodSolver:
     problem: Problem
     y: Floats
     offset: Floats
-    path: NewtonPath
+    path: Path
+    ties: str = "breslow"
 
     def solve(self, lam: float) -> Coefficients:
-        objective = make_objective(FAMILIES[self.family], self.problem, self.y, self.offset)
-        nearest = self.path.at(np.abs(self.path.lambdas - lam).argmin(axis=0, keepdims=True))
-        path = solve_path(objective, np.array([lam]), nearest.as_guess(objective))
-        return path.in_user_units(objective)
+        family = family_named(self.family, self.ties)
+        objective = make_objective(family, self.problem, self.y, self.offset)
+        nearest = objective.as_guess(self.path.nearest(lam))
+        return objective.coefficients(NewtonPathSolver(objective).path(np.array([lam]), nearest))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +43,8 @@ class NewtonFit:
     options: Options
     objective: Objective
     prepared: Prepared
-    path: NewtonPath
+    path: Path
+    null_deviance: float
 
     @property
     def problem(self) -> Problem:
@@ -66,12 +62,8 @@ class NewtonFit:
     def violations(self) -> Floats:
         return self.path.violations
 
-    @property
-    def null_deviance(self) -> float:
-        return self.path.null_deviance
-
     def coefficients(self) -> Coefficients:
-        return self.path.in_user_units(self.objective)
+        return self.objective.coefficients(self.path)
 
     def refit(self, kept: Bools) -> Coefficients:
         """Start from the fit to all the rows, which is nearer than glmstar would come."""
@@ -81,32 +73,32 @@ class NewtonFit:
             training, self.options, parent, self.problem.weights[kept].sum()
         )
         objective = make_objective(self.options.family, problem, training.y, training.offset)
-        first = self.path.at(np.array([0])).as_guess(self.objective)
-        return solve_path(objective, self.lambdas, first).in_user_units(objective)
+        first = self.objective.as_guess(self.path.at(np.array([0])))
+        return objective.coefficients(NewtonPathSolver(objective).path(self.lambdas, first))
 
     def at(self, points: Ints) -> "NewtonFit":
         return replace(self, path=self.path.at(points))
 
     def join(self, later: Sequence["NewtonFit"]) -> "NewtonFit":
-        return replace(self, path=NewtonPath.join([fit.path for fit in (self, *later)]))
+        return replace(self, path=Path.join([fit.path for fit in (self, *later)]))
 
     def solver(self) -> LikelihoodSolver:
-        y, offset = self.data.y.copy(), self.objective.offset.copy()
-        return LikelihoodSolver(self.options.family.name, self.problem, y, offset, self.path)
+        family, y, offset = self.options.family, self.data.y.copy(), self.objective.offset.copy()
+        return LikelihoodSolver(family.name, self.problem, y, offset, self.path, family.ties)
 
     def remarks(self) -> Iterator[str]:
-        last = self.path.at(np.array([-1])).predictors(self.objective)[0]
+        last = self.objective.predictors(self.path.at(np.array([-1])))[0]
         return self.objective.family.fit_remarks(self.data.y, last)
 
 
 def follow(data: Data, options: Options, guess: Guess | None) -> Iterator[NewtonFit]:
     """Yield the path in stretches under `stop_early`, and otherwise whole."""
     if guess is None and options.backend == "glmnet":
-        guess = rough_guess(
-            data, options
-        )  # first, so that its copy of X is gone before ours is made
+        # glmnet goes first, so that its copy of X is gone before ours is made.
+        guess = rough_guess(data, options)
     problem = standardize_columns(data, options)
     objective = make_objective(options.family, problem, data.y, data.offset)
-    prepared, stretches = Prepared(data, options, objective), follow_path(objective, options, guess)
-    for path in stretches if options.stop_early else [NewtonPath.join(list(stretches))]:
-        yield NewtonFit(data, options, objective, prepared, path)
+    prepared, solver = Prepared(data, options, objective), NewtonPathSolver(objective)
+    stretches = solver.stretches(options, guess)
+    for path in stretches if options.stop_early else [Path.join(list(stretches))]:
+        yield NewtonFit(data, options, objective, prepared, path, 2 * solver.null_loss)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from lassocv_fast import loo_cv
-from lassocv_fast.solvers import elastic
+from lassocv_fast.solvers import elastic_net
 from tests.designs import formula_residuals, kkt_violation, problems, random_limits, simulate
 
 
@@ -20,7 +20,7 @@ def test_it_agrees_with_the_kernel_on_small_problems(problem, l1_ratio, limited)
     results = []
     for large in (0, np.inf):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(elastic, "_LARGE", large)
+            patch.setattr(elastic_net, "_LARGE", large)
             results.append(loo_cv(X, y, **common))
     assert kkt_violation(results[0], X, y, **options) < 1e-9
     np.testing.assert_array_equal(results[0].df, results[1].df)

@@ -1,0 +1,370 @@
+"""The exact path of a likelihood family, by proximal Newton steps (Lee, Sun and Saunders 2014).
+
+Each step minimises a quadratic model of the loss, plus the penalty. The model always has the true
+gradient, so its Hessian sets only the pace, and is kept while η stays near where it was taken. On
+tall data one Hessian then serves many λ. Most steps need only a linear solve, as the signs of the
+solution are plain. When that falls short, the model's lasso is solved exactly, and a line search
+makes sure of the descent.
+
+From one λ to the next, the last solutions forecast the start, and the strong rule forecasts the
+working set. One product with X then checks the screened unknowns, and any that violate the KKT
+conditions join.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from .._linalg import add_ridge, cholesky, solve_cholesky
+from .._progress import progress_bar
+from .._tolerances import DEPENDENT, NEWTON_KKT, NEWTON_KKT_RANGE
+from .._typing import Bools, Floats, Ints
+from ..families.base import StoppingRule
+from ..problem import Options
+from ..problem.memory import SHORTER_PATH, require_memory
+from .grid import grid_below
+from .objective import Objective, Subset
+from .path import NEVER, Guess, Path, is_last, stopping_rule, used_columns
+from .quadratic import Quadratic
+from .screening import WorkingSet, kkt_excess, largest
+
+_MOST_STEPS, _MOST_STALLS, _MOST_HALVINGS = 200, 4, 40
+_FAST = 0.3  # a step that leaves this share of the violation, or less, is taken on trust
+_LONGEST_MOVE = 20.0  # of any η in one step
+_LARGE = 1000  # unknowns, from which the memory is checked
+# The root mean square move of η beyond which a new Hessian pays for itself. It is less for a
+# Hessian that takes under so many multiply-adds, since a step in Python then costs as much.
+_STALE, _STALE_IF_CHEAP, _CHEAP = 0.03, 0.002, 1e6
+
+# The values of λ in a stretch. On small data, scoring a stretch costs as much as solving one λ.
+_STRETCH, _STRETCH_IF_SMALL, _SMALL = 4, 10, 2 * 10**5
+_FEW_UNKNOWNS = 48  # up to here, screening costs more than it saves
+_LONGEST_STRIDE = 0.5  # in log λ; a longer one is taken in parts
+_SLACK = 1.3  # a working set is kept until it is this many times larger than it need be
+_FINEST, _COARSEST = NEWTON_KKT_RANGE
+_NO_GRADIENT = 1e-9  # of the scale: what may be left once unpenalised columns separate the rows
+
+
+class Iterate(NamedTuple):
+    coef: Floats
+    eta: Floats
+    score: Floats
+    gradient: Floats  # minus that of the loss
+    move: Floats  # of a proximal gradient step, which is zero where the KKT conditions hold
+    violation: float  # the largest move, over the likelihood's scale
+
+
+class ProximalNewton(Subset):
+    """Minimises at one λ over some of the unknowns, and keeps the latest Hessian in them."""
+
+    def __init__(self, objective: Objective, unknowns: Ints) -> None:
+        size = len(unknowns)
+        if size > _LARGE:
+            require_memory(5.0 * size**2, f"A model of {size:,} coefficients", SHORTER_PATH)
+        super().__init__(objective, unknowns)
+        self._likelihood, self._has_limits = objective.likelihood, objective.problem.has_limits
+        is_cheap = objective.problem.n_rows * size**2 < _CHEAP
+        self._staleness = (_STALE_IF_CHEAP if is_cheap else _STALE) ** 2 * objective.offset.size
+        self._model: _QuadraticModel | None = None
+
+    def value(self, lam: float, coef: Floats, eta: Floats | None = None) -> float:
+        """Return the penalised loss."""
+        eta = self.predictors(coef) if eta is None else eta
+        return self._likelihood.loss(eta) + lam * self.penalty.value(coef)
+
+    def minimise(self, lam: float, start: Floats, tolerance: float) -> Iterate:
+        """Step until the KKT conditions hold, or until rounding allows no more progress."""
+        self._thresholds, self._ridge = lam * self.penalty.l1, lam * self.penalty.l2
+        point = self._point(start)
+        least, n_stalls, signs_are_plain = point.violation, 0, not self._has_limits
+        if self._model is not None:
+            self._model = _QuadraticModel(
+                self._model.hessian, self._model.eta, self._thresholds, self._ridge
+            )
+        for _ in range(_MOST_STEPS):
+            if point.violation <= tolerance or n_stalls == _MOST_STALLS:
+                break
+            model = self._model_near(point.eta)
+            coef = model.step_on_signs(point) if signs_are_plain else None
+            trial = None if coef is None else self._point(coef)
+            if trial is None or not trial.violation <= _FAST * least:
+                signs_are_plain = False
+                trial = self._point(model.exact_step(point, self))
+                is_near = np.abs(trial.eta - point.eta).max() < _LONGEST_MOVE
+                if not (is_near and trial.violation <= _FAST * least):
+                    trial, has_fallen = self._search_line(lam, point, trial)
+                    n_stalls += not has_fallen
+                    self._model = None
+            point, least = trial, min(least, trial.violation)
+        return point
+
+    def _model_near(self, eta: Floats) -> "_QuadraticModel":
+        if self._model is not None:
+            move = eta - self._model.eta
+            if np.vdot(move, move) <= self._staleness:
+                return self._model
+        self._model = _QuadraticModel(self.hessian(eta), eta, self._thresholds, self._ridge)
+        return self._model
+
+    def _search_line(self, lam: float, point: Iterate, trial: Iterate) -> tuple[Iterate, bool]:
+        """Halve the step until the objective does not rise. Say whether it clearly fell."""
+        before = self.value(lam, point.coef, point.eta)
+        rounding = 1e-14 * (abs(before) + self._likelihood.scale)
+        step, move = trial.coef - point.coef, trial.eta - point.eta
+        length = _LONGEST_MOVE / max(np.abs(move).max(), _LONGEST_MOVE)
+        for _ in range(_MOST_HALVINGS):
+            coef = point.coef + length * step
+            after = self.value(lam, coef, point.eta + length * move)
+            if after <= before + rounding:
+                return trial if length == 1 else self._point(coef), after < before - rounding
+            length /= 2
+        return point, False
+
+    def _point(self, coef: Floats) -> Iterate:
+        eta, scale = self.predictors(coef), self._likelihood.scale
+        score = self._likelihood.score(eta)
+        gradient = self.gradient(score)
+        smooth = gradient - self._ridge * coef
+        move = np.minimum(
+            np.maximum(-scale * coef, smooth - self._thresholds), smooth + self._thresholds
+        )
+        if self._has_limits:
+            move = move.clip(
+                scale * (self.penalty.lower - coef), scale * (self.penalty.upper - coef)
+            )
+        return Iterate(
+            coef, eta, score, gradient, move, float(np.abs(move).max(initial=0.0)) / scale
+        )
+
+
+class _QuadraticModel:
+    """The Hessian taken at `eta`, with the penalty of one λ, and their factorisations."""
+
+    def __init__(self, hessian: Floats, eta: Floats, thresholds: Floats, ridge: Floats) -> None:
+        self.hessian, self.eta, self._thresholds, self._ridge = hessian, eta, thresholds, ridge
+        self._is_penalised = thresholds + ridge > 0
+        self._free: Ints = np.zeros(0, np.int64)
+        self._root: Floats = np.empty((0, 0))
+        self._quadratic: Quadratic | None = None
+
+    def step_on_signs(self, point: Iterate) -> Floats | None:
+        """Solve with the signs that the point has or leans to, and stop any that changes at zero.
+
+        Return None if those columns are dependent.
+        """
+        signs = np.sign(np.where(point.coef == 0, point.move * self._is_penalised, point.coef))
+        free = signs.nonzero()[0]
+        if not (free.size and (np.array_equal(free, self._free) or self._factorise(free))):
+            return None
+        imbalance = point.gradient - self._ridge * point.coef - self._thresholds * signs
+        coef = point.coef.copy()
+        coef[free] += solve_cholesky(self._root, imbalance[free])
+        coef[coef * signs * self._thresholds < 0] = 0.0
+        return coef
+
+    def exact_step(self, point: Iterate, subset: Subset) -> Floats:
+        """Solve the model's lasso.
+
+        `Quadratic` puts a dependent column at 0. An unpenalised one that separates the rows comes
+        to look dependent, so those without limits are measured from where they are.
+        """
+        _, _, lower, upper = subset.penalty
+        if self._quadratic is None:
+            limits = (lower, upper) if subset.objective.problem.has_limits else ()
+            self._quadratic = Quadratic(self.hessian, self._thresholds, self._ridge, *limits)
+        origin = point.coef * ~(self._is_penalised | np.isfinite(lower) | np.isfinite(upper))
+        start = point.coef - origin
+        return origin + self._quadratic.solve(self.hessian @ start + point.gradient, start)
+
+    def _factorise(self, free: Ints) -> bool:
+        part = add_ridge(self.hessian.take(free, axis=0).take(free, axis=1), self._ridge[free])
+        root = cholesky(part, DEPENDENT * part.diagonal())
+        if root is not None:
+            self._free, self._root = free, root
+        return root is not None
+
+
+class _NewtonSolution(NamedTuple):
+    lam: float
+    coef: Floats  # all the unknowns
+    r2: float
+    violation: float
+
+
+class NewtonPathSolver:
+    """One pass down one grid. It begins by fitting the null model and the unpenalised columns.
+
+    `top` is the lasso's λ_max, or 0 if no column can ever enter.
+    """
+
+    def __init__(self, objective: Objective) -> None:
+        self._objective = objective
+        self._working = WorkingSet(objective.usable, objective.penalty.l1, objective.limits)
+        self._recent: list[_NewtonSolution] = []
+        self._unpenalised_coef = objective.rough_null_model()
+        intercepts = objective.usable.reshape(objective.shape).copy()
+        intercepts[..., :-1] = False
+        point = self._fit_unpenalised(intercepts.ravel())
+        self.null_loss = objective.likelihood.loss(point.eta)
+        if np.count_nonzero(objective.unpenalised) > len(point.coef):
+            point = self._fit_unpenalised(objective.unpenalised)
+        self._gradient = objective.gradient(point.score)
+        self.top = _lambda_max(objective, point.score)
+
+    def stretches(self, options: Options, guess: Guess | None) -> Iterator[Path]:
+        """Yield the path on the grid of `options` in stretches, each solved when asked for."""
+        objective, lambdas = self._objective, options.lambdas
+        if lambdas is None:
+            lambdas = grid_below(self.top, objective.problem, options) if self.top else np.ones(1)
+        solutions = self._solutions(lambdas, guess, stopping_rule(objective.problem, options))
+        length = _STRETCH_IF_SMALL if math.prod(objective.matrix.shape) < _SMALL else _STRETCH
+        with progress_bar(len(lambdas), "path", options.progress) as advance:
+            while stretch := list(islice(solutions, length)):
+                advance(len(stretch))
+                yield self._as_path(stretch)
+
+    def path(self, lambdas: Floats, guess: Guess | None) -> Path:
+        """Return the solutions at all of these λ."""
+        return Path.join([self._as_path([one]) for one in self._solutions(lambdas, guess, NEVER)])
+
+    def _solutions(
+        self, lambdas: Floats, guess: Guess | None, rule: StoppingRule
+    ) -> Iterator[_NewtonSolution]:
+        objective, r2 = self._objective, np.zeros(len(lambdas))
+        starts: Iterator[Floats] = iter(())
+        if guess is not None and objective.rotation is None:  # ridge regression needs no help
+            starts = _starts(objective, lambdas, guess)
+        for point, lam in enumerate(lambdas.tolist()):
+            solution = self._move_to(lam, next(starts, None))
+            yield solution
+            r2[point], df = solution.r2, 0
+            if rule.max_df != NEVER.max_df:
+                df = objective.count_columns(solution.coef.reshape(1, *objective.shape))[0]
+            if is_last(rule, r2, point, df):
+                return
+
+    def _as_path(self, stretch: Sequence[_NewtonSolution]) -> Path:
+        objective = self._objective
+        coefs = np.array([solution.coef for solution in stretch])
+        active = coefs != 0
+        if objective.limits is not None:
+            active &= (objective.limits[0] < coefs) & (coefs < objective.limits[1])
+        coefs, active = (table.reshape(-1, *objective.shape) for table in (coefs, active))
+        active[..., -1] = True
+        columns = used_columns(coefs, active)
+        lambdas, r2, violations = np.array([(s.lam, s.r2, s.violation) for s in stretch]).T.copy()
+        return Path(lambdas, columns, coefs[..., columns], active[..., columns], r2, violations)
+
+    def _move_to(self, lam: float, guess: Floats | None) -> _NewtonSolution:
+        """Return the solution at a λ below the last. It starts from `guess` if that is better."""
+        if guess is None:
+            last = self._recent[-1].lam if self._recent else max(self.top, lam)
+            n_parts = math.ceil(math.log(last / lam) / _LONGEST_STRIDE)
+            for part in range(1, n_parts):
+                self._solve(last * (lam / last) ** (part / n_parts), None)
+        return self._solve(lam, guess)
+
+    def _fit_unpenalised(self, chosen: Bools) -> Iterate:
+        self._use(chosen)
+        unknowns = self._working.members
+        point = self._newton.minimise(0.0, self._unpenalised_coef[unknowns], _FINEST)
+        self._unpenalised_coef[unknowns] = point.coef
+        return point
+
+    def _solve(self, lam: float, guess: Floats | None) -> _NewtonSolution:
+        objective, likelihood = self._objective, self._objective.likelihood
+        tolerance = min(max(NEWTON_KKT * lam / likelihood.scale, _FINEST), _COARSEST)
+        coef = self._start(lam, guess)
+        while True:
+            unknowns = self._working.members
+            point = self._newton.minimise(lam, coef[unknowns], tolerance)
+            coef = np.zeros(len(coef))
+            coef[unknowns] = point.coef
+            if self._working.is_complete:
+                break
+            self._gradient = objective.gradient(point.score)
+            if self._working.excess(self._gradient, lam).max() <= tolerance * likelihood.scale:
+                break
+            near = largest(self._working.excess(self._gradient, 0.95 * lam), 32 + len(unknowns))
+            self._use((objective.usable & ~self._working.screened) | near)
+        r2 = 1 - likelihood.loss(point.eta) / self.null_loss if self.null_loss > 0 else 0.0
+        solution = _NewtonSolution(lam, coef, r2, point.violation)
+        self._recent = [*self._recent[-2:], solution]
+        return solution
+
+    def _start(self, lam: float, guess: Floats | None) -> Floats:
+        """Return where to start, having fitted the working set to it."""
+        shape, forecast = self._objective.shape, self._forecast(lam)
+        if not self._working.is_complete:
+            held = forecast != 0 if guess is None else (forecast != 0) | (guess != 0)
+            self._cover(self._likely(lam, held))
+        if guess is None:
+            return forecast
+        guess.reshape(shape)[..., -1] = forecast.reshape(shape)[..., -1]
+        newton = self._newton
+        return min(forecast, guess, key=lambda coef: newton.value(lam, coef[newton.unknowns]))
+
+    def _forecast(self, lam: float) -> Floats:
+        """Extrapolate in log λ: by a parabola if the model has been steady, or else by a line."""
+        if len(self._recent) < 2:
+            return self._recent[-1].coef if self._recent else self._unpenalised_coef
+        unknowns, recent = self._working.members, self._recent
+        *earlier, before, last = [solution.coef[unknowns] for solution in recent]
+        *far, back, here = [math.log(solution.lam / lam) for solution in recent]
+        if here > 3 * (back - here):
+            return recent[-1].coef
+        slope = (last - before) / (back - here)
+        ahead = last + here * slope
+        if earlier and np.count_nonzero(earlier[0] * last) == np.count_nonzero(earlier[0] + last):
+            bend = (slope - (before - earlier[0]) / (far[0] - back)) / (far[0] - here)
+            ahead += bend * (here * back)
+        penalty, coef = self._newton.penalty, np.zeros(len(self._unpenalised_coef))
+        ahead[(ahead * last <= 0) & (penalty.l1 > 0)] = 0.0
+        coef[unknowns] = np.minimum(np.maximum(ahead, penalty.lower), penalty.upper)
+        return coef
+
+    def _likely(self, lam: float, held: Bools) -> Bools:
+        """Return these unknowns, and those that the strong rule cannot set aside."""
+        objective = self._objective
+        if self._working.n_usable <= _FEW_UNKNOWNS or not objective.penalty.l1.any():
+            return objective.usable
+        chosen = held | objective.unpenalised
+        last = self._recent[-1].lam if self._recent else lam
+        excess = kkt_excess(self._gradient, max(2 * lam - last, 0.8 * lam) * objective.penalty.l1)
+        excess *= objective.usable & ~chosen
+        return chosen | largest(excess, 32 + int(np.count_nonzero(chosen)))
+
+    def _cover(self, wanted: Bools) -> None:
+        """Keep the working set, and with it the Hessian, if it holds these and not many more."""
+        n_wanted = np.count_nonzero(wanted)
+        if (wanted & self._working.screened).any() or len(self._working) > _SLACK * n_wanted + 8:
+            is_most = _SLACK * n_wanted > self._working.n_usable
+            self._use(self._objective.usable if is_most else wanted)
+
+    def _use(self, chosen: Bools) -> None:
+        self._working.reset(chosen)
+        self._newton = ProximalNewton(self._objective, self._working.members)
+
+
+def _lambda_max(objective: Objective, score: Floats) -> float:
+    """Return the λ at which the lasso's first penalised column enters, or 0 if none ever does."""
+    problem = objective.problem
+    penalised = problem.usable & (problem.penalty > 0)
+    sizes = np.abs(problem.design.correlate(score.T / np.sqrt(problem.weights)))[..., penalised]
+    if sizes.max(initial=0.0) <= _NO_GRADIENT * objective.likelihood.scale:
+        return 0.0
+    return float((sizes / problem.penalty[penalised]).max())
+
+
+def _starts(objective: Objective, lambdas: Floats, guess: Guess) -> Iterator[Floats]:
+    """Yield the guess in the solver's unknowns, for as many λ as it reaches."""
+    problem, columns = objective.problem, guess.columns
+    coefs = guess.coefs * problem.norm[columns]
+    coefs = coefs.clip(problem.lower[columns], problem.upper[columns])
+    for point in guess.nearest(lambdas):
+        start = np.zeros(objective.shape)
+        start[..., columns] = coefs[point]
+        yield start.ravel() * objective.usable
