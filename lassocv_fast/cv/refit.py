@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Floats, Ints
+from ..measures.changes import Changes
 from ..problem import Options
-from ..solvers.coefficients import Coefficients
-from .fit import Fit
+from ..solvers.coefficients import Coefficients, stack_columns
+from .fit import Fit, needs_changes
 from .parallel import run_tasks
 
 
@@ -23,9 +24,17 @@ def held_out(fit: Fit, split: Split) -> Floats:
 
     They are fits × λ × rows [× classes]. There is one fit, or with `relax` the lasso and its refit.
     """
+    return _predict(fit, split, _train(fit, split))
+
+
+def _train(fit: Fit, split: Split) -> Coefficients:
     kept = np.full(fit.problem.n_rows, split.train is None)
     kept[split.test if split.train is None else split.train] = split.train is not None
-    path, test, options = fit.refit(kept), fit.data.rows(split.test), fit.options
+    return fit.refit(kept)
+
+
+def _predict(fit: Fit, split: Split, path: Coefficients) -> Floats:
+    test, options = fit.data.rows(split.test), fit.options
     eta = np.array([model.predict(test.X, test.offset) for model in scored_models(path, options)])
     if not options.family.has_intercept:  # so that the folds' predictors share one origin
         eta -= path.predict(fit.problem.mean[None])
@@ -43,5 +52,29 @@ def each_held_out(fit: Fit, splits: Sequence[Split]) -> Iterator[tuple[Split, Fl
 
 def refit_rows(fit: Fit, rows: Ints) -> Floats:
     """Leave out each of these rows in turn. Return what `held_out` does, in their order."""
-    splits = [Split(row) for row in rows[:, None]]
-    return np.concatenate([eta for _, eta in each_held_out(fit, splits)], axis=2)
+    return refit_splits(fit, [Split(row) for row in rows[:, None]])[0]
+
+
+def refit_splits(fit: Fit, splits: Sequence[Split]) -> tuple[Floats, list[Changes] | None]:
+    """Return what `held_out` does for all the test rows, in the order of the splits.
+
+    If the measure needs them, also return the changes at each λ, with a line for each split.
+    """
+    if not needs_changes(fit.options):
+        return np.concatenate([eta for _, eta in each_held_out(fit, splits)], axis=2), None
+    done = list(run_tasks(partial(_train, fit), splits, fit.options, releases_gil=False))
+    eta = np.concatenate([_predict(fit, split, path) for split, path in done], axis=2)
+    return eta, changes_between(fit.coefficients(), [path for _, path in done])
+
+
+def changes_between(full: Coefficients, refits: Sequence[Coefficients]) -> list[Changes]:
+    """Return the changes at each λ from the path of all the rows, with a line for each refit."""
+    paths, changes = [full, *refits], []
+    for point in range(len(full.lambdas)):
+        columns, values = stack_columns(
+            [path.columns for path in paths], [path.values[point : point + 1] for path in paths]
+        )
+        moves = values[1:] - values[0]
+        moved = moves.any(axis=tuple(range(moves.ndim - 1)))
+        changes.append(Changes(columns[moved], moves.compress(moved, axis=-1)))
+    return changes

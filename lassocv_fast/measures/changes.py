@@ -1,5 +1,6 @@
 """How the coefficients move when a row is left out, which is what leave-pair-out needs."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,14 @@ class Changes(NamedTuple):
     columns: Ints  # of X, increasing
     values: Matrix
     lines: Ints | None = None
+
+    @staticmethod
+    def stacked(parts: Sequence["Changes"]) -> "Changes":
+        """Return the lines of the parts, which are dense, one after another."""
+        if len(parts) == 1:
+            return parts[0]
+        columns = np.unique(np.concatenate([part.columns for part in parts]))
+        return Changes(columns, np.concatenate([part.on(columns).values for part in parts]))
 
     def on(self, columns: Ints) -> "Changes":
         """Return the same over more columns, which increase."""

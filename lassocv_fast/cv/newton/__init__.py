@@ -2,7 +2,15 @@
 
 from .exact import exact
 from .fit import LikelihoodSolver, NewtonFit, follow
-from .prefactor import prefactor
+from .prefactor import block_prefactor, prefactor
 from .proximal import proximal
 
-__all__ = ["LikelihoodSolver", "NewtonFit", "exact", "follow", "prefactor", "proximal"]
+__all__ = [
+    "LikelihoodSolver",
+    "NewtonFit",
+    "block_prefactor",
+    "exact",
+    "follow",
+    "prefactor",
+    "proximal",
+]

@@ -1,54 +1,52 @@
 """Solve many small lasso problems that share a Hessian, by block principal pivoting.
 
-A coefficient b and its pull q (minus the smooth part's gradient) lie on one of five pieces:
+Each coefficient b, with q, minus the gradient of the smooth part, is in one of the five states of
+`solvers.states`. Given the states, a problem is linear. Block principal pivoting (Júdice and Pires
+1994) solves it, moves every column that has left its bounds to the next state, and repeats.
 
-    piece   −2          −1               0       1               2
-            b = lower   q = −threshold   b = 0   q = threshold   b = upper
+The shared `table` is the Hessian swept on the full fit's active columns. It maps changes of the
+inputs (their q, the others' b) to changes of the outputs (their b, the others' q). So a row whose
+states differ from the full fit's in p columns needs only a system of size p. Its states carry over
+from one Newton step to the next, and then rarely change.
 
-On an odd piece b is free. Given each column's piece, a problem is linear. The shared `table` is the
-Hessian swept on the full fit's free columns. It maps changes of the inputs (their q, the others' b)
-to changes of the outputs (their b, the others' q). So a row whose pieces differ from the full fit's
-in p columns needs only a system of size p. Its pieces carry over from one Newton step to the next,
-and then rarely change.
-
-As in the homotopy, a row is taken out by one more free column, its indicator.
+As in the homotopy, a row is taken out by one more active column, its indicator.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ..._jit import kernel, step
 from ..._typing import Floats, Ints
 from ..._vectors import add_multiple, copy, dot, fill, subtract_rows
+from ...solvers.states import is_active, next_state, pin
 
 _MOST_TURNS = 100  # and two for each column
 _LEEWAY = 4  # wrong columns
-_STRAY = 1e-9  # how far a pull may pass its threshold, as a share of it
+_KKT_MARGIN = 1e-9  # how far a gradient may pass its threshold, as a share of it
 
 
-class Shared(NamedTuple):
+class SharedTable(NamedTuple):
     table: Floats
-    pieces: Floats  # the full fit's
+    states: Floats  # the full fit's
     lower: Floats
     upper: Floats
-    rounding: float  # of a pull
+    rounding: float  # of a gradient
 
 
-class Problems(NamedTuple):
+class RowLassos(NamedTuple):
     """One row of each array for each left-out row."""
 
     own: Floats  # the indicator's column of the table
     diagonals: Floats  # and its entry on the diagonal
     thresholds: Floats
-    pieces: Floats  # where to start; the solution's on return
+    states: Floats  # where to start; the solution's on return
     pivots: (
         Floats  # on return the indicator's last pivot, 1 − leverage; or −1 if there is no solution
     )
 
 
-class Scratch(NamedTuple):
+class PivotBuffers(NamedTuple):
     changed: Ints
     moved: Ints
     system: Floats
@@ -56,41 +54,21 @@ class Scratch(NamedTuple):
     known: Floats
     outputs: Floats
     proposed: Floats
-    base: Floats  # the outputs on the full fit's pieces, and then the indicator's
-    first_pieces: Floats
+    base: Floats  # the outputs on the full fit's states, and then the indicator's
+    first_states: Floats
     point: Floats
 
 
-def swept(hessian: Floats, n_free: int) -> Floats:
-    """Sweep on the leading columns, in place: [[−G⁻¹, G⁻¹B], [BᵀG⁻¹, C − BᵀG⁻¹B]]."""
-    free, held = slice(n_free), slice(n_free, None)
-    if not n_free:
-        return hessian
-    inverse = lapack.dtrtri(np.linalg.cholesky(hessian[free, free]).T, overwrite_c=True)[0]
-    whitened = inverse.T @ hessian[free, held]
-    hessian[held, held] -= whitened.T @ whitened
-    hessian[free, held] = inverse @ whitened
-    hessian[held, free] = hessian[free, held].T
-    hessian[free, free] = -(inverse @ inverse.T)
-    return hessian
-
-
-def make_scratch(size: int) -> Scratch:
+def make_buffers(size: int) -> PivotBuffers:
     indices, vectors = np.empty((2, size + 1), np.int64), np.empty((7, size + 1))
-    return Scratch(indices[0], indices[1], np.empty((size + 1, size + 1)), *vectors)
+    return PivotBuffers(indices[0], indices[1], np.empty((size + 1, size + 1)), *vectors)
 
 
 @step
-def is_free(piece: float) -> bool:
-    return abs(piece) == 1
-
-
-@step
-def fixed_value(piece: float, threshold: float, lower: float, upper: float) -> float:
-    """Return q on a free piece, and b on the others."""
-    if is_free(piece):
-        return piece * threshold
-    return 0.0 if piece == 0 else upper if piece > 0 else lower
+def fixed_value(state: float, threshold: float, lower: float, upper: float) -> float:
+    """Return q for an active column, and b for any other."""
+    value = pin(state, threshold, lower, upper)
+    return -value if is_active(state) else value
 
 
 @step
@@ -114,35 +92,37 @@ def solve_symmetric(system: Floats, values: Floats, size: int) -> None:
 
 
 @step
-def solve_on_pieces(shared: Shared, problems: Problems, row: int, scratch: Scratch) -> float:
-    """Set the outputs for the row's pieces. Return the indicator's pivot."""
+def solve_on_states(
+    shared: SharedTable, problems: RowLassos, row: int, buffers: PivotBuffers
+) -> float:
+    """Set the outputs for the row's states. Return the indicator's pivot."""
     table, own, size = shared.table, problems.own[row], len(shared.table)
-    pieces, thresholds = problems.pieces[row], problems.thresholds[row]
+    states, thresholds = problems.states[row], problems.thresholds[row]
     changed, system, inputs, outputs = (
-        scratch.changed,
-        scratch.system,
-        scratch.inputs,
-        scratch.outputs,
+        buffers.changed,
+        buffers.system,
+        buffers.inputs,
+        buffers.outputs,
     )
     n = n_moved = 0
-    copy(outputs, scratch.base)
+    copy(outputs, buffers.base)
     for j in range(size):  # the free columns come first, which keeps each pivot from zero
-        if pieces[j] == shared.pieces[j]:
+        if states[j] == shared.states[j]:
             continue
         lower, upper = shared.lower[j], shared.upper[j]
-        value = fixed_value(pieces[j], thresholds[j], lower, upper)
-        if is_free(pieces[j]) != is_free(shared.pieces[j]):
+        value = fixed_value(states[j], thresholds[j], lower, upper)
+        if is_active(states[j]) != is_active(shared.states[j]):
             changed[n], inputs[n] = j, -value
             n += 1
             continue
-        change = value - fixed_value(shared.pieces[j], thresholds[j], lower, upper)
-        scratch.moved[n_moved], scratch.known[n_moved] = (
+        change = value - fixed_value(shared.states[j], thresholds[j], lower, upper)
+        buffers.moved[n_moved], buffers.known[n_moved] = (
             j,
-            -change if is_free(pieces[j]) else change,
+            -change if is_active(states[j]) else change,
         )
-        outputs[size] -= scratch.known[n_moved] * own[j]
+        outputs[size] -= buffers.known[n_moved] * own[j]
         n_moved += 1
-    subtract_rows(outputs[:size], table, scratch.moved[:n_moved], scratch.known)
+    subtract_rows(outputs[:size], table, buffers.moved[:n_moved], buffers.known)
     for i in range(n):
         for k in range(i + 1):
             system[i, k] = table[changed[i], changed[k]]
@@ -154,120 +134,110 @@ def solve_on_pieces(shared: Shared, problems: Problems, row: int, scratch: Scrat
     add_multiple(outputs[:size], -inputs[n], own)
     for i in range(n):  # a column that has changed sides reports its unknown input instead
         j = changed[i]
-        start = fixed_value(shared.pieces[j], thresholds[j], shared.lower[j], shared.upper[j])
-        outputs[j] = start - inputs[i] if is_free(shared.pieces[j]) else start + inputs[i]
+        start = fixed_value(shared.states[j], thresholds[j], shared.lower[j], shared.upper[j])
+        outputs[j] = start - inputs[i] if is_active(shared.states[j]) else start + inputs[i]
     return system[n, n]
 
 
 @step
-def next_piece(piece: float, value: float, threshold: float, lower: float, upper: float) -> float:
-    """Return the neighbouring piece if `value`, which is b or q, has run off this one."""
-    if is_free(piece):
-        least, most = (0.0, upper) if piece > 0 else (lower, 0.0)
-    elif piece == 0:
-        least, most = -threshold if lower < 0 else -1e300, threshold if upper > 0 else 1e300
-    else:
-        least, most = (threshold, 1e300) if piece > 0 else (-1e300, -threshold)
-    return piece + (value > most) - (value < least)
-
-
-@step
-def propose(shared: Shared, pieces: Floats, thresholds: Floats, scratch: Scratch) -> int:
-    """Find each column's next piece, and count those that differ."""
+def propose(shared: SharedTable, states: Floats, thresholds: Floats, buffers: PivotBuffers) -> int:
+    """Find each column's next state, and count those that differ."""
     n_wrong = 0
-    for j in range(len(pieces)):
-        margin = _STRAY * thresholds[j] + shared.rounding
-        threshold = thresholds[j] + (margin if pieces[j] == 0 else -margin)
-        scratch.proposed[j] = next_piece(
-            pieces[j], scratch.outputs[j], threshold, shared.lower[j], shared.upper[j]
+    for j in range(len(states)):
+        margin = _KKT_MARGIN * thresholds[j] + shared.rounding
+        threshold = thresholds[j] + (margin if states[j] == 0 else -margin)
+        buffers.proposed[j] = next_state(
+            states[j], buffers.outputs[j], threshold, shared.lower[j], shared.upper[j]
         )
-        n_wrong += scratch.proposed[j] != pieces[j]
+        n_wrong += buffers.proposed[j] != states[j]
     return n_wrong
 
 
 @step
-def move_until_blocked(shared: Shared, pieces: Floats, scratch: Scratch) -> bool:
+def move_until_blocked(shared: SharedTable, states: Floats, buffers: PivotBuffers) -> bool:
     """Move `point` towards the outputs, and fix the free columns that stop it. Say if any did."""
     point, outputs, proposed, reach = (
-        scratch.point,
-        scratch.outputs,
-        scratch.proposed,
-        scratch.known,
+        buffers.point,
+        buffers.outputs,
+        buffers.proposed,
+        buffers.known,
     )
     length = 2.0
-    for j in range(len(pieces)):
+    for j in range(len(states)):
         reach[j] = 3.0
-        if is_free(pieces[j]) and proposed[j] != pieces[j]:
+        if is_active(states[j]) and proposed[j] != states[j]:
             end = fixed_value(proposed[j], 0.0, shared.lower[j], shared.upper[j])
             reach[j] = abs(end - point[j]) / (abs(outputs[j] - point[j]) + 1e-300)
             length = min(length, reach[j])
-    for j in range(len(pieces)):
+    for j in range(len(states)):
         point[j] += min(length, 1.0) * (outputs[j] - point[j])
         if reach[j] <= length:
-            pieces[j] = proposed[j]
+            states[j] = proposed[j]
     return length < 2
 
 
 @step
-def release_worst(shared: Shared, pieces: Floats, thresholds: Floats, scratch: Scratch) -> None:
-    """Free the fixed column whose pull is furthest off its piece."""
+def release_worst(
+    shared: SharedTable, states: Floats, thresholds: Floats, buffers: PivotBuffers
+) -> None:
+    """Free the fixed column whose gradient is furthest off its state."""
     worst, most = 0, -1.0
-    for j in range(len(pieces)):
-        excess = abs(scratch.outputs[j] - scratch.proposed[j] * thresholds[j])
-        if scratch.proposed[j] != pieces[j] and excess > most:
+    for j in range(len(states)):
+        excess = abs(buffers.outputs[j] - buffers.proposed[j] * thresholds[j])
+        if buffers.proposed[j] != states[j] and excess > most:
             worst, most = j, excess
-    scratch.point[worst] = fixed_value(pieces[worst], 0.0, shared.lower[worst], shared.upper[worst])
-    pieces[worst] = scratch.proposed[worst]
+    buffers.point[worst] = fixed_value(states[worst], 0.0, shared.lower[worst], shared.upper[worst])
+    states[worst] = buffers.proposed[worst]
 
 
 @step
-def pivot(shared: Shared, problems: Problems, row: int, scratch: Scratch) -> float:
+def pivot(shared: SharedTable, problems: RowLassos, row: int, buffers: PivotBuffers) -> float:
     """Move all the wrong columns at once, for as long as that leaves fewer wrong.
 
     Near saturation it soon does not. Then start again and descend: a column at a time, through
-    points that keep to their pieces, so that the objective falls at each turn.
+    points that keep to their states, so that the objective falls at each turn.
     """
-    pieces, thresholds = problems.pieces[row], problems.thresholds[row]
-    copy(scratch.first_pieces[: len(pieces)], pieces)
-    fewest, is_descending = len(pieces) + 1, False
-    for _ in range(_MOST_TURNS + 2 * len(pieces)):
-        last_pivot = solve_on_pieces(shared, problems, row, scratch)
-        n_wrong = propose(shared, pieces, thresholds, scratch)
+    states, thresholds = problems.states[row], problems.thresholds[row]
+    copy(buffers.first_states[: len(states)], states)
+    fewest, is_descending = len(states) + 1, False
+    for _ in range(_MOST_TURNS + 2 * len(states)):
+        last_pivot = solve_on_states(shared, problems, row, buffers)
+        n_wrong = propose(shared, states, thresholds, buffers)
         if n_wrong == 0:
             return last_pivot
         if is_descending:
-            if not move_until_blocked(shared, pieces, scratch):
-                release_worst(shared, pieces, thresholds, scratch)
+            if not move_until_blocked(shared, states, buffers):
+                release_worst(shared, states, thresholds, buffers)
         elif n_wrong < fewest + _LEEWAY:
             fewest = min(fewest - 1, n_wrong)
-            copy(pieces, scratch.proposed)
+            copy(states, buffers.proposed)
         else:
             is_descending = True
-            copy(pieces, scratch.first_pieces)
-            fill(scratch.point, 0.0)
+            copy(states, buffers.first_states)
+            fill(buffers.point, 0.0)
     return -1.0
 
 
 @kernel
 def solve_lassos(
-    shared: Shared,
-    problems: Problems,
+    shared: SharedTable,
+    problems: RowLassos,
     rows: Ints,
     inputs: Floats,
     outputs: Floats,
-    scratch: Scratch,
+    buffers: PivotBuffers,
 ) -> None:
     """Overwrite outputs[i] with the coefficients for rows[i].
 
-    It comes as the outputs on the full fit's pieces with no row out, where inputs[i] led.
+    It comes as the outputs on the full fit's states with no row out, where inputs[i] led.
     """
-    size, base = len(shared.table), scratch.base
+    size, base = len(shared.table), buffers.base
     for i in range(len(rows)):
         row = rows[i]
         copy(base[:size], outputs[i])
         base[size] = -dot(inputs[i], problems.own[row])
-        problems.pivots[row] = pivot(shared, problems, row, scratch)
+        problems.pivots[row] = pivot(shared, problems, row, buffers)
         for j in range(size):
-            piece = problems.pieces[row, j]
-            held = fixed_value(piece, 0.0, shared.lower[j], shared.upper[j])
-            outputs[i, j] = scratch.outputs[j] if is_free(piece) else held
+            state = problems.states[row, j]
+            held = fixed_value(state, 0.0, shared.lower[j], shared.upper[j])
+            outputs[i, j] = buffers.outputs[j] if is_active(state) else held

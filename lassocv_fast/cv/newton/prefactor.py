@@ -1,76 +1,95 @@
-"""One Newton step for each row, on the columns that are in the model: r / (1 − h).
+"""One Newton step for each row, on the columns that are in the model.
 
-r and h are the row's residual and leverage in the working problem. Other packages call this
-approximate leave-one-out (ALO).
+Let s be a row's score and F its curvature. Let C = Z H⁻¹ Zᵀ, where Z maps the free coefficients to
+the row's η and H is their Hessian. Leaving the row out moves them by −H⁻¹ Zᵀ (I − F C)⁻¹ s, so the
+left-out predictor is
+
+    η − C (I − F C)⁻¹ s.
+
+With one η a row, F C is the leverage h in the working problem, and this is the paper's r / (1 − h).
+Other packages call it approximate leave-one-out (ALO; Rad and Maleki 2020).
+
+For the multinomial, F and C are classes × classes (Obuchi and Kabashima 2018). H is singular there,
+but only along changes that move all of a row's η alike, which neither s nor F sees. So any largest
+set of independent coefficients can stand for them all.
 """
 
 from functools import partial
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
-from ..._typing import Bools, Floats
+from ..._errors import Message
+from ..._linalg import add_ridge, cholesky_in_place, dense, generalised_inverse, gram, invert_root
+from ..._tolerances import DEPENDENT_PIVOTED, FULL_LEVERAGE_NEWTON
+from ..._typing import Bools, Floats, Ints
 from ...data.arrays import Matrix
-from ...families.likelihood import weighted_gram
+from ...families.multinomial import class_spans
 from ...problem.design import row_blocks
-from ..fit import Outcome
-from .anchor import Anchor
-from .cells import Task, refit_cells, solve_cells, spread
+from ..fit import Outcome, needs_changes
+from .driver import RowTask, Solved, gather, share_out, solve_rows
 from .fit import NewtonFit
-from .proximal import Homotopy
+from .proximal import ProximalStep
+from .working import WorkingProblem
 
-_FULL_LEVERAGE = 1e-8  # 1 − h below this is mostly rounding error
 _STRIP = 48  # columns
+_UNDEFINED = "Some rows reach leverage 1, where the formula divides by zero, so "
 
 
 def prefactor(fit: NewtonFit) -> Outcome:
     rows = np.arange(fit.problem.n_rows)
-    tasks = [Task(point, rows) for point in range(len(fit.lambdas))]
-    answers = spread(partial(_at, fit), tasks, fit)
-    predictions, undefined, failed = map(np.array, zip(*answers, strict=True))
-    refitted = refit_cells(fit, failed, predictions)
-    if not undefined.any():
-        return Outcome(predictions, refitted=refitted)
-    note = (
-        'Some rows reach leverage 1, where the formula divides by zero, so method="proximal" '
-        "predicts them there."
-    )
-    return Outcome(predictions, refitted=refitted, notes=(note,))
+    tasks = [RowTask(point, rows) for point in range(len(fit.lambdas))]
+    solved, undefined = zip(*share_out(partial(_at, fit), tasks, fit), strict=True)
+    note = _UNDEFINED + Message('{method="proximal"} predicts them there.')
+    return gather(fit, rows, solved, notes=(note,) if np.any(undefined) else ())
 
 
-def _at(fit: NewtonFit, task: Task) -> tuple[Floats, Bools, Bools]:
-    """Return the predictions at one λ, where the formula is undefined, and where nothing helps."""
-    predictions = _one_step(Anchor(fit, task.point))
-    undefined = np.isnan(predictions)
-    failed = undefined.copy()
-    if undefined.any():
-        mended = solve_cells(fit, Homotopy, Task(task.point, task.rows[undefined]))
+def block_prefactor(fit: NewtonFit) -> Outcome:
+    rows = np.arange(fit.problem.n_rows)
+    fitted = np.ascontiguousarray(fit.coefficients().predict(fit.data.X, fit.data.offset))
+    tasks = [RowTask(point, rows) for point in range(len(fit.lambdas))]
+    solved = share_out(partial(_block_step, fit), tasks, fit)
+    for part, eta in zip(solved, fitted, strict=True):
+        np.add(part.predictions, eta, out=part.predictions)
+    is_undefined = any(part.failed.any() for part in solved)
+    notes = (_UNDEFINED + "they are refitted.",) if is_undefined else ()
+    return gather(fit, rows, solved, notes)
+
+
+def _at(fit: NewtonFit, task: RowTask) -> tuple[Solved, bool]:
+    """Solve one λ, and tell whether the formula was undefined for any row."""
+    predictions, failed, _, changes = _one_step(WorkingProblem(fit, task.point))
+    undefined = task.rows[failed]
+    if undefined.size:
+        mended = solve_rows(fit, ProximalStep, RowTask(task.point, undefined))
         predictions[undefined], failed[undefined] = mended.predictions, mended.failed
-    return predictions, undefined, failed
+        if changes is not None and mended.changes is not None:
+            changes = changes.updated(undefined, mended.changes)
+    return Solved(predictions, failed, None, changes), bool(undefined.size)
 
 
-def _one_step(anchor: Anchor) -> Floats:
-    """Return the left-out predictors, with NaN in rows of leverage 1."""
-    model, weights = anchor.model, anchor.working_weights()
-    free = model.free.nonzero()[0]
-    if not free.size:
-        return anchor.eta
+def _one_step(working: WorkingProblem) -> Solved:
+    """Apply the formula for one η a row. It fails in rows of leverage 1."""
+    model, weights = working.model, working.weights()
+    free, wanted = model.free.nonzero()[0], needs_changes(working.fit.options)
     block = model.block if len(free) == len(model.coef) else model.block[:, free]
-    hessian = weighted_gram(block, weights)
-    hessian.flat[:: len(free) + 1] += model.ridge[free]
-    root, is_singular = lapack.dpotrf(hessian.T, overwrite_a=True)
+    root = cholesky_in_place(add_ridge(gram(block, weights), model.ridge[free]))
     predictions = np.full(len(weights), np.nan)
-    if is_singular:
-        return predictions
-    inverse = lapack.dtrtri(root, overwrite_c=True)[0]
-    for rows in row_blocks(len(weights), 8 * len(free)):
-        whitened = _times_triangle(block[rows], inverse)
-        response = np.einsum("ij,ij->i", whitened, whitened)  # of the row's η to its own score
-        room = 1 - weights[rows] * response
-        room[room < _FULL_LEVERAGE] = np.nan
-        predictions[rows] = anchor.eta[rows] - anchor.score[rows] * response / room
-    return predictions
+    moves = np.zeros((len(weights), len(free) * wanted))
+    if root is not None:
+        whitening = invert_root(root).T
+        for rows in row_blocks(len(weights), 8 * len(free) + 1):
+            whitened = _times_triangle(block[rows], whitening)
+            response = np.einsum("ij,ij->i", whitened, whitened)  # C
+            unexplained = 1 - weights[rows] * response
+            unexplained[unexplained < FULL_LEVERAGE_NEWTON] = np.nan
+            left_out_score = working.score[rows] / unexplained
+            predictions[rows] = working.eta[rows] - response * left_out_score
+            if wanted:
+                whitened *= -np.nan_to_num(left_out_score)[:, None]
+                np.matmul(whitened, whitening.T, out=moves[rows])
+    changes = working.changes(model.unknowns[free], moves) if wanted else None
+    return Solved(predictions, np.isnan(predictions), None, changes)
 
 
 def _times_triangle(block: Matrix, upper: Floats) -> Floats:
@@ -83,3 +102,59 @@ def _times_triangle(block: Matrix, upper: Floats) -> Floats:
         end = start + _STRIP
         np.matmul(upper[:end, start:end].T, block[:, :end].T, out=product[:, start:end].T)
     return product
+
+
+def _block_step(fit: NewtonFit, task: RowTask) -> Solved:
+    """Apply the formula for several classes. Its `predictions` are the changes of η."""
+    objective, working = fit.objective, WorkingProblem(fit, task.point)
+    eta, (n_classes, width) = working.eta, objective.shape
+    unknowns, wanted = _free_unknowns(working).nonzero()[0], needs_changes(fit.options)
+    classes, columns = np.divmod(unknowns, width)
+    steps, moves = np.zeros(eta.shape), np.zeros((len(eta), len(unknowns) * wanted))
+    if unknowns.size:
+        block, probabilities = objective.block(columns), objective.family.mean(eta)
+        hessian = objective.likelihood.hessian(eta, block, classes, np.arange(len(classes)))
+        add_ridge(hessian, working.lam * objective.penalty.l2[unknowns])
+        inverse = generalised_inverse(hessian, DEPENDENT_PIVOTED)
+        for rows in row_blocks(len(eta), 4 * len(classes)):
+            responses = _responses(block[rows], inverse, classes, n_classes)
+            scores = _left_out_scores(
+                responses, probabilities[rows], fit.problem.weights[rows], working.score[rows]
+            )
+            steps[rows] = -(responses @ scores[..., None])[..., 0]
+            if wanted:
+                moves[rows] = -(dense(block[rows]) * np.nan_to_num(scores)[:, classes]) @ inverse
+    steps -= steps.mean(axis=1, keepdims=True)
+    changes = working.changes(unknowns, moves) if wanted else None
+    return Solved(steps, np.isnan(steps[:, 0]), None, changes)
+
+
+def _free_unknowns(working: WorkingProblem) -> Bools:
+    """Mark those that follow a small change of the data. One without a penalty may be at 0."""
+    (l1, _, lower, upper), coef = working.objective.penalty, working.coef
+    return ((coef != 0) | (l1 == 0)) & (lower < coef) & (coef < upper) & working.objective.usable
+
+
+def _responses(block: Matrix, inverse: Floats, classes: Ints, n_classes: int) -> Floats:
+    """Return each row's C: how its η follows its own score. Coefficients come class by class."""
+    columns = np.ascontiguousarray(dense(block).T)
+    owned = class_spans(classes, n_classes)
+    responses = np.empty((n_classes, n_classes, columns.shape[1]))
+    for first, own in enumerate(owned):
+        moves = inverse[: own.stop, own] @ columns[own]
+        for second, other in enumerate(owned[: first + 1]):
+            np.einsum("ji,ji->i", moves[other], columns[other], out=responses[first, second])
+            responses[second, first] = responses[first, second]
+    return np.ascontiguousarray(responses.transpose(2, 0, 1))
+
+
+def _left_out_scores(
+    responses: Floats, probabilities: Floats, weights: Floats, scores: Floats
+) -> Floats:
+    """Return (I − F C)⁻¹ s, with F = w (diag(p) − p pᵀ), or NaN in rows of leverage 1."""
+    system = probabilities[:, None] @ responses - responses
+    system *= (weights[:, None] * probabilities)[..., None]
+    system += (1 + 1e-14) * np.eye(scores.shape[1])  # the excess keeps LAPACK from refusing any
+    solved: Floats = np.linalg.solve(system, scores[..., None])[..., 0]
+    solved[np.vecdot(solved, solved) * FULL_LEVERAGE_NEWTON**2 > np.vecdot(scores, scores)] = np.nan
+    return solved

@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from ..._linalg import dense
+from ..._tolerances import FULL_LEVERAGE
 from ..._typing import Bools, Floats
 from ...data import Data
 from ...data.arrays import Matrix
-from ...families.likelihood import dense
 from ...problem import Options
 from ...solvers.newton import Objective
 from ..homotopy.rescale import FoldScales, fold_scales
 
 _DEPENDENT = 1e-7  # a singular value, as a share of the largest
-_FULL_LEVERAGE = 1 - 1e-9
 
 
 class Rough(NamedTuple):
@@ -48,7 +48,7 @@ class Prepared:
         if not free.size:
             return np.zeros(problem.n_rows, bool)
         span = linalg.orth(problem.design.columns(free).toarray(), _DEPENDENT)
-        return problem.base_leverage + np.square(span).sum(axis=1) > _FULL_LEVERAGE
+        return problem.base_leverage + np.square(span).sum(axis=1) > 1 - FULL_LEVERAGE
 
     @cached_property
     def rough(self) -> Rough:

@@ -1,11 +1,17 @@
-"""The fit to all the rows at one λ, from which each row is left out."""
+"""The working problem of the fit to all the rows at one λ, from which each row is left out.
+
+As in iteratively reweighted least squares, let v be each row's curvature of the loss at the fit,
+and z = η + score / v. The lasso of z on the columns, with weights v, has the same solution as the
+penalised likelihood, and near it the same gradient to first order.
+"""
 
 from functools import cached_property
 
 import numpy as np
 
+from ..._linalg import dense
 from ..._typing import Bools, Floats, Ints
-from ...families.likelihood import dense
+from ...measures.changes import Changes
 from ...solvers.newton import Subset
 from .fit import NewtonFit
 
@@ -14,7 +20,7 @@ from .fit import NewtonFit
 _LEAST_WEIGHT, _FURTHEST_RESPONSE = 1e-14, 1e6
 
 
-class Anchor:
+class WorkingProblem:
     """`coef` covers all the unknowns. Those `held` are in the model, or are its intercept."""
 
     def __init__(self, fit: NewtonFit, point: int) -> None:
@@ -25,8 +31,8 @@ class Anchor:
         self.held[-1] |= fit.problem.fit_intercept
 
     @cached_property
-    def model(self) -> "Columns":
-        return Columns(self, self.held.nonzero()[0])
+    def model(self) -> "WorkingColumns":
+        return WorkingColumns(self, self.held.nonzero()[0])
 
     @cached_property
     def eta(self) -> Floats:
@@ -36,24 +42,38 @@ class Anchor:
     def score(self) -> Floats:
         return self.objective.likelihood.score(self.eta)
 
-    def working_weights(self) -> Floats:
-        """Return those of the working problem: the weighted lasso that has the same solution."""
+    def weights(self) -> Floats:
+        """Return v, the weight of each row."""
         likelihood = self.objective.likelihood
         floor = _LEAST_WEIGHT * likelihood.scale * likelihood.weights
         floor += np.abs(self.score) / _FURTHEST_RESPONSE
         return np.maximum(likelihood.curvature(self.eta), floor)
 
+    def changes(self, unknowns: Ints, moves: Floats) -> Changes:
+        """Put the moves (rows × unknowns) of some increasing unknowns in the user's units."""
+        objective, width = self.objective, self.objective.shape[-1]
+        kept = (unknowns % width < width - 1) & moves.any(axis=0)
+        classes, columns = np.divmod(unknowns[kept], width)
+        table = moves.compress(kept, axis=1)
+        if objective.likelihood.classes_shape:
+            columns, places = np.unique(columns, return_inverse=True)
+            table, flat = np.zeros((len(moves), objective.shape[0], len(columns))), table
+            table[:, classes, places] = flat
+        columns, table = objective.unrotated(columns, table)
+        table /= objective.problem.norm[columns]
+        return Changes(columns, table)
 
-class Columns(Subset):
-    """Some unknowns of an anchor, those of its model among them.
+
+class WorkingColumns(Subset):
+    """Some unknowns of a working problem, those of its model among them.
 
     Cox's working problem has an intercept, though its likelihood has none, so that may be one.
     """
 
-    def __init__(self, anchor: Anchor, unknowns: Ints) -> None:
-        super().__init__(anchor.objective, unknowns)
-        self.coef, self._X = anchor.coef[unknowns], anchor.fit.data.X
-        self.thresholds, self.ridge = anchor.lam * self.penalty.l1, anchor.lam * self.penalty.l2
+    def __init__(self, working: WorkingProblem, unknowns: Ints) -> None:
+        super().__init__(working.objective, unknowns)
+        self.coef, self._X = working.coef[unknowns], working.fit.data.X
+        self.thresholds, self.ridge = working.lam * self.penalty.l1, working.lam * self.penalty.l2
 
     @property
     def inside(self) -> Bools:
