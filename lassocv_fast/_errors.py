@@ -17,6 +17,9 @@ It is a `str` that holds Python's wording. `worded` gives another. In its templa
 A field may be a `Message` too, as may the operands of `+` and `join`. An f-string makes it plain.
 """
 
+import os
+import sys
+import warnings
 from ast import literal_eval
 from collections.abc import Callable, Iterable
 from string import Formatter
@@ -102,3 +105,11 @@ def worded(source: object, wording: Callable[[Term], str]) -> str:
                 part = f"T{part[1:]}"
         text += part
     return text
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the user's own line, however deep in this package the call came from."""
+    frame, level, package = sys._getframe(), 1, os.path.dirname(__file__) + os.sep
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
