@@ -82,10 +82,6 @@ class Family(ABC):
         """Return one η for a row that was left out several times, from the moments of its η."""
         return mean
 
-    def baseline(self, y: Floats, eta: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """Return the event times, and the cumulative hazard at η = 0, if `has_baseline`."""
-        raise NotImplementedError
-
     def facts(self, y: Floats, weights: Floats, classes: Classes) -> dict[str, str]:
         """Return what a summary says of y, such as {"No. Events": "48"}. Weights are the user's."""
         return {}

@@ -59,11 +59,6 @@ class Cox(LikelihoodFamily):
     def residuals(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
         return self.likelihood(y, weights).martingale_residuals(eta)
 
-    def baseline(self, y: Floats, eta: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        likelihood = self.likelihood(y, weights)  # TEMPORARY: results.survival replaces this
-        hazards, centres = likelihood.hazards(eta)
-        return likelihood.sets.time[::-1].copy(), hazards[::-1].cumsum() * np.exp(-centres[0])
-
     def facts(self, y: Floats, weights: Floats, classes: Classes) -> dict[str, str]:
         survival = Survival.of(y)
         facts = {"No. Events": str(np.count_nonzero(survival.event))}

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from .._linalg import dense as dense  # TEMPORARY
+from .._linalg import gram
 from .._typing import Floats, Ints
 from ..data.arrays import Matrix
 from .base import Family
 from .base import StoppingRule as StoppingRule  # TEMPORARY
 
 RAREST = 1e-15  # stands in for the mean of a y with no events, whose link is infinite
-_CACHED_VALUES = 2**17
 
 
 class Likelihood(ABC):
@@ -49,7 +49,7 @@ class Likelihood(ABC):
 
         With one class, the unknowns are simply the block's columns.
         """
-        return weighted_gram(block, self.curvature(eta))
+        return gram(block, self.curvature(eta))
 
     def downdates(self, eta: Floats, block: Matrix, rows: Ints) -> Floats:
         """Return for each of these rows a u such that freeing its η takes u uᵀ off the Hessian.
@@ -88,9 +88,9 @@ class Penalty(NamedTuple):
     def of(self, unknowns: Ints) -> "Penalty":
         return Penalty(*(values[unknowns] for values in self))
 
-    def allowed(self, pulls: Floats) -> Floats:
-        """Return the pulls on coefficients at 0, less those that a limit of 0 holds back."""
-        return pulls * np.where(pulls > 0, self.upper > 0, self.lower < 0)
+    def allowed(self, gradients: Floats) -> Floats:
+        """Return the gradients of coefficients at 0, less those that a limit of 0 holds back."""
+        return gradients * np.where(gradients > 0, self.upper > 0, self.lower < 0)
 
     def value(self, coef: Floats) -> float:
         return float(self.l1 @ np.abs(coef) + 0.5 * (self.l2 * coef) @ coef)
@@ -123,20 +123,4 @@ class LikelihoodFamily(Family):
         yield from ()
 
 
-def dense(block: Matrix) -> Floats:
-    array: Floats = block.toarray() if sparse.issparse(block) else block
-    return array
-
-
-def weighted_gram(block: Matrix, weights: Floats) -> Floats:
-    """Return blockᵀ diag(weights) block, scaling no more rows at once than the cache holds."""
-    if sparse.issparse(block):
-        return np.ascontiguousarray(dense(block.T @ (sparse.diags_array(weights) @ block)))
-    roots, size = np.sqrt(weights)[:, None], block.shape[1]
-    height = max(_CACHED_VALUES // (size + 1), 2 * size)
-    scaled = block[:height] * roots[:height]
-    gram: Floats = scaled.T @ scaled
-    for start in range(height, len(block), height):
-        scaled = block[start : start + height] * roots[start : start + height]
-        gram += scaled.T @ scaled
-    return gram
+weighted_gram = gram  # TEMPORARY

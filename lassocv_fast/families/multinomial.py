@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from .._linalg import dense, gram
 from .._typing import Bools, Floats, Ints
 from ..data import Response
 from ..data.arrays import Matrix
@@ -24,8 +25,6 @@ from .likelihood import (
     Likelihood,
     LikelihoodFamily,
     Penalty,
-    dense,
-    weighted_gram,
 )
 
 _LEAST_SCORED = 1e-5  # cv.glmnet keeps probabilities this far from 0 and 1
@@ -50,28 +49,28 @@ class MultinomialLikelihood(Likelihood):
 
     def curvature(self, eta: Floats) -> Floats:
         """Return the diagonal of each row's curvature, which is w (diag(p) − p pᵀ)."""
-        chances = softmax(eta)
-        return self.weights[:, None] * chances * (1 - chances)
+        probabilities = softmax(eta)
+        return self.weights[:, None] * probabilities * (1 - probabilities)
 
     def rough_intercept(self, offset: Floats) -> Floats:
         return np.log(np.maximum(self._counts.sum(axis=0), RAREST)) - self.weights @ offset
 
     def hessian(self, eta: Floats, block: Matrix, classes: Ints, places: Ints) -> Floats:
         """Two classes share only −w p pᵀ. Within a class the rows' weights are the curvature."""
-        chances, order = softmax(eta), classes.argsort(kind="stable")
+        probabilities, order = softmax(eta), classes.argsort(kind="stable")
         classes, block = classes[order], block[:, places[order]]
-        hessian = -weighted_gram(_times_chances(block, chances, classes), self.weights)
-        curvatures = self.weights * (chances * (1 - chances)).T
+        hessian = -gram(_times_probabilities(block, probabilities, classes), self.weights)
+        curvatures = self.weights * (probabilities * (1 - probabilities)).T
         for own, curvature in zip(class_spans(classes, len(curvatures)), curvatures, strict=True):
-            hessian[own, own] = weighted_gram(block[:, own], curvature)
+            hessian[own, own] = gram(block[:, own], curvature)
         back = order.argsort()
         return hessian.take(back, axis=0).take(back, axis=1)
 
     def downdates(self, eta: Floats, block: Matrix, rows: Ints) -> Floats:
         """Of each row's curvature, take the part along its score."""
-        chances = np.maximum(softmax(eta[rows]), RAREST)
-        residuals = self.y[rows] - chances
-        pearson = np.maximum(_total(residuals**2 / chances), RAREST)
+        probabilities = np.maximum(softmax(eta[rows]), RAREST)
+        residuals = self.y[rows] - probabilities
+        pearson = np.maximum(_total(residuals**2 / probabilities), RAREST)
         directions = residuals * np.sqrt(self.weights[rows, None] / pearson)
         return directions[:, :, None] * dense(block[rows])[:, None]
 
@@ -108,8 +107,8 @@ class Multinomial(LikelihoodFamily):
         return softmax(eta)
 
     def deviance_terms(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
-        chances = softmax(eta).clip(_LEAST_SCORED, 1 - _LEAST_SCORED)
-        return -2 * (np.vecdot(y, np.log(chances)) + entropy(y))
+        probabilities = softmax(eta).clip(_LEAST_SCORED, 1 - _LEAST_SCORED)
+        return -2 * (np.vecdot(y, np.log(probabilities)) + entropy(y))
 
     def per_class(self, values: Floats) -> Floats:
         return values
@@ -148,9 +147,9 @@ def class_spans(classes: Ints, n_classes: int) -> list[slice]:
 
 
 def softmax(eta: Floats) -> Floats:
-    chances = np.exp(eta - _largest(eta))
-    chances /= _total(chances)
-    return chances
+    probabilities = np.exp(eta - _largest(eta))
+    probabilities /= _total(probabilities)
+    return probabilities
 
 
 # NumPy reduces a short last axis one row at a time, which is several times slower than these.
@@ -162,12 +161,12 @@ def _total(values: Floats) -> Floats:
     return values @ np.ones((values.shape[-1], 1))
 
 
-def _times_chances(block: Matrix, chances: Floats, classes: Ints) -> Matrix:
+def _times_probabilities(block: Matrix, probabilities: Floats, classes: Ints) -> Matrix:
     """Multiply each unknown's column by the probability of its class."""
     if not sparse.issparse(block):
-        return block * chances.take(classes, axis=1)
+        return block * probabilities.take(classes, axis=1)
     entries = block.tocoo()
-    values = entries.data * chances[entries.row, classes[entries.col]]
+    values = entries.data * probabilities[entries.row, classes[entries.col]]
     return sparse.csr_array((values, entries.coords), block.shape)
 
 

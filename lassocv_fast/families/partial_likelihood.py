@@ -17,10 +17,11 @@ Efron's weights are those of R's `coxph`. With Z₀ the denominator of a saturat
 import numpy as np
 from scipy import sparse
 
+from .._linalg import dense, gram
 from .._typing import Floats, Ints
 from ..data import Survival
 from ..data.arrays import Matrix
-from .likelihood import Likelihood, dense, stack_for, weighted_gram
+from .likelihood import Likelihood, stack_for
 from .risk_sets import RiskSets
 
 _HALF_RANGE = 330.0  # of the η that can be told apart: exp of twice this is still finite
@@ -58,9 +59,9 @@ class BreslowLikelihood(Likelihood):
         """Return the sum over the events of the columns' covariance in the risk set."""
         risks = self._risks(eta)
         denominators = self._denominators(risks)
-        moments = weighted_gram(block, risks * self._exposure(self._masses / denominators))
+        moments = gram(block, risks * self._exposure(self._masses / denominators))
         means = self._column_sums(risks, block) / denominators[:, None]
-        hessian: Floats = moments - weighted_gram(means, self._masses)
+        hessian: Floats = moments - gram(means, self._masses)
         is_flat = hessian.diagonal() < _ROUNDING * moments.diagonal()
         if is_flat.any():
             hessian[is_flat] = hessian[:, is_flat] = 0.0

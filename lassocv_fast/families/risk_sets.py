@@ -15,10 +15,10 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
+from .._linalg import dense
 from .._typing import Bools, Floats, Ints
 from ..data import Survival
 from ..data.arrays import Matrix
-from .likelihood import dense
 
 _FEW_STRATA, _ROWS_A_STRATUM = 8, 64  # a loop over more and smaller strata loses to the tree
 

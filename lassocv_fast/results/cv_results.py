@@ -11,8 +11,8 @@ from ..measures import MEASURES
 from ..problem.options import check_count
 from ..solvers.coefficients import Coefficients
 from .model import At, Model
-from .record import Baseline
 from .resampling import Resampling, resample
+from .survival import Baseline, fit_baseline
 from .training import Training
 
 if TYPE_CHECKING:
@@ -120,9 +120,7 @@ class CVResults(Model):
     def _baseline(self, at: At) -> Baseline:
         training = self._training
         eta = training.fitted(self._point(at))[0, training.used]
-        centre = float(training.weights @ eta)
-        steps = self._family.baseline(training.y[training.used], eta - centre, training.weights)
-        return Baseline(*steps, centre)
+        return fit_baseline(self._family, training.y[training.used], eta, training.weights)
 
     def _left_out(self) -> Floats:
         training, path = self._training, self._coefficients

@@ -15,7 +15,8 @@ from ..data.new import require_offset
 from ..measures import likeliest_class
 from ..problem.options import check_choice
 from ..solvers.coefficients import Coefficients
-from .record import Baseline, Record
+from .record import Record
+from .survival import Baseline, cumulative_hazard
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -96,22 +97,21 @@ class Model(Record):
         return self._by_row(eta if kind == "link" else self._family.mean(eta), index)
 
     def predict_survival(
-        self, X: Any, times: Any = None, at: At = "1se", offset: Any = None
+        self, X: Any, times: Any = None, at: At = "1se", offset: Any = None, *, strata: Any = None
     ) -> pd.DataFrame:
         """Return a Cox model's chance that each new row outlasts each time, as rows × times.
 
-        The baseline hazard is Breslow's, and the default times are those of the training events.
+        The curves are those of R's `survfit`, for predictors that stay as they are.
+
+        Parameters
+        ----------
+        times : array of numbers or durations, optional
+            Durations count as days, as they do in y. By default, the times of the fitted events.
+        strata : array or label, optional
+            The stratum of each new row, or one for all. A model with strata needs it.
         """
-        if not self._family.has_baseline:
-            raise ValueError(f'Survival curves need family="cox", not {self.family!r}.')
-        eta, index = self._linear_predictor(X, at, offset)
-        baseline = self._baseline(at)
-        times = baseline.times if times is None else np.array(times, float, ndmin=1)
-        if times.ndim != 1 or not (times >= 0).all():
-            raise ValueError("times must be a flat list of times, none negative or missing.")
-        hazard = np.r_[0.0, baseline.hazard][np.searchsorted(baseline.times, times, "right")]
-        risk = np.exp(np.minimum(eta - baseline.centre, 500))
-        return pd.DataFrame(np.exp(-np.outer(risk, hazard)), index, pd.Index(times, name="time"))
+        hazard = self._cumulative_hazard(X, times, at, offset, strata)
+        return pd.DataFrame(np.exp(-hazard.to_numpy()), hazard.index, hazard.columns)
 
     def summary(self, at: str = "1se") -> "Summary":
         """Return a statsmodels summary, with the model at "1se" or at "min".
@@ -190,6 +190,14 @@ class Model(Record):
                 "model holds no data to solve with, so fit again with this value in lambdas."
             )
         return self._coefficients.interpolate(lam)
+
+    def _cumulative_hazard(
+        self, X: Any, times: Any, at: At, offset: Any, strata: Any
+    ) -> pd.DataFrame:
+        if not self._family.has_baseline:
+            raise ValueError(f'Survival curves need family="cox", not {self.family!r}.')
+        eta, index = self._linear_predictor(X, at, offset)
+        return cumulative_hazard(self._baseline(at), eta, times, strata, self._labels.strata, index)
 
     def _baseline(self, at: At) -> Baseline:
         assert self._baselines is not None

@@ -12,9 +12,10 @@ from ..coding import Coding
 from ..cv.fit import Gap
 from ..cv.selection import Curve, Trial
 from ..data import Labels
-from ..families import FAMILIES, Family
+from ..families import Family, family_named
 from ..measures import MEASURES
 from ..solvers.coefficients import Coefficients
+from .survival import Baseline
 
 Kind = TypeVar("Kind", bound="Record")
 
@@ -30,14 +31,6 @@ class Sample(NamedTuple):
     null_deviance: float  # the weighted mean
     facts: dict[str, str]  # about y, for the summary
     n_groups: int | None = None  # if rows were left out a group at a time
-
-
-class Baseline(NamedTuple):
-    """The cumulative hazard, as a step function of time, of a row whose η is `centre`."""
-
-    times: Floats
-    hazard: Floats
-    centre: float
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -62,6 +55,7 @@ class Record:
     _sample: Sample
     _confusion: Floats | None = None  # of a classifier: λ × observed × left-out predicted class
     _baselines: dict[str, Baseline] | None = None  # of a survival model, at "min" and "1se"
+    _ties: str = "breslow"
     _coding: Coding | None = None
     _routes: tuple[str, ...] = ()  # at each λ, what `auto` ran
     _gap: Gap | None = None  # what `auto` measured, if its choice does not rest on exact values
@@ -213,7 +207,7 @@ class Record:
 
     @property
     def _family(self) -> Family:
-        return FAMILIES[self.family]
+        return family_named(self.family, self._ties)
 
     @property
     def _is_least_squares(self) -> bool:

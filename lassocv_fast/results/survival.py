@@ -37,6 +37,18 @@ class Baseline(NamedTuple):
         steps = np.append(0.0, self.hazard[own])
         return steps[self.times[own].searchsorted(times, "right")]
 
+    def thinned(self, most_steps: int) -> "Baseline":
+        """Return it with at most so many steps in each stratum, evenly spaced by event."""
+        sizes = np.array([len(self.times)]) if self.stratum is None else np.bincount(self.stratum)
+        kept = np.concatenate(
+            [
+                np.linspace(end - size, end - 1, min(size, most_steps)).round().astype(int)
+                for size, end in zip(sizes, sizes.cumsum(), strict=True)
+            ]
+        )
+        stratum = None if self.stratum is None else self.stratum[kept]
+        return Baseline(self.times[kept], self.hazard[kept], self.centre, stratum)
+
 
 def fit_baseline(family: Family, y: Floats, eta: Floats, weights: Floats) -> Baseline:
     """Estimate the baseline hazard from the fitted rows, and their linear predictors."""

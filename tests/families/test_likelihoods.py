@@ -73,12 +73,6 @@ def test_cox_terms_spread_as_the_derivatives_of_the_deviance_per_event_in_the_we
         )
 
 
-def test_cox_baseline_is_breslows_estimate():
-    y = np.array([[1, 0], [2, 1], [2, 1], [2, 0], [5, 1.0]])
-    times, hazard = families.FAMILIES["cox"].baseline(y, np.log([9, 1, 2, 3, 4]), np.full(5, 0.2))
-    np.testing.assert_allclose([times, hazard], [[2, 5], [2 / 10, 2 / 10 + 1 / 4]])
-
-
 @pytest.mark.parametrize("name", FAMILIES)
 def test_extreme_predictors_give_finite_deviances(name):
     family, _, y, weights, eta = case(name)

@@ -18,7 +18,7 @@ import numpy as np
 
 from ..._files import staged
 from ...coding import Coding
-from ..record import Baseline, Record
+from ..record import Record
 from . import FORMAT
 from .migrations import from_format2
 from .plain import RECORD_CLASSES, flatten, rebuild
@@ -27,7 +27,7 @@ Loaded = TypeVar("Loaded", bound=Record)
 
 _MAIN, _MAKER = "model.json", "lassocv-fast"
 _CODINGS = {"formula": "FormulaCoding", "table": "TableCoding"}  # by their modules in coding/
-_MOST_STEPS = 2000  # of a baseline hazard
+_MOST_STEPS = 2000  # of a baseline hazard, to keep the file small however many events there were
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, MemoryError),
     *(LookupError, TypeError, ValueError, AttributeError, ArithmeticError, AssertionError),
@@ -87,9 +87,11 @@ def _field_names() -> dict[str, str]:
 
 def _parts(record: Record) -> dict[str, Any]:
     parts = {name: getattr(record, field) for name, field in _field_names().items()}
-    parts["labels"] = replace(record._labels, index=None)
+    parts["labels"] = replace(record._labels, index=None, groups=None)
     if record._baselines is not None:
-        parts["baselines"] = {rule: _thinned(steps) for rule, steps in record._baselines.items()}
+        parts["baselines"] = {
+            rule: steps.thinned(_MOST_STEPS) for rule, steps in record._baselines.items()
+        }
     if record._coding is not None:
         names = {kind.__name__ for kind in type(record._coding).__mro__}
         kind = next(kind for kind, name in _CODINGS.items() if name in names)
@@ -105,13 +107,6 @@ def _read_coding(file: object, stored: Any, trust: bool) -> Coding:
     except (LookupError, TypeError, AttributeError) as error:
         raise ValueError(f"{file} is damaged: its coding cannot be read ({error!r}).") from error
     return coding
-
-
-def _thinned(baseline: Baseline) -> Baseline:
-    """Keep the file small, however many events there were."""
-    n_steps = len(baseline.times)
-    kept = np.linspace(0, n_steps - 1, min(n_steps, _MOST_STEPS)).round().astype(int)
-    return baseline._replace(times=baseline.times[kept], hazard=baseline.hazard[kept])
 
 
 def _put_array(value: Any, members: dict[str, bytes]) -> Any:

@@ -18,7 +18,8 @@ from ...cv.selection import Curve, Trial
 from ...data import Labels
 from ...families import FAMILIES, Family
 from ...solvers.coefficients import Coefficients
-from ..record import Baseline, Sample
+from ..record import Sample
+from ..survival import Baseline
 from .labels import pack_index, pack_label, unpack_index, unpack_label
 
 RECORD_CLASSES: dict[str, type] = {
