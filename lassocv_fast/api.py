@@ -1,11 +1,10 @@
 """The two entry points: check the input, cross-validate along the path, and gather the result."""
 
-import os
-import sys
-import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any
 
+from ._errors import Message, warn
 from ._signature import takes
 from .cv.guard import ApproximationWarning
 from .cv.kfold import kfold_method
@@ -13,8 +12,11 @@ from .cv.methods import Method, choose_method
 from .cv.notes import lost_intercept
 from .cv.run import Run, cross_validate
 from .cv.splits import make_rounds
-from .dask.route import Folding, goes_by_partitions, is_dask
-from .data import Data, Labels, check_data
+from .dask.route import Folding, goes_by_partitions
+from .data import Data, Labels, Survival, check_data
+from .data.groups import code_sets
+from .data.lazy import is_dask
+from .data.survival import ungrouped_intervals
 from .problem import Options
 from .problem.memory import check_job_fits
 from .problem.options import LooArguments, ModelArguments, check_options
@@ -41,9 +43,12 @@ class Call(ModelArguments):
         candidates = check_options(self, self.family, method, guard, self.ties)
         if self.strata is not None and not candidates[0].family.has_baseline:
             raise ValueError(
-                'strata give each set of rows its own baseline hazard, so they need family="cox", '
-                f"not {self.family!r}. For an intercept in each, add their dummies to X with a "
-                "penalty_factor of 0."
+                Message(
+                    "{strata} give each set of rows its own baseline hazard, so they need "
+                    '{family="cox"}, not {name!r}. For an intercept in each, add their dummies '
+                    "as unpenalised predictors.",
+                    name=self.family,
+                )
             )
         return candidates
 
@@ -160,8 +165,11 @@ def loo_cv(X: Any, y: Any, call: LooCall) -> CVResults:
     method = choose_method(candidates[0])
     if call.groups is not None and is_dask(X):
         raise ValueError(
-            "On Dask data loo_cv cannot leave out groups, since a group's rows may lie in several "
-            "partitions. Use kfold_cv with groups, or if the data fit in memory pass X.compute()."
+            Message(
+                "On Dask data {loo_cv} cannot leave out {groups}, since a group's rows may lie in "
+                "several partitions. Use {kfold_cv} with {groups}, or if the data fit in memory "
+                "{in_memory:pass X.compute()}."
+            )
         )
     if call.groups is None and goes_by_partitions(X, candidates[0]):
         return _by_partitions(X, y, call, candidates, None)
@@ -198,6 +206,8 @@ def kfold_cv(X: Any, y: Any, call: KFoldCall) -> CVResults:
         return _by_partitions(X, y, call, candidates, folding)
     data, labels = checked_data(X, y, call, candidates[0])
     rounds = make_rounds(call.folds, call.repeats, call.seed, call.groups, data, labels)
+    if call.groups is not None:
+        data = replace(data, groups=code_sets(call.groups, "groups", data.weights > 0)[0])
     return validate(data, labels, call, candidates, kfold_method(rounds))
 
 
@@ -226,9 +236,23 @@ def validate(
     """Cross-validate checked data, and gather the result."""
     by_class = labels.classes is not None and data.y.ndim == 2
     guess = _guess(call, candidates, data.X.shape[1], data.y.shape[1] if by_class else None)
-    run = cross_validate(data, candidates, method, guess)
+    note = _check_intervals(data, labels, call, candidates[0])
+    by_folds = isinstance(call, KFoldCall)  # whose groups have done their work
+    run = cross_validate(
+        replace(data, groups=None) if by_folds else data, candidates, method, guess
+    )
+    if note:
+        run = replace(run, outcome=replace(run.outcome, notes=(note, *run.outcome.notes)))
     _warn_about(run, labels)
     return make_results(data, labels, run, method.title, supplied=guess is not None)
+
+
+def _check_intervals(data: Data, labels: Labels, call: Call, options: Options) -> str | None:
+    """Start–stop rows need groups, or folds of the user's own, unless each is a patient."""
+    has_own_folds = isinstance(call, KFoldCall) and not isinstance(call.folds, Integral)
+    if not options.family.has_baseline or data.groups is not None or has_own_folds:
+        return None
+    return ungrouped_intervals(Survival.of(data.y), data.weights > 0, labels)
 
 
 def _by_partitions(
@@ -250,20 +274,14 @@ def _guess(
     if call.path is None:
         return None
     if len(candidates) > 1:
-        raise ValueError("A supplied path was fitted with one l1_ratio. Give that one alone.")
+        raise ValueError(
+            Message("A supplied path was fitted with one {l1_ratio}. Give that one alone.")
+        )
     return supplied_guess(call.path, n_columns, n_classes)
 
 
 def _warn_about(run: Run, labels: Labels) -> None:
     if run.complaint:
-        _warn(run.complaint)
+        warn(run.complaint, ApproximationWarning)
     for message in lost_intercept(run.fit, labels):
-        _warn(message, UserWarning)
-
-
-def _warn(message: str, category: type[Warning] = ApproximationWarning) -> None:
-    """Warn at the user's own line, however deep in this package the call came from."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(os.path.dirname(__file__)):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+        warn(message, UserWarning)

@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.api import types
 from scipy import sparse
 
+from .._errors import Message
 from .._typing import Floats
 from .tables import as_pandas, as_table, label_at, row_name
 
@@ -35,16 +36,19 @@ def as_matrix(X: Any) -> Matrix:
     return matrix
 
 
-def as_vector(values: Any, name: str, n_rows: int) -> Floats:
-    """Return one finite float64 value per row, as a new array."""
-    block = as_columns(values, name, n_rows)
+def as_vector(values: Any, name: str, n_rows: int, *, is_log: bool = False) -> Floats:
+    """Return one finite float64 value per row, as a new array. A logarithm may also be −inf."""
+    block = as_columns(values, name, n_rows, is_log=is_log)
     if block.shape[1] != 1:
         raise ValueError(f"{name} must be a single column, but has shape {block.shape}.")
     return block[:, 0]
 
 
-def as_columns(values: Any, name: str, n_rows: int) -> Floats:
-    """Return one or more finite float64 values per row, as a new array of rows × columns."""
+def as_columns(values: Any, name: str, n_rows: int, *, is_log: bool = False) -> Floats:
+    """Return one or more finite float64 values per row, as a new array of rows × columns.
+
+    A logarithm may also be −inf.
+    """
     if values is None:
         raise ValueError(f"{name} is None, but needs one value for each of the {n_rows} rows of X.")
     values = as_pandas(values)
@@ -55,7 +59,7 @@ def as_columns(values: Any, name: str, n_rows: int) -> Floats:
         raise ValueError(f"{name} must have a value for each row, but has shape {block.shape}.")
     check_length(block, name, n_rows)
     block = block[:, None] if block.ndim == 1 else block
-    bad = np.argwhere(~np.isfinite(block))
+    bad = np.argwhere(~np.isfinite(block) & ~(is_log & (block < 0)))
     if len(bad):
         raise _not_finite(name, block[tuple(bad[0])], row_name(values, bad[0, 0]))
     return block.copy()
@@ -98,15 +102,16 @@ def _not_numeric(column: pd.Series, name: str, label: object) -> ValueError:
     words = np.flatnonzero(cells.notna() & pd.to_numeric(cells, "coerce").isna())
     at = words[0] if words.size else 0
     found = f": {row_name(column, at)} holds {cells.iloc[at]!r}" if len(column) else ""
-    advice = "Convert it to numbers"
+    subject, advice = Message("{name:argument}", name=name), Message("Convert it to numbers")
     if name == "X":
-        name = f"Column {label!r} of X"
+        subject = Message("Column {label!r} of {X}", label=label)
         advice += ", or use from_formula, which codes text as factors and dates as days"
     elif name == "y":
-        advice = (
-            'Give one numeric column, or for classes pass family="binomial" or family="multinomial"'
+        advice = Message(
+            'Give one numeric column, or for classes pass {family="binomial"} or '
+            '{family="multinomial"}'
         )
-    return ValueError(f"{name} is not numeric (dtype {column.dtype}){found}. {advice}.")
+    return ValueError(subject + f" is not numeric (dtype {column.dtype}){found}. " + advice + ".")
 
 
 def _numbers(values: Any, name: str) -> Floats:
@@ -147,4 +152,11 @@ def _check_finite_matrix(matrix: Matrix, source: Any) -> None:
 
 def _not_finite(name: str, value: float, place: str) -> ValueError:
     what = "a missing value (NaN)" if np.isnan(value) else "an infinite value (inf)"
-    return ValueError(f"{name} has {what} at {place}. Drop that row or fill the value in.")
+    return ValueError(
+        Message(
+            "{name:argument} has {what} at {place}. Drop that row or fill the value in.",
+            name=name,
+            what=what,
+            place=place,
+        )
+    )

@@ -1,11 +1,12 @@
 """The user's data after checking, and the names that go with it."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
+from .._errors import Message
 from .._typing import Bools, Floats, Ints
 from .arrays import Matrix, as_matrix
 from .groups import check_groups, code_sets
@@ -52,6 +53,8 @@ class Response(NamedTuple):
 class ResponseReader(Protocol):
     """The part of a family that concerns its y."""
 
+    has_exposure: ClassVar[bool]
+
     def read_response(self, y: Any, n_rows: int) -> Response: ...
 
     def check_response(
@@ -95,7 +98,9 @@ def check_data(
     factors = check_penalty_factor(penalty_factor, n_columns, labels.columns)
     lower, upper = check_limits(lower_limits, upper_limits, n_columns, labels.columns)
     classes = response.classes if response.values.ndim == 2 else None  # an offset for each
-    shift = check_offset(offset, n_rows, classes=classes)
+    shift = check_offset(offset, n_rows, classes=classes, is_exposure=family.has_exposure)
+    if shift is not None and family.has_exposure:
+        _check_exposed(np.isinf(shift) & used, labels)
     data = Data(matrix, response.values, row_weights, factors, shift, lower, upper)
     if strata is not None:
         codes, names = code_sets(strata, "strata", used)
@@ -106,6 +111,17 @@ def check_data(
         data, labels = replace(data, groups=codes), replace(labels, groups=names)
         check_groups(codes, used, family.needed_rows(data.y, labels.classes), labels)
     return data, labels
+
+
+def _check_exposed(unexposed: Bools, labels: Labels) -> None:
+    if unexposed.any():
+        raise ValueError(
+            Message(
+                "{offset} has an infinite value (−inf) at {rows}, which is an exposure of 0. Such "
+                "a row says nothing of the rate: drop it, or give it a weight of 0.",
+                rows=labels.rows(unexposed),
+            )
+        )
 
 
 def _row_labels(X: Any, table: Any, others: dict[str, Any]) -> pd.Index | None:

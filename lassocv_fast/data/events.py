@@ -9,7 +9,7 @@ import pandas as pd
 from .._errors import Message
 from .._typing import Bools
 from .per_row import as_ids
-from .tables import row_name
+from .tables import listed, row_name
 
 _EVENT_WORD = re.compile(
     "y(es)?|t(rue)?|event|dead|death|died|deceased|expired|failed|failure|relapsed?|recurred|"
@@ -50,15 +50,16 @@ def read_events(
     If `event` is given, it names the event, and every other value is censoring. `coding` is that
     of a fit, and settles whether 1 is an event in other rows.
     """
-    column = as_ids(values, "The event column of y", len(values))
+    column = as_ids(values, "y", len(values))
     codes, found = pd.factorize(column)
     labels = [label.item() if isinstance(label, np.generic) else label for label in found.tolist()]
     keys = [_key(label) for label in labels]
     if event is not None:
         meanings: list[bool | None] = [key == _key(event) for key in keys]
         if not any(meanings):
-            shown = ", ".join(map(repr, labels[:5])) + ", …" * (len(labels) > 5)
-            raise ValueError(f"No row has the event value {event!r}. The values are {shown}.")
+            raise ValueError(
+                f"No row has the event value {event!r}. The values are {listed(labels)}."
+            )
     else:
         first = _code_of_censoring(labels, keys, coding)
         meanings = [_meaning(key, first) for key in keys]

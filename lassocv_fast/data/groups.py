@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from .._errors import Message
 from .._typing import Bools, Floats, Ints
 from .arrays import Matrix
 from .labels import Labels
@@ -26,10 +27,14 @@ def code_sets(values: Any, name: str, used: Bools) -> tuple[Ints, pd.Index]:
 def check_groups(groups: Ints, used: Bools, needed: Mapping[str, Bools], labels: Labels) -> None:
     """Refuse groups that cannot be left out. `needed` marks the rows of each outcome."""
     if not groups[used].any():
-        which = "" if used.all() else " of positive weight"
         raise ValueError(
-            f"All the rows{which} ({labels.rows(used)}) are in one group, {labels.group(0)!r}, so "
-            "leaving it out leaves nothing to fit. Give at least two groups, or omit groups."
+            Message(
+                "All the rows{which} ({rows}) are in one group, {label!r}, so leaving it out "
+                "leaves nothing to fit. Give at least two groups, or omit {groups}.",
+                which="" if used.all() else " of positive weight",
+                rows=labels.rows(used),
+                label=labels.group(0),
+            )
         )
     for outcome, has_it in needed.items():
         holders = np.unique(groups[has_it & used])

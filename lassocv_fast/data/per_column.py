@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._errors import Message
 from .._typing import Bools, Floats
 from .labels import default_names
 from .tables import as_pandas, counts_from_zero, label_at
@@ -15,9 +16,14 @@ from .tables import as_pandas, counts_from_zero, label_at
 def check_penalty_factor(factors: Any, n_columns: int, columns: pd.Index | None) -> Floats:
     """Return each column's multiplier of the penalty, which is 1 by default."""
     values = _per_column(factors, "penalty_factor", 1.0, n_columns, columns)
-    _require(values >= 0, "penalty_factor must be zero, positive or inf", values, columns)
+    _require(values >= 0, "{penalty_factor} must be zero, positive or inf", values, columns)
     if not values.any():
-        raise ValueError("penalty_factor is 0 for every column, so there is no λ to choose.")
+        raise ValueError(
+            Message(
+                "{all_unpenalized:penalty_factor is 0 for every column}, so there is "
+                "no λ to choose."
+            )
+        )
     return values
 
 
@@ -28,8 +34,8 @@ def check_limits(
     lower = _limit(lower_limits, "lower_limits", -np.inf, n_columns, columns)
     upper = _limit(upper_limits, "upper_limits", np.inf, n_columns, columns)
     reason = "since the path starts with every coefficient at 0"
-    _require(lower <= 0, f"lower_limits must be 0 or less, {reason}", lower, columns)
-    _require(upper >= 0, f"upper_limits must be 0 or more, {reason}", upper, columns)
+    _require(lower <= 0, "{lower_limits} must be 0 or less, " + reason, lower, columns)
+    _require(upper >= 0, "{upper_limits} must be 0 or more, " + reason, upper, columns)
     return lower, upper
 
 
@@ -109,4 +115,10 @@ def _require(good: Bools, rule: str, values: Floats, columns: pd.Index | None) -
     if not good.all():
         position = int(good.argmin())
         label = position if columns is None else label_at(columns, position)
-        raise ValueError(f"{rule}, but column {label!r} has {values[position]:g}.")
+        raise ValueError(
+            Message(
+                rule + ", but column {column} has {value:g}.",
+                column=Message.column(position, repr(label)),
+                value=values[position],
+            )
+        )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._errors import Message
 from .._typing import Floats, Ints
 from .arrays import as_columns, as_vector, check_length
 from .labels import Labels
@@ -63,8 +64,12 @@ def as_ids(values: Any, name: str, n_rows: int) -> pd.Series:
     gaps = np.flatnonzero(ids.isna())
     if gaps.size:
         raise ValueError(
-            f"{name} has a missing value at {row_name(ids, gaps[0])}. "
-            "Drop that row or fill the value in."
+            Message(
+                "{name:argument} has a missing value at {place}. "
+                "Drop that row or fill the value in.",
+                name=name,
+                place=row_name(ids, gaps[0]),
+            )
         )
     return ids
 
@@ -103,8 +108,12 @@ def check_weights(weights: Any, n_rows: int) -> Floats:
     negative = np.flatnonzero(values < 0)
     if negative.size:
         raise ValueError(
-            f"weights must not be negative, but {row_name(weights, negative[0])} has "
-            f"{values[negative[0]]:g}. A weight of 0 leaves a row out."
+            Message(
+                "{weights} must not be negative, but {place} has {value:g}. "
+                "A weight of 0 leaves a row out.",
+                place=row_name(weights, negative[0]),
+                value=values[negative[0]],
+            )
         )
     return values
 
@@ -117,12 +126,18 @@ def check_enough_rows(weights: Floats) -> None:
 
 
 def check_offset(
-    offset: Any, n_rows: int, index: pd.Index | None = None, classes: Any = None
+    offset: Any,
+    n_rows: int,
+    index: pd.Index | None = None,
+    classes: Any = None,
+    *,
+    is_exposure: bool = False,
 ) -> Floats | None:
     """Return the offset of rows that are fitted or predicted. A number serves for every row.
 
     Pass `classes` for a model with a linear predictor for each class. The offset is then rows ×
-    classes, and the columns of a table are matched to the classes by label.
+    classes, and the columns of a table are matched to the classes by label. The logarithm of an
+    exposure may be −inf.
     """
     if offset is None:
         return None
@@ -131,12 +146,15 @@ def check_offset(
     if np.isscalar(offset) and not isinstance(offset, str):
         offset = np.full((n_rows, 1 if classes is None else len(classes)), offset)
     if classes is None:
-        return as_vector(offset, "offset", n_rows)
+        return as_vector(offset, "offset", n_rows, is_log=is_exposure)
     values = as_columns(_in_order_of(offset, pd.Index(classes)), "offset", n_rows)
     if values.shape[1] != len(classes):
         raise ValueError(
-            f"offset needs a column for each of the {len(classes)} classes, "
-            f"but has {values.shape[1]}."
+            Message(
+                "{offset} needs a column for each of the {n_classes} classes, but has {found}.",
+                n_classes=len(classes),
+                found=values.shape[1],
+            )
         )
     return values
 

@@ -10,12 +10,15 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from .._errors import Message
 from .._typing import Bools, Floats, Ints
 from .arrays import as_vector, check_length
 from .events import EventCoding, read_events
+from .labels import Labels
 from .per_row import as_ids, check_index, shared_index
-from .tables import as_pandas, label_at, row_name, row_names
+from .tables import as_pandas, label_at, listed, row_name, row_names
 
+_NO_COINCIDENCE = 5  # rows that start just when others stop
 _EVENT_NAME = re.compile("event|status|dead|death|died", re.IGNORECASE)
 _TIME_NAME = re.compile("time|duration|day|week|month|year", re.IGNORECASE)
 _START_NAME = re.compile("t?_?(start|entry|enter|begin)(_?time)?", re.IGNORECASE)
@@ -62,16 +65,25 @@ def read_survival(
     negative = np.flatnonzero(time < 0)
     if negative.size:
         raise ValueError(
-            f"y has a negative time, {time[negative[0]]:g}, at {row_name(table, negative[0])}. "
-            "Give the time from the start of follow-up to the event or to censoring."
+            Message(
+                "{y} has a negative time, {time:g}, at {place}. "
+                "Give the time from the start of follow-up to the event or to censoring.",
+                time=time[negative[0]],
+                place=row_name(table, negative[0]),
+            )
         )
     start = starts[0] if starts else np.full(n_rows, -np.inf)
     empty = np.flatnonzero(time <= start)
     if empty.size:
         raise ValueError(
-            f"y has a stop that is not after its start at {row_names(table.index, empty)}: the "
-            f"first starts at {start[empty[0]]:g} and stops at {time[empty[0]]:g}. The columns are "
-            "start, stop and event, and a row is at risk after its start. Mend or drop those rows."
+            Message(
+                "{y} has a stop that is not after its start at {rows}: the first starts at "
+                "{start:g} and stops at {stop:g}. A row is at risk after its start and until its "
+                "stop, so mend or drop those rows.",
+                rows=row_names(table.index, empty),
+                start=start[empty[0]],
+                stop=time[empty[0]],
+            )
         )
     flags, found = read_events(event, coding=coding)
     return Survival(time, flags.astype(np.float64), np.zeros(n_rows, np.int64), start), found
@@ -82,8 +94,11 @@ def as_days(times: pd.Series, name: str) -> pd.Series:
     kind = types.infer_dtype(times) if times.dtype == object else times.dtype.kind
     if kind in ("M", "date", "datetime", "datetime64"):
         raise ValueError(
-            f"{name} holds dates, but survival times are durations. Subtract the date on which "
-            "follow-up began."
+            Message(
+                "{name:argument} holds dates, but survival times are durations. Subtract the "
+                "date on which follow-up began.",
+                name=name,
+            )
         )
     if kind in ("m", "timedelta", "timedelta64"):
         return (pd.to_timedelta(times) if times.dtype == object else times) / pd.Timedelta(days=1)
@@ -96,13 +111,19 @@ def read_strata(
     """Return the position of each new row's stratum among those of a fit. One label serves all."""
     if known is None:
         if strata is not None:
-            raise ValueError("The model was fitted without strata, so it has one baseline hazard.")
+            raise ValueError(
+                Message("The model has one baseline hazard for all rows, so omit {strata}.")
+            )
         return np.zeros(n_rows, np.int64)
-    shown = ", ".join(map(repr, known[:5].tolist())) + ", …" * (len(known) > 5)
+    shown = listed(known.tolist())
     if strata is None:
         raise ValueError(
-            f"The model has a baseline hazard for each stratum ({shown}), so it needs the new "
-            "rows' strata. Pass strata=, with a label for each row or one for all."
+            Message(
+                "The model has a baseline hazard for each stratum ({shown}), so it needs the new "
+                "rows' strata. "
+                "{new_strata:Pass strata=, with a label for each row or one for all}.",
+                shown=shown,
+            )
         )
     check_index(strata, "strata", index)
     if types.is_scalar(strata) or (isinstance(strata, tuple) and strata in known.tolist()):
@@ -121,17 +142,29 @@ def read_strata(
     return codes
 
 
-def continuing_rows(y: Survival, used: Bools) -> Ints:
-    """Return the rows that start late, if they plainly continue other rows. Otherwise return none.
+def ungrouped_intervals(y: Survival, used: Bools, labels: Labels) -> str | None:
+    """Refuse to leave out by themselves rows that plainly continue others, or else return a note.
 
-    They do if each starts just when a row of its own stops, for at least three different times.
+    They plainly do if every row that starts late starts just when a row of its own stops.
     Patients who merely enter late do not: the first of them enter before anyone has left.
     """
     late = np.flatnonzero(used & (y.start > y.start[used].min()))
+    if not late.size:
+        return None
+    advice = Message(
+        "A patient's rows must be left out together, so give each row's patient as {groups}."
+    )
     starts, counts = np.unique(y.start[late], return_counts=True)
     stops = np.sort(y.time[used])
     n_stops = stops.searchsorted(starts, "right") - stops.searchsorted(starts)
-    return late if len(starts) >= 3 and (counts <= n_stops).all() else late[:0]
+    if len(late) >= _NO_COINCIDENCE and (counts <= n_stops).all():
+        raise ValueError(
+            f"Every row that starts late ({labels.rows(late)}) starts just when another stops, so "
+            "they seem to continue other rows. "
+            + advice
+            + " If no patient has two rows, give each row a group of its own."
+        )
+    return "Each start–stop row was taken for a different patient. " + advice
 
 
 def _as_table(y: Any, n_rows: int) -> pd.DataFrame:

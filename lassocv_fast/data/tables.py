@@ -1,6 +1,6 @@
 """Bring the tables and columns of any library into pandas, with their labels."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import narwhals as nw
@@ -70,6 +70,11 @@ def row_names(index: pd.Index | None, rows: Bools | Ints) -> str:
     if len(positions) > len(shown):
         names.append(f"{len(positions) - len(shown):,} more")
     return f"rows {', '.join(names[:-1])} and {names[-1]}" if names[1:] else f"row {names[0]}"
+
+
+def listed(labels: Sequence[Any]) -> str:
+    """Show the first few of some labels in a message."""
+    return ", ".join(map(repr, labels[:_MOST_NAMED])) + ", …" * (len(labels) > _MOST_NAMED)
 
 
 def label_at(index: pd.Index, position: int) -> object:

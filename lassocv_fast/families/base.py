@@ -5,7 +5,7 @@ rows × classes), perhaps behind a leading axis for λ. Weights are positive and
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, ClassVar, NamedTuple
 
 from .._typing import Bools, Floats, Ints
@@ -24,16 +24,6 @@ class StoppingRule(NamedTuple):
     first: int = 4  # the first point of the grid that may be the last
     max_df: int = 2**62
 
-    def has_begun(self, explained: Sequence[float]) -> bool:
-        return len(explained) > self.first
-
-    def is_saturated(self, explained: Sequence[float]) -> bool:
-        return explained[-1] > self.most_explained
-
-    def has_stalled(self, explained: Sequence[float]) -> bool:
-        gain = explained[-1] - explained[-1 - self.steps]
-        return gain < self.least_gain * (explained[-1] if self.relative else 1.0)
-
 
 class Family(ABC):
     name: ClassVar[str]
@@ -44,6 +34,7 @@ class Family(ABC):
     engine: ClassVar[str] = "newton"  # a key of cv.methods.ENGINES
     has_intercept: ClassVar[bool] = True  # False where a shift of η changes nothing
     has_baseline: ClassVar[bool] = False
+    has_exposure: ClassVar[bool] = False  # True where the offset is its logarithm, so may be −inf
     ratio_name: ClassVar[str | None] = None  # what exp(coefficient) is called
     ties: str = "breslow"  # the rule for tied times, which matters only if `has_baseline`
 

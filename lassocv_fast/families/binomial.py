@@ -6,12 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._errors import Message
 from .._typing import Bools, Floats
 from ..data import Response
 from ..data.per_row import read_labels
-from ..data.tables import as_pandas, counts_from_zero
+from ..data.tables import as_pandas, counts_from_zero, listed
 from .base import Classes, StoppingRule
-from .classes import check_class_sizes, entropy, listed, only_one_class, read_counts, rows_by_class
+from .classes import (
+    NEARLY_CERTAIN,
+    SEPARATED_ROWS,
+    check_class_sizes,
+    entropy,
+    only_one_class,
+    read_counts,
+    rows_by_class,
+)
 from .likelihood import RAREST, Likelihood, LikelihoodFamily
 
 _LARGEST_SCORED = float(np.log(1e5 - 1))  # cv.glmnet keeps probabilities 1e-5 from 0 and 1
@@ -60,9 +69,13 @@ class Binomial(LikelihoodFamily):
             raise only_one_class(classes[0])
         if len(classes) > 2:
             raise ValueError(
-                f"The binomial family needs two classes, but y has {len(classes)} distinct values: "
-                f'{listed(classes)}. For more classes use family="multinomial". For proportions, '
-                "give two columns: the counts of successes and of failures."
+                Message(
+                    "The binomial family needs two classes, but {y} has {n} distinct values: "
+                    '{shown}. For more classes use {family="multinomial"}. For proportions, '
+                    "{counts:give two columns: the counts of successes and of failures}.",
+                    n=len(classes),
+                    shown=listed(classes),
+                )
             )
         return Response(codes.astype(np.float64), classes=classes)
 
@@ -96,21 +109,37 @@ class Binomial(LikelihoodFamily):
                 "At the smallest λ the fit separates the two classes perfectly. On separable data "
                 "only the penalty keeps the coefficients finite, so read little into their size."
             )
-        elif (np.abs(eta) > -np.log(1e-9)).any():
-            yield (
-                "At the smallest λ some fitted probabilities are within 1e-9 of 0 or 1. The "
-                "classes may be separable in those rows, which inflates the coefficients."
-            )
+        elif np.abs(eta).max() > -np.log(NEARLY_CERTAIN):
+            yield SEPARATED_ROWS
 
 
 def _read_trials(y: Any, n_rows: int) -> Response:
-    """Read successes and failures: in that order, unless the columns' names say otherwise."""
+    """Read successes and failures: in that order, unless the columns' labels say otherwise."""
     shares, trials = read_counts(y, n_rows)
-    named = isinstance(y, pd.DataFrame) and not counts_from_zero(y.columns)
-    first, second = y.columns.tolist() if named else (1, 0)
-    if "fail" in str(first).lower() and "succe" in str(second).lower():
-        return Response(shares[:, 1].copy(), trials, (first, second))
-    return Response(shares[:, 0].copy(), trials, (second, first))
+    if isinstance(y, pd.DataFrame):
+        first, second = y.columns.tolist()
+        is_reversed = "fail" in str(first).lower() and "succe" in str(second).lower()
+        if is_reversed or _has_a_column_a_class(y, shares, trials):
+            return Response(shares[:, 1].copy(), trials, (first, second))
+        if not counts_from_zero(y.columns):
+            return Response(shares[:, 0].copy(), trials, (second, first))
+    return Response(shares[:, 0].copy(), trials, (0, 1))
+
+
+def _has_a_column_a_class(y: pd.DataFrame, shares: Floats, trials: Floats) -> bool:
+    """Tell whether the table is as `get_dummies` or `crosstab` makes it, with its classes in order.
+
+    Columns of numbers that someone named, such as "dead" and "survived", are not.
+    """
+    labels = y.columns
+    if isinstance(labels, pd.RangeIndex) or not labels.is_monotonic_increasing:
+        return False
+    is_one_hot = bool((trials == 1).all() and np.isin(shares, (0, 1)).all())
+    if not all(isinstance(label, str) for label in labels):
+        return is_one_hot or labels.name is not None
+    are_flags = all(str(dtype) in ("bool", "boolean", "uint8") for dtype in y.dtypes)
+    endings = tuple(label.rpartition("_")[2].lower() for label in labels)
+    return is_one_hot and (are_flags or endings in (("0", "1"), ("false", "true"), ("no", "yes")))
 
 
 def _cross_entropy(y: Floats, eta: Floats) -> Floats:

@@ -5,11 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import Message
 from .._typing import Bools, Floats
 from ..data.arrays import as_columns
 from ..data.tables import row_name
 
-_MOST_LISTED = 5
+NEARLY_CERTAIN = 1e-9
+SEPARATED_ROWS = (
+    "At the smallest λ some fitted probabilities are within 1e-9 of 0 or 1. The classes may be "
+    "separable in those rows, which inflates the coefficients."
+)
 
 
 def read_counts(y: Any, n_rows: int) -> tuple[Floats, Floats]:
@@ -18,8 +23,12 @@ def read_counts(y: Any, n_rows: int) -> tuple[Floats, Floats]:
     negative = np.flatnonzero(counts.min(axis=1) < 0)
     if negative.size:
         raise ValueError(
-            "The columns of y count the classes, so they cannot be negative, but "
-            f"{row_name(y, negative[0])} has {counts[negative[0]].min():g}."
+            Message(
+                "The columns of {y} count the classes, so they cannot be negative, but {place} "
+                "has {count:g}.",
+                place=row_name(y, negative[0]),
+                count=counts[negative[0]].min(),
+            )
         )
     totals = counts.sum(axis=1)
     return counts / np.where(totals > 0, totals, 1.0)[:, None], totals
@@ -30,10 +39,6 @@ def entropy(shares: Floats) -> Floats:
     return -np.vecdot(shares, np.log(np.where(shares > 0, shares, 1.0)))
 
 
-def listed(classes: Sequence[Any]) -> str:
-    return ", ".join(map(repr, classes[:_MOST_LISTED])) + ", …" * (len(classes) > _MOST_LISTED)
-
-
 def check_class_sizes(shares: Floats, classes: Sequence[Any]) -> None:
     """Refuse a class that leaving one row out could remove. `shares` is rows × classes."""
     sizes = np.count_nonzero(shares, axis=0)
@@ -42,8 +47,12 @@ def check_class_sizes(shares: Floats, classes: Sequence[Any]) -> None:
     if sizes.min() < 2:
         rows = "only one row" if sizes.min() else "no row of positive weight"
         raise ValueError(
-            f"Class {classes[sizes.argmin()]!r} of y has {rows}. Cross-validation needs at least "
-            "two rows of each class, so that one is left to learn from when the other is out."
+            Message(
+                "Class {label!r} of {y} has {rows}. Cross-validation needs at least two rows of "
+                "each class, so that one is left to learn from when the other is out.",
+                label=classes[sizes.argmin()],
+                rows=rows,
+            )
         )
 
 
@@ -53,5 +62,9 @@ def rows_by_class(shares: Floats, classes: Sequence[Any]) -> dict[str, Bools]:
 
 def only_one_class(label: Any) -> ValueError:
     return ValueError(
-        f"y has only one class, {label!r}, in the rows that are fitted. A classifier needs two."
+        Message(
+            "{y} has only one class, {label!r}, in the rows that are fitted. "
+            "A classifier needs two.",
+            label=label,
+        )
     )

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import Message
 from .._typing import Bools, Floats, Ints
 from ..data import Response, Survival
 from ..data.survival import read_survival
@@ -36,8 +37,10 @@ class Cox(LikelihoodFamily):
     def check_response(self, y: Floats, weights: Floats, classes: Classes) -> None:
         if not Survival.of(y).event.any():
             raise ValueError(
-                "y has no events: every row that is fitted is censored. The last column must be "
-                "1 for an event and 0 for censoring."
+                Message(
+                    "{y} has no events: every row that is fitted is censored. "
+                    "{event_column:The last column must be} 1 for an event and 0 for censoring."
+                )
             )
 
     def needed_rows(self, y: Floats, classes: Classes) -> dict[str, Bools]:

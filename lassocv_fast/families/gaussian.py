@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import Message
 from .._typing import Floats
 from ..data import Response
 from ..data.arrays import as_vector
@@ -36,6 +37,8 @@ class Gaussian(Family):
     def remarks(self, y: Floats) -> Iterator[str]:
         if y.min() == 0 and y.max() == 1 and np.isin(y, (0, 1)).all():
             yield (
-                "y holds only 0 and 1, and was fitted by least squares. For logistic regression, "
-                'use family="binomial".'
+                Message(
+                    "{y} holds only 0 and 1, and was fitted by least squares. For logistic "
+                    'regression, use {family="binomial"}.'
+                )
             )

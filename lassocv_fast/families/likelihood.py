@@ -11,7 +11,6 @@ from .._linalg import gram
 from .._typing import Floats, Ints
 from ..data.arrays import Matrix
 from .base import Family
-from .base import StoppingRule as StoppingRule  # TEMPORARY
 
 RAREST = 1e-15  # stands in for the mean of a y with no events, whose link is infinite
 

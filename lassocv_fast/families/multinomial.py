@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from .._errors import Message
 from .._linalg import dense, gram
 from .._typing import Bools, Floats, Ints
 from ..data import Response
@@ -19,7 +20,15 @@ from ..data.arrays import Matrix
 from ..data.per_row import read_labels
 from ..data.tables import as_pandas
 from .base import Classes, StoppingRule
-from .classes import check_class_sizes, entropy, only_one_class, read_counts, rows_by_class
+from .classes import (
+    NEARLY_CERTAIN,
+    SEPARATED_ROWS,
+    check_class_sizes,
+    entropy,
+    only_one_class,
+    read_counts,
+    rows_by_class,
+)
 from .likelihood import (
     RAREST,
     Likelihood,
@@ -139,6 +148,8 @@ class Multinomial(LikelihoodFamily):
                 "At the smallest λ the fit separates the classes perfectly. On separable data only "
                 "the penalty keeps the coefficients finite, so read little into their size."
             )
+        elif softmax(eta).min() < NEARLY_CERTAIN:
+            yield SEPARATED_ROWS
 
 
 def class_spans(classes: Ints, n_classes: int) -> list[slice]:
@@ -175,9 +186,13 @@ def _check_repeats(codes: Ints, classes: tuple[Any, ...]) -> None:
     sizes = np.bincount(codes)
     if np.count_nonzero(sizes == 1) > max(len(codes) // 2, 10):
         raise ValueError(
-            f"y has {len(classes)} distinct values in {len(codes)} rows, and class "
-            f"{classes[sizes.argmin()]!r} has only one row. Each class needs at least two. For a "
-            'measurement, use family="gaussian".'
+            Message(
+                "{y} has {n} distinct values in {n_rows} rows, and class {label!r} has only one "
+                'row. Each class needs at least two. For a measurement, use {family="gaussian"}.',
+                n=len(classes),
+                n_rows=len(codes),
+                label=classes[sizes.argmin()],
+            )
         )
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import Message
 from .._typing import Bools, Floats
 from ..data import Response
 from ..data.arrays import as_vector
@@ -44,6 +45,7 @@ class Poisson(LikelihoodFamily):
     name = "poisson"
     title = "Poisson"
     measures = ("deviance", "mse", "mae")
+    has_exposure = True
     ratio_name = "rate ratio"
     stopping_rule = StoppingRule(most_explained=0.999, least_gain=1e-4, steps=4, relative=True)
     routine = "fishnet"
@@ -56,14 +58,18 @@ class Poisson(LikelihoodFamily):
         negative = np.flatnonzero(counts < 0)
         if negative.size:
             raise ValueError(
-                f"y has a negative count, {counts[negative[0]]:g}, at "
-                f"{row_name(as_pandas(y), negative[0])}. The Poisson family needs 0 or more."
+                Message(
+                    "{y} has a negative count, {count:g}, at {place}. The Poisson family needs 0 "
+                    "or more.",
+                    count=counts[negative[0]],
+                    place=row_name(as_pandas(y), negative[0]),
+                )
             )
         return Response(counts)
 
     def check_response(self, y: Floats, weights: Floats, classes: Classes) -> None:
         if not y.any():
-            raise ValueError("Every count in y is zero, so there is no rate to model.")
+            raise ValueError(Message("Every count in {y} is zero, so there is no rate to model."))
 
     def needed_rows(self, y: Floats, classes: Classes) -> dict[str, Bools]:
         return {"count above zero": y > 0}
@@ -77,8 +83,8 @@ class Poisson(LikelihoodFamily):
 
     def remarks(self, y: Floats) -> Iterator[str]:
         if np.count_nonzero(y) == 1:
-            yield (
-                "Only one count in y is above zero. Without that row the fitted rate is zero, so "
+            yield Message(
+                "Only one count in {y} is above zero. Without that row the fitted rate is zero, so "
                 "its left-out deviance is arbitrarily large."
             )
 

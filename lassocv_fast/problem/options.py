@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import Message
 from .._typing import Floats
 from ..families import FAMILIES, TIES, Family, family_named
 
@@ -89,8 +90,11 @@ class Options(Settings):
     def check_limits(self, has_limits: bool) -> None:
         if has_limits and self.refits:
             raise ValueError(
-                f"{'relax' if self.relax else 'debias'} cannot be combined with lower_limits or "
-                "upper_limits, because the least-squares refit would not keep to them."
+                Message(
+                    "{name:argument} cannot be combined with {lower_limits} or {upper_limits}, "
+                    "because the least-squares refit would not keep to them.",
+                    name="relax" if self.relax else "debias",
+                )
             )
 
 
@@ -103,7 +107,10 @@ def check_options(
     kind = family_named(family, ties)
     if ties != kind.ties:
         raise ValueError(
-            f'ties is a rule for equal survival times, so it needs family="cox", not {family!r}.'
+            Message(
+                '{ties} is a rule for equal survival times, so needs {family="cox"}, not {name!r}.',
+                name=family,
+            )
         )
     _check_flag("guard", guard)
     _check_settings(given)
@@ -143,20 +150,31 @@ def _check_settings(given: Settings) -> None:
             _check_flag(name, getattr(given, name))
     ratio = given.lambda_min_ratio
     if ratio is not None and not (isinstance(ratio, Real) and 0 < ratio < 1):
-        raise ValueError(f"lambda_min_ratio must lie between 0 and 1, not {ratio!r}.")
+        raise ValueError(
+            Message("{lambda_min_ratio} must lie between 0 and 1, not {ratio!r}.", ratio=ratio)
+        )
     if given.n_jobs is not None and not (isinstance(given.n_jobs, Integral) and given.n_jobs):
         raise ValueError(
-            f"n_jobs must be a number of workers, or -1 for all cores, not {given.n_jobs!r}."
+            Message(
+                "{n_jobs} must be a number of workers, or -1 for all cores, not {value!r}.",
+                value=given.n_jobs,
+            )
         )
 
 
 def _check_refit(family: Family, debias: bool, relax: bool) -> None:
     if debias and relax:
-        raise ValueError("debias=True is the same as relax=[0]. Give debias or relax, not both.")
+        raise ValueError(
+            Message("{debias=True} is the same as {relax=[0]}. Give {debias} or {relax}, not both.")
+        )
     if (debias or relax) and family.engine != "least_squares":
         raise ValueError(
-            f"{'debias' if debias else 'relax'} is for the gaussian family only. The refit of a "
-            f"{family.name} model is by unpenalised maximum likelihood, which need not exist."
+            Message(
+                "{name:argument} is for the gaussian family only. The refit of a "
+                "{kind} model is by unpenalised maximum likelihood, which need not exist.",
+                name="debias" if debias else "relax",
+                kind=family.name,
+            )
         )
 
 
@@ -165,8 +183,12 @@ def _measure(measure: str | None, family: Family) -> str:
         return family.measures[0]
     if not (isinstance(measure, str) and measure in family.measures):
         raise ValueError(
-            f"The {family.name} family has no measure {measure!r}. "
-            f"Choose from {', '.join(map(repr, family.measures))}."
+            Message(
+                "The {kind} family has no {measure} {value!r}. Choose from {choices}.",
+                kind=family.name,
+                value=measure,
+                choices=", ".join(map(repr, family.measures)),
+            )
         )
     return measure
 
@@ -185,18 +207,38 @@ def _shares(name: str, given: Any) -> list[float]:
     if not values or not all(
         isinstance(value, Real) and 0 <= float(value) <= 1 for value in values
     ):
-        raise ValueError(f"{name} must be a number from 0 to 1, or several, not {given!r}.")
+        raise ValueError(
+            Message(
+                "{name:argument} must be a number from 0 to 1, or several, not {given!r}.",
+                name=name,
+                given=given,
+            )
+        )
     return list(dict.fromkeys(map(float, values)))
 
 
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
     if not (isinstance(value, str) and value in choices):
-        raise ValueError(f"Unknown {name} {value!r}. Choose from {', '.join(map(repr, choices))}.")
+        raise ValueError(
+            Message(
+                "Unknown {name:argument} {value!r}. Choose from {choices}.",
+                name=name,
+                value=value,
+                choices=", ".join(map(repr, choices)),
+            )
+        )
 
 
 def check_count(name: str, value: Any, minimum: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or value < minimum:
-        raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+        raise ValueError(
+            Message(
+                "{name:argument} must be a whole number of at least {minimum}, not {value!r}.",
+                name=name,
+                minimum=minimum,
+                value=value,
+            )
+        )
 
 
 def check_lambdas(lambdas: Any) -> Floats:
@@ -204,13 +246,17 @@ def check_lambdas(lambdas: Any) -> Floats:
     try:
         values = np.array(lambdas, dtype=float, ndmin=1)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"lambdas must be numbers: {error}.") from None
+        raise ValueError(Message("{lambdas} must be numbers: {error}.", error=error)) from None
     if values.ndim != 1 or values.size == 0:
         raise ValueError(f"lambdas must be a flat list of values, but has shape {values.shape}.")
     bad = np.flatnonzero(~(np.isfinite(values) & (values > 0)))
     if bad.size:
         raise ValueError(
-            f"lambdas must be positive and finite, but lambdas[{bad[0]}] is {values[bad[0]]}."
+            Message(
+                "{lambdas} must be positive and finite, but {place} is {value}.",
+                place=f"lambdas[{bad[0]}]",
+                value=values[bad[0]],
+            )
         )
     return values
 

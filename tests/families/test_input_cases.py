@@ -146,7 +146,7 @@ def test_the_input_is_not_changed(run, family):
 @each_method
 @pytest.mark.parametrize("backend", ["glmnet", "native"])
 def test_sparse_and_dense_give_the_same_curve(run, family, method, backend, monkeypatch):
-    monkeypatch.setattr("lassocv_fast.solvers.newton.objective._SMALL_BLOCK", 0)
+    monkeypatch.setattr("lassocv_fast.solvers.objective._SMALL_BLOCK", 0)
     X, y = sample(family, (70, 120))
     X *= np.random.default_rng(0).uniform(size=X.shape) < 0.06
     options = {"method": method, "lambda_min_ratio": 0.3, "n_lambda": 4}
