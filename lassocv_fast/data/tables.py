@@ -18,7 +18,9 @@ def as_pandas(values: Any) -> Any:
 
     narwhals recognises polars, pyarrow and their kin. astropy and xarray convert themselves.
     """
-    if isinstance(values, pd.Series | pd.DataFrame) or sparse.issparse(values):
+    if isinstance(values, pd.Series | pd.DataFrame | list | tuple | None) or sparse.issparse(
+        values
+    ):
         return values
     if isinstance(values, np.ndarray):
         return pd.DataFrame(values) if values.dtype.names and values.ndim == 1 else values

@@ -6,7 +6,6 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from .._linalg import dense as dense  # TEMPORARY
 from .._linalg import gram
 from .._typing import Floats, Ints
 from ..data.arrays import Matrix
@@ -87,10 +86,6 @@ class Penalty(NamedTuple):
     def of(self, unknowns: Ints) -> "Penalty":
         return Penalty(*(values[unknowns] for values in self))
 
-    def allowed(self, gradients: Floats) -> Floats:
-        """Return the gradients of coefficients at 0, less those that a limit of 0 holds back."""
-        return gradients * np.where(gradients > 0, self.upper > 0, self.lower < 0)
-
     def value(self, coef: Floats) -> float:
         return float(self.l1 @ np.abs(coef) + 0.5 * (self.l2 * coef) @ coef)
 
@@ -120,6 +115,3 @@ class LikelihoodFamily(Family):
     def fit_remarks(self, y: Floats, eta: Floats) -> Iterator[str]:
         """Yield notes on anything doubtful about the fit at the smallest λ."""
         yield from ()
-
-
-weighted_gram = gram  # TEMPORARY
