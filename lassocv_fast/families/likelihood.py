@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from .._linalg import gram
+from .._linalg import dense, gram
 from .._typing import Floats, Ints
 from ..data.arrays import Matrix
 from .base import Family
