@@ -16,7 +16,12 @@ _DAY = pd.Timedelta(days=1)
 
 
 def plain_column(column: pd.Series) -> pd.Series:
-    """Return a column as float64, int64, booleans, dates, durations, categories or objects."""
+    """Return a column as float64, int64, booleans, dates, durations, categories or objects.
+
+    Sparse numbers stay sparse.
+    """
+    if is_sparse(column):
+        return column
     if isinstance(column.dtype, pd.CategoricalDtype | pd.PeriodDtype | pd.DatetimeTZDtype):
         return column
     if not isinstance(column.dtype, np.dtype) or column.dtype == object:
@@ -30,6 +35,16 @@ def plain_column(column: pd.Series) -> pd.Series:
     if types.infer_dtype(column) in ("date", "datetime") and column.dtype == object:
         return pd.to_datetime(column, utc=any(getattr(cell, "tzinfo", None) for cell in column))
     return column
+
+
+def is_sparse(values: Any) -> bool:
+    """Tell whether these are numbers of which only those that are not 0 are stored."""
+    dtype = getattr(values, "dtype", None)
+    return isinstance(dtype, pd.SparseDtype) and dtype.kind in "biuf" and dtype.fill_value == 0
+
+
+def densified(values: Any) -> Any:
+    return values.sparse.to_dense() if is_sparse(values) else values
 
 
 def kind_of(column: pd.Series) -> Kind:
@@ -63,12 +78,14 @@ def as_kind(column: pd.Series, name: str, kind: Kind) -> pd.Series:
 
 def as_floats(values: Any) -> Any:
     """Turn integers and booleans of an array or Series into float64, which cannot wrap around."""
+    if is_sparse(values):
+        return values.astype(pd.SparseDtype(np.float64, 0.0))
     is_array = isinstance(values, np.ndarray | pd.Series)
     return values.astype(np.float64) if is_array and values.dtype.kind in "biu" else values
 
 
 def as_quantities(values: Any) -> Any:
-    """Do as `as_floats`, and turn dates into days since 1970 and durations into days."""
+    """Turn integers into float64, dates into days since 1970, and durations into days."""
     if not isinstance(values, pd.Series):
         return as_floats(values)
     if isinstance(values.dtype, pd.PeriodDtype):
@@ -89,4 +106,4 @@ def refuse_gaps(values: Any, name: str, rows: pd.DataFrame, advice: str = "Fill 
     gaps = find_gaps(values)
     if gaps.any():
         place = row_name(rows, int(gaps.argmax()))
-        raise ValueError(f"{name} has a missing value at {place}. {advice}")
+        raise ValueError(f"{name} has a missing value at {place}. " + advice)

@@ -9,14 +9,27 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
+from keyword import iskeyword
 from typing import Any
 
 import numpy as np
-from formulaic.transforms import TRANSFORMS
 
-from .columns import as_floats, as_quantities
+from .columns import as_floats, as_quantities, densified
+from .transforms import (
+    BUILT_IN,
+    FUNCTIONS,
+    OF_LEVELS,
+    OF_QUANTITIES,
+    R_CONSTANTS,
+    STRING_OR_QUOTED_NAME,
+    advice_on,
+    in_python_spelling,
+    in_r_spelling,
+)
 
-_STRING_OR_QUOTED_NAME = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")
+States = dict[int, dict[str, Any]]  # what each call has learned, by its place in the expression
+
+_CAN_OVERFLOW = (ast.Add, ast.Sub, ast.Mult, ast.Pow)
 
 
 @dataclass(frozen=True)
@@ -38,8 +51,9 @@ class Expression:
             quoted[name := f"__quoted_{len(quoted)}__"] = match[2]
             return f" {name} "
 
+        code = re.sub(STRING_OR_QUOTED_NAME, stand_in, in_python_spelling(self.text))
         try:
-            tree = ast.parse(_STRING_OR_QUOTED_NAME.sub(stand_in, self.text).strip(), mode="eval")
+            tree = ast.parse(code.strip(), mode="eval")
         except SyntaxError as error:
             raise ValueError(f"{self.text!r} is not an expression: {error.msg}.") from None
         body: ast.expr = _Unquote(quoted).visit(tree.body)
@@ -62,6 +76,24 @@ class Expression:
     def head(self) -> str | None:
         """The name of the outermost function, if the expression is a call."""
         return called_name(self.parse())
+
+    @property
+    def arguments(self) -> list["Expression"]:
+        """What the outermost call is given. It may not name its arguments."""
+        call = self.parse()
+        assert isinstance(call, ast.Call)
+        if call.keywords or not call.args:
+            raise ValueError(f"{self.text!r} must list columns, and can take no other argument.")
+        return [_as_expression(argument) for argument in call.args]
+
+
+def _as_expression(tree: ast.expr) -> Expression:
+    if isinstance(tree, ast.Name):
+        return Expression(tree.id, is_name=True)
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name) and (iskeyword(node.id) or not node.id.isidentifier()):
+            node.id = f"`{node.id}`"
+    return Expression(in_r_spelling(ast.unparse(tree)), is_name=False)
 
 
 def calls(tree: ast.AST) -> list[ast.Call]:
@@ -93,18 +125,6 @@ class _Unquote(ast.NodeTransformer):
         return self.generic_visit(node)
 
 
-States = dict[int, dict[str, Any]]  # what each call has learned, by its place in the expression
-
-# formulaic 1.2 has x ** 10 for exp10.
-BUILT_IN: dict[str, Any] = TRANSFORMS | {"exp10": partial(np.power, 10.0), "offset": lambda x: x}
-
-_OF_QUANTITIES = [
-    BUILT_IN[name] for name in ("scale", "center", "standardize", "poly", "bs", "cc", "cr", "exp10")
-]
-_OF_LEVELS = ("C", "hashed")
-_CAN_OVERFLOW = (ast.Add, ast.Sub, ast.Mult, ast.Pow)
-
-
 def evaluate(
     expression: Expression, columns: Mapping[str, Any], context: Mapping[str, Any], states: States
 ) -> Any:
@@ -118,29 +138,37 @@ def evaluate(
     def prepare(function: Any, place: int) -> Callable[..., Any]:
         if isinstance(function, str):  # a column or a constant does not hide a transform
             own = context.get(function)
-            function = own if callable(own) else BUILT_IN[function]
+            function = own if callable(own) else FUNCTIONS[function]
         return partial(_call, function, states, place)
 
-    scope = {**BUILT_IN, **context, **{n: columns[n] for n in expression.values if n in columns}}
+    scope = BUILT_IN | _constants(tree := expression.parse()) | dict(context)
+    scope |= {name: densified(columns[name]) for name in expression.values if name in columns}
     scope |= {"<prepare>": prepare, "<floats>": as_floats, "<booleans>": _booleans}
-    tree = expression.parse()
     code = ast.fix_missing_locations(ast.Expression(_Instrument(calls(tree)).visit(tree)))
     try:
         return eval(compile(code, "<formula>", "eval"), scope)
-    except NameError as error:
-        raise ValueError(
-            f"Cannot evaluate {expression.text!r} in the formula: {error.name!r} is not a column, "
-            "a transform or a name of yours. Put backticks around a name with dots or signs in it."
-        ) from error
     except Exception as error:  # the user's code may raise anything
+        problem, advice = f"{type(error).__name__}: {error}", advice_on(expression.text)
+        if isinstance(error, NameError) and error.name in expression.functions:
+            problem = f"{error.name!r} is neither a transform nor a function of yours."
+        elif isinstance(error, NameError):
+            problem = f"{error.name!r} is not a column, a transform or a name of yours."
+            advice = advice or " Put backticks around a name with dots or signs in it."
         raise ValueError(
-            f"Cannot evaluate {expression.text!r} in the formula: {type(error).__name__}: {error}"
+            f"Cannot evaluate {expression.text!r} in the formula: {problem}{advice}"
         ) from error
+
+
+def _constants(tree: ast.expr) -> dict[str, Any]:
+    """Return R's constants. T and F count only as in ``raw=T``: elsewhere they are likely slips."""
+    settings = [node.value for node in ast.walk(tree) if isinstance(node, ast.keyword)]
+    short = {node.id for node in settings if isinstance(node, ast.Name)} & {"T", "F"}
+    return R_CONSTANTS | {name: name == "T" for name in short}
 
 
 def _call(function: Any, states: States, place: int, /, *args: Any, **keywords: Any) -> Any:
     is_ufunc = isinstance(function, np.ufunc) and any(t.startswith("d") for t in function.types)
-    if is_ufunc or any(function is transform for transform in _OF_QUANTITIES):
+    if is_ufunc or any(function is transform for transform in OF_QUANTITIES):
         args = tuple(map(as_quantities, args))
     if getattr(function, "__is_stateful_transform__", False):
         keywords["_state"] = states.setdefault(place, {})
@@ -165,8 +193,8 @@ class _Instrument(ast.NodeTransformer):
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
         name = called_name(node)
-        self._visit_children(node, keep_integers=name in _OF_LEVELS)
-        function = ast.Constant(name) if name in BUILT_IN else node.func
+        self._visit_children(node, keep_integers=name in OF_LEVELS)
+        function = ast.Constant(name) if name in FUNCTIONS else node.func
         node.func = _helper("<prepare>", function, ast.Constant(self.calls.index(node)))
         return node
 

@@ -1,38 +1,38 @@
 """The coding of a formula's right-hand side, in a form that can be stored.
 
-formulaic parses the formula, and supplies the transforms, contrasts and interactions.
+formulaic parses the formula, and supplies most transforms, the contrasts and the interactions.
 """
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from math import prod
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula
+from formulaic import FactorValues, Formula
 from formulaic.errors import FormulaicError
 from formulaic.parser.types import Factor, Term
+from scipy import sparse
 
 from .._moved import MOVED
+from .._typing import Floats, Ints
+from ..data.arrays import Matrix
 from ..data.labels import check_distinct
 from ..data.new import new_table
 from ..data.tables import as_pandas
 from . import stored
-from .columns import Kind, as_kind, kind_of, plain_column, refuse_gaps
+from .columns import Kind, as_kind, find_gaps, is_sparse, kind_of, plain_column, refuse_gaps
 from .expression import Expression
-from .operand import Operand, Rows
+from .factors import as_frame, crossed, is_mostly_zero
+from .operand import Operand, Rows, renumbered
+from .syntax import Caller, Syntax, Terms
 
 __path__: list[str] = []  # this was a package, and pickles name modules inside it
 
 # TEMPORARY
-MOVED.update(
-    {"coding.formula.coding": "coding.formula", "coding.formula.released": "coding.released"}
-)
-MOVED.update({f"coding.formula.{n}": f"coding.{n}" for n in ("expression", "operand", "columns")})
-MOVED.update({f"coding.formula.{n}": "coding.stored" for n in ("plain", "trust")})
-MOVED.update({f"formula.{n}": f"coding.{n}" for n in ("response", "syntax")})
-
-Terms = list[list[str]]  # each term's operands and numbers, by their text; ["1"] is the intercept
+MOVED.update({"coding.formula.coding": "coding.formula"})
+MOVED.update({"coding.formula.released": "coding.released"})
 
 
 @dataclass(eq=False)
@@ -59,43 +59,121 @@ class FormulaCoding:
     context: dict[str, Any] = field(default_factory=dict)
     borrowed: dict[str, Any] = field(default_factory=dict)
     borrowed_index: list[Any] = field(default_factory=list)
+    strata_operands: list[Operand] = field(default_factory=list)
 
-    def learn(self, rows: Rows) -> tuple[pd.DataFrame, dict[str, list[str]]]:
+    @classmethod
+    def of(cls, syntax: Syntax, caller: Caller, index: pd.Index) -> Self:
+        """Return a coding that has yet to `learn` from the rows with these labels."""
+        kept = caller.only(syntax.right)
+        return cls(
+            terms=syntax.terms,
+            operands={expression.text: Operand(expression) for expression in syntax.operands},
+            offset_operands=[Operand(expression) for expression in syntax.offsets],
+            strata_operands=[Operand(expression) for expression in syntax.strata],
+            context=kept.context,
+            borrowed=kept.per_row,
+            borrowed_index=index.tolist() if kept.per_row else [],
+        )
+
+    def learn(self, rows: Rows, compact: bool = False) -> tuple[pd.DataFrame, dict[str, list[str]]]:
         """Code the training data. Return the predictors, and the columns of each term."""
-        every = [*self.operands.values(), *self.offset_operands]
+        every = [*self.operands.values(), *self.offset_operands, *self.strata_operands]
         names = [name for name in _names(every) if name in rows.table.columns]
         self.variables = {name: kind_of(rows.columns[name]) for name in names}
         for operand in self.offset_operands:
-            offset = operand.learn(rows, self.context)
+            with np.errstate(divide="ignore"):
+                offset = operand.learn(rows, self.context)
             if not isinstance(offset, pd.Series) or kind_of(offset) != "number":
                 text = operand.expression.text
                 raise ValueError(f"The offset {text!r} must be one column of numbers.")
+        for operand in self.strata_operands:
+            operand.learn_levels(rows, self.context)
         values = {text: op.learn(rows, self.context) for text, op in self.operands.items()}
-        matrix = self._matrix(values, len(rows.table))
-        for text, (_, state) in matrix.model_spec.encoder_state.items():
+        n_rows = len(rows.table)
+        matrix, spec = self._matrix(values, n_rows, compact and self._is_sparse(values, n_rows))
+        for text, (_, state) in spec.encoder_state.items():
             self.operands[text].levels = state.get("categories")
-        structure = zip(self.terms, matrix.model_spec.structure, strict=True)
+        structure = zip(self.terms, spec.structure, strict=True)
         columns = {":".join(term): list(coded.columns) for term, coded in structure}
         coded_names = pd.Index([name for names in columns.values() for name in names])
         check_distinct(coded_names, owner="The coded table")
-        return self._predictors(matrix, rows), columns
+        return as_frame(matrix, rows.table.index, self._column_names(spec)), columns
 
-    def __call__(self, data: Any) -> pd.DataFrame:
-        """Return the predictors of new rows."""
-        rows = self._read(data, self.operands.values())
-        values = {text: op.apply(rows, self.context) for text, op in self.operands.items()}
-        return self._predictors(self._matrix(values, len(rows.table)), rows)
+    def __call__(
+        self, data: Any, needed: Sequence[str] | None = None, compact: bool = False
+    ) -> pd.DataFrame:
+        """Return the predictors of new rows. `Coding` explains the arguments."""
+        data = with_text_labels(as_pandas(data))
+        every = list(self.operands.values())
+        wanted = every if needed is None else self._operands_of(needed)
+        spare = {*_names(every)} - {*_names(wanted)}
+        lacking = spare - _complete_columns(data, spare)
+        present = [op for op in every if lacking.isdisjoint(op.expression.values)]
+        rows = self._read(data, present)
+        n_rows = len(rows.table)
+        values = {op.expression.text: op.apply(rows, self.context) for op in present}
+        values |= {
+            text: op.blank(n_rows) for text, op in self.operands.items() if text not in values
+        }
+        matrix, spec = self._matrix(values, n_rows, compact and self._is_sparse(values, n_rows))
+        names = self._column_names(spec)
+        if needed is None:
+            return as_frame(matrix, rows.table.index, names)
+        positions = pd.Index(names).get_indexer(pd.Index(needed, dtype=object))
+        if (positions < 0).any():  # a basis that spans the intercept sets how others are coded
+            return self(data, None, compact)[list(needed)]
+        return as_frame(matrix[:, positions], rows.table.index, list(needed))
+
+    def variables_for(self, needed: Sequence[str], with_strata: bool = False) -> dict[str, Kind]:
+        operands = [*self._operands_of(needed), *self.offset_operands]
+        names = set(_names(operands + self.strata_operands * with_strata))
+        return {name: kind for name, kind in self.variables.items() if name in names}
 
     def offsets(self, data: Any) -> pd.Series | None:
         """Return the sum of the offsets of these rows, or None if the formula has none."""
         if not self.offset_operands:
             return None
         rows = self._read(data, self.offset_operands)
+        return pd.Series(self.offset_of(rows), rows.table.index)
+
+    def strata_of(self, data: Any) -> pd.Series | None:
+        """Return the stratum of each row, or None if the formula has none."""
+        if not self.strata_operands:
+            return None
+        rows = self._read(data, self.strata_operands)
+        factors = {
+            operand.expression.text: (operand.codes(rows, self.context), operand.levels or [])
+            for operand in self.strata_operands
+        }
+        return crossed(factors, rows.table.index)
+
+    def offset_of(self, rows: Rows) -> Floats:
         total = np.zeros(len(rows.table))
-        for operand in self.offset_operands:
-            values = operand.apply(rows, self.context)
-            total += values.to_numpy()
-        return pd.Series(total, rows.table.index)
+        with np.errstate(divide="ignore"):  # an exposure of 0 has an offset of −inf
+            for operand in self.offset_operands:
+                total += operand.apply(rows, self.context).to_numpy()
+        return total
+
+    def matrix_of(self, rows: Rows, as_sparse: bool) -> Matrix:
+        values = {text: op.apply(rows, self.context) for text, op in self.operands.items()}
+        return self._matrix(values, len(rows.table), as_sparse)[0]
+
+    def relearned(self, rows: Rows) -> Self:
+        """Return a coding with the same columns, whose transforms these rows alone have taught."""
+        return replace(
+            self,
+            operands={text: op.relearned(rows, self.context) for text, op in self.operands.items()},
+            offset_operands=[op.relearned(rows, self.context) for op in self.offset_operands],
+        )
+
+    @property
+    def is_row_by_row(self) -> bool:
+        """Whether the predictors and the offset of each row are sure to depend on no other row."""
+        columns = {*self.variables, *self.borrowed}
+        return all(
+            stored.is_row_by_row(operand.expression, columns, self.context)
+            for operand in (*self.operands.values(), *self.offset_operands)
+        )
 
     @property
     def has_intercept(self) -> bool:
@@ -115,13 +193,15 @@ class FormulaCoding:
         """Rebuild a coding. Unless trusted, it may use only listed transforms and arithmetic."""
         operands = [stored.to_operand(operand) for operand in plain["operands"]]
         offsets = [stored.to_operand(operand) for operand in plain["offsets"]]
+        strata = [stored.to_operand(operand) for operand in plain.get("strata", [])]
         variables, constants = dict(plain["variables"]), stored.decode(plain["constants"])
         if not trust:
-            expressions = [operand.expression for operand in operands + offsets]
+            expressions = [operand.expression for operand in operands + offsets + strata]
             stored.check_runs_no_code(expressions, {*variables, *constants}, plain["imports"])
         context = constants | {name: stored.resolve(at) for name, at in plain["imports"].items()}
         terms = [list(term) for term in plain["terms"]]
-        return cls(terms, {op.expression.text: op for op in operands}, offsets, variables, context)
+        by_text = {operand.expression.text: operand for operand in operands}
+        return cls(terms, by_text, offsets, variables, context, strata_operands=strata)
 
     def __getstate__(self) -> dict[str, Any]:
         borrowed = {"borrowed": self.borrowed, "borrowed_index": self.borrowed_index}
@@ -136,6 +216,7 @@ class FormulaCoding:
             "terms": self.terms,
             "operands": [stored.of_operand(op, keep_objects) for op in self.operands.values()],
             "offsets": [stored.of_operand(op, keep_objects) for op in self.offset_operands],
+            "strata": [stored.of_operand(op, keep_objects) for op in self.strata_operands],
             "variables": dict(self.variables),
             **stored.of_context(self.context, keep_objects),
         }
@@ -167,8 +248,26 @@ class FormulaCoding:
             )
         return self.borrowed[name]
 
-    def _matrix(self, values: dict[str, Any], n_rows: int) -> Any:
-        """Let formulaic code and multiply the values. It only looks them up, and runs no code."""
+    def _operands_of(self, names: Sequence[str]) -> list[Operand]:
+        """Return the operands in these coded columns, which are named as in ``a:b[T.q]``."""
+        joined = f":{':'.join(names)}:"
+        return [
+            operand
+            for text, operand in self.operands.items()
+            if f":{text}:" in joined or f":{text}[" in joined
+        ]
+
+    def _is_sparse(self, values: dict[str, Any], n_rows: int) -> bool:
+        shapes = {text: _width_and_stored(value) for text, value in values.items()}
+        terms = [[shapes[text] for text in term if text in shapes] for term in self.terms]
+        n_columns = sum(prod(width for width, _ in term) for term in terms)
+        return is_mostly_zero(n_rows, n_columns, sum(prod(n for _, n in term) for term in terms))
+
+    def _matrix(self, values: dict[str, Any], n_rows: int, as_sparse: bool) -> tuple[Matrix, Any]:
+        """Let formulaic code and multiply the values. It only looks them up, and runs no code.
+
+        Return the matrix without its intercept, and formulaic's account of it.
+        """
         terms = [
             Term(
                 Factor(text, eval_method="lookup" if text in values else "literal") for text in term
@@ -176,14 +275,61 @@ class FormulaCoding:
             for term in self.terms
         ]
         rows = pd.DataFrame(index=pd.RangeIndex(n_rows))
+        output = "sparse" if as_sparse else "numpy"
         try:
             formula = Formula.from_spec(terms, ordering="none")
-            return formula.get_model_matrix(rows, context=values, na_action="ignore")
+            coded = formula.get_model_matrix(rows, values, na_action="ignore", output=output)
         except FormulaicError as error:
             raise ValueError(f"Cannot code the data: {error}") from error
+        matrix = sparse.csc_array(coded.__wrapped__) if as_sparse else coded.__wrapped__
+        return matrix[:, int(self.has_intercept) :].astype(np.float64, copy=False), coded.model_spec
 
-    def _predictors(self, matrix: Any, rows: Rows) -> pd.DataFrame:
-        return pd.DataFrame(matrix).iloc[:, int(self.has_intercept) :].set_axis(rows.table.index)
+    def _column_names(self, spec: Any) -> list[str]:
+        return list(spec.column_names[int(self.has_intercept) :])
+
+
+@dataclass(eq=False)
+class FormulaRecoder:
+    """The raw training rows, for a fit on some of them to learn its own means, knots and so on."""
+
+    coding: FormulaCoding
+    rows: Rows
+    as_sparse: bool
+
+    @classmethod
+    def of(cls, coding: FormulaCoding, rows: Rows, as_sparse: bool) -> Self:
+        """Keep a copy of the columns that the coding reads."""
+        names = _names([*coding.operands.values(), *coding.offset_operands])
+        own = Rows(rows.table, {n: rows.columns[n] for n in names if n in rows.columns})
+        return cls(coding, own.take(np.arange(len(rows.table))), as_sparse)
+
+    def learn(self, rows: Ints) -> tuple[FormulaCoding, Matrix, Floats | None]:
+        """Return the coding that these rows teach, and by it the predictors and offset of all.
+
+        The other rows are coded apart, or ``I(a - a.mean())`` would let them into the fit.
+        """
+        own = np.unique(rows)
+        others = np.setdiff1d(np.arange(len(self.rows.table)), own)
+        parts = [self.rows.take(part) for part in (own, others) if part.size]
+        coding, order = self.coding.relearned(parts[0]), np.argsort(np.r_[own, others])
+        blocks = [coding.matrix_of(part, self.as_sparse) for part in parts]
+        X = (
+            sparse.vstack(blocks, "csr")[order].tocsc()
+            if self.as_sparse
+            else np.vstack(blocks)[order]
+        )
+        if not coding.offset_operands:
+            return coding, X, None
+        return coding, X, np.concatenate([coding.offset_of(part) for part in parts])[order]
+
+    def __getstate__(self) -> dict[str, Any]:
+        columns = {name: stored.of_column(values) for name, values in self.rows.columns.items()}
+        return vars(self) | {"rows": (len(self.rows.table), columns)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        n_rows, plain = state["rows"]
+        columns = {name: stored.to_column(column) for name, column in plain.items()}
+        vars(self).update(state, rows=Rows(pd.DataFrame(index=pd.RangeIndex(n_rows)), columns))
 
 
 def training_rows(
@@ -202,8 +348,23 @@ def with_text_labels(data: Any) -> Any:
     return data
 
 
-def renumbered(values: Any) -> Any:
-    return values.reset_index(drop=True) if isinstance(values, pd.Series | pd.DataFrame) else values
+def _complete_columns(data: Any, names: set[str]) -> set[str]:
+    """Return those of these columns that the data have, with a value in every row."""
+    offered = data.keys() if isinstance(data, pd.DataFrame | pd.Series | Mapping) else ()
+    if isinstance(data, pd.Series) and data.name in names:  # one column, and not one row
+        return _complete_columns(data.to_frame(), names)
+    return {name for name in names if name in offered and not find_gaps(data[name]).any()}
+
+
+def _width_and_stored(value: Any) -> tuple[int, float]:
+    """Return how many columns an operand's value becomes, and how many of them a row fills."""
+    bare = value.__wrapped__ if isinstance(value, FactorValues) else value
+    if isinstance(getattr(bare, "dtype", None), pd.CategoricalDtype):
+        return len(bare.cat.categories), 1.0
+    if is_sparse(bare):
+        return 1, bare.sparse.density
+    width = len(bare) if isinstance(bare, dict) else prod(np.shape(bare)[1:])
+    return width, width
 
 
 def _names(operands: Iterable[Operand]) -> list[str]:

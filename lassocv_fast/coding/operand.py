@@ -3,16 +3,21 @@
 from collections import UserString
 from collections.abc import Mapping
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic import FactorValues
 
+from .._typing import Ints
 from ..data.tables import row_name
-from .columns import as_floats, as_quantities, kind_of, plain_column, refuse_gaps
-from .expression import Expression, States, evaluate
+from .columns import as_floats, as_quantities, densified, kind_of, plain_column, refuse_gaps
+from .expression import Expression, States, called_name, calls, evaluate
+from .factors import COLUMN_NAME, as_categories, each_column, find_codes, indicators
+from .transforms import EXTENDS
+
+_MOST_SHOWN = 20
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,17 @@ class Rows:
 
     table: pd.DataFrame
     columns: Mapping[str, Any]
+
+    def take(self, rows: Ints) -> "Rows":
+        columns = {
+            name: renumbered(values.iloc[rows]) if hasattr(values, "iloc") else values[rows]
+            for name, values in self.columns.items()
+        }
+        return Rows(pd.DataFrame(index=self.table.index[rows]), columns)
+
+
+def renumbered(values: Any) -> Any:
+    return values.reset_index(drop=True) if isinstance(values, pd.Series | pd.DataFrame) else values
 
 
 @dataclass
@@ -37,8 +53,40 @@ class Operand:
             evaluate(self.expression, rows.columns, context, self.states), rows
         )
 
+    def learn_levels(self, rows: Rows, context: Mapping[str, Any]) -> None:
+        """Take the values of the training data for levels, even if they are numbers."""
+        value = evaluate(self.expression, rows.columns, context, self.states)
+        self.levels = (
+            densified(self._column(value, rows)).astype("category").cat.categories.tolist()
+        )
+
+    def relearned(self, rows: Rows, context: Mapping[str, Any]) -> "Operand":
+        """Return a copy that these rows alone have taught, but for the levels and the reference."""
+        states: States = {}
+        for place, call in enumerate(calls(self.expression.parse())):
+            if place in self.states and called_name(call) in ("relevel", "bs"):
+                states[place] = {EXTENDS: True} if called_name(call) == "bs" else self.states[place]
+        evaluate(self.expression, rows.columns, context, states)
+        return replace(self, states=states)
+
     def apply(self, rows: Rows, context: Mapping[str, Any]) -> Any:
         """Evaluate on new data."""
+        value = self._as_learned(rows, context)
+        if self.levels is None:
+            return self._for_formulaic(value, rows, numbers_only=True)
+        return _as_factor(as_categories(self._codes(value, rows), self.levels), value)
+
+    def codes(self, rows: Rows, context: Mapping[str, Any]) -> Ints:
+        """Return the position of each new row's level."""
+        return self._codes(self._as_learned(rows, context), rows)
+
+    def blank(self, n_rows: int) -> Any:
+        """Return a value of the right kind, for an operand that no coefficient multiplies."""
+        if self.levels is None:
+            return pd.Series(np.zeros(n_rows))
+        return _as_factor(as_categories(np.zeros(n_rows, np.int64), self.levels), None)
+
+    def _as_learned(self, rows: Rows, context: Mapping[str, Any]) -> Any:
         states = deepcopy(self.states)
         value = evaluate(self.expression, rows.columns, context, states)
         if any(state.keys() != self.states.get(at, {}).keys() for at, state in states.items()):
@@ -46,9 +94,7 @@ class Operand:
                 f"The model lacks some of what {self.expression.text!r} learned from the training "
                 "data, as this version of formulaic needs it. Fit the model again."
             )
-        if self.levels is None:
-            return self._for_formulaic(value, rows, numbers_only=True)
-        return _as_factor(self._with_levels(self._column(value, rows), self.levels, rows), value)
+        return value
 
     def _for_formulaic(self, value: Any, rows: Rows, numbers_only: bool = False) -> Any:
         """Turn a single column into floats or categories, whose coding no version doubts."""
@@ -78,21 +124,19 @@ class Operand:
             refuse_gaps(column, self._name, rows.table)  # it would be coded as the baseline
         return column
 
-    def _with_levels(self, column: pd.Series, levels: list[Any], rows: Rows) -> pd.Series:
-        """Match by value or else by spelling, which is all that a file keeps of an interval."""
-        known = {str(level): code for code, level in enumerate(levels)}
-        known |= {level: code for code, level in enumerate(levels)}
-        ids, distinct = pd.factorize(column.astype(object))
-        codes = np.array([known.get(v, known.get(str(v), -1)) for v in distinct], int)[ids]
+    def _codes(self, value: Any, rows: Rows) -> Ints:
+        assert self.levels is not None
+        column = self._column(value, rows)
+        codes = find_codes(column, self.levels)
         if (codes < 0).any():
             at = int(codes.argmin())
+            shown = str(self.levels[:_MOST_SHOWN])[:-1] + ", …" * (len(self.levels) > _MOST_SHOWN)
             raise ValueError(
                 f"{self._name} has the level {column.tolist()[at]!r} at "
                 f"{row_name(rows.table, at)}, which the training data did not have. "
-                f"The levels are {levels}."
+                f"The levels are {shown}]."
             )
-        categories = pd.Index(levels, dtype=object, tupleize_cols=False)
-        return pd.Series(pd.Categorical.from_codes(codes, categories))
+        return codes
 
     @property
     def _name(self) -> str:
@@ -110,4 +154,17 @@ def _as_factor(column: pd.Series, value: Any) -> Any:
     hidden = [level for level in factor.cat.categories if str(level).startswith("__")]
     if hidden:
         factor = factor.cat.rename_categories({level: UserString(level) for level in hidden})
-    return FactorValues(factor, metadata=getattr(value, "__formulaic_metadata__", None))
+    if hasattr(value, "__formulaic_metadata__"):
+        return FactorValues(factor, metadata=value.__formulaic_metadata__)
+    return FactorValues(factor, kind="categorical", spans_intercept=True, encoder=_encode)
+
+
+def _encode(
+    values: Any, reduced_rank: bool, encoder_state: dict[str, Any], model_spec: Any, **_: Any
+) -> Any:
+    """Hand formulaic a factor's indicators: without the reference's, if other terms span it."""
+    levels = encoder_state["categories"] = values.cat.categories.tolist()
+    matrix = indicators(values.cat.codes.to_numpy(), len(levels), model_spec.output == "sparse")
+    columns = list(zip(levels, each_column(matrix), strict=True))
+    spelling = COLUMN_NAME if reduced_rank else "{name}[{field}]"
+    return FactorValues(dict(columns[reduced_rank:]), kind="categorical", format=spelling)

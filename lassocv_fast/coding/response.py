@@ -1,4 +1,4 @@
-"""The left of a formula: numbers, labels, ``Surv(time, event)`` or ``cbind(s, f)``."""
+"""The left of a formula: numbers, labels, ``Surv(…)`` or ``cbind(s, f)``; and ``cluster(…)``."""
 
 import ast
 from collections.abc import Mapping
@@ -8,20 +8,19 @@ import numpy as np
 import pandas as pd
 from formulaic import FactorValues
 
-from .columns import as_quantities, kind_of, plain_column
+from .._errors import Message
+from .columns import as_quantities, densified, kind_of, plain_column
 from .expression import Expression, evaluate
 from .operand import Rows
+from .transforms import factor
 
 
 def read_response(
     response: Expression, rows: Rows, context: Mapping[str, Any]
 ) -> pd.Series | pd.DataFrame:
     """Evaluate the response. Labels stay labels, for the family to read."""
-    functions = {"Surv": _survival, "cbind": _side_by_side, "C": _classes}
-    value = evaluate(response, rows.columns, {**context, **functions}, {})
-    value = value.__wrapped__ if isinstance(value, FactorValues) else value
-    if np.shape(value)[:1] != (len(rows.table),):
-        raise ValueError(f"The response {response.text!r} must have a value for each row.")
+    functions = {"Surv": _survival, "cbind": _side_by_side, "C": factor}
+    value = _per_row(response, "The response", rows, {**context, **functions})
     if np.ndim(value) == 2:
         return _with_names(pd.DataFrame(value), response).set_axis(rows.table.index)
     column = plain_column(pd.Series(value))
@@ -30,37 +29,51 @@ def read_response(
     return column.set_axis(rows.table.index).rename(response.text)
 
 
+def read_cluster(cluster: Expression, rows: Rows, context: Mapping[str, Any]) -> pd.Series:
+    """Return each row's group."""
+    value = _per_row(cluster, "The cluster", rows, context)
+    return pd.Series(value, name=cluster.text).set_axis(rows.table.index)
+
+
+def _per_row(expression: Expression, role: str, rows: Rows, context: Mapping[str, Any]) -> Any:
+    value = evaluate(expression, rows.columns, context, {})
+    value = value.__wrapped__ if isinstance(value, FactorValues) else value
+    if np.shape(value)[:1] != (len(rows.table),):
+        raise ValueError(f"{role} {expression.text!r} must have a value for each row.")
+    return densified(value)
+
+
 def implied_family(response: Expression, family: str | None) -> dict[str, str]:
-    """Return the option that ``Surv`` implies. Another family would misread its two columns."""
+    """Return the option that ``Surv`` implies. Another family would misread its columns."""
     if response.head != "Surv":
         return {}
     if family not in (None, "cox"):
-        raise ValueError(f'{response.text} is a response for family="cox", not {family!r}.')
+        template = '{text} is a response for {family="cox"}, not {other!r}.'
+        raise ValueError(Message(template, text=response.text, other=family))
     return {"family": "cox"}
 
 
-def _survival(time: Any, event: Any = None, *more: Any, **others: Any) -> pd.DataFrame:
-    if more or others:
+def _survival(
+    time: Any, time2: Any = None, event: Any = None, type: str | None = None
+) -> pd.DataFrame:
+    """Take R's arguments, and name the columns by their roles. Dates and durations become days."""
+    if event is None:
+        time2, event = None, time2
+    if type not in (None, "right" if time2 is None else "counting"):
         raise ValueError(
-            "only Surv(time, event) is supported. Every row is at risk from time 0, so there are "
-            "no start–stop times and no other types of censoring."
+            "only Surv(time, event) and Surv(start, stop, event) are supported, in which a row is "
+            f"censored on the right. This is not of type {type!r}."
         )
-    event = np.ones(len(time)) if event is None else event
-    return pd.DataFrame({"time": as_quantities(time), "event": event})
+    times = {"time": time} if time2 is None else {"start": time, "stop": time2}
+    if len({kind_of(t) == "date" for t in times.values() if isinstance(t, pd.Series)}) > 1:
+        raise ValueError("the start and the stop must both be dates, or neither.")
+    table = pd.DataFrame({role: as_quantities(values) for role, values in times.items()})
+    return table.assign(event=1.0 if event is None else event)
 
 
 def _side_by_side(*columns: Any) -> pd.DataFrame:
-    return pd.DataFrame(dict(enumerate(columns)))
-
-
-def _classes(values: Any, *, levels: Any = None) -> pd.Series:
-    classes = pd.Series(values).astype("category")
-    if levels is None:
-        return classes
-    others = [label for label in classes.unique().tolist() if label not in levels]
-    if others:
-        raise ValueError(f"{others[0]!r} is not among the levels.")
-    return classes.cat.set_categories(levels)
+    """Truth values become numbers, or the columns would be taken for a one-hot coding."""
+    return pd.DataFrame(dict(enumerate(map(as_quantities, columns))))
 
 
 def _with_names(table: pd.DataFrame, response: Expression) -> pd.DataFrame:

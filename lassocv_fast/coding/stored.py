@@ -11,9 +11,14 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from .._errors import Message
+from .columns import is_sparse
 from .expression import Expression
+from .factors import plain_level
 from .operand import Operand
+from .transforms import LEARNING, R_CONSTANTS, R_FUNCTIONS
 
 _SCALARS = (type(None), bool, int, float, str)
 
@@ -24,13 +29,51 @@ def of_operand(operand: Operand, keep_objects: bool) -> dict[str, Any]:
         "text": text,
         "is_name": operand.expression.is_name,
         "states": _encode(operand.states, f"what {text!r} has learned", keep_objects),
-        "levels": None if levels is None else [_level(level) for level in levels],
+        "levels": None if levels is None else [plain_level(level) for level in levels],
     }
 
 
 def to_operand(plain: Mapping[str, Any]) -> Operand:
     expression = Expression(plain["text"], plain["is_name"])
     return Operand(expression, decode(plain["states"]), plain["levels"])
+
+
+def of_column(column: Any) -> Any:
+    """Return a column or a table of raw data without pandas' classes, for a pickle."""
+    if isinstance(column, pd.DataFrame):
+        return "table", {label: of_column(values) for label, values in column.items()}
+    if not isinstance(column, pd.Series):
+        return "array", column
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        levels = pd.Series(column.cat.categories)
+        levels = levels.astype(object).map(str) if levels.dtype == "interval" else levels
+        return "factor", column.cat.codes.to_numpy(), of_column(levels), column.cat.ordered
+    if is_sparse(column):
+        stored = np.flatnonzero(column)
+        return "sparse", len(column), stored, column.to_numpy()[stored]
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
+        return "zoned", column.dt.tz_convert(None).to_numpy(), column.dt.tz
+    if isinstance(column.dtype, pd.PeriodDtype):
+        return "column", column.astype(str).to_numpy(object), str(column.dtype)
+    return "column", column.to_numpy(), None
+
+
+def to_column(plain: Any) -> Any:
+    """Rebuild what `of_column` was given, with its rows numbered from 0."""
+    match plain:
+        case "table", columns:
+            return pd.DataFrame({label: to_column(column) for label, column in columns.items()})
+        case "factor", codes, levels, ordered:
+            return pd.Series(pd.Categorical.from_codes(codes, to_column(levels), ordered))
+        case "sparse", n_rows, stored, values:
+            whole = np.zeros(n_rows, values.dtype)
+            whole[stored] = values
+            return pd.Series(pd.arrays.SparseArray(whole, fill_value=whole.dtype.type(0)))
+        case "zoned", values, zone:
+            return pd.Series(values).dt.tz_localize("UTC").dt.tz_convert(zone)
+        case "column", values, dtype:
+            return pd.Series(values, dtype=dtype)
+    return plain[1]
 
 
 def of_context(context: Mapping[str, Any], keep_objects: bool) -> dict[str, Any]:
@@ -102,12 +145,6 @@ def _encode(value: Any, name: str, keep_objects: bool) -> Any:
     return encode(value)
 
 
-def _level(level: Any) -> Any:
-    """Keep of any other level, such as an interval, the spelling that names its column."""
-    level = _unboxed(level)
-    return level if type(level) in _SCALARS else str(level)
-
-
 def _unboxed(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) and value.dtype.kind in "biufU" else value
 
@@ -125,8 +162,8 @@ def _import_path(value: Any) -> str | None:
 
 
 _TRANSFORMS = """
-    C I abs bs cc center cr cs exp exp10 exp2 hashed log log10 log2 offset poly scale standardize
-    Diff Helmert Poly Sum Treatment
+    C I abs bs cc center cr cs exp exp10 exp2 hashed log log10 log2 offset poly round scale
+    standardize Diff Helmert Poly Sum Treatment
     contr.SAS contr.custom contr.diff contr.helmert contr.poly contr.sum contr.treatment
 """
 _NUMPY = """
@@ -136,7 +173,8 @@ _NUMPY = """
     square tan tanh where
 """
 LISTED = frozenset(
-    [*_TRANSFORMS.split(), *(f"numpy.{name}" for name in _NUMPY.split()), "math.e", "math.pi"]
+    [*_TRANSFORMS.split(), *R_FUNCTIONS, *R_CONSTANTS, "T", "F", "math.e", "math.pi"]
+    + [f"numpy.{name}" for name in _NUMPY.split()]
 )
 _MODULES = ("numpy", "math")
 _ARITHMETIC = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.operator, ast.unaryop, ast.cmpop)
@@ -155,6 +193,19 @@ def check_runs_no_code(
         unlisted = _first_unlisted(expression.parse(), data_names, {"np": "numpy"} | aliases)
         if unlisted is not None:
             raise _needs_trust(ast.unparse(unlisted))
+
+
+def is_row_by_row(expression: Expression, columns: Set[str], context: Mapping[str, Any]) -> bool:
+    """Tell whether the value in each row is sure to depend on no other row."""
+    if expression.is_name:
+        return True
+    used = {*expression.values, *expression.functions} & context.keys()
+    try:
+        imports = of_context({name: context[name] for name in used}, keep_objects=False)["imports"]
+        check_runs_no_code([expression], {*columns, *used} - imports.keys(), imports)
+    except ValueError:
+        return False
+    return not LEARNING.intersection(expression.functions)
 
 
 def _first_unlisted(
@@ -193,7 +244,10 @@ def _dotted(node: ast.AST, data_names: Set[str], aliases: Mapping[str, str]) -> 
 
 def _needs_trust(code: str) -> ValueError:
     return ValueError(
-        f"The model's formula uses {code!r}, which is neither plain arithmetic nor one of the "
-        "listed transforms, so predicting would run code from the file. If you trust its source, "
-        "pass trust=True."
+        Message(
+            "The model's formula uses {code!r}, which is neither plain arithmetic nor one of the "
+            "listed transforms, so predicting would run code from the file. If you trust its "
+            "source, pass {trust=True}.",
+            code=code,
+        )
     )

@@ -1,5 +1,6 @@
 """Take a formula apart into response, terms and offsets, and find what it takes from its caller."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,10 +14,15 @@ from formulaic.parser.algos import tokenize
 from formulaic.transforms import TRANSFORMS
 
 from .._typing import Bools
+from ..data.labels import check_distinct
 from ..data.tables import as_pandas
 from .expression import Expression
-from .formula import Terms
+from .transforms import advice_on, in_python_spelling, in_r_spelling
 
+Terms = list[list[str]]  # each term's operands and numbers, by their text; ["1"] is the intercept
+
+SPECIALS = frozenset({"strata", "cluster"})
+_COLOUR = re.compile("\x1b\\[[0-9;]*m")  # formulaic writes its errors for a terminal
 _COLUMN_ONE = "Q('1')"  # formulaic would take a column named 1 for the intercept
 
 
@@ -28,42 +34,95 @@ class Syntax:
     terms: Terms
     operands: list[Expression]
     offsets: list[Expression]
+    strata: list[Expression]  # what is inside strata()
+    cluster: Expression | None  # what is inside cluster()
+
+    @property
+    def right(self) -> list[Expression]:
+        """The expressions that new rows are coded by."""
+        return [*self.operands, *self.offsets, *self.strata]
 
     @property
     def expressions(self) -> list[Expression]:
-        return [self.response, *self.operands, *self.offsets]
+        return [self.response, *self.right, *filter(None, [self.cluster])]
+
+    def columns_read(self, columns: pd.Index) -> pd.Index:
+        """Return those of a table's columns that the formula reads."""
+        names = {name for expression in self.expressions for name in expression.values}
+        read = pd.Index(columns)[pd.Index(columns).isin(names)]
+        check_distinct(read, owner="data")
+        return read
 
 
-def parse(formula: str, columns: pd.Index, reserved: Collection[str]) -> Syntax:
-    """Parse a formula, in which ``.`` is all columns but the response's and the reserved ones."""
+def parse(
+    formula: str, columns: pd.Index, reserved: Collection[str], own: Collection[str] = ()
+) -> Syntax:
+    """Parse a formula.
+
+    ``.`` is all the columns but the response's, the `reserved` ones, and those named in
+    ``strata()`` or ``cluster()``. These two are plain calls if they are among the caller's `own`.
+    """
     if not isinstance(formula, str):
         raise ValueError(f"The formula must be text, such as 'y ~ a + b', not {formula!r}.")
+    specials = SPECIALS.difference(own)
+    syntax = _parse(formula, pd.Index(columns), reserved, specials)
+    named = [e.text for e in (*syntax.strata, syntax.cluster) if e is not None and e.is_name]
+    if named:
+        syntax = _parse(formula, pd.Index(columns), [*reserved, *named], specials)
+    if not syntax.operands:
+        raise ValueError(f"The formula {formula!r} has no predictors.")
+    return syntax
+
+
+def _parse(
+    formula: str, columns: pd.Index, reserved: Collection[str], specials: frozenset[str]
+) -> Syntax:
     try:
         response = _response(formula)
         others = columns[~columns.isin([*reserved, *response.values])]
         offered = [_COLUMN_ONE if name == "1" else name for name in others]
         right = _sides(formula.replace("`1`", _COLUMN_ONE), offered).rhs
     except (FormulaicError, SyntaxError) as error:
-        raise ValueError(f"Cannot use the formula {formula!r}: {error}") from error
-    terms, operands, offsets = [], [], []
+        problem = f"{error.msg}." if isinstance(error, SyntaxError) else _COLOUR.sub("", str(error))
+        message = f"Cannot use the formula {formula!r}: {problem}{advice_on(formula)}"
+        raise ValueError(message) from error
+    terms, operands, offsets, strata, clusters = [], [], [], [], []
     for term in right:
         expressions = [_expression(f) for f in term.factors if f.eval_method.value != "literal"]
-        _refuse_strata(expressions)
-        if not any("offset" in expression.functions for expression in expressions):
-            terms.append([factor.expr for factor in term.factors])
+        role = _role(term, expressions, specials)
+        # As in R, an interaction with strata() both stratifies and gives each stratum a slope.
+        strata += [a for e in expressions if e.head in specials & {"strata"} for a in e.arguments]
+        if role is None:
+            terms.append([_expression(factor).text for factor in term.factors])
             operands += expressions
-        elif len(term.factors) == 1 and expressions[0].head == "offset":
+        elif role == "offset":
             offsets += expressions
-        else:
-            raise ValueError(f"offset() must be a term of its own, unlike in {str(term)!r}.")
-    if not operands:
-        raise ValueError(f"The formula {formula!r} has no predictors.")
-    return Syntax(response, terms, list(dict.fromkeys(operands)), offsets)
+        elif role == "cluster":
+            clusters += expressions[0].arguments
+    if len(clusters) > 1:
+        raise ValueError(
+            f"{formula!r} has more than one variable in cluster(). To leave out each combination "
+            "of two, write cluster(interaction(a, b))."
+        )
+    operands, strata = list(dict.fromkeys(operands)), list(dict.fromkeys(strata))
+    return Syntax(response, terms, operands, offsets, strata, next(iter(clusters), None))
+
+
+def _role(term: Any, expressions: list[Expression], specials: frozenset[str]) -> str | None:
+    """Return "offset", "strata" or "cluster" for a term that is one, and None for a predictor."""
+    is_alone = len(term.factors) == 1
+    for expression in expressions:
+        for name in sorted({"offset", *specials}.intersection(expression.functions)):
+            if expression.head != name or not (is_alone or name == "strata"):
+                raise ValueError(f"{name}() must be a term of its own, unlike in {str(term)!r}.")
+            if is_alone:
+                return name
+    return None
 
 
 def _sides(formula: str, columns: Collection[str] = ()) -> Any:
     context = PandasMaterializer(pd.DataFrame(columns=pd.Index(columns))).layered_context
-    parsed = Formula.from_spec(formula, context=context)
+    parsed = Formula.from_spec(in_python_spelling(formula), context=context)
     if not hasattr(parsed, "lhs") or isinstance(parsed.rhs, tuple):
         raise _wrong_form(formula)
     return parsed
@@ -75,7 +134,11 @@ def _response(formula: str) -> Expression:
     tildes = [formula.index("~", token.source_start) for token in operators if "~" in token.token]
     if len(tildes) != 1 or not (left := formula[: tildes[0]].strip()):
         raise _wrong_form(formula)
-    signs = [token.token for token in tokenize(left) if token.kind.value == "operator"]
+    signs = [
+        token.token
+        for token in tokenize(in_python_spelling(left))
+        if token.kind.value == "operator"
+    ]
     if set(signs) - {":"}:
         raise ValueError(
             f"The left of {formula!r} must be one response, as operators there would add or remove "
@@ -91,17 +154,7 @@ def _response(formula: str) -> Expression:
 
 def _expression(factor: Any) -> Expression:
     is_name = factor.eval_method.value == "lookup" and factor.expr != _COLUMN_ONE
-    return Expression(factor.expr, is_name)
-
-
-def _refuse_strata(expressions: list[Expression]) -> None:
-    for expression in expressions:
-        if "strata" in expression.functions:
-            raise ValueError(
-                f"Cannot fit {expression.text!r}: the Cox model here has one baseline hazard for "
-                "all rows, so it has no strata. Fit each stratum apart, or make the column a "
-                "factor with penalty_factor 0."
-            )
+    return Expression(factor.expr if is_name else in_r_spelling(factor.expr), is_name)
 
 
 def _wrong_form(formula: str) -> ValueError:

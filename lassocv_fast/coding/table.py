@@ -1,20 +1,23 @@
 """The coding of a table that the command line has read."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from .._typing import Floats
+from .._typing import Floats, Ints
+from ..data.arrays import Matrix
 from ..data.new import new_table
 from ..data.tables import as_pandas, row_name
+from .factors import COLUMN_NAME, as_frame, crossed, indicators, is_mostly_zero, with_reference
 from .typed.dates import as_days, read_dates
 from .typed.levels import level_codes
 from .typed.numbers import marks_shown, read_numbers
-from .typed.words import CellError, blanked, folded
+from .typed.words import CellError, blanked, folded, shown
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,8 @@ class TableCoding:
         The columns that held these.
     decimal, date_orders, na_values
         How the training file wrote its cells. The first two serve where new cells leave it open.
+    strata : dict or None
+        The levels of each column that a Cox model is stratified by.
     """
 
     kind: ClassVar[str] = "table"
@@ -42,10 +47,12 @@ class TableCoding:
     decimal: str | None = None
     date_orders: dict[str, str] = field(default_factory=dict)
     na_values: list[str] = field(default_factory=list)
+    strata: dict[str, list[str]] | None = None
 
     @property
     def variables(self) -> dict[str, str]:
-        return self.predictors | ({} if self.offset is None else {self.offset: "number"})
+        offset = {} if self.offset is None else {self.offset: "number"}
+        return self.predictors | offset | dict.fromkeys(self.strata or (), "factor")
 
     @property
     def names(self) -> list[str]:
@@ -56,19 +63,61 @@ class TableCoding:
         """Return the names of the columns that one predictor becomes."""
         if name not in self.levels:
             return [name]
-        return [f"{name}[T.{level}]" for level in self.levels[name][1:]]
+        return [COLUMN_NAME.format(name=name, field=level) for level in self.levels[name][1:]]
 
-    def __call__(self, data: Any) -> pd.DataFrame:
-        """Return the predictors."""
-        table = _select(data, list(self.predictors))
-        blocks = [self._code(table[name], kind) for name, kind in self.predictors.items()]
-        return pd.DataFrame(np.column_stack(blocks), table.index, self.names, copy=False)
+    def with_references(self, references: Mapping[str, str]) -> Self:
+        """Return a coding in which each of these factors has that level as its reference."""
+        levels = dict(self.levels)
+        for name, level in references.items():
+            if name not in levels:
+                factors = f"The factors are {shown(levels)}" if levels else "There is no factor"
+                raise ValueError(f"{name!r} is not a factor, so it has no reference. {factors}.")
+            code = -1
+            with suppress(CellError):
+                code = int(level_codes(pd.Series([level]), levels[name])[0])
+            if code < 0:
+                raise ValueError(
+                    f"Column {name!r} has no level {level!r}, only {shown(levels[name], 12)}."
+                )
+            levels[name] = with_reference(levels[name], code)
+        return replace(self, levels=levels)
+
+    def __call__(
+        self, data: Any, needed: Sequence[str] | None = None, compact: bool = False
+    ) -> pd.DataFrame:
+        """Return the predictors. `Coding` explains the arguments."""
+        wanted = list(self.predictors) if needed is None else self._predictors_of(needed)
+        table = _select(data, wanted)
+        names = [coded for name in wanted for coded in self.coded_names(name)]
+        as_sparse = compact and is_mostly_zero(len(table), len(names), len(wanted))
+        blocks = [self._block(table[name], as_sparse) for name in wanted]
+        matrix = (
+            sparse.hstack(blocks, "csc")
+            if as_sparse
+            else np.hstack([np.empty((len(table), 0)), *blocks])
+        )
+        if needed is not None:
+            self._check_spare(data, wanted)
+            matrix, names = matrix[:, pd.Index(names).get_indexer(pd.Index(needed))], list(needed)
+        return as_frame(matrix, table.index, names)
+
+    def variables_for(self, needed: Sequence[str], with_strata: bool = False) -> dict[str, str]:
+        names = {*self._predictors_of(needed), self.offset}
+        names.update(self.strata or () if with_strata else ())
+        return {name: kind for name, kind in self.variables.items() if name in names}
+
+    def strata_of(self, data: Any) -> pd.Series | None:
+        if not self.strata:
+            return None
+        table = _select(data, list(self.strata))
+        factors = {name: (self._codes(table[name], own), own) for name, own in self.strata.items()}
+        return crossed(factors, table.index)
 
     def offsets(self, data: Any) -> pd.Series | None:
         if self.offset is None:
             return None
         column = _select(data, [self.offset])[self.offset]
-        return pd.Series(self._code(column, "number"), column.index)
+        return pd.Series(self._numbers(column, "number"), column.index)
 
     def to_plain(self) -> dict[str, Any]:
         return asdict(self) | {"predictors": [list(pair) for pair in self.predictors.items()]}
@@ -78,13 +127,36 @@ class TableCoding:
         """There is no code in it, so it needs no trust."""
         return cls(**{**plain, "predictors": dict(plain["predictors"])})
 
-    def _code(self, column: pd.Series, kind: str) -> Floats:
+    def _predictors_of(self, needed: Sequence[str]) -> list[str]:
+        names = set(needed)
+        return [name for name in self.predictors if not names.isdisjoint(self.coded_names(name))]
+
+    def _check_spare(self, data: Any, wanted: list[str]) -> None:
+        """Name an unseen level even in a factor that is not needed: it may be the wrong table."""
+        table = as_pandas(data)
+        if isinstance(table, pd.DataFrame):
+            for name, levels in self.levels.items():
+                if name not in wanted and list(table.columns).count(name) == 1:
+                    with _place_named(table[name]):
+                        level_codes(blanked(table[name], self.na_values), levels)
+
+    def _block(self, column: pd.Series, as_sparse: bool) -> Matrix:
+        name = str(column.name)
+        if self.predictors[name] == "factor":
+            levels = self.levels[name]
+            return indicators(self._codes(column, levels), len(levels), as_sparse)[:, 1:]
+        values = self._numbers(column, self.predictors[name])[:, None]
+        return sparse.csc_array(values) if as_sparse else values
+
+    def _codes(self, column: pd.Series, levels: list[str]) -> Ints:
+        with _place_named(column):
+            codes = level_codes(blanked(column, self.na_values), levels)
+            _refuse_gaps(codes < 0)
+            return codes
+
+    def _numbers(self, column: pd.Series, kind: str) -> Floats:
         name, column = str(column.name), blanked(column, self.na_values)
         with _place_named(column):
-            if kind == "factor":
-                codes = level_codes(column, self.levels[name])
-                _refuse_gaps(codes < 0)
-                return (codes[:, None] == np.arange(1, len(self.levels[name]))).astype(float)
             if kind == "date":
                 dates = read_dates(column, usual=self.date_orders.get(name)).values
                 values = as_days(dates).to_numpy(float)

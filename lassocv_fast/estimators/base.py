@@ -13,10 +13,9 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 
 from .._typing import Floats
 from ..api import loo_cv
-from ..dask.mapped import is_mapped
-from ..dask.route import is_dask
 from ..data.arrays import as_matrix
 from ..data.labels import target_name
+from ..data.lazy import is_dask, is_mapped
 from ..data.new import new_rows, new_table, require_offset
 from ..data.per_row import MIN_ROWS, check_offset
 from ..data.tables import as_pandas, as_table, own_index

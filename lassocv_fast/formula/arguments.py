@@ -1,28 +1,63 @@
 """The options that refer to rows, columns or terms, restated for the coded data."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._errors import Message
 from .._typing import Bools
 from ..coding.columns import find_gaps, refuse_gaps
+from ..coding.expression import Expression
+from ..coding.response import implied_family
+from ..coding.syntax import SPECIALS, Syntax, parse
+from ..coding.transforms import in_python_spelling
 from ..cv.splits import lists_rows
 from ..data.per_column import by_label
 from ..data.tables import as_pandas
 
-_PER_ROW = ("weights", "offset", "folds", "groups")
+_PER_ROW = ("weights", "offset", "folds", "groups", "strata")
 _PER_COLUMN = ("penalty_factor", "lower_limits", "upper_limits")
 
 
-def named_columns(options: Mapping[str, Any], data: pd.DataFrame) -> dict[str, str]:
-    """Return the options that name a column, and the columns that they name."""
+def read_formula(
+    formula: str, data: pd.DataFrame, scope: Mapping[str, Any], options: Mapping[str, Any]
+) -> tuple[Syntax, dict[str, str]]:
+    """Parse the formula. Return it, and the columns that the other options name.
+
+    A column that is named as the offset or the strata joins the formula, so new rows supply it too.
+    """
     named = {name: options[name] for name in _PER_ROW if isinstance(options.get(name), str)}
     for name, column in named.items():
         if column not in data.columns:
-            raise ValueError(f"{name} names {column!r}, which is not a column of data.")
-    return named
+            template = "{name:argument} names {column!r}, which is not a column of data."
+            raise ValueError(Message(template, name=name, column=column))
+    own = [name for name in SPECIALS if callable(scope.get(name))]
+    syntax = parse(formula, data.columns, named.values(), own)
+    joining = {
+        n: [Expression(named.pop(n), is_name=True)] for n in ("offset", "strata") if n in named
+    }
+    for name, in_formula, advice in (
+        ("offset", syntax.offsets, "an offset. Put both in the formula"),
+        ("strata", syntax.strata, "strata. Put both in the formula"),
+        ("groups", syntax.cluster, "groups. Keep cluster() or that option"),
+    ):
+        if in_formula and options.get(name) is not None and name not in joining:
+            template = "Both the formula and {name:argument} give {advice}."
+            raise ValueError(Message(template, name=name, advice=advice))
+    offsets = [*syntax.offsets, *joining.get("offset", [])]
+    strata = list(dict.fromkeys([*syntax.strata, *joining.get("strata", [])]))
+    if strata and "cox" not in (
+        options.get("family"),
+        *implied_family(syntax.response, None).values(),
+    ):
+        raise ValueError(
+            "strata() gives each set of rows its own baseline hazard, so it needs a response such "
+            "as Surv(time, event). For an intercept in each, make it an unpenalised factor."
+        )
+    return replace(syntax, offsets=offsets, strata=strata), named
 
 
 def given_per_row(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -49,7 +84,7 @@ def complete_rows(data: pd.DataFrame, needed: Mapping[str, Any], missing: str) -
     kept = np.ones(len(data), bool)
     for name, values in needed.items():
         if missing == "raise":
-            refuse_gaps(values, name, data, 'Fill it in, or pass missing="drop".')
+            refuse_gaps(values, name, data, Message('Fill it in, or pass {missing="drop"}.'))
         kept &= ~find_gaps(values)
     if not kept.any():
         raise ValueError("data has no row with all the values that the formula needs.")
@@ -61,8 +96,11 @@ def check_splits_survive(folds: Any, kept: Bools) -> None:
     splits_afresh = hasattr(folds, "split") and not hasattr(folds, "test_fold")  # PredefinedSplit
     if lists_rows(folds) and not splits_afresh and not kept.all():
         raise ValueError(
-            f"folds lists rows by position, but {np.sum(~kept)} rows are dropped for missing "
-            "values. Drop them first, or pass a fold id for each row."
+            Message(
+                "{folds} lists rows by position, but {n} rows are dropped for missing values. "
+                "Drop them first, or pass a fold id for each row.",
+                n=np.sum(~kept),
+            )
         )
 
 
@@ -84,4 +122,5 @@ def by_column(options: Mapping[str, Any], terms: Mapping[str, list[str]]) -> dic
 
 def _unspaced(term: object) -> str:
     """formulaic respaces calls, so that ``poly(a,2)`` becomes ``poly(a, 2)``."""
-    return str(term).replace(" ", "").replace('"', "'") if "(" in str(term) else str(term)
+    text = str(term)
+    return in_python_spelling(text).replace(" ", "").replace('"', "'") if "(" in text else text

@@ -14,21 +14,18 @@ import pandas as pd
 from dask.dataframe.dispatch import concat
 
 from ..api import Call, KFoldCall, LooCall
-from ..coding.formula import FormulaCoding, plain
-from ..coding.formula.coding import training_rows, with_text_labels
-from ..coding.formula.expression import Expression
-from ..coding.formula.operand import Operand
-from ..coding.formula.trust import check_runs_no_code
+from ..coding.formula import FormulaCoding, training_rows, with_text_labels
+from ..coding.operand import Operand
+from ..coding.response import read_response
+from ..coding.stored import is_row_by_row
+from ..coding.syntax import Syntax
 from ..dask.passes import add_up
 from ..dask.route import refuse_left_out
 from ..dask.rows import Inputs, Piece
 from ..dask.source import cut, no_rows
 from ..problem.options import Settings, check_options
 from .arguments import complete_rows, given_per_row
-from .response import read_response
-from .syntax import Syntax
 
-_LEARNING = {"bs", "cc", "center", "cr", "cs", "poly", "scale", "standardize"}
 _MOST_LEVELS = 20_000
 
 
@@ -64,7 +61,7 @@ class FormulaFrame:
     def check_row_by_row(self) -> None:
         """Refuse an expression that might give a partition other values than the whole frame."""
         for expression in self.syntax.expressions:
-            if _LEARNING & set(expression.functions) or not self._is_listed(expression):
+            if not is_row_by_row(expression, set(self.needed), self.context):
                 raise ValueError(
                     f"On a Dask frame each partition is coded by itself, but {expression.text!r} "
                     "may depend on other rows. Only factors, arithmetic and functions such as log "
@@ -105,17 +102,6 @@ class FormulaFrame:
                     )
                 wanted |= is_first
         return table[wanted]
-
-    def _is_listed(self, expression: Expression) -> bool:
-        used = {*expression.values, *expression.functions} & self.context.keys()
-        try:
-            imports = plain.of_context({name: self.context[name] for name in used}, False)[
-                "imports"
-            ]
-            check_runs_no_code([expression], {*self.needed, *used} - imports.keys(), imports)
-        except ValueError:
-            return False
-        return True
 
     def _survey(self, piece: Piece) -> "Survey":
         table = piece.read(self._complete)
