@@ -96,22 +96,29 @@ def pivoted_cholesky(symmetric: Floats, least_pivot: float) -> tuple[Floats, Int
 
     The first `rank` of that order are a largest independent set. The matrix may be overwritten.
     """
+    if not symmetric.size:
+        return symmetric, np.zeros(0, np.int64)
     upper, pivots, rank, _ = lapack.dpstrf(symmetric.T, least_pivot, overwrite_a=True)
     return np.triu(upper[:rank]).T, pivots.astype(np.int64) - 1
 
 
-def generalised_inverse(symmetric: Floats, least_pivot: float) -> Floats:
-    """Invert on a largest independent set of the columns, and put zeros elsewhere.
+def whitening(symmetric: Floats, least_pivot: float) -> Floats:
+    """Return a W with Wᵀ G W = I, which is zero outside a largest independent set of the columns.
 
     `least_pivot` is for columns scaled to unit length.
     """
     norm = np.sqrt(np.maximum(symmetric.diagonal(), 1e-300))
-    scales = np.outer(norm, norm)
-    root, order = pivoted_cholesky(symmetric / scales, least_pivot)
+    root, order = pivoted_cholesky(symmetric / np.outer(norm, norm), least_pivot)
     rank = root.shape[1]
-    whitening = np.zeros((len(norm), rank))
-    whitening[order[:rank]] = invert_root(root[:rank]).T
-    return whitening @ whitening.T / scales
+    basis = np.zeros((len(norm), rank))
+    basis[order[:rank]] = invert_root(root[:rank]).T
+    return basis / norm[:, None]
+
+
+def generalised_inverse(symmetric: Floats, least_pivot: float) -> Floats:
+    """Invert on the columns that `whitening` keeps, and put zeros elsewhere."""
+    basis = whitening(symmetric, least_pivot)
+    return basis @ basis.T
 
 
 def solve_root(root: Floats, rhs: Floats, transposed: bool = False) -> Floats:

@@ -11,6 +11,7 @@ from ..problem import Options, Problem, standardize
 from ..solvers import Guess, Path, fit_path, follow_path, solution_at
 from ..solvers.coefficients import Coefficients
 from ..solvers.glmstar import rough_guess
+from ..solvers.path import warn_unless_converged
 from ..solvers.ridge import is_plain_ridge
 
 
@@ -21,7 +22,9 @@ class LeastSquaresSolver:
     refits: bool
 
     def solve(self, lam: float) -> Coefficients:
-        return in_user_units(self.problem, solution_at(self.problem, self.path, lam), self.refits)
+        path = solution_at(self.problem, self.path, lam)
+        warn_unless_converged(path)
+        return in_user_units(self.problem, path, self.refits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,10 @@ class LeastSquaresFit:
         return self.path.violations
 
     @property
+    def converged(self) -> Bools:
+        return self.path.converged
+
+    @property
     def null_deviance(self) -> float:
         return self.problem.y_scale**2
 
@@ -69,7 +76,9 @@ class LeastSquaresFit:
             problem = standardize(training, options, self.problem, self.problem.weights[kept].sum())
         else:
             problem = standardize(training, options)
-        return in_user_units(problem, fit_path(problem, options, guess)[0], options.refits)
+        path = fit_path(problem, options, guess)[0]
+        warn_unless_converged(path, is_refit=True)
+        return in_user_units(problem, path, options.refits)
 
     def at(self, points: Ints) -> "LeastSquaresFit":
         return replace(self, path=self.path.at(points), leverages=None)

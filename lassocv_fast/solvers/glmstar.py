@@ -64,10 +64,8 @@ class _DescentBudget(NamedTuple):
 
 # Measured on the benchmark's sets. In least squares a looser tolerance does not pay, as wrong
 # active sets cost more to mend than to find afresh. Newton's method takes the start as a hint.
-_BUDGETS = {
-    "least_squares": _DescentBudget(1e-6, 100, 30, 4.0),
-    "newton": _DescentBudget(1e-4, 200, 40, 1.0),
-}
+_FOR_LEAST_SQUARES = _DescentBudget(1e-6, passes=100, passes_if_tall=30, tall=4.0)
+_FOR_NEWTON = _DescentBudget(1e-4, passes=200, passes_if_tall=40, tall=1.0)
 
 
 class RoughPath(NamedTuple):
@@ -107,18 +105,19 @@ def rough_guess(data: Data, options: Options) -> Guess | None:
     classes_shape: tuple[int, ...] = ()
     arguments: dict[str, Any] | None
     if isinstance(family, LikelihoodFamily):
-        routine = family.routine
+        routine, budget = family.routine, _FOR_NEWTON
         classes_shape = family.likelihood(data.y, weights / weights.sum()).classes_shape
         offset = np.zeros((len(weights), *classes_shape)) if data.offset is None else data.offset
         arguments = family.routine_arguments(data.y, weights, offset)
     else:
-        routine, y = "gaussnet", data.y.copy() if data.offset is None else data.y - data.offset
+        routine, budget = "gaussnet", _FOR_LEAST_SQUARES
+        y = data.y.copy() if data.offset is None else data.y - data.offset
         # Plain updates, since no budget of passes would bound the cost of covariance ones. Ridge
         # regression has a closed form.
         arguments = {"y": y, "w": weights, "ka": 2} if np.ptp(y) and options.l1_ratio else None
     if arguments is None or not is_available(routine):
         return None
-    arguments |= _BUDGETS[family.engine].arguments(*data.X.shape)
+    arguments |= budget.arguments(*data.X.shape)
     path = rough_path(routine, data, options, options.lambdas, *classes_shape, **arguments)
     return Guess(path.lambdas, path.columns, path.coefs)
 

@@ -6,11 +6,13 @@ or gains too little from one λ to the next. Each family has its own constants.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
+from .._errors import warn
 from .._jit import step
+from .._tolerances import CONVERGED
 from .._typing import Bools, Floats, Ints
 from ..families.base import StoppingRule
 from ..problem import Options, Problem
@@ -55,6 +57,10 @@ class Path:
     @property
     def df(self) -> Ints:
         return np.count_nonzero(self.coefs, axis=1)
+
+    @property
+    def converged(self) -> Bools:
+        return self.violations <= CONVERGED
 
     @staticmethod
     def join(stretches: Sequence["Path"]) -> "Path":
@@ -109,6 +115,44 @@ class Path:
 def used_columns(coefs: Floats, active: Bools) -> Ints:
     """Return the places along the last axis that are ever active or nonzero."""
     return (active | (coefs != 0)).any(axis=tuple(range(coefs.ndim - 1))).nonzero()[0]
+
+
+class Solved(Protocol):
+    """A path or a fit, as far as its convergence goes."""
+
+    @property
+    def lambdas(self) -> Floats: ...
+
+    @property
+    def violations(self) -> Floats: ...
+
+    @property
+    def converged(self) -> Bools: ...
+
+
+def convergence_note(path: Solved) -> str | None:
+    """Say where a path falls short of the KKT conditions, or return None if it meets them."""
+    missed = ~path.converged
+    if not missed.any():
+        return None
+    count, first = np.count_nonzero(missed), path.lambdas[missed].max()
+    where = f"λ = {first:.3g}" if count == 1 else f"{count} values of λ, from {first:.3g} down"
+    return (
+        f"The solver did not converge at {where}: it met the KKT conditions only to "
+        f"{path.violations[missed].max():.1g} of the scale of the response, so the coefficients there may be "
+        "inexact. Look for columns that are almost collinear or that separate the rows, and for "
+        "extreme values, weights or offsets."
+    )
+
+
+def warn_unless_converged(path: Solved, is_refit: bool = False) -> None:
+    if note := convergence_note(path):
+        from sklearn.exceptions import ConvergenceWarning  # which takes a second to import
+
+        warn(
+            f"{note} This was in a refit on some of the rows." if is_refit else note,
+            ConvergenceWarning,
+        )
 
 
 def stopping_rule(problem: Problem, options: Options) -> StoppingRule:

@@ -12,17 +12,20 @@ conditions join.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from .._linalg import add_ridge, cholesky, solve_cholesky
+from .._errors import Message
+from .._linalg import add_ridge, cholesky, solve_cholesky, whitening
 from .._progress import progress_bar
 from .._tolerances import DEPENDENT, NEWTON_KKT, NEWTON_KKT_RANGE
 from .._typing import Bools, Floats, Ints
 from ..families.base import StoppingRule
+from ..families.likelihood import Penalty
 from ..problem import Options
 from ..problem.memory import SHORTER_PATH, require_memory
 from .grid import grid_below
@@ -44,8 +47,8 @@ _STRETCH, _STRETCH_IF_SMALL, _SMALL = 4, 10, 2 * 10**5
 _FEW_UNKNOWNS = 48  # up to here, screening costs more than it saves
 _LONGEST_STRIDE = 0.5  # in log λ; a longer one is taken in parts
 _SLACK = 1.3  # a working set is kept until it is this many times larger than it need be
-_FINEST, _COARSEST = NEWTON_KKT_RANGE
 _NO_GRADIENT = 1e-9  # of the scale: what may be left once unpenalised columns separate the rows
+_FLAT = 1e-8  # a curvature, as a share of the null model's, at which the fit is running to infinity
 
 
 class Iterate(NamedTuple):
@@ -57,8 +60,37 @@ class Iterate(NamedTuple):
     violation: float  # the largest move, over the likelihood's scale
 
 
+def iterate(
+    objective: Objective,
+    penalty: Penalty,
+    lam: float,
+    coef: Floats,
+    eta: Floats,
+    score: Floats,
+    gradient: Floats,
+) -> Iterate:
+    """Measure a point's KKT violation, by how far a proximal gradient step would move it."""
+    scale, thresholds = objective.likelihood.scale, lam * penalty.l1
+    smooth = gradient - lam * penalty.l2 * coef
+    move = np.minimum(np.maximum(-scale * coef, smooth - thresholds), smooth + thresholds)
+    if objective.problem.has_limits:
+        move = move.clip(scale * (penalty.lower - coef), scale * (penalty.upper - coef))
+    return Iterate(coef, eta, score, gradient, move, float(np.abs(move).max(initial=0.0)) / scale)
+
+
+class Minimiser(Protocol):
+    """Minimises the objective at one λ, over some of the unknowns."""
+
+    unknowns: Ints
+    penalty: Penalty
+
+    def value(self, lam: float, coef: Floats, eta: Floats | None = None) -> float: ...
+
+    def minimise(self, lam: float, start: Floats, tolerance: float) -> Iterate: ...
+
+
 class ProximalNewton(Subset):
-    """Minimises at one λ over some of the unknowns, and keeps the latest Hessian in them."""
+    """The exact `Minimiser`. It keeps its latest Hessian from one λ to the next."""
 
     def __init__(self, objective: Objective, unknowns: Ints) -> None:
         size = len(unknowns)
@@ -78,6 +110,7 @@ class ProximalNewton(Subset):
     def minimise(self, lam: float, start: Floats, tolerance: float) -> Iterate:
         """Step until the KKT conditions hold, or until rounding allows no more progress."""
         self._thresholds, self._ridge = lam * self.penalty.l1, lam * self.penalty.l2
+        self._lam = lam
         point = self._point(start)
         least, n_stalls, signs_are_plain = point.violation, 0, not self._has_limits
         if self._model is not None:
@@ -124,19 +157,10 @@ class ProximalNewton(Subset):
         return point, False
 
     def _point(self, coef: Floats) -> Iterate:
-        eta, scale = self.predictors(coef), self._likelihood.scale
+        eta = self.predictors(coef)
         score = self._likelihood.score(eta)
-        gradient = self.gradient(score)
-        smooth = gradient - self._ridge * coef
-        move = np.minimum(
-            np.maximum(-scale * coef, smooth - self._thresholds), smooth + self._thresholds
-        )
-        if self._has_limits:
-            move = move.clip(
-                scale * (self.penalty.lower - coef), scale * (self.penalty.upper - coef)
-            )
-        return Iterate(
-            coef, eta, score, gradient, move, float(np.abs(move).max(initial=0.0)) / scale
+        return iterate(
+            self.objective, self.penalty, self._lam, coef, eta, score, self.gradient(score)
         )
 
 
@@ -199,6 +223,8 @@ class NewtonPathSolver:
 
     `top` is the lasso's λ_max, or 0 if no column can ever enter.
     """
+
+    minimiser: ClassVar[Callable[[Objective, Ints], Minimiser]] = ProximalNewton
 
     def __init__(self, objective: Objective) -> None:
         self._objective = objective
@@ -267,20 +293,27 @@ class NewtonPathSolver:
                 self._solve(last * (lam / last) ** (part / n_parts), None)
         return self._solve(lam, guess)
 
+    def _tolerance(self, lam: float) -> float:
+        """Return the KKT violation that is accepted, as a share of the likelihood's scale."""
+        finest, coarsest = NEWTON_KKT_RANGE
+        return min(max(NEWTON_KKT * lam / self._objective.likelihood.scale, finest), coarsest)
+
     def _fit_unpenalised(self, chosen: Bools) -> Iterate:
         self._use(chosen)
         unknowns = self._working.members
-        point = self._newton.minimise(0.0, self._unpenalised_coef[unknowns], _FINEST)
+        point = self._minimiser.minimise(
+            0.0, self._unpenalised_coef[unknowns], self._tolerance(0.0)
+        )
         self._unpenalised_coef[unknowns] = point.coef
         return point
 
     def _solve(self, lam: float, guess: Floats | None) -> _NewtonSolution:
         objective, likelihood = self._objective, self._objective.likelihood
-        tolerance = min(max(NEWTON_KKT * lam / likelihood.scale, _FINEST), _COARSEST)
+        tolerance = self._tolerance(lam)
         coef = self._start(lam, guess)
         while True:
             unknowns = self._working.members
-            point = self._newton.minimise(lam, coef[unknowns], tolerance)
+            point = self._minimiser.minimise(lam, coef[unknowns], tolerance)
             coef = np.zeros(len(coef))
             coef[unknowns] = point.coef
             if self._working.is_complete:
@@ -304,8 +337,8 @@ class NewtonPathSolver:
         if guess is None:
             return forecast
         guess.reshape(shape)[..., -1] = forecast.reshape(shape)[..., -1]
-        newton = self._newton
-        return min(forecast, guess, key=lambda coef: newton.value(lam, coef[newton.unknowns]))
+        value, unknowns = self._minimiser.value, self._working.members
+        return min(forecast, guess, key=lambda coef: value(lam, coef[unknowns]))
 
     def _forecast(self, lam: float) -> Floats:
         """Extrapolate in log λ: by a parabola if the model has been steady, or else by a line."""
@@ -321,7 +354,7 @@ class NewtonPathSolver:
         if earlier and np.count_nonzero(earlier[0] * last) == np.count_nonzero(earlier[0] + last):
             bend = (slope - (before - earlier[0]) / (far[0] - back)) / (far[0] - here)
             ahead += bend * (here * back)
-        penalty, coef = self._newton.penalty, np.zeros(len(self._unpenalised_coef))
+        penalty, coef = self._minimiser.penalty, np.zeros(len(self._unpenalised_coef))
         ahead[(ahead * last <= 0) & (penalty.l1 > 0)] = 0.0
         coef[unknowns] = np.minimum(np.maximum(ahead, penalty.lower), penalty.upper)
         return coef
@@ -346,7 +379,47 @@ class NewtonPathSolver:
 
     def _use(self, chosen: Bools) -> None:
         self._working.reset(chosen)
-        self._newton = ProximalNewton(self._objective, self._working.members)
+        self._minimiser = type(self).minimiser(self._objective, self._working.members)
+
+
+def solution_at(objective: Objective, path: Path, lam: float) -> Path:
+    """Return the exact solution at any λ. At 0 that is the maximum likelihood, if it exists."""
+    problem, guess = objective.problem, objective.as_guess(path.nearest(lam))
+    if lam > 0:
+        return NewtonPathSolver(objective).path(np.array([lam]), guess)
+    n_columns = int(np.count_nonzero(problem.usable))
+    if n_columns + problem.fit_intercept > problem.n_rows:
+        raise _no_unpenalised_fit(f"{problem.n_rows} rows cannot determine {n_columns} columns")
+    fit = NewtonPathSolver(objective).path(np.zeros(1), replace(guess, lambdas=np.zeros(1)))
+    if _is_running_away(objective, fit):
+        raise _no_unpenalised_fit(
+            "the columns separate some rows from the others, so the likelihood keeps rising as "
+            "coefficients grow without bound"
+        )
+    return fit
+
+
+def _no_unpenalised_fit(reason: str) -> ValueError:
+    template = "There is no unpenalised fit at λ = 0: {reason}. Give {at} a positive λ."
+    return ValueError(Message(template, reason=reason))
+
+
+def _is_running_away(objective: Objective, fit: Path) -> bool:
+    """Say whether the loss has gone flat in a direction in which the null model's is curved.
+
+    Where there is no maximum, the steps end only as gradient and curvature vanish together.
+    """
+    is_held = np.zeros(objective.shape, bool)
+    is_held[..., fit.columns] = (fit.coefs[0] != 0) & ~fit.active[0]
+    if objective.limits is not None:  # a coefficient at a limit of 0 is held too
+        is_zero = np.ones(objective.shape, bool)
+        is_zero[..., fit.columns] = fit.coefs[0] == 0
+        is_held |= is_zero & ~np.all(objective.limits, axis=0).reshape(objective.shape)
+    free = Subset(objective, (objective.usable & ~is_held.ravel()).nonzero()[0])
+    null = free.hessian(free.predictors(objective.rough_null_model()[free.unknowns]))
+    basis = whitening(null, DEPENDENT)
+    ratios = np.linalg.eigvalsh(basis.T @ free.hessian(objective.predictors(fit)[0]) @ basis)
+    return bool((ratios < _FLAT).any())
 
 
 def _lambda_max(objective: Objective, score: Floats) -> float:

@@ -13,7 +13,8 @@ from ...solvers import Guess, Path
 from ...solvers.coefficients import Coefficients
 from ...solvers.glmstar import rough_guess
 from ...solvers.objective import Objective, make_objective, standardize_columns
-from ...solvers.prox_newton import NewtonPathSolver
+from ...solvers.path import warn_unless_converged
+from ...solvers.prox_newton import NewtonPathSolver, solution_at
 from .prepared import Prepared
 
 
@@ -31,8 +32,9 @@ class LikelihoodSolver:
     def solve(self, lam: float) -> Coefficients:
         family = family_named(self.family, self.ties)
         objective = make_objective(family, self.problem, self.y, self.offset)
-        nearest = objective.as_guess(self.path.nearest(lam))
-        return objective.coefficients(NewtonPathSolver(objective).path(np.array([lam]), nearest))
+        path = solution_at(objective, self.path, lam)
+        warn_unless_converged(path)
+        return objective.coefficients(path)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,10 @@ class NewtonFit:
     def violations(self) -> Floats:
         return self.path.violations
 
+    @property
+    def converged(self) -> Bools:
+        return self.path.converged
+
     def coefficients(self) -> Coefficients:
         return self.objective.coefficients(self.path)
 
@@ -74,7 +80,9 @@ class NewtonFit:
         )
         objective = make_objective(self.options.family, problem, training.y, training.offset)
         first = self.objective.as_guess(self.path.at(np.array([0])))
-        return objective.coefficients(NewtonPathSolver(objective).path(self.lambdas, first))
+        path = NewtonPathSolver(objective).path(self.lambdas, first)
+        warn_unless_converged(path, is_refit=True)
+        return objective.coefficients(path)
 
     def at(self, points: Ints) -> "NewtonFit":
         return replace(self, path=self.path.at(points))
