@@ -17,6 +17,7 @@ from .data import Data, Labels, Survival, check_data
 from .data.groups import code_sets
 from .data.lazy import is_dask
 from .data.survival import ungrouped_intervals
+from .measures.brier import check_brier
 from .problem import Options
 from .problem.memory import check_job_fits
 from .problem.options import LooArguments, ModelArguments, check_options
@@ -99,9 +100,9 @@ def loo_cv(X: Any, y: Any, call: LooCall) -> CVResults:
         For "cox": a label for each row. Each stratum has its own baseline hazard.
     ties : {"breslow", "efron"}
         For "cox": the rule for events at the same time. Efron's is the default of R's `coxph`.
-    measure : {"mse", "mae", "deviance", "class", "auc", "C"}, optional
-        What λ is chosen on: glmnet's `type.measure`. The default is "mse" for "gaussian", and
-        otherwise "deviance".
+    measure : {"mse", "mae", "deviance", "class", "auc", "C", "brier"}, optional
+        What λ is chosen on: glmnet's `type.measure`, or for "cox" the integrated Brier score. The
+        default is "mse" for "gaussian", and otherwise "deviance".
     stop_early : bool, optional
         End the grid once five λ have passed since the best, and the curve is worse than that by
         more than an error bar. The result is the start of the full one. By default only
@@ -227,6 +228,8 @@ def checked_data(X: Any, y: Any, call: Call, options: Options) -> tuple[Data, La
         upper_limits=call.upper_limits,
     )
     options.check_limits(data.has_limits)
+    if options.measure == "brier":
+        check_brier(data.y)
     return data, labels
 
 

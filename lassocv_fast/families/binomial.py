@@ -119,7 +119,8 @@ def _read_trials(y: Any, n_rows: int) -> Response:
     if isinstance(y, pd.DataFrame):
         first, second = y.columns.tolist()
         is_reversed = "fail" in str(first).lower() and "succe" in str(second).lower()
-        if is_reversed or _has_a_column_a_class(y, shares, trials):
+        has_roles = y.attrs.get("successes_first")  # as from a formula's cbind
+        if not has_roles and (is_reversed or _has_a_column_a_class(y, shares, trials)):
             return Response(shares[:, 1].copy(), trials, (first, second))
         if not counts_from_zero(y.columns):
             return Response(shares[:, 0].copy(), trials, (second, first))

@@ -17,7 +17,7 @@ from .partial_likelihood import BreslowLikelihood, partial_likelihood
 class Cox(LikelihoodFamily):
     name = "cox"
     title = "Cox"
-    measures = ("deviance", "C")
+    measures = ("deviance", "C", "brier")
     has_intercept = False
     has_baseline = True
     ratio_name = "hazard ratio"
