@@ -3,10 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from .._typing import Bools, Floats, Ints
+
+Array = TypeVar("Array", Floats, Ints, Bools)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +52,10 @@ class Groups:
         """The group at each place."""
         return np.arange(len(self)).repeat(self.sizes)
 
-    def renumbered(self) -> "Groups":
-        """Return the same groups of an array that holds just their rows, place by place."""
-        return Groups(np.arange(len(self.rows)), self.starts)
+    @property
+    def firsts(self) -> Ints:
+        """The first row of each group."""
+        return self.rows[self.starts[:-1]]
 
     def take(self, which: Ints | Bools | slice) -> "Groups":
         """Return some of the groups, in the order given."""
@@ -62,9 +66,15 @@ class Groups:
         shifts = (self.starts[:-1][which] - starts[:-1]).repeat(sizes)
         return Groups(self.rows[shifts + np.arange(starts[-1])], starts)
 
-    def places(self, which: Ints | Bools | slice) -> Ints:
-        """Return the places of some of the groups."""
-        return self.renumbered().take(which).rows
+    def at(self, which: Ints) -> "Groups":
+        """Return some of the groups, with their places standing for their rows."""
+        if self.are_single:
+            return Groups.singles(which)
+        return Groups(np.arange(len(self.rows)), self.starts).take(which)
+
+    def spread(self, values: Array) -> Array:
+        """Repeat values that have a group to each row of their first axis, place by place."""
+        return values if self.are_single else values[self.owners]
 
     def sum(self, values: Floats) -> Floats:
         """Add up values that have a place to each row of their first axis, group by group."""

@@ -1,8 +1,26 @@
-"""Exact leave-one-out by homotopy. docs/methods.md derives the method."""
+"""Exact leave-one-out, of a row or of a group of rows, by homotopy.
 
+Leaving a row out is the same as adding its indicator to the model as an unpenalised column: that
+column then fits the row exactly, and its coefficient is the left-out residual. So each row, or
+group, starts from the solution on all the rows, and pivots until its indicators have entered and
+the KKT conditions hold again. Garrigues and El Ghaoui (2008) remove a row by a homotopy in its
+weight. docs/methods.md derives this one.
+
+    subproblem   what the method starts from and returns, as plain arrays
+    tableau      the Gram matrix swept on the active set, which all groups share
+    walk         the pivots of one group, in a small tableau of its own
+    kernels      which columns join that tableau, and the proof that no others need to
+    solver       all the groups of a subproblem, one λ after another
+    screening    wide data, of which only some columns are in the tableau
+    driver       a whole fit: parallel tasks, and refits where the homotopy gives up
+"""
+
+from ..scales import Factors
 from .driver import AFFORDABLE_DF, exact, exact_cells
-from .solutions import CHANGED, FAILED, STABLE, Factors, LeftOut, Rows, Solutions
 from .solver import leave_rows_out
+from .subproblem import CHANGED, FAILED, STABLE, LeftOut, RowBlock, Solutions
+
+Rows = RowBlock  # TEMPORARY
 
 __all__ = [
     "AFFORDABLE_DF",
@@ -11,7 +29,7 @@ __all__ = [
     "STABLE",
     "Factors",
     "LeftOut",
-    "Rows",
+    "RowBlock",
     "Solutions",
     "exact",
     "exact_cells",

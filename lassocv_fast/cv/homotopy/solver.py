@@ -1,33 +1,26 @@
-"""Leave rows out of the solutions on a set of columns, one λ after another."""
+"""Leave the groups of a subproblem out of its solutions, one λ after another.
 
-from dataclasses import dataclass
+The kernels hold the penalties fixed. Two things are added here:
+
+- Under glmnet's convention each group has penalties of its own. The solution is linear in l1 while
+  the states stay, so that only moves the point from which the group starts.
+- The least-squares refit of the elastic net has no ridge term, so it needs a second tableau.
+"""
+
 from typing import Any
 
 import numpy as np
 
 from ..._typing import Floats, Ints
 from ..._vectors import aligned
-from .batch import (
-    DEBIASED,
-    LEAST,
-    LEAST_SQUARES,
-    LEFT_OUT,
-    MOST,
-    RESIDUAL,
-    ROOM,
-    STATE,
-    STATUS,
-    UNSHRUNK,
-    Batch,
-    make_workspace,
-)
-from .follower import Follower, Panel
-from .homotopy import leave_out, refit_supports
-from .solutions import FAILED, Factors, LeftOut, Request, Rows, Solutions
-from .states import AT_UPPER, FAR
-from .tableau import Tableau
+from ...solvers.states import AT_UPPER, FAR
+from ..grouping import Groups
+from ..scales import Factors
+from .kernels import Batch, ColumnStates, Residuals, leave_out, make_workspace, refit_supports
+from .subproblem import FAILED, LeftOut, Request, RowBlock, Solutions, Subproblem
+from .tableau import PathTableau, Tableau
 
-_FEWEST_HINTS = 12  # a row that changed fewer columns at the last λ is quicker started afresh
+_FEWEST_HINTS = 12  # a group that changed fewer columns at the last λ is quicker started afresh
 _SETTLED = 1e-14  # a change in the stand-in for the ridge term, over the length of y
 _MOST_SETTLINGS = 100
 _MOST_INVERSE = 1e7  # beyond this entry of G⁻¹, least squares is more precise from the rows
@@ -36,77 +29,60 @@ _MOST_INVERSE = 1e7  # beyond this entry of G⁻¹, least squares is more precis
 def leave_rows_out(
     gram: Floats,
     solutions: Solutions,
-    rows: Rows,
+    rows: RowBlock,
     *,
     debias: bool = False,
     keep_coefs: bool = False,
     factors: Factors | None = None,
 ) -> LeftOut:
-    """Leave out each of `rows` at each λ, given the Gram matrix ZᵀZ of all the rows.
+    """Leave out each group of `rows` at each λ, given the Gram matrix ZᵀZ of all the rows.
 
-    The penalties stay as they are, unless `factors` multiplies them for each row.
+    The penalties stay as they are, unless `factors` multiplies them for each group.
     """
-    return solve_block(WholePanel(gram, solutions, *rows, factors), Request(debias, keep_coefs))
+    (block, leverage, residuals, groups), columns = rows, np.arange(len(gram))
+    groups = Groups.singles(np.arange(len(block))) if groups is None else groups
+    subproblem = Subproblem(solutions, groups, columns, [block], leverage, residuals, gram, factors)
+    return solve_unscreened(subproblem, Request(debias, keep_coefs))
 
 
-@dataclass(frozen=True, eq=False)
-class WholePanel:
-    """All the columns that can be active, for some rows."""
-
-    gram: Floats
-    solutions: Solutions
-    block: Floats
-    base_leverage: Floats
-    residuals: Floats
-    factors: Factors | None
-    places: tuple[Ints, Ints] | None = None  # of the rows and the columns in a larger problem
-
-    has_all_rows = False  # or not that it knows of
-
-    def write_gram(self, out: Floats) -> None:
-        out[:] = self.gram
-
-    def name(self, row: int, columns: Ints) -> tuple[int, Ints]:
-        if self.places is None:
-            return row, columns
-        return int(self.places[0][row]), self.places[1][columns]
-
-
-def solve_block(panel: Panel, request: Request) -> LeftOut:
-    out = request.blank(panel.residuals.shape)
-    solver, rows = RowSolver(panel, request, request.keep_coefs), np.arange(len(out.status[0]))
+def solve_unscreened(subproblem: Subproblem, request: Request) -> LeftOut:
+    """Leave out each group at each λ, where no column outside the subproblem can enter."""
+    solver, out = GroupSolver(subproblem, request, request.keep_coefs), subproblem.blank(request)
+    groups = np.arange(len(subproblem.groups))
     for point in range(len(out.status)):
         solver.move(point)
-        coefs = solver.solve(rows, out)
+        coefs = solver.solve(groups, out)
         if out.coefs is not None:
-            out.coefs.append(coefs[:, : len(panel.solutions.lower)].copy())
+            out.coefs.append(coefs[:, : len(subproblem.columns)].copy())
     return out
 
 
-class RowSolver:
-    """The shared tableau of a panel, and what its rows remember from one λ to the next."""
+class GroupSolver:
+    """The shared tableau of a subproblem, and what its groups remember from one λ to the next."""
 
-    def __init__(self, panel: Panel, request: Request, with_coefs: bool, spare: int = 0) -> None:
-        self._panel, self._request = panel, request
-        self._ridged = bool(panel.solutions.ridge.any())
-        self._main = Follower(panel, self._ridged, spare)
-        self._plain = Follower(panel, False, spare) if self._ridged and request.debias else None
-        self._with_coefs = with_coefs or (self._ridged and bool(request.debias or panel.factors))
+    def __init__(
+        self, subproblem: Subproblem, request: Request, with_coefs: bool, spare: int = 0
+    ) -> None:
+        self._subproblem, self._request, self._groups = subproblem, request, subproblem.groups
+        self._ridged = ridged = bool(subproblem.solutions.ridge.any())
+        self._main = PathTableau(subproblem, ridged, spare)
+        self._plain = PathTableau(subproblem, False, spare) if ridged and request.debias else None
+        self._with_coefs = with_coefs or (ridged and bool(request.debias or subproblem.factors))
         self._point, self._fewest, self._ready, self._plain_ready = 0, 0, False, False
-        self._hints: Any = np.zeros((len(panel.base_leverage), 0), np.int32)
+        self._hints: Any = np.zeros((len(self._groups), 0), np.int32)
         self._allocate()
-        self._read_panel()
+        self._read_solutions()
 
     def move(self, point: int) -> None:
         """Go to this λ."""
         self._point, self._fewest = point, _FEWEST_HINTS
         self._ready = not self._request.stop[0] and self._main.move(point)
         if self._plain is not None and self._ready:
-            df = self._panel.solutions.active[point].sum()
+            df = self._subproblem.solutions.active[point].sum()
             self._plain_ready = df < self._request.max_rank and self._plain.move(point)
 
     def extend(self, products: Floats, block: Floats) -> None:
-        """Take in the inactive columns that the panel has gained, as `Tableau.extend` does."""
+        """Take in the inactive columns that the subproblem has gained, as `Tableau.extend` does."""
         self._ready = self._main.extend(self._point, products, block)
         if self._plain is not None and self._plain_ready:
             self._plain_ready = self._plain.extend(self._point, products, block)
@@ -115,142 +91,145 @@ class RowSolver:
             self._plain.tableau.resize(products.shape[1])
         if self._main.tableau.capacity > self._coefs.shape[1]:
             self._allocate()
-        self._fewest = 0  # the rows go on from where they were
-        self._read_panel()
+        self._fewest = 0  # the groups go on from where they were
+        self._read_solutions()
 
-    def solve(self, rows: Ints, out: LeftOut) -> Floats:
-        """Fill in `out` for these rows.
+    def solve(self, groups: Ints, out: LeftOut) -> Floats:
+        """Fill in `out` for some of the groups.
 
         Return their coefficients if the solver keeps them: padded, and good until the next call.
         """
-        point, coefs = self._point, self._coefs[: len(rows)]
+        coefs, factors = self._coefs[: len(groups)], self._subproblem.factors
         if not self._ready:
-            out.status[point, rows] = FAILED
+            out.status[self._point, groups] = FAILED
             return coefs
-        cells = self._cells(self._main.tableau, rows, self._request.debias and not self._plain)
-        if self._panel.factors is None:
-            self._run(self._batch(self._main.tableau, rows, cells), coefs)
+        debias = self._request.debias and not self._plain
+        batch = self._batch(self._main.tableau, groups, out, debias)
+        if factors is None:
+            self._run(batch, coefs)
         else:
-            self._run_rescaled(rows, cells, self._panel.factors, coefs)
+            self._run_rescaled(batch, factors, coefs)
         if self._plain is not None:
-            self._drop_ridge(self._plain.tableau, rows, cells, coefs)
-        at = point if len(rows) == len(self._hints) else (point, rows)
-        finite = np.isfinite(cells[:, LEFT_OUT] + cells[:, DEBIASED])
-        out.status[at] = np.where(finite, cells[:, STATUS], FAILED)
-        out.residuals[at] = cells[:, LEFT_OUT]
-        if out.debiased is not None:
-            out.debiased[at] = cells[:, DEBIASED]
+            self._drop_ridge(self._plain.tableau, groups, out, coefs)
+        totals = self._groups.sum(batch.residuals.left_out + batch.residuals.debiased)
+        batch.status[~np.isfinite(totals)] = FAILED
         return coefs
 
     def _allocate(self) -> None:
-        capacity, n_rows = self._main.tableau.capacity, len(self._hints)
-        most_members = 256 + int(self._panel.solutions.active.sum(axis=1).max())
-        self._work = make_workspace(capacity, most_members)
-        self._coefs = aligned(n_rows * self._with_coefs, capacity)
-        hints, self._hints = self._hints, np.zeros((n_rows, len(self._work.matrix)), np.int32)
+        capacity, n_groups = self._main.tableau.capacity, len(self._groups)
+        most_joining = 256 + int(self._subproblem.solutions.active.sum(axis=1).max())
+        self._work = make_workspace(capacity, int(self._groups.sizes.max()), most_joining)
+        self._coefs = aligned(n_groups * self._with_coefs, capacity)
+        hints, self._hints = self._hints, np.zeros((n_groups, len(self._work.matrix)), np.int32)
         self._hints[:, : hints.shape[1]] = hints
 
-    def _read_panel(self) -> None:
-        solutions = self._panel.solutions
+    def _read_solutions(self) -> None:
+        solutions = self._subproblem.solutions
         coefs, active = solutions.coefs, solutions.active
-        self._columns = np.zeros((len(coefs), UNSHRUNK + 1, coefs.shape[1]))
-        self._columns[:, STATE] = np.where(active, 2 * (coefs >= 0) - 1, AT_UPPER * np.sign(coefs))
-        self._columns[:, LEAST] = np.maximum(solutions.lower, -FAR)
-        self._columns[:, MOST] = np.minimum(solutions.upper, FAR)
-        self._values = np.where(active, coefs, solutions.correlations - solutions.ridge * coefs)
+        states = np.where(active, 2 * (coefs >= 0) - 1, AT_UPPER * np.sign(coefs))
+        values = np.where(active, coefs, solutions.correlations - solutions.ridge * coefs)
+        self._states, self._values, self._penalties = (
+            np.array(part, float, order="C") for part in (states, values, solutions.penalties)
+        )
+        self._limits = np.maximum(solutions.lower, -FAR), np.minimum(solutions.upper, FAR)
 
-    def _cells(self, tableau: Tableau, rows: Ints, debias: bool) -> Floats:
-        """Return `Batch.cells`, with least squares on this tableau if it is to `debias`."""
-        solutions, point = self._panel.solutions, self._point
-        cells = np.zeros((len(rows), STATUS + 1))
-        cells[:, RESIDUAL], cells[:, ROOM] = self._panel.residuals[point][rows], tableau.room[rows]
+    def _batch(self, tableau: Tableau, groups: Ints, out: LeftOut, debias: bool) -> Batch:
+        """Return a batch that writes to `out`, with least squares on this tableau to `debias`."""
+        subproblem, solutions, point = self._subproblem, self._subproblem.solutions, self._point
+        least_squares = full = subproblem.residuals[point].copy()
+        unshrunk = self._values[point]
         if debias:
-            pulls = solutions.correlations[point] * solutions.active[point]
-            self._columns[point, UNSHRUNK] = self._values[point] - tableau.table @ pulls
-            cells[:, LEAST_SQUARES] = cells[:, RESIDUAL] - (tableau.own @ pulls)[rows]
-        return cells
-
-    def _batch(self, tableau: Tableau, rows: Ints, cells: Floats) -> Batch:
-        solutions, at = self._panel.solutions, slice(self._point, self._point + 1)
+            correlations = solutions.correlations[point] * solutions.active[point]
+            unshrunk = unshrunk - tableau.table @ correlations
+            least_squares = full - tableau.own @ correlations
+        debiased = np.zeros(len(full)) if out.debiased is None else out.debiased[point]
         return Batch(
             table=tableau.both,
-            places=rows + tableau.capacity,
-            columns=self._columns[self._point],
-            values=self._values[at],
-            penalties=np.array(solutions.penalties[at], float, order="C"),
-            cells=cells,
+            complements=tableau.complements(subproblem),
+            starts=self._groups.starts,
+            groups=groups,
+            columns=ColumnStates(self._states[point], *self._limits, unshrunk),
+            values=self._values[point : point + 1],
+            penalties=self._penalties[point : point + 1],
+            residuals=Residuals(full, least_squares, out.residuals[point], debiased),
+            status=out.status[point],
             scale=float(solutions.scale or 1.0),
             debias=bool(self._request.debias),
         )
 
     def _run(self, batch: Batch, coefs: Floats, fewest: int | None = None) -> None:
-        """Call the kernel on a few rows at a time, as Ctrl-C has to wait for it."""
+        """Call the kernel on a few groups at a time, as Ctrl-C has to wait for it."""
         fewest = self._fewest if fewest is None else fewest
-        count, per_call = len(batch.places), 1 + 10**9 // (batch.values.shape[1] + 1) ** 2
+        count, per_call = len(batch.groups), 1 + 10**9 // (batch.values.shape[1] + 1) ** 2
         for start in range(0, count, per_call):
             some, part = slice(start, start + per_call), batch
             if per_call < count:
-                part = part._replace(places=batch.places[some], cells=batch.cells[some])
+                part = part._replace(groups=batch.groups[some])
             if per_call < len(batch.values):
                 part = part._replace(values=batch.values[some], penalties=batch.penalties[some])
             if not self._request.stop[0]:
                 leave_out(part, self._work, self._hints, fewest, coefs[some])
 
-    def _run_rescaled(self, rows: Ints, cells: Floats, factors: Factors, coefs: Floats) -> None:
-        """Give each row its own penalties, by moving the point that it starts from.
+    def _run_rescaled(self, batch: Batch, factors: Factors, coefs: Floats) -> None:
+        """Give each group its own penalties, by moving the point that it starts from.
 
         A change of the ridge weight would change the tableau. So a linear term stands in for it, at
-        the row's latest coefficients, and the row is solved again until they settle.
+        the group's latest coefficients, and the group is solved again until they settle.
         """
-        solutions, point = self._panel.solutions, self._point
+        solutions, groups, status = self._subproblem.solutions, batch.groups, batch.status
         if not self._ridged:
-            self._run(self._shifted(rows, cells, factors.l1[rows], 0.0), coefs)
-            cells[~factors.sound[rows], STATUS] = FAILED
+            self._run(self._shifted(batch, groups, factors.l1[groups], 0.0), coefs)
+            status[~factors.sound] = FAILED
             return
-        cells[:, STATUS] = FAILED
-        some = np.flatnonzero(factors.sound[rows])
-        ridge = solutions.ridge[point] * (factors.l2[rows[some]] - 1)
-        forces = ridge * solutions.coefs[point]
+        status[groups] = FAILED
+        some = np.flatnonzero(factors.sound[groups])
+        ridge = solutions.ridge[self._point] * (factors.l2[groups[some]] - 1)
+        linear = ridge * solutions.coefs[self._point]
         for turn in range(_MOST_SETTLINGS):
             if not some.size:
                 return
-            batch = self._shifted(rows[some], cells[some], factors.l1[rows[some]], forces)
-            found = coefs[some]
-            self._run(batch, found, 0 if turn else None)
-            coefs[some], cells[some, LEFT_OUT:] = found, batch.cells[:, LEFT_OUT:]
-            forces, before = ridge * found[:, : ridge.shape[1]], forces
-            gaps = np.abs(forces - before).max(axis=1)
-            moving = (gaps > _SETTLED * batch.scale) & (cells[some, STATUS] != FAILED)
-            cells[some[moving], STATUS] = FAILED
+            found, live = coefs[some], groups[some]
+            self._run(
+                self._shifted(batch, live, factors.l1[live], linear), found, 0 if turn else None
+            )
+            coefs[some] = found
+            linear, before = ridge * found[:, : ridge.shape[1]], linear
+            gaps = np.abs(linear - before).max(axis=1)
+            moving = (gaps > _SETTLED * batch.scale) & (status[live] != FAILED)
+            status[live[moving]] = FAILED
             moving &= gaps < 1e3 * batch.scale  # or else it is running away
-            some, ridge, forces = some[moving], ridge[moving], forces[moving]
+            some, ridge, linear = some[moving], ridge[moving], linear[moving]
 
-    def _shifted(self, rows: Ints, cells: Floats, l1: Floats, forces: Floats | float) -> Batch:
-        """Return the batch with the penalties times `l1`, and `forces` taken off Zᵀy."""
-        solutions, point, tableau = self._panel.solutions, self._point, self._main.tableau
-        active, base = solutions.active[point], solutions.penalties[point]
+    def _shifted(self, batch: Batch, groups: Ints, l1: Floats, linear: Floats | float) -> Batch:
+        """Return a batch of these groups, with penalties times `l1` and `linear` taken off Zᵀy."""
+        tableau, base = self._main.tableau, batch.penalties[0]
+        active, chosen = self._subproblem.solutions.active[self._point], self._groups.at(groups)
         inside, penalties = np.flatnonzero(active), np.multiply(base, l1, order="C")
-        pulls = (self._columns[point, STATE] * (penalties - base) + forces).take(inside, axis=1)
-        values = pulls @ tableau.table[inside]
-        values += self._values[point] - forces * ~active
-        own = tableau.own[rows].take(inside, axis=1)
-        cells[:, RESIDUAL] += np.einsum("ij,ij->i", own, pulls)
-        return self._batch(tableau, rows, cells)._replace(values=values, penalties=penalties)
+        pushes = (batch.columns.state * (penalties - base) + linear).take(inside, axis=1)
+        values = pushes @ tableau.table[inside]
+        values += batch.values[0] - linear * ~active
+        own, full = tableau.own[chosen.rows].take(inside, axis=1), batch.residuals.full.copy()
+        full[chosen.rows] += np.einsum("ij,ij->i", own, chosen.spread(pushes))
+        residuals = batch.residuals._replace(full=full)
+        return batch._replace(
+            groups=groups, values=values, penalties=penalties, residuals=residuals
+        )
 
-    def _drop_ridge(self, plain: Tableau, rows: Ints, cells: Floats, coefs: Floats) -> None:
+    def _drop_ridge(self, plain: Tableau, groups: Ints, out: LeftOut, coefs: Floats) -> None:
         """Debias the elastic net, whose least-squares refit has no ridge term either."""
-        left = solved = np.flatnonzero(cells[:, STATUS] != FAILED)
-        is_precise = self._request.least_squares is None or plain.largest_inverse < _MOST_INVERSE
+        subproblem, point, request = self._subproblem, self._point, self._request
+        status, left = out.status[point], np.flatnonzero(out.status[point, groups] != FAILED)
+        is_precise = request.least_squares is None or plain.largest_inverse < _MOST_INVERSE
         if self._plain_ready and is_precise:
-            refits = self._cells(plain, rows[solved], True)
-            refit_supports(self._batch(plain, rows[solved], refits), self._work, self._hints)
-            cells[solved, DEBIASED] = refits[:, DEBIASED]
-            left = solved[refits[:, STATUS] == FAILED]
-        solutions = self._panel.solutions
-        unpenalised = solutions.active[self._point] & (solutions.penalties[self._point] == 0)
-        for i in left.tolist():
-            if self._request.least_squares is None or self._request.stop[0]:
-                cells[i, STATUS] = FAILED
+            batch = self._batch(plain, groups[left], out, True)._replace(status=status.copy())
+            refit_supports(batch, self._work, self._hints)
+            left = left[batch.status[groups[left]] == FAILED]
+        solutions, starts = subproblem.solutions, self._groups.starts
+        unpenalised = solutions.active[point] & (solutions.penalties[point] == 0)
+        for group, coef in zip(groups[left].tolist(), coefs[left, : plain.size], strict=True):
+            if request.least_squares is None or request.stop[0] or out.debiased is None:
+                status[group] = FAILED
                 continue
-            used = np.flatnonzero(unpenalised | (coefs[i, : plain.size] != 0))
-            cells[i, DEBIASED] = self._request.least_squares(*self._panel.name(rows[i], used))
+            places = slice(starts[group], starts[group + 1])
+            used = subproblem.columns[unpenalised | (coef != 0)]
+            out.debiased[point, places] = request.least_squares(self._groups.rows[places], used)

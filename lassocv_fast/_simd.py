@@ -1,8 +1,8 @@
-"""A short vector of floats that kernels hold in registers, and compute with as with a number.
+"""SIMD vectors, which kernels hold in registers and compute with as with numbers.
 
 The loops that the compiler vectorises by itself spend their time on the remainder when they cover
-a few dozen values, and cannot keep a tile of sums in registers. Arrays that are read in lanes must
-be contiguous and `padded`, as no bounds are checked.
+a few dozen values, and cannot keep several sums in registers. An array that is read in vectors must
+be contiguous and `padded`, as bounds are checked only under NUMBA_BOUNDSCHECK=1.
 """
 
 import operator
@@ -14,10 +14,10 @@ from llvmlite import binding, ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from ..._jit import step
-from ..._typing import Floats, Ints
+from ._jit import step
+from ._typing import Floats, Ints
 
-Lanes: TypeAlias = Any
+Vector: TypeAlias = Any
 
 
 def _register_bytes() -> int:
@@ -28,62 +28,66 @@ def _register_bytes() -> int:
 
 
 _BYTES = 2 * _register_bytes()
-LANES, SINGLE_LANES = _BYTES // 8, _BYTES // 4  # of float64 and of float32
+WIDTH, SINGLE_WIDTH = _BYTES // 8, _BYTES // 4  # of float64 and of float32
 _FAST = ("fast",)
 
 
-def padded(length: int, lanes: int = LANES) -> int:
-    return -(-length // lanes) * lanes
+def padded(length: int) -> int:
+    return -(-length // WIDTH) * WIDTH
 
 
-class _LanesType(types.Type):
+class _VectorType(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype, self.count = dtype, 8 * _BYTES // dtype.bitwidth
-        super().__init__(f"Lanes({dtype})")
+        super().__init__(f"Vector({dtype})")
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _LanesType) -> None:
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _VectorType) -> None:
         element = manager.lookup(kind.dtype).get_value_type()
         super().__init__(manager, kind, ir.VectorType(element, kind.count))
 
 
-def _operands(context: Any, builder: Any, kinds: Any, values: Any, lanes: _LanesType) -> list[Any]:
-    """Return the values as lanes, with a number repeated in each."""
+def _operands(context: Any, builder: Any, kinds: Any, values: Any, simd: _VectorType) -> list[Any]:
+    """Return the values as vectors. A number is repeated in each element."""
     operands, index = [], ir.IntType(32)
     for kind, value in zip(kinds, values, strict=True):
-        if not isinstance(kind, _LanesType):
-            blank = ir.Constant(context.get_value_type(lanes), None)
-            number = context.cast(builder, value, kind, lanes.dtype)
+        if not isinstance(kind, _VectorType):
+            blank = ir.Constant(context.get_value_type(simd), None)
+            number = context.cast(builder, value, kind, simd.dtype)
             first = builder.insert_element(blank, number, index(0))
-            everywhere = ir.Constant(ir.VectorType(index, lanes.count), None)
+            everywhere = ir.Constant(ir.VectorType(index, simd.count), None)
             value = builder.shuffle_vector(first, blank, everywhere)
         operands.append(value)
     return operands
 
 
 def _define(function: Callable[[Any, Any], Any], instruction: Callable[..., Any]) -> None:
-    """Let a function of two numbers take lanes, or lanes and a number, by this LLVM code."""
+    """Let a function of two numbers take two vectors, or one and a number, by this LLVM code."""
 
-    def typer(left: Any, right: Any) -> _LanesType | None:
-        return next((kind for kind in (left, right) if isinstance(kind, _LanesType)), None)
+    def typer(left: Any, right: Any) -> _VectorType | None:
+        return next((kind for kind in (left, right) if isinstance(kind, _VectorType)), None)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         operands = _operands(context, builder, signature.args, arguments, signature.return_type)
         return instruction(builder, *operands, flags=_FAST)
 
     type_callable(function)(lambda context: typer)
-    for kinds in ((_LanesType, _LanesType), (_LanesType, types.Float), (types.Float, _LanesType)):
+    for kinds in (
+        (_VectorType, _VectorType),
+        (_VectorType, types.Float),
+        (types.Float, _VectorType),
+    ):
         lower_builtin(function, *kinds)(generate)
 
 
-def larger(left: Lanes, right: Lanes) -> Lanes:
-    """Return the larger value in each lane."""
+def larger(left: Vector, right: Vector) -> Vector:
+    """Return the larger value in each element."""
     return max(left, right)
 
 
-def smaller(left: Lanes, right: Lanes) -> Lanes:
+def smaller(left: Vector, right: Vector) -> Vector:
     return min(left, right)
 
 
@@ -108,14 +112,14 @@ def _instruction(definition: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """Point at the lanes that begin at array[index], where the index is a number or a pair."""
+    """Point at the vector that begins at array[index], where the index is a number or a pair."""
     kind, index = signature.args[0], arguments[1]
     array = context.make_array(kind)(context, builder, arguments[0])
     if kind.ndim == 2:
         row, column = (builder.extract_value(index, axis) for axis in range(2))
         index = builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), column)
-    lanes = context.get_value_type(_LanesType(kind.dtype))
-    return builder.bitcast(builder.gep(array.data, [index]), lanes.as_pointer())
+    simd = context.get_value_type(_VectorType(kind.dtype))
+    return builder.bitcast(builder.gep(array.data, [index]), simd.as_pointer())
 
 
 def _index_type(array: Any) -> Any:
@@ -128,15 +132,15 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=4)
 
-    return _LanesType(array.dtype)(array, _index_type(array)), generate
+    return _VectorType(array.dtype)(array, _index_type(array)), generate
 
 
 @_instruction
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    lanes = _LanesType(array.dtype)
+    simd = _VectorType(array.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        (vector,) = _operands(context, builder, signature.args[2:], arguments[2:], lanes)
+        (vector,) = _operands(context, builder, signature.args[2:], arguments[2:], simd)
         builder.store(vector, _address(context, builder, signature, arguments), align=4)
 
     return types.none(array, _index_type(array), value), generate
@@ -147,12 +151,12 @@ def repeat(typing: Any, number: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _operands(context, builder, signature.args, arguments, signature.return_type)[0]
 
-    return _LanesType(number)(number), generate
+    return _VectorType(number)(number), generate
 
 
 @_instruction
 def at_most(typing: Any, left: Any, right: Any) -> Any:
-    """Return an integer with a bit set for each lane where left ≤ right."""
+    """Return an integer with a bit set for each element where left ≤ right."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         operands = _operands(context, builder, signature.args, arguments, left)
@@ -163,7 +167,7 @@ def at_most(typing: Any, left: Any, right: Any) -> Any:
 
 
 @_instruction
-def first_lane(typing: Any, bits: Any) -> Any:
+def first_set(typing: Any, bits: Any) -> Any:
     """Return the place of the lowest bit that is set."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -173,17 +177,17 @@ def first_lane(typing: Any, bits: Any) -> Any:
 
 
 def _reduction(instruction: Callable[..., Any]) -> Any:
-    def reduce(typing: Any, lanes: Any) -> Any:
+    def reduce(typing: Any, simd: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            (vector,), half, index = arguments, lanes.count, ir.IntType(32)
+            (vector,), half, index = arguments, simd.count, ir.IntType(32)
             while half := half // 2:
-                partners = [lane ^ half for lane in range(lanes.count)]
-                order = ir.Constant(ir.VectorType(index, lanes.count), partners)
+                partners = [i ^ half for i in range(simd.count)]
+                order = ir.Constant(ir.VectorType(index, simd.count), partners)
                 other = builder.shuffle_vector(vector, vector, order)
                 vector = instruction(builder, vector, other, flags=_FAST)
             return builder.extract_element(vector, index(0))
 
-        return lanes.dtype(lanes), generate
+        return simd.dtype(simd), generate
 
     return _instruction(reduce)
 
@@ -197,7 +201,7 @@ def subtract_weighted(
 ) -> None:
     """Set out = source − Σ factors[i] * matrix[rows[i]], for the first `length` values."""
     count = len(rows)
-    for start in range(0, length, LANES):
+    for start in range(0, length, WIDTH):
         even, odd = load(source, start), repeat(0.0)
         for i in range(count >> 1):
             even = even - factors[2 * i] * load(matrix, (rows[2 * i], start))
