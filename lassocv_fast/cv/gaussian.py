@@ -10,6 +10,7 @@ from .grouping import Groups
 from .least_squares import LeastSquaresFit, formula_is_exact
 from .prefactor import prefactor
 from .refit import refit_rows
+from .row_block import BlockFit
 
 
 def exact(fit: LeastSquaresFit, rows: Ints | None = None) -> Outcome:
@@ -26,7 +27,8 @@ def exact(fit: LeastSquaresFit, rows: Ints | None = None) -> Outcome:
         whole = prefactor(fit.with_leverages())
         predictions = whole.predictions if rows is None else whole.predictions[:, chosen]
         return Outcome(predictions, None, always, np.intersect1d(whole.refitted, chosen))
-    if is_plain_ridge(problem) and problem.n_columns > 2 * problem.n_rows:
+    is_wide = problem.n_columns > 2 * problem.n_rows and not isinstance(fit, BlockFit)
+    if is_wide and is_plain_ridge(problem):
         # The tableau has a row for each active column, so on wide data refits are faster.
         eta = refit_rows(fit, chosen)
         return Outcome(eta[0], eta[1] if fit.options.relax else None, always, np.sort(chosen))

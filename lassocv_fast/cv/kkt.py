@@ -318,7 +318,7 @@ def scan_sparse(
     lost: Floats | None,
     buffers: ScanBuffers,
 ) -> None:
-    """Check a sparse design. The d of `fits` is left uncentred, which no centred column can tell."""
+    """Check a sparse design. From `fits`, d stays uncentred, which no centred column can tell."""
     changes, shifts, moves, offsets, _, _, _ = buffers
     values, rows, starts = design.values, design.rows, design.starts
     for first in range(0, len(scan.order), SINGLE_WIDTH):

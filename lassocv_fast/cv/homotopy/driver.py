@@ -25,6 +25,7 @@ from ..kkt import in_single_precision
 from ..least_squares import LeastSquaresFit
 from ..parallel import run_tasks, sparing_blas
 from ..refit import Split, each_held_out
+from ..row_block import BlockFit
 from ..scales import FoldScales, fold_scales
 from .screening import Screened, solve_screened
 from .solver import solve_unscreened
@@ -102,10 +103,11 @@ def exact_residuals(fit: LeastSquaresFit, points: Ints, groups: Groups) -> Exact
 def _by_homotopy(fit: LeastSquaresFit, points: Ints, groups: Groups) -> ExactResiduals:
     """Solve what the homotopy can. Where it has `failed`, the residuals mean nothing."""
     problem, options, shared = fit.problem, fit.options, _shared(fit)
+    n_rows = fit.n_all_rows if isinstance(fit, BlockFit) else problem.n_rows
     request = Request(
         debias=options.refits,
-        max_rank=problem.n_rows - problem.fit_intercept,
-        least_squares=partial(_left_out_least_squares, problem),
+        max_rank=n_rows - problem.fit_intercept,
+        least_squares=None if isinstance(fit, BlockFit) else partial(_left_out_ols, problem),
     )
     cuts = _cut(shared, fit.df[points], groups)
     tasks = [
@@ -139,21 +141,33 @@ def is_screened(problem: Problem) -> bool:
 
 
 def _shared(fit: LeastSquaresFit) -> Unscreened | Screened:
-    problem, design, shared = fit.problem, fit.problem.design, _PREPARED.get(fit.data)
-    if shared is not None and shared.problem is problem:
-        return shared
-    is_rescaled = fit.options.convention == "glmnet"
-    scales = fold_scales(fit.data, fit.options, problem) if is_rescaled else None
-    if is_screened(problem):
-        shared = Screened(problem, in_single_precision(design), scales)
-    else:
-        columns = np.flatnonzero(problem.usable)
-        require_tableau_memory(len(columns))
-        design = design if problem.usable.all() else design.columns(columns)
-        gram, target = design.gram(), design.correlate(problem.y)
-        shared = Unscreened(problem, columns, design, gram, target, scales)
-    _PREPARED[fit.data] = shared
+    shared = _PREPARED.get(fit.data)
+    if shared is None or shared.problem is not fit.problem:
+        shared = _PREPARED[fit.data] = _prepare(fit)
     return shared
+
+
+def _prepare(fit: LeastSquaresFit) -> Unscreened | Screened:
+    """Return what the tasks share. A block cannot screen, since that takes all the rows."""
+    problem, scales = fit.problem, _scales(fit)
+    if is_screened(problem) and not isinstance(fit, BlockFit):
+        return Screened(problem, in_single_precision(problem.design), scales)
+    columns = np.flatnonzero(problem.usable)
+    require_tableau_memory(len(columns))
+    design = problem.design if problem.usable.all() else problem.design.columns(columns)
+    if isinstance(fit, BlockFit):
+        gram, target = fit.gram[np.ix_(columns, columns)], fit.target[columns]
+    else:
+        gram, target = design.gram(), design.correlate(problem.y)
+    return Unscreened(problem, columns, design, gram, target, scales)
+
+
+def _scales(fit: LeastSquaresFit) -> FoldScales | None:
+    if fit.options.convention == "paper":
+        return None
+    if isinstance(fit, BlockFit):
+        return FoldScales(fit.problem, fit.options.standardize, fit.lone_rows())
+    return fold_scales(fit.data, fit.options, fit.problem)
 
 
 @dataclass(frozen=True, eq=False)
@@ -229,7 +243,7 @@ def _split(costs: Floats | Ints, count: int) -> list[slice]:
     return [slice(*pair) for pair in pairwise(edges.tolist())]
 
 
-def _left_out_least_squares(problem: Problem, rows: Ints, columns: Ints) -> Floats:
+def _left_out_ols(problem: Problem, rows: Ints, columns: Ints) -> Floats:
     """Return some rows' residuals under least squares on the other rows.
 
     It serves where the elastic net has made an active set too large for a tableau. If the solution

@@ -183,7 +183,7 @@ class PathTableau:
         return self._build(point)
 
     def extend(self, point: int, products: Floats, block: Floats) -> bool:
-        """Take in the inactive columns that the subproblem has gained. Return False if it is singular.
+        """Take in the subproblem's new inactive columns. Return False if it is singular.
 
         Extending multiplies by G⁻¹ itself, which loses twice as many digits as a build does.
         """

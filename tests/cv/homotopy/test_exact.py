@@ -145,7 +145,7 @@ def test_the_debiased_elastic_net_needs_no_refits_with_more_variables_than_rows(
 def test_a_row_whose_walk_ends_in_nan_is_refitted(monkeypatch):
     def spoiling(batch, *arguments):
         leave_out(batch, *arguments)
-        batch.cells[2, solver.LEFT_OUT] = np.nan
+        batch.residuals.left_out[2] = np.nan
 
     leave_out = solver.leave_out
     monkeypatch.setattr(solver, "leave_out", spoiling)
@@ -215,7 +215,7 @@ def test_equals_leave_one_out_in_r_with_limits_and_an_offset(shape):
 
 def test_relax_walks_each_row_once_for_every_gamma(monkeypatch):
     def counting(batch, *arguments):
-        walked.append(len(batch.places))
+        walked.append(len(batch.groups))
         leave_out(batch, *arguments)
 
     X, y = simulate(30, 20)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from lassocv_fast.cv.homotopy import CHANGED, FAILED, Rows, Solutions, leave_rows_out
+from lassocv_fast.cv.homotopy import CHANGED, FAILED, RowBlock, Solutions, leave_rows_out
 from lassocv_fast.solvers.quadratic import Quadratic
 from tests.designs import simulate
 
@@ -40,7 +40,7 @@ def assert_optimal(Z, y, solutions, rows, out):
 def test_a_block_of_rows_needs_only_the_gram_matrix(ridge, limit):
     Z, y, solutions, residuals = solved((30, 50), ridge, limit)
     rows = np.arange(5, 20)
-    block = Rows(Z[rows], np.zeros(len(rows)), residuals[:, rows])
+    block = RowBlock(Z[rows], np.zeros(len(rows)), residuals[:, rows])
     assert_optimal(
         Z, y, solutions, rows, leave_rows_out(Z.T @ Z, solutions, block, keep_coefs=True)
     )
@@ -49,7 +49,7 @@ def test_a_block_of_rows_needs_only_the_gram_matrix(ridge, limit):
 @pytest.mark.parametrize("ridge", [0.0, 0.1])
 def test_one_walk_also_gives_the_residual_of_least_squares(ridge):
     Z, y, solutions, residuals = solved((30, 20), ridge)
-    rows = Rows(Z, np.zeros(30), residuals)
+    rows = RowBlock(Z, np.zeros(30), residuals)
     out = leave_rows_out(Z.T @ Z, solutions, rows, debias=True, keep_coefs=True)
     assert_optimal(Z, y, solutions, np.arange(30), out)
     for point, row in np.ndindex(out.status.shape):
