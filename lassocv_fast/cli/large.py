@@ -11,8 +11,8 @@ from ..problem.memory import require_memory
 from . import say
 from .dataset import Dataset
 from .messages import flag_of, speaking_in_flags
+from .parquet import parquet_shape
 from .reader.damage import damage_reported
-from .reader.frames import parquet_shape
 
 _COPIES = 6  # of a table, at the peak of reading and fitting it in memory
 _CONNECT_SECONDS = 10

@@ -1,19 +1,18 @@
 """Binary and self-describing formats, each read by its usual library."""
 
-import contextlib
 import io
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sized
 from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
 
 from ..._extras import require
 from ...problem.memory import require_memory
+from ..parquet import open_parquet
 from . import r_data
 from .header import Row, has_name
 from .sheet import Format, Sheet
@@ -48,38 +47,10 @@ def read_frame(kind: Kind, content: bytes, name: str, target: str, form: Format)
 
 def read_parquet_folder(folder: str, form: Format) -> Sheet:
     with damage_reported(f"{folder} is a folder, but not one of Parquet files"):
-        _check_room(*parquet_shape(folder) or (0, 0))
-        frame = pd.read_parquet(folder, schema=common_schema(folder))
+        parts = open_parquet(folder)
+        _check_room(parts.count_rows(), len(parts.schema))
+        frame = parts.to_table().to_pandas()
     return as_sheet(frame, form)
-
-
-def common_schema(path: str) -> Any:
-    """Return the types that suit all the parts. One that is empty may have a column of no type."""
-    from pyarrow import dataset, unify_schemas
-
-    parts = dataset.dataset(Path(path).absolute(), partitioning="hive")
-    own = (fragment.physical_schema for fragment in parts.get_fragments())
-    return unify_schemas([parts.schema, *own], promote_options="permissive")
-
-
-def parquet_shape(file: str) -> tuple[int, int] | None:
-    """Return the numbers of rows and columns from the metadata, or None for anything else."""
-    path = Path(file)
-    if file == "-" or not (path.is_dir() or (path.is_file() and _starts_with(path, b"PAR1"))):
-        return None
-    from pyarrow import ArrowException, dataset
-
-    try:
-        parts = dataset.dataset(path.absolute(), partitioning="hive")
-        return parts.count_rows(), len(parts.schema)
-    except (ArrowException, OSError, ValueError):
-        return None  # reading it will give the cause
-
-
-def _starts_with(path: Path, magic: bytes) -> bool:
-    with contextlib.suppress(OSError), path.open("rb") as stream:
-        return stream.read(len(magic)) == magic
-    return False
 
 
 def _check_room(n_rows: int, n_columns: int) -> None:
