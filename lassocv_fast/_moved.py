@@ -10,6 +10,8 @@ from types import ModuleType
 MOVED = {
     "assemble": "results.assemble",
     "cells": "coding.typed",
+    "coding.formula.coding": "coding.formula",
+    "coding.formula.released": "coding.released",
     "cv.exact": "cv.homotopy",
     "estimator": "estimators",
     "model": "results.model",

@@ -1,17 +1,19 @@
 """Hold an approximation's choice of λ to a better method, at the few λ where it may be wrong."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from .._errors import Message
 from .._typing import Floats, Ints
 from ..measures import MEASURES
 from ..problem import Options
 from ..solvers.ridge import is_plain_ridge
-from .fit import Fit, Outcome, score
+from .fit import Fit
 from .homotopy import AFFORDABLE_DF
 from .selection import Curve
+from .work import is_sparse
 
 _FEWEST_ROWS = 20  # effective ones
 _LOSS = 0.1  # the excess error of a choice that the rivals are picked to reveal
@@ -20,6 +22,9 @@ _MOST_RIVALS = 3
 _SPACING = 0.025  # their least distance apart, as a share of the grid
 _BUDGET = 4e7  # in the units of `_work`; a few hundredths of a second
 _TOO_DEAR = 1.6e8  # for one λ near saturation
+# A column is rare if so few rows store it, and it matters once this share of the model is rare.
+_RARE, _RARE_SHARE = 10, 0.1
+_NOTICED_IF_RARE, _BUDGET_IF_RARE = 0.02, 2e8
 
 
 class ApproximationWarning(UserWarning):
@@ -55,18 +60,62 @@ def too_few_rows(n_rows: int, n_effective: float) -> str | None:
     )
 
 
-def check_minimum(fit: Fit, curve: Curve, reference: Callable[[Any], Outcome]) -> str | None:
+def check_minimum(fit: Fit, choice: Choice, exact_losses: Callable[[Ints], Floats]) -> str | None:
     """Return any complaint about the curve's minimum."""
-    problem = fit.problem
-    rows = problem.n_rows, effective_rows(problem.weights)
-    choice = Choice(fit.options, fit.lambdas, fit.df, curve, *rows)
-    if fit.options.method == "prefactor" and is_plain_ridge(problem):  # no active set can change
-        return too_few_rows(*rows)
+    if fit.options.method == "prefactor" and is_plain_ridge(fit.problem):  # no set can change
+        return too_few_rows(choice.n_rows, choice.effective_rows)
+    return (
+        judge(choice, exact_losses)
+        or _judge_classes(fit, choice, exact_losses)
+        or _judge_rare_columns(fit, choice, exact_losses)
+    )
 
-    def exact_losses(points: Ints) -> Floats:
-        return score(fit, reference(fit.at(points)).predictions).loss
 
-    return judge(choice, exact_losses) or _judge_classes(fit, choice, exact_losses)
+def _judge_rare_columns(
+    fit: Fit, choice: Choice, exact_losses: Callable[[Ints], Floats]
+) -> str | None:
+    """Leaving out one of a rare column's rows switches the column off, which the formula forbids.
+
+    It then overstates the error of every model that holds such columns, and chooses too small a
+    one. So where they enter at or soon after the minimum, compare with exact errors there.
+    """
+    best, n_points = choice.curve.index_min, len(choice.df)
+    if choice.n_rows != fit.problem.n_rows or choice.n_rows < 10 * _RARE or not is_sparse(fit.data):
+        return None
+    later = min(best + max(n_points // 10, 1), n_points - 1)
+    path = fit.at(np.array([later])).coefficients()
+    counts = (fit.data.X[:, path.columns[path.nonzero[0]]] != 0).sum(axis=0)
+    n_rare = int(np.count_nonzero(counts <= _RARE))
+    if n_rare < _RARE_SHARE * max(len(counts), 20):
+        return None
+    points = np.unique([best, (best + later) // 2, later])
+    if _work(choice)[points].sum() > _BUDGET_IF_RARE:
+        return Message(
+            "{where}. Just after it, {n_rare} of the variables are zero in all but {most} rows or "
+            "fewer. On such columns {method=} overstates the error and chooses too large a λ, and "
+            'the model is too large to check automatically. Use {method="auto"}.',
+            where=_where(choice),
+            n_rare=n_rare,
+            most=_RARE,
+            method=choice.options.method,
+        )
+    exact = np.full(n_points, np.inf)
+    exact[points] = exact_losses(points)
+    error, reported = _error(choice, exact), _error(choice, choice.curve.loss)
+    if error[best] < (1 + _NOTICED_IF_RARE) * error.min() and reported[best] < 1.1 * error[best]:
+        return None
+    return Message(
+        "{where}, and {method=} is misled by rare columns: it gives {reported:.4g} there, but the "
+        "exact {noun} is {exact:.4g}, and at λ = {lam:.4g} it is {least:.4g}. "
+        'Use {method="auto"}.',
+        where=_where(choice),
+        method=choice.options.method,
+        reported=_shown(choice, choice.curve.loss[best]),
+        noun=_noun(choice),
+        exact=_shown(choice, exact[best]),
+        lam=choice.lambdas[points[np.argmin(exact[points][1:]) + 1] if len(points) > 1 else best],
+        least=_shown(choice, exact[points][min(1, len(points) - 1) :].min()),
+    )
 
 
 def _judge_classes(fit: Fit, choice: Choice, exact_losses: Callable[[Ints], Floats]) -> str | None:
@@ -81,26 +130,31 @@ def _judge_classes(fit: Fit, choice: Choice, exact_losses: Callable[[Ints], Floa
     (exact,) = exact_losses(np.array([best]))
     if not abs(exact - loss[best]) > se[best]:
         return None
-    return (
-        f"{_where(choice)}, and method={choice.options.method!r} is far off: it gives an error of "
-        f"{_shown(choice, loss[best]):.4g} ± {_shown(choice, se[best]):.2g}, but the exact error "
-        f'is {_shown(choice, exact):.4g}. Another λ may be better. Use method="exact".'
+    return _opening(choice) + Message(
+        " is far off: it gives an error of {loss:.4g} ± {se:.2g}, but the exact error is "
+        '{exact:.4g}. Another λ may be better. Use {method="exact"}.',
+        loss=_shown(choice, loss[best]),
+        se=_shown(choice, se[best]),
+        exact=_shown(choice, exact),
     )
 
 
 def judge(choice: Choice, exact_losses: Callable[[Ints], Floats]) -> str | None:
-    """Do the same, given a way to get the exact curve at some increasing points."""
+    """Return any complaint about the minimum. `exact_losses` takes some increasing points."""
     if complaint := too_few_rows(choice.n_rows, choice.effective_rows):
-        return f'{complaint} The approximation adds errors of its own: use method="exact".'
+        return Message(
+            '{few} The approximation adds errors of its own: use {method="exact"}.', few=complaint
+        )
     best, (loss, se) = choice.curve.index_min, choice.curve
     if not np.isfinite(loss[best]):
         return None
     is_large = 3 * choice.df[best] > choice.effective_rows
     if is_large and _is_too_large(choice, best):
-        return (
-            f"{_where(choice)}, where method={choice.options.method!r} can show a false minimum, "
-            "and it is too large to check automatically. Confirm the choice with kfold_cv or "
-            'method="exact".'
+        return Message(
+            "{where}, where {method=} can show a false minimum, and it is too large to check "
+            'automatically. Confirm the choice with {kfold_cv} or {method="exact"}.',
+            where=_where(choice),
+            method=choice.options.method,
         )
     points = np.sort([best, *_rivals(choice)])
     if len(points) == 1 and not is_large:
@@ -165,12 +219,18 @@ def _rivals(choice: Choice) -> list[int]:
     return rivals
 
 
-def _where(choice: Choice) -> str:
+def _where(choice: Choice) -> Message:
     best = choice.curve.index_min
-    return (
-        f"At lambda_min = {choice.lambdas[best]:.4g} the model has {choice.df[best]} variables "
-        f"for {choice.n_rows} rows"
+    return Message(
+        "At {lambda_min} = {lam:.4g} the model has {df} variables for {n_rows} rows",
+        lam=choice.lambdas[best],
+        df=choice.df[best],
+        n_rows=choice.n_rows,
     )
+
+
+def _opening(choice: Choice) -> Message:
+    return Message("{where}, and {method=}", where=_where(choice), method=choice.options.method)
 
 
 def _shown(choice: Choice, loss: float) -> float:
@@ -181,20 +241,26 @@ def _shown(choice: Choice, loss: float) -> float:
 
 def _too_optimistic(choice: Choice, exact: float) -> str:
     loss, se = (_shown(choice, values[choice.curve.index_min]) for values in choice.curve)
-    given = "a score" if _noun(choice) == "score" else "an error"
-    return (
-        f"{_where(choice)}, and method={choice.options.method!r} is too optimistic: it gives "
-        f"{given} of {loss:.4g} ± {abs(se):.2g}, but the exact {_noun(choice)} is "
-        f'{_shown(choice, exact):.4g}. The minimum may be false. Use method="exact".'
+    return _opening(choice) + Message(
+        " is too optimistic: it gives {given} of {loss:.4g} ± {se:.2g}, but the exact {noun} is "
+        '{exact:.4g}. The minimum may be false. Use {method="exact"}.',
+        given="a score" if _noun(choice) == "score" else "an error",
+        loss=loss,
+        se=abs(se),
+        noun=_noun(choice),
+        exact=_shown(choice, exact),
     )
 
 
 def _beaten(choice: Choice, exact: Floats, rival: int) -> str:
-    return (
-        f"{_where(choice)}, and method={choice.options.method!r} has missed a better λ: the exact "
-        f"{_noun(choice)} is {_shown(choice, exact[choice.curve.index_min]):.4g} there, but "
-        f"{_shown(choice, exact[rival]):.4g} at λ = {choice.lambdas[rival]:.4g}, with "
-        f'{choice.df[rival]} variables. Use method="exact".'
+    return _opening(choice) + Message(
+        " has missed a better λ: the exact {noun} is {there:.4g} there, but {better:.4g} at "
+        'λ = {lam:.4g}, with {df} variables. Use {method="exact"}.',
+        noun=_noun(choice),
+        there=_shown(choice, exact[choice.curve.index_min]),
+        better=_shown(choice, exact[rival]),
+        lam=choice.lambdas[rival],
+        df=choice.df[rival],
     )
 
 

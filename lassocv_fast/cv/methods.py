@@ -3,32 +3,41 @@
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+from .._errors import Message
 from ..data import Data
 from ..problem import Options
 from ..problem.options import check_choice
 from ..solvers import Guess
-from . import least_squares, newton
+from . import descent, gaussian, groups, least_squares, newton
 from .asymptotic import asymptotic
+from .cavity import cavity
 from .fit import Fit, Outcome
 from .naive import naive
-from .newton.block import block_prefactor
 from .prefactor import prefactor
-from .ridge import exact_or_ridge
+
+Follow = Callable[[Data, Options, Guess | None], Iterator[Fit]]
 
 
 class Method(NamedTuple):
     title: str
-    run: Callable[[Any], Outcome]  # from its engine's kind of Fit
+    run: Callable[..., Outcome]  # from its engine's kind of Fit; some also take a block of rows
     is_exact: bool = True
     checked_by: str | None = None  # the method that the guard holds it to
     refits: bool = False  # it fits paths of its own, so that short stretches would be wasteful
+    follow: Follow | None = None  # if it needs another path than its engine's
 
 
 class Engine(NamedTuple):
-    follow: Callable[[Data, Options, Guess | None], Iterator[Fit]]
+    follow: Follow
     methods: dict[str, Method]
 
 
+def _picks_another(fit: Any) -> Outcome:
+    raise AssertionError("`auto.first_route` gives the method that runs.")
+
+
+_AUTO = Method("auto", _picks_another)
+_CAVITY = Method("cavity (message passing)", cavity, False, follow=descent.follow)
 _NAIVE = Method("naive (refits)", naive, refits=True)
 _NEWTON_STEPS = Method("exact (Newton steps)", newton.exact)
 
@@ -36,32 +45,48 @@ ENGINES = {
     "least_squares": Engine(
         least_squares.follow,
         {
+            "auto": _AUTO,
             "prefactor": Method("prefactor (Approximation 1)", prefactor, False, "exact"),
             "asymptotic": Method("asymptotic (Approximation 2)", asymptotic, False, "exact"),
-            "exact": Method("exact (homotopy)", exact_or_ridge),
+            "exact": Method("exact (homotopy)", gaussian.exact),
             "naive": _NAIVE,
-            "proximal": Method("proximal (here exact)", exact_or_ridge),
+            "proximal": Method("proximal (here exact)", gaussian.exact),
+            "cavity": _CAVITY,
         },
     ),
     "newton": Engine(
         newton.follow,
         {
+            "auto": _AUTO,
             "proximal": Method("proximal (one Newton step)", newton.proximal, False),
             "prefactor": Method(
                 "prefactor (one-step formula)", newton.prefactor, False, "proximal"
             ),
             "exact": _NEWTON_STEPS,
             "naive": _NAIVE,
+            "cavity": _CAVITY,
         },
     ),
     "newton by class": Engine(
         newton.follow,
         {
-            "prefactor": Method("prefactor (block formula)", block_prefactor, False, "exact"),
+            "auto": _AUTO,
+            "prefactor": Method(
+                "prefactor (block formula)", newton.block_prefactor, False, "exact"
+            ),
             "exact": _NEWTON_STEPS,
             "naive": _NAIVE,
+            "cavity": _CAVITY,
         },
     ),
+}
+
+# What each method becomes when groups of rows are left out together.
+_BY_GROUP: dict[str, Callable[..., Outcome]] = {
+    "prefactor": groups.prefactor,
+    "proximal": groups.proximal,
+    "exact": groups.exact,
+    "naive": groups.naive,
 }
 
 
@@ -69,28 +94,60 @@ def kfold_title(n_folds: int, repeats: int) -> str:
     return f"{n_folds}-fold" + (f", {repeats} repeats" if repeats > 1 else "")
 
 
+def offered(options: Options) -> dict[str, Method]:
+    """Return the methods of the options' family, by name."""
+    return ENGINES[options.family.engine].methods
+
+
+def method_named(name: str, options: Options, data: Data) -> Method:
+    """Return one of the family's methods, in the form that leaves out the data's groups if any."""
+    method = offered(options)[name]
+    if data.groups is None or name == "auto":
+        return method
+    if name in groups.REFUSED:
+        raise ValueError(
+            Message(
+                '{method=} cannot be combined with {groups}: {reason}. Use {method="auto"}.',
+                method=name,
+                reason=groups.REFUSED[name],
+            )
+        )
+    is_exact = name == "proximal" and method.is_exact
+    return method._replace(run=_BY_GROUP["exact" if is_exact else name])
+
+
 def choose_method(options: Options) -> Method:
     """Return the method that the options name, or say why it cannot do what they ask."""
-    family, name = options.family, options.method
-    offered = ", ".join(map(repr, family.methods))
-    if any(name == known for engine in ENGINES.values() for known in engine.methods):
-        if name not in family.methods:
-            raise ValueError(
-                f"method={name!r} is not offered for the {family.name} family, because its "
-                f"formula does not hold there. Choose from {offered}."
+    name, methods = options.method, offered(options)
+    if not any(name == known for engine in ENGINES.values() for known in engine.methods):
+        check_choice("method", name, tuple(methods))
+    if name not in methods:
+        raise ValueError(
+            Message(
+                "{method=} is not offered for the {family} family, because its formula does not "
+                "hold there. Choose from {choices}.",
+                method=name,
+                family=options.family.name,
+                choices=", ".join(map(repr, methods)),
             )
-    else:
-        check_choice("method", name, family.methods)
-    method = ENGINES[family.engine].methods[name]
+        )
+    method = methods[name]
     if options.refits and not method.is_exact:
         raise ValueError(
-            f"method={name!r} cannot give the {'relaxed' if options.relax else 'debiased'} error: "
-            "it assumes that leaving a row out keeps the active set, and the least-squares refit "
-            'jumps whenever the set changes. Use method="exact".'
+            Message(
+                "{method=} cannot give the {kind} error: it assumes that leaving a row out keeps "
+                "the active set, and the least-squares refit jumps whenever the set changes. "
+                'Use {method="exact"}.',
+                method=name,
+                kind="relaxed" if options.relax else "debiased",
+            )
         )
-    if options.convention == "glmnet" and not method.is_exact:
+    if options.convention == "glmnet" and not method.is_exact and name != "cavity":
         raise ValueError(
-            f'method={name!r} cannot follow convention="glmnet": it holds the penalty and the '
-            'column scales fixed, and glmnet changes both in each fold. Use method="exact".'
+            Message(
+                '{method=} cannot follow {convention="glmnet"}: it holds the penalty and the '
+                'column scales fixed, and glmnet changes both in each fold. Use {method="exact"}.',
+                method=name,
+            )
         )
     return method

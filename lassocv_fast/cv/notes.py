@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._errors import Message
 from .._typing import Ints
 from ..data import Labels
-from ..measures import MEASURES
-from ..problem import Options, Problem
+from ..problem import Problem
 from ..solvers.coefficients import Coefficients
+from ..solvers.path import convergence_note
 from .fit import Fit
 from .run import Run
 
@@ -36,10 +37,11 @@ def lost_intercept(fit: Fit, labels: Labels) -> Iterator[str]:
     is_lost = (problem.sd == 0) & (problem.mean != 0) & ~problem.usable
     lost = np.flatnonzero(is_lost & np.isfinite(fit.data.penalty_factor))
     if lost.size and fit.options.standardize and not problem.fit_intercept:
-        yield (
-            f"Column {labels.names(problem.n_columns)[lost[0]]} is constant, so it cannot be "
-            "standardised and is left out, and the model has no intercept. To give it one, use "
-            "fit_intercept=True. To fit the column, use standardize=False."
+        yield Message(
+            "Column {column} is constant, so it cannot be standardised and is left out, and the "
+            "model has no intercept. To give it one, use {fit_intercept=True}. To fit the column, "
+            "use {standardize=False}.",
+            column=Message.column(lost[0], labels.names(problem.n_columns)[lost[0]]),
         )
 
 
@@ -49,7 +51,7 @@ def _about_choice(run: Run, path: Coefficients) -> Iterator[str]:
     has_intercept = options.fit_intercept and options.family.has_intercept
     null = "the intercept-only model" if has_intercept else "the model with no variables"
     if fit.null_deviance == 0:
-        yield f"y is constant, so the result is {null}."
+        yield Message("{y} is constant, so the result is {null}.", null=null)
         return
     if not problem.usable.any():
         yield f"Every column is constant or excluded, so the result is {null}."
@@ -66,28 +68,31 @@ def _about_choice(run: Run, path: Coefficients) -> Iterator[str]:
     if run.trial.stopped_early:
         yield f"The path was stopped early, after {n_points} values of λ: the curve had turned."
     elif n_points > 1 and best == n_points - 1:
-        yield (
+        yield Message(
             "The minimum is at the last λ of the grid, so a smaller λ may be better. "
-            f"Extend the grid with {_extension(fit)}."
+            "Extend the grid with {extension}.",
+            extension=Message(_extension(fit)),
         )
     if n_points > 1 and best == 0 and not is_null[0] and options.lambdas is not None:
-        yield "The minimum is at the first λ of the grid. Extend it with larger values in lambdas."
+        yield Message(
+            "The minimum is at the first λ of the grid. Extend it with larger values in {lambdas}."
+        )
 
 
 def _extension(fit: Fit) -> str:
-    """Name the option that would take the grid further."""
+    """Return the template of a message that names the option which would take the grid further."""
     options, lambdas = fit.options, fit.lambdas
     if options.max_df is not None and fit.df[-1] > options.max_df:
-        return "a larger max_df"
+        return "a larger {max_df}"
     if options.lambdas is not None:
-        return "smaller values in lambdas"
+        return "smaller values in {lambdas}"
     if len(lambdas) < options.n_lambda:
         return (
-            "smaller values in lambdas: the path ended as R² levelled off, whatever "
-            "lambda_min_ratio is"
+            "smaller values in {lambdas}: the path ended as R² levelled off, whatever "
+            "{lambda_min_ratio} is"
         )
     can_extend = lambdas[-1] > 1.001e-6 * lambdas[0]
-    return "a smaller lambda_min_ratio" if can_extend else "smaller values in lambdas"
+    return "a smaller {lambda_min_ratio}" if can_extend else "smaller values in {lambdas}"
 
 
 def _about_columns(problem: Problem, labels: Labels) -> Iterator[str]:
@@ -97,46 +102,39 @@ def _about_columns(problem: Problem, labels: Labels) -> Iterator[str]:
     names = labels.names(problem.n_columns)
 
     def listing(columns: Ints, copies: bool) -> str:
-        shown = [
-            f"{names[j]}" + (f" (of {names[problem.original[j]]})" if copies else "")
-            for j in columns[:5]
-        ]
-        return ", ".join(shown) + (f" and {len(columns) - 5} more" if len(columns) > 5 else "")
+        shown = [Message.column(j, names[j]) for j in columns[:5]]
+        if copies:
+            originals = (Message.column(j, names[j]) for j in problem.original[columns[:5]])
+            shown = [
+                own + " (of " + other + ")" for own, other in zip(shown, originals, strict=True)
+            ]
+        return Message(", ").join(shown) + (
+            f" and {len(columns) - 5} more" if len(columns) > 5 else ""
+        )
 
     constant = np.flatnonzero((problem.sd == 0) & ~problem.usable)
     if constant.size:
-        yield f"Constant columns have coefficient 0: {listing(constant, False)}."
+        yield Message("Constant columns have coefficient 0: {all}.", all=listing(constant, False))
     copies = np.flatnonzero(problem.original != np.arange(problem.n_columns))
     if copies.size:
-        yield (
+        yield Message(
             "Columns that copy an earlier one, up to sign and scale, leave the whole coefficient "
-            f"to it: {listing(copies, True)}."
+            "to it: {all}.",
+            all=listing(copies, True),
         )
 
 
 def _about_accuracy(run: Run) -> Iterator[str]:
-    n_infinite = np.count_nonzero(np.isinf(run.trial.curve.loss))
-    if n_infinite and run.fit.options.method not in ("prefactor", "asymptotic"):
-        yield f"At {n_infinite} values of λ a left-out row is so far off that its error overflows."
-    elif n_infinite:
-        yield (
-            f"At {n_infinite} values of λ the model has as many parameters as rows, so the formula "
-            'divides by zero and the error is set to infinity. method="exact" has no such gap.'
+    is_infinite = np.isinf(run.trial.curve.loss)
+    routes = run.outcome.routes or (run.fit.options.method,) * len(is_infinite)
+    is_formula = np.isin(routes, ("prefactor", "asymptotic"))
+    if n_overflown := np.count_nonzero(is_infinite & ~is_formula):
+        yield f"At {n_overflown} values of λ a left-out row is so far off that its error overflows."
+    if n_saturated := np.count_nonzero(is_infinite & is_formula):
+        yield Message(
+            "At {n} values of λ the model has as many parameters as rows, so the formula divides "
+            'by zero and the error is set to infinity. {method="exact"} has no such gap.',
+            n=n_saturated,
         )
-    worst = run.fit.violations.max()
-    if worst > 1e-10:
-        yield (
-            f"The solver met the KKT conditions only to {worst:.1g} of sd(y), because some columns "
-            "are almost collinear. Coefficients at the smallest λ may be inexact."
-        )
-    yield from _about_pooling(run.fit.options)
-
-
-def _about_pooling(options: Options) -> Iterator[str]:
-    measure = MEASURES[options.measure]
-    if measure.of_pairs and options.method != "kfold" and options.family.has_intercept:
-        yield (
-            f"One row has no {measure.title}, so the left-out predictions are pooled. Leaving a "
-            "row out moves the intercept away from its class, which pulls a null or weak model "
-            "below 0.5."
-        )
+    if note := convergence_note(run.fit):
+        yield note

@@ -1,26 +1,29 @@
 """Follow the path and the curve together, for each candidate, and keep the best."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._typing import Floats
+from .._errors import Message, warn
+from .._typing import Floats, Ints
 from ..data import Data
 from ..measures import MEASURES
 from ..problem import Options
-from ..solvers import Guess, glmnet
-from ..solvers.coefficients import blend
-from .fit import Fit, Outcome, score
-from .guard import check_minimum, effective_rows, too_few_rows
-from .kfold import FoldOutcome
-from .methods import ENGINES, Method
+from ..solvers import Guess, glmstar
+from . import auto, descent, work
+from .auto import Route
+from .collected import Collected
+from .fit import Fit, Outcome, affordable_stretches, scored
+from .guard import Choice, check_minimum, effective_rows, too_few_rows
+from .methods import ENGINES, Method, method_named
 from .parallel import sparing_blas
-from .selection import Curve, Trial, best_trial, join_curves, points_until_turn
+from .selection import Curve, Trial, best_trial
 
 _REFIT_STRETCH = 20  # the fewest λ worth a refit
 _LARGE_FOR_NEWTON = 3e7  # entries of X
+_LONG = 60 * work.SECOND
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,7 @@ class Run:
     trial: Trial
     trials: list[Trial]  # all that were tried
     complaint: str | None = None  # the guard's
+    title: str = ""  # of the method
 
 
 def cross_validate(
@@ -40,18 +44,60 @@ def cross_validate(
     """Run the method on the rows of positive weight, under each of the options."""
     if not data.weights.all():
         data = data.rows(data.weights > 0)
-    measure = MEASURES[candidates[0].measure]
-    if not measure.can_score(candidates[0].family, data.y, data.weights):
+    first, notes = candidates[0], list[str]()
+    measure = MEASURES[first.measure]
+    if not measure.can_score(first.family, data.y, data.weights):
         raise ValueError(
-            f"No two rows of y can be put in order, so there is no {measure.title}. "
-            "Choose another measure."
+            Message(
+                "No two rows of {y} can be put in order, so there is no {title}. "
+                "Choose another {measure}.",
+                title=measure.title,
+            )
         )
-    best = best_run(_run(data, settled(options, guess), method, guess) for options in candidates)
-    if complaint := _guard(best, method):
-        return replace(best, complaint=complaint)
-    if note := too_few_rows(len(data.weights), effective_rows(best.fit.problem.weights)):
-        return replace(best, outcome=replace(best.outcome, notes=(note, *best.outcome.notes)))
-    return best
+    if guess is None and auto.takes_over(data, first):
+        notes.append(_taken_over(data, first))
+        candidates = [auto.as_auto(options) for options in candidates]
+    if candidates[0].method == "auto":
+        best = best_run(_run_auto(data, settled(options, guess), guess) for options in candidates)
+    else:
+        route = _named_route(data, first, method)
+        candidates = _announced(data, candidates, route.method)
+        best = best_run(_run(data, settled(own, guess), route, guess) for own in candidates)
+        method = route.method
+    weights = best.fit.problem.weights
+    weights = weights if data.groups is None else np.bincount(data.groups, weights)
+
+    def exact_losses(points: Ints) -> Floats:
+        part = best.fit.at(points)
+        reference = method_named(str(method.checked_by), part.options, data).run
+        return scored(part, reference(part)).curves[0][first.measure].loss
+
+    best = replace(best, outcome=replace(best.outcome, notes=(*notes, *best.outcome.notes)))
+    return guarded(best, method, np.count_nonzero(weights), effective_rows(weights), exact_losses)
+
+
+def guarded(
+    run: Run,
+    method: Method,
+    n_rows: int,
+    n_effective: float,
+    exact_losses: Callable[[Ints], Floats],
+) -> Run:
+    """Return the run with any complaint about its choice of λ.
+
+    `exact_losses` gives the curve of the method's `checked_by` at some increasing points. With
+    groups, the rows that are counted are groups.
+    """
+    fit, options = run.fit, run.fit.options
+    complaint = auto.complaint_about(run.outcome.gap, options.method) if options.guard else None
+    if options.guard and method.checked_by is not None and options.method != "auto":
+        choice = Choice(options, fit.lambdas, fit.df, run.trial.curve, n_rows, n_effective)
+        complaint = check_minimum(fit, choice, exact_losses)
+    if complaint:
+        return replace(run, complaint=complaint)
+    if note := too_few_rows(n_rows, n_effective):
+        return replace(run, outcome=replace(run.outcome, notes=(note, *run.outcome.notes)))
+    return run
 
 
 def best_run(runs: Iterable[Run]) -> Run:
@@ -66,46 +112,12 @@ def best_run(runs: Iterable[Run]) -> Run:
 
 
 def settled(options: Options, guess: Guess | None) -> Options:
-    if options.backend == "glmnet" and not glmnet.is_available():
+    """Return the options with the backend that can run, and a supplied path's grid."""
+    if options.backend == "glmnet" and not glmstar.is_available():
         options = replace(options, backend="native")
     if guess is not None and options.lambdas is None:
         options = replace(options, lambdas=guess.lambdas)
     return options
-
-
-def _run(data: Data, options: Options, method: Method, guess: Guess | None) -> Run:
-    fits: list[Fit] = []
-    outcomes: list[Outcome] = []
-    curves: list[dict[str, Curve]] = []  # for each γ, by measure
-    n_points = None
-    stretches = ENGINES[options.family.engine].follow(data, options, guess)
-    if method.refits:
-        stretches = _merged(stretches, _REFIT_STRETCH if options.stop_early else np.inf)
-    with _threads(data, options, method):
-        for fit in stretches:
-            outcomes.append(method.run(fit))
-            fits.append(fit.at(np.arange(len(fit.lambdas))))  # without what only the method needed
-            curves = _extended(curves, _curves(fit, outcomes[-1]))
-            if options.stop_early and (
-                n_points := points_until_turn([own[options.measure] for own in curves])
-            ):
-                break
-    fit = fits[0].join(fits[1:]) if len(fits) > 1 else fits[0]
-    if n_points is not None:
-        fit = fit.at(np.arange(n_points))
-    trials = trials_of(fit, curves, has_turned=n_points is not None)
-    trial = best_trial(trials)
-    return Run(fit, _joined(outcomes, len(fit.lambdas), trial.gamma), trial, trials)
-
-
-def _threads(data: Data, options: Options, method: Method) -> AbstractContextManager[None]:
-    """Leave the cores to the method's tasks, unless the path's products are large enough to share.
-
-    Newton's method makes many small products, so BLAS's threads would spend their time waiting.
-    """
-    if options.family.engine != "least_squares":
-        return sparing_blas(data.X.shape, _LARGE_FOR_NEWTON)
-    return sparing_blas(data.X.shape) if method.is_exact and not method.refits else nullcontext()
 
 
 def trials_of(fit: Fit, curves: list[dict[str, Curve]], has_turned: bool) -> list[Trial]:
@@ -113,10 +125,103 @@ def trials_of(fit: Fit, curves: list[dict[str, Curve]], has_turned: bool) -> lis
     options, df = fit.options, fit.df
     n_grid = options.n_lambda if options.lambdas is None else len(options.lambdas)
     stopped = has_turned and len(df) < n_grid
+    heads = ({name: curve.head(len(df)) for name, curve in own.items()} for own in curves)
     return [
-        Trial(options.l1_ratio, gamma, fit.lambdas, df, _head(own, len(df)), stopped)
-        for gamma, own in zip(options.gammas, curves, strict=True)
+        Trial(options.l1_ratio, gamma, fit.lambdas, df, own, stopped)
+        for gamma, own in zip(options.gammas, heads, strict=True)
     ]
+
+
+def _named_route(data: Data, options: Options, method: Method) -> Route:
+    """Return the route of a method that the call named, or of k-fold."""
+    if options.method == "kfold":
+        is_large = auto.is_large_and_sparse(data, options, auto.PLAIN_SPARSE_GAUSSIAN)
+        return Route(method._replace(follow=descent.follow) if is_large else method)
+    if data.groups is not None:
+        method = method_named(options.method, options, data)
+    is_checked = options.method == "cavity" and options.guard
+    return Route(method, auto.measure_cavity_gap if is_checked else None)
+
+
+def _taken_over(data: Data, options: Options) -> str:
+    return Message(
+        "On {n_rows:,} × {n_columns:,} data the default, {method=}, would be slow, so "
+        '{method="auto"} ran in its place. A method that you name is never changed.',
+        n_rows=data.X.shape[0],
+        n_columns=data.X.shape[1],
+        method=options.method,
+    )
+
+
+def _announced(data: Data, candidates: Sequence[Options], method: Method) -> Sequence[Options]:
+    """Warn of a run that will take minutes, and show its progress unless that was declined."""
+    first = candidates[0]
+    if method.follow or len(candidates) * work.of_whole_run(data, first, first.method) < _LONG:
+        return candidates
+    if first.method != "kfold":
+        warn(
+            Message(
+                "On {n_rows:,} × {n_columns:,} data {method=} may take minutes or more. "
+                '{method="auto"} is much faster, and reports how far from exact it is.',
+                n_rows=data.X.shape[0],
+                n_columns=data.X.shape[1],
+                method=first.method,
+            )
+        )
+    return [replace(own, progress=own.progress is not False) for own in candidates]
+
+
+def _run_auto(data: Data, options: Options, guess: Guess | None) -> Run:
+    run = _run(data, *auto.first_route(data, options), guess)
+    if other := auto.second_route(run.fit, run.outcome.gap):
+        del run
+        run = _run(data, *other, guess)
+    fit = replace(run.fit, options=replace(run.fit.options, method="auto"))  # type: ignore[type-var]
+    return replace(run, fit=fit, title=auto.title_of(run.outcome.routes, run.trial.curve.index_min))
+
+
+def _run(data: Data, options: Options, route: Route, guess: Guess | None) -> Run:
+    method, collected, n_points = route.method, Collected(), None
+    stretches = (method.follow or ENGINES[options.family.engine].follow)(data, options, guess)
+    if method.refits:
+        stretches = _merged(stretches, _REFIT_STRETCH if options.stop_early else np.inf)
+    else:
+        stretches = (part for fit in stretches for part in affordable_stretches(fit))
+    with _threads(data, options, method):
+        for fit in stretches:
+            collected.add(fit, scored(fit, method.run(fit)))
+            if options.stop_early and (n_points := _turn(collected, route)):
+                break
+        else:
+            if route.settle:
+                route.settle(collected, len(collected.curve.loss))
+    fit = collected.fit if n_points is None else collected.fit.at(np.arange(n_points))
+    trials = trials_of(fit, collected.curves, has_turned=n_points is not None)
+    trial = best_trial(trials)
+    outcome = collected.outcome(len(fit.lambdas), trial.gamma)
+    return Run(fit, outcome, trial, trials, title=method.title)
+
+
+def _turn(collected: Collected, route: Route) -> int | None:
+    """Return the number of points to keep, if the curve has turned and settling leaves it so."""
+    settled_at = None
+    while (n_points := collected.points_until_turn()) and route.settle and n_points != settled_at:
+        route.settle(collected, n_points)
+        settled_at = n_points
+    return n_points
+
+
+def _threads(data: Data, options: Options, method: Method) -> AbstractContextManager[None]:
+    """Leave the cores to the method's tasks, unless the path's products are large enough to share.
+
+    Newton's method makes many small products, so BLAS's threads would spend their time waiting.
+    """
+    if method.follow is not None:
+        return sparing_blas(data.X.shape, np.inf)
+    if options.family.engine != "least_squares":
+        return sparing_blas(data.X.shape, _LARGE_FOR_NEWTON)
+    has_tasks = method.is_exact or isinstance(method.run, auto.Refinement)
+    return sparing_blas(data.X.shape) if has_tasks and not method.refits else nullcontext()
 
 
 def _merged(stretches: Iterator[Fit], fewest: float) -> Iterator[Fit]:
@@ -129,56 +234,3 @@ def _merged(stretches: Iterator[Fit], fewest: float) -> Iterator[Fit]:
             held = []
     if held:
         yield held[0].join(held[1:])
-
-
-def _curves(fit: Fit, outcome: Outcome) -> Sequence[dict[str, Curve]]:
-    if isinstance(outcome, FoldOutcome):
-        return outcome.curves
-    blends = (blend(outcome.predictions, outcome.debiased, gamma) for gamma in fit.options.gammas)
-    return [
-        {name: score(fit, eta, MEASURES[name]) for name in fit.options.scored} for eta in blends
-    ]
-
-
-def _extended(
-    curves: list[dict[str, Curve]], more: Sequence[dict[str, Curve]]
-) -> list[dict[str, Curve]]:
-    if not curves:
-        return list(more)
-    pairs = zip(curves, more, strict=True)
-    return [{name: join_curves([old[name], new[name]]) for name in old} for old, new in pairs]
-
-
-def _head(curves: dict[str, Curve], n_points: int) -> dict[str, Curve]:
-    return {name: curve.head(n_points) for name, curve in curves.items()}
-
-
-def _joined(outcomes: list[Outcome], n_points: int, gamma: float) -> Outcome:
-    """Return one outcome for the first points. This empties the list, to free its arrays."""
-    shares = [part.stable_share for part in outcomes if part.stable_share is not None]
-    refitted = np.unique(np.concatenate([part.refitted for part in outcomes]))
-    notes = next((part.notes for part in reversed(outcomes) if part.notes), ())
-    parts = [blend(part.predictions, part.debiased, gamma) for part in outcomes]
-    outcomes.clear()
-    stable_share = np.concatenate(shares)[:n_points] if shares else None
-    return Outcome(_stacked(parts, n_points), None, stable_share, refitted, notes)
-
-
-def _stacked(parts: list[Floats], n_points: int) -> Floats:
-    """Concatenate, letting go of each part in turn, so that the memory is not needed twice."""
-    if len(parts) == 1:
-        return parts[0][:n_points]
-    whole, start = np.empty((n_points, *parts[0].shape[1:])), 0
-    while start < n_points:
-        part = parts.pop(0)[: n_points - start]
-        whole[start : start + len(part)] = part
-        start += len(part)
-    return whole
-
-
-def _guard(run: Run, method: Method) -> str | None:
-    options = run.fit.options
-    if not options.guard or method.checked_by is None:
-        return None
-    reference = ENGINES[options.family.engine].methods[method.checked_by].run
-    return check_minimum(run.fit, run.trial.curve, reference)

@@ -1,0 +1,299 @@
+"""Leave-one-out on sparse X by the cavity method, at the cost of a few passes over its values.
+
+On text and one-hot data, leaving a row out mostly switches its own rare columns off or on, which
+r / (1 − h) forbids. Obuchi and Kabashima (2016) derive that formula by the cavity method. Here the
+method's soft threshold is kept and its matrix inverse is dropped: a row's columns are taken to
+respond independently, so it is not for dense, correlated data.
+
+Row i has score s and curvature v. Column j has gradient g, penalties p and q for |b| and ½ b², and
+v-weighted mean m. With x a stored value less m, these messages are passed to a fixed point:
+
+    a_ij = x² v / (1 + v (c_i − x² χ_ij))      what row i tells column j
+    A_j  = Σ_i a_ij + m² Σ' u_i                Σ' is over the rows that do not store j
+    u_i  = v / (1 + v c_i)
+    χ_ij = 1 / (A_j − a_ij + q)                if j is active, and otherwise 0
+    c_i  = Σ_j x² χ_ij + b_i                   how far η_i follows the row's own score
+    b_i  = 1 / Σ u + Σ' m² / (A_j + q)         Σ' is over the active columns that row i lacks
+
+Without row i, and with P = A_j − a_ij, each of its stored columns then moves by itself:
+
+    β'_j = clip(soft(P β_j + g − x s, p) / (P + q))      η'_i = η_i + Σ_j x (β'_j − β_j) − s b_i
+
+A multinomial row's curvature w (diag(p) − p pᵀ) ties its classes. Each class passes its own
+messages, with the v that is left once the other classes have responded.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._jit import kernel, step
+from .._typing import Floats, Ints
+from ..measures.changes import Changes
+from ..problem import Options
+from ..solvers.coordinate_descent import StoredColumns, by_class, column_sums, working_weights
+from ..solvers.objective import Objective
+from .descent import DescentFit
+from .fit import Outcome, needs_changes
+
+# P is at least this share of the curvature that the column's other rows would give it alone.
+# Without a floor the error on simulated word counts is 3 to 46 times too high.
+_FLOOR = 0.1
+_SETTLED, _MOST_SWEEPS = 3e-3, 30  # the mean change in u, as a share of v, that ends the sweeps
+
+
+class _RowMessages(NamedTuple):
+    """Of one class."""
+
+    v: Floats
+    c: Floats
+    u: Floats
+    b: Floats  # less the part that all rows share
+
+
+class _ColumnMessages(NamedTuple):
+    """Of the active columns of one class."""
+
+    columns: Ints
+    means: Floats
+    ridge: Floats
+    starts: Ints  # of each column's messages
+    responses: Floats  # x² χ, for each stored value
+    unstored: Floats  # m² / (A + q), for each column
+
+
+class _ColumnState(NamedTuple):
+    """Of every column of one class, at the fit to all the rows."""
+
+    coef: Floats
+    gradient: Floats
+    means: Floats
+    thresholds: Floats
+    ridge: Floats
+    lower: Floats
+    upper: Floats
+    starts: Ints  # of its messages, or −1 if it is not active
+
+
+@kernel
+def _pass_messages(
+    X: StoredColumns, rows: _RowMessages, own: _ColumnMessages, told: Floats, c: Floats
+) -> None:
+    """Update χ, and write into `c` and `rows.b` the stored columns' parts of c and b."""
+    total = rows.u.sum()
+    for k in range(len(own.columns)):
+        start, mean = X.starts[own.columns[k]], own.means[k]
+        n_stored = X.starts[own.columns[k] + 1] - start
+        responses, curvature, rest = own.responses[own.starts[k] :], own.ridge[k], total
+        for n in range(n_stored):
+            row, x = X.rows[start + n], X.values[start + n] - mean
+            told[n] = x * x * _cavity_weight(rows.v[row], rows.c[row] - responses[n])
+            curvature += told[n]
+            rest -= rows.u[row]
+        curvature += mean * mean * max(rest, 0.0)
+        unstored = own.unstored[k] = mean * mean / (curvature + 1e-300)
+        for n in range(n_stored):
+            row, x = X.rows[start + n], X.values[start + n] - mean
+            responses[n] = x * x / max(curvature - told[n], 1e-9 * curvature + 1e-100)
+            c[row] += responses[n]
+            rows.b[row] -= unstored
+
+
+@step
+def _cavity_weight(v: float, c: float) -> float:
+    return v / (1 + v * max(c, 0.0))
+
+
+@kernel
+def _keep_responses(old: _ColumnMessages, new: _ColumnMessages) -> None:
+    """Copy the messages of the columns that are in both."""
+    place = 0
+    for k in range(len(new.columns)):
+        while place < len(old.columns) and old.columns[place] < new.columns[k]:
+            place += 1
+        if place < len(old.columns) and old.columns[place] == new.columns[k]:
+            for n in range(new.starts[k + 1] - new.starts[k]):
+                new.responses[new.starts[k] + n] = old.responses[old.starts[place] + n]
+
+
+@kernel
+def _move_columns(
+    X: StoredColumns,
+    rows: _RowMessages,
+    state: _ColumnState,
+    responses: Floats,
+    score: Floats,
+    shares: Floats,
+    told: Floats,
+    eta: Floats,
+    changes: Floats,
+) -> None:
+    """Add each stored column's move to η, and write β' − β into `changes` unless that is empty.
+
+    `shares` are the rows' weights if the penalty follows the other rows' scale, or else empty.
+    """
+    total = rows.u.sum()
+    for j in range(len(state.coef)):
+        start, n_stored = X.starts[j], X.starts[j + 1] - X.starts[j]
+        coef, mean, threshold = state.coef[j], state.means[j], state.thresholds[j]
+        if coef == 0 and not len(shares):
+            strongest = 0.0
+            for n in range(n_stored):
+                own = (X.values[start + n] - mean) * score[X.rows[start + n]]
+                strongest = max(strongest, abs(state.gradient[j] - own))
+            if strongest <= threshold:
+                continue
+        curvature, alone, rest = 0.0, 0.0, total
+        for n in range(n_stored):
+            row, x = X.rows[start + n], X.values[start + n] - mean
+            response = responses[state.starts[j] + n] if state.starts[j] >= 0 else 0.0
+            told[n] = x * x * _cavity_weight(rows.v[row], rows.c[row] - response)
+            curvature += told[n]
+            alone += x * x * rows.v[row]
+            rest -= rows.u[row]
+        curvature += mean * mean * max(rest, 0.0)
+        for n in range(n_stored):
+            row, x = X.rows[start + n], X.values[start + n] - mean
+            others = max(curvature - told[n], _FLOOR * (alone - x * x * rows.v[row]), 1e-100)
+            scale = np.sqrt(max(1 - shares[row] * x * x, 0.0)) if len(shares) else 1.0
+            target = others * coef + state.gradient[j] - x * score[row]
+            new = max(target - scale * threshold, 0.0) + min(target + scale * threshold, 0.0)
+            new = new / (others + scale * scale * state.ridge[j]) if n_stored > 1 else 0.0
+            change = min(max(new, state.lower[j]), state.upper[j]) - coef
+            eta[row] += x * change
+            if len(changes):
+                changes[start + n] = change
+
+
+def cavity(fit: DescentFit) -> Outcome:
+    """Return the left-out predictors. Each λ starts from the messages of the one before."""
+    objective = fit.objective
+    messages = fit.carried.pop("messages", None) or _Messages(objective)
+    predictions, changes = np.empty((len(fit.lambdas), *objective.offset.shape)), []
+    for point, lam in enumerate(fit.lambdas.tolist()):
+        coef = fit.unknowns(point)
+        eta = fit.predictors(coef)
+        messages.settle(lam, coef, eta)
+        moves, own = messages.leave_out(lam, coef, eta, fit.options)
+        predictions[point] = eta + moves
+        changes += [] if own is None else [own]
+    fit.carried["messages"] = messages
+    return Outcome(predictions, changes=changes if needs_changes(fit.options) else None)
+
+
+class _Messages:
+    """The messages of every class, at the latest λ."""
+
+    def __init__(self, objective: Objective) -> None:
+        self._objective, self._X = objective, StoredColumns.of(objective.matrix)
+        self._counts = np.diff(objective.matrix.indptr)[:-1].astype(np.int64)
+        self._told = np.empty(objective.problem.n_rows)
+        shape = by_class(objective.offset).shape
+        self._c, self._b, self._shared = np.zeros(shape), np.zeros(shape), np.zeros((shape[0], 1))
+        self._active: list[_ColumnMessages] = []
+
+    def settle(self, lam: float, coef: Floats, eta: Floats) -> None:
+        """Pass messages until they hardly change."""
+        objective = self._objective
+        self._variances = working_weights(objective.likelihood, eta)
+        self._counted = None  # the w p of each class, if there are classes
+        if eta.ndim == 2:
+            self._counted = by_class(objective.family.mean(eta)) * objective.likelihood.weights
+            self._counted = np.maximum(self._counted, self._variances)
+        self._renew_columns(lam, coef)
+        v, u = self._row_weights()
+        for _ in range(_MOST_SWEEPS):
+            c, self._b[:] = np.zeros(u.shape), 0.0
+            for k, own in enumerate(self._active):
+                rows = _RowMessages(v[k], self._c[k], u[k], self._b[k])
+                _pass_messages(self._X, rows, own, self._told, c[k])
+                self._shared[k] = own.unstored.sum() + objective.problem.fit_intercept / u[k].sum()
+            self._b += self._shared
+            c += np.maximum(self._b, 0.0, out=self._b)
+            self._c, before = c, u
+            v, u = self._row_weights()
+            if np.abs(u - before).sum() <= _SETTLED * v.sum():
+                break
+        self._v, self._u = v, u
+
+    def leave_out(
+        self, lam: float, coef: Floats, eta: Floats, options: Options
+    ) -> tuple[Floats, Changes | None]:
+        """Return how far each row's η moves without it, and if the measure needs it, how β does."""
+        objective, problem = self._objective, self._objective.problem
+        scores = by_class(objective.likelihood.score(eta))
+        moves = -scores * self._b
+        rescales = options.convention == "glmnet" and options.standardize
+        shares = problem.weights if rescales else np.empty(0)
+        changes = np.zeros(self._counts.sum() if needs_changes(options) else 0)
+        for k, (own, state) in enumerate(
+            zip(self._active, self._states(lam, coef, scores), strict=True)
+        ):
+            rows = _RowMessages(self._v[k], self._c[k], self._u[k], self._b[k])
+            parts = own.responses, scores[k], shares, self._told, moves[k], changes
+            _move_columns(self._X, rows, state, *parts)
+        if eta.ndim == 2:
+            moves -= moves.mean(axis=0)
+        return moves.T.reshape(eta.shape), self._as_changes(changes) if len(changes) else None
+
+    def _row_weights(self) -> tuple[Floats, Floats]:
+        """Return v and u."""
+        v = self._variances
+        if self._counted is not None:
+            damped = self._counted / (1 + self._counted * self._c)
+            others = np.maximum(damped.sum(axis=0) - damped, 1e-12 * damped)
+            v = self._counted * others / (self._counted + others)
+        return v, v / (1 + v * self._c)
+
+    def _renew_columns(self, lam: float, coef: Floats) -> None:
+        """Give each active column room for its messages, and keep those that it had."""
+        objective, earlier, self._active = self._objective, self._active, []
+        _, l2, lower, upper = objective.penalty
+        is_active = ((coef != 0) | objective.unpenalised) & (lower < coef) & (coef < upper)
+        tables = (self._table(values) for values in (is_active, lam * l2))
+        for k, (v, chosen, ridge) in enumerate(zip(self._variances, *tables, strict=True)):
+            columns = np.flatnonzero(chosen)
+            starts = np.r_[0, np.cumsum(self._counts[columns])]
+            responses, unstored = np.zeros(starts[-1]), np.zeros(len(columns))
+            own = _ColumnMessages(
+                columns, self._means(v, columns), ridge[columns], starts, responses, unstored
+            )
+            if earlier:
+                _keep_responses(earlier[k], own)
+            self._active.append(own)
+
+    def _states(self, lam: float, coef: Floats, scores: Floats) -> Iterator[_ColumnState]:
+        objective, every = self._objective, np.arange(len(self._counts))
+        l1, l2, lower, upper = objective.penalty
+        limits = (np.clip(limit, -1e300, 1e300) * objective.usable for limit in (lower, upper))
+        tables = map(self._table, (coef, lam * l1, lam * l2, *limits))
+        for k, (own, *penalty) in enumerate(zip(*tables, strict=True)):
+            gradient, starts = np.empty((2, len(every))), np.full(len(every), -1)
+            column_sums(self._X, every, scores[k], *gradient)
+            starts[self._active[k].columns] = self._active[k].starts[:-1]
+            means = self._means(self._variances[k], every)
+            yield _ColumnState(own, gradient[0], means, *penalty, starts)
+
+    def _table(self, of_unknowns: np.ndarray) -> np.ndarray:
+        """Return classes × columns, without the intercepts."""
+        return of_unknowns.reshape(len(self._c), -1)[:, :-1]
+
+    def _means(self, v: Floats, columns: Ints) -> Floats:
+        sums = np.zeros((2, len(columns)))
+        if self._objective.problem.fit_intercept:
+            column_sums(self._X, columns, v, *sums)
+        means: Floats = sums[0] / v.sum()
+        return means
+
+    def _as_changes(self, changes: Floats) -> Changes:
+        matrix, problem = self._objective.matrix, self._objective.problem
+        parts = (
+            changes / problem.norm.repeat(self._counts),
+            matrix.indices[: len(changes)],
+            matrix.indptr[:-1],
+        )
+        values = sparse.csc_array(parts, (problem.n_rows, problem.n_columns)).tocsr()
+        values.eliminate_zeros()
+        return Changes(np.arange(problem.n_columns), values)

@@ -1,0 +1,196 @@
+"""The engine for large sparse X, in every family: its path comes from coordinate descent."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Bools, Floats, Ints
+from ..data import Data
+from ..data.groups import stratum_means
+from ..families import Family, family_named
+from ..families.gaussian import Gaussian
+from ..families.likelihood import Likelihood, LikelihoodFamily
+from ..problem import Options, Problem
+from ..solvers import Guess, Path
+from ..solvers.coefficients import Coefficients
+from ..solvers.coordinate_descent import CoordinateDescent, DescentPathSolver, tolerance_at
+from ..solvers.objective import Objective, standardize_columns
+from .newton.fit import LikelihoodSolver, NewtonFit
+from .newton.prepared import Prepared
+
+_ABSENT = 1e-12  # of a row's weight: no effect, and yet positive, as likelihoods expect
+
+
+class _SquaredLoss(Likelihood):
+    def __init__(self, y: Floats, weights: Floats) -> None:
+        super().__init__(y, weights)
+        self.scale = _root_mean_square(y - np.average(y, weights=weights), weights) or 1.0
+
+    def loss(self, eta: Floats) -> float:
+        return _root_mean_square(self.y - eta, self.weights) ** 2 / 2
+
+    def score(self, eta: Floats) -> Floats:
+        residuals = self.y - eta
+        residuals *= self.weights
+        return residuals
+
+    def curvature(self, eta: Floats) -> Floats:
+        return self.weights
+
+    def rough_intercept(self, offset: Floats) -> float:
+        return float(self.weights @ (self.y - offset))
+
+
+class _GaussianLikelihoodFamily(Gaussian, LikelihoodFamily):
+    """Least squares as one more likelihood, so that one solver serves every family."""
+
+    def likelihood(self, y: Floats, weights: Floats) -> Likelihood:
+        return _SquaredLoss(y, weights)
+
+    def routine_arguments(self, y: Floats, weights: Floats, offset: Floats) -> dict[str, Any]:
+        raise NotImplementedError("Coordinate descent takes no start from glmstar.")
+
+
+def _root_mean_square(values: Floats, weights: Floats) -> float:
+    return float(np.sqrt(np.square(values) @ weights))
+
+
+def _objective(family: Family, problem: Problem, y: Floats, offset: Floats | None) -> Objective:
+    """Neither rotate the columns nor look for dependent ones, since both would fill them in."""
+    family = family if isinstance(family, LikelihoodFamily) else _GaussianLikelihoodFamily()
+    likelihood = family.likelihood(y, problem.weights)
+    offset = np.zeros((len(y), *likelihood.classes_shape)) if offset is None else offset
+    return Objective(family, problem, likelihood, offset, None, np.zeros(0, np.int64))
+
+
+def _standardized(
+    data: Data, options: Options, parent: Problem | None = None, share: float = 1.0
+) -> Objective:
+    problem = standardize_columns(data, options, parent, share)
+    if parent is None and options.family.engine == "least_squares":
+        y = data.y if data.offset is None else data.y - data.offset
+        spread = _root_mean_square(y - problem.weights @ y * options.fit_intercept, problem.weights)
+        problem = replace(problem, l2=problem.l2 / (spread or 1.0))  # as glmnet scales the ridge
+    return _objective(options.family, problem, data.y, data.offset)
+
+
+@dataclass(frozen=True, eq=False)
+class DescentSolver(LikelihoodSolver):
+    """What a result keeps, to solve between the points of its grid."""
+
+    refits: bool = False
+
+    def solve(self, lam: float) -> Coefficients:
+        family = family_named(self.family, self.ties)
+        objective = _objective(family, self.problem, self.y, self.offset)
+        nearest = self.path.nearest(lam)
+        guess = replace(objective.as_guess(nearest), lambdas=np.array([lam]))
+        path = DescentPathSolver(objective).path(guess.lambdas, guess)
+        return _in_user_units(objective, path, self.refits)
+
+
+@dataclass(frozen=True, eq=False)
+class DescentFit(NewtonFit):
+    """A `Fit` whose X is sparse, and whose KKT conditions hold to a share of λ."""
+
+    carried: dict[str, Any] = field(default_factory=dict)  # a start for the next stretch's method
+
+    @property
+    def converged(self) -> Bools:
+        allowed = [tolerance_at(lam, self.objective.likelihood) for lam in self.lambdas.tolist()]
+        return self.violations <= 10 * np.array(allowed)
+
+    def coefficients(self) -> Coefficients:
+        return _in_user_units(self.objective, self.path, self.options.refits)
+
+    def refit(self, kept: Bools) -> Coefficients:
+        parent = self.problem if self.options.convention == "paper" else None
+        share = self.problem.weights[kept].sum()
+        objective = _standardized(self.data.rows(kept), self.options, parent, share)
+        first = self.objective.as_guess(self.path.at(np.array([0])))
+        path = DescentPathSolver(objective).path(self.lambdas, first)
+        return _in_user_units(objective, path, self.options.refits)
+
+    def solver(self) -> DescentSolver:
+        return DescentSolver(**vars(super().solver()), refits=self.options.refits)
+
+    def remarks(self) -> Iterator[str]:
+        if self.options.family.engine != "least_squares":
+            yield from super().remarks()
+
+    def unknowns(self, point: int) -> Floats:
+        """Return all the unknowns at one λ."""
+        return _unknowns(self.objective, self.path, point)
+
+    def predictors(self, coef: Floats) -> Floats:
+        """Return the η that these unknowns give, with the origin of a left-out predictor."""
+        objective = self.objective
+        held = np.flatnonzero(coef)
+        eta = CoordinateDescent(objective, held).predictors(coef[held])
+        if eta.ndim == 2:  # a row's η can shift together, and the user's units settle how far
+            columns = np.append(np.unique(held % objective.shape[-1]), objective.shape[-1] - 1)
+            columns, table = np.unique(columns), coef.reshape(objective.shape)
+            used, values, intercepts = objective.in_user_units(columns, table[None, :, columns])
+            first = self.data.X[:, used] @ values[0, 0] + intercepts[0, 0] + objective.offset[:, 0]
+            eta += (first - eta[:, 0])[:, None]
+        elif not objective.family.has_intercept:
+            strata = objective.family.strata(self.data.y)
+            strata = np.zeros(len(eta), np.int64) if strata is None else strata
+            own = (eta - objective.offset)[:, None]
+            eta -= stratum_means(own, self.problem.weights, strata)[strata, 0]
+        return eta
+
+    def without(self, point: int, rows: Ints) -> Floats:
+        """Return these rows' η at one λ, under a refit without them that keeps the penalty."""
+        objective, lam = self.objective, float(self.lambdas[point])
+        weights = self.problem.weights.copy()
+        weights[rows] *= _ABSENT
+        likelihood = objective.family.likelihood(self.data.y, weights)
+        usable, coef = np.flatnonzero(objective.usable), self.unknowns(point)
+        descent = CoordinateDescent(objective, usable, likelihood)
+        coef[usable] = descent.minimise(lam, coef[usable], 3 * tolerance_at(lam, likelihood)).coef
+        return self.predictors(coef)[rows]
+
+
+def _unknowns(objective: Objective, path: Path, point: int) -> Floats:
+    coef = np.zeros(objective.shape)
+    coef[..., path.columns] = path.coefs[point]
+    return coef.ravel()
+
+
+def _in_user_units(objective: Objective, path: Path, refits: bool) -> Coefficients:
+    coefficients = objective.coefficients(path)
+    if not refits:
+        return coefficients
+    return replace(coefficients, debiased=objective.coefficients(_debiased(objective, path)))
+
+
+def _debiased(objective: Objective, path: Path) -> Path:
+    """Return the least-squares refits on the active sets. Each starts from the one before."""
+    coefs, r2, latest = np.zeros(path.coefs.shape), path.r2.copy(), np.zeros(objective.shape)
+    likelihood = objective.likelihood
+    null_loss = likelihood.loss(objective.offset + objective.rough_null_model()[-1])
+    for point, lam in enumerate(path.lambdas.tolist()):
+        held = path.columns[path.active[point] & objective.usable[path.columns]]
+        start = np.where(latest[held] != 0, latest[held], _unknowns(objective, path, point)[held])
+        found = CoordinateDescent(objective, held).minimise(
+            0.0, start, tolerance_at(lam, likelihood)
+        )
+        latest[:] = 0.0
+        latest[held] = found.coef
+        coefs[point] = latest[path.columns]
+        r2[point] = 1 - likelihood.loss(found.eta) / null_loss if null_loss > 0 else 0.0
+    return replace(path, coefs=coefs, r2=r2)
+
+
+def follow(data: Data, options: Options, guess: Guess | None) -> Iterator[DescentFit]:
+    """Yield the path in stretches. A dense X is stored sparsely first."""
+    if not sparse.issparse(data.X):
+        data = replace(data, X=sparse.csc_array(data.X))
+    objective, carried = _standardized(data, options), dict[str, Any]()
+    prepared, solver = Prepared(data, options, objective), DescentPathSolver(objective)
+    for path in solver.stretches(options, guess):
+        yield DescentFit(data, options, objective, prepared, path, 2 * solver.null_loss, carried)

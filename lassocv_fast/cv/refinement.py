@@ -1,0 +1,184 @@
+"""`auto`'s route for dense data: a formula everywhere, and exact values where they can matter.
+
+Let d be how much leaving a row out changes its loss, by the formula. The formula errs by a part of
+each d, so the *doubt* at one λ is √Σd² over the error. On the benchmark's sets, the root mean
+square gap to the exact curve is 0.3 to 0.8 times the doubt. Three steps follow from that.
+
+1. Where a few rows hold most of the doubt, those rows are solved exactly.
+2. Once the curve has turned, every row is solved at each λ that could be the best, the likeliest
+   first, until the budget is spent. The exact curve is smooth, so a solved λ vouches for the next.
+3. Unless the chosen λ was solved exactly, its gap is measured. If a likelihood's proximal step
+   proves too far off there, step 2 is repeated with Newton's steps.
+
+With groups, read "group" for "row".
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._typing import Floats, Ints
+from ..measures import MEASURES
+from . import groups, work
+from .collected import Collected
+from .fit import Fit, Gap, Outcome, scored
+from .gap import GapAtPoint, fitted, influence, unit_losses
+from .methods import method_named, offered
+
+MIXED = "prefactor + exact"  # the route of a λ at which some of the rows were solved exactly
+
+_NEGLIGIBLE = 0.012  # a doubt that costs under 1% in the choice, and in the error
+_GAP_PER_DOUBT = 1.2  # the gap that is allowed for
+_WORTH_HAVING = 0.005  # the gain for which another λ is solved
+_VOUCHED = 1  # the λ on each side of a solved one that are taken to be no better
+_TOO_FAR = 0.02  # a measured gap that calls for Newton's steps
+# An influential row changes its loss by so many times the mean change, and this share of the error.
+_OUTLYING, _LEAST_SHARE = 10.0, 3e-4
+MOST_OUTLYING = 0.02  # the largest share of the rows that step 1 solves
+_FEWEST_FOR_OUTLIERS = 150  # rows; with fewer, solving all costs no more than solving some
+# The work allowed to step 2, and to the gap: so much in any case, and so much for each value of X.
+_BUDGET, _BUDGET_PER_VALUE = 0.25 * work.SECOND, 1500.0
+_GAP_BUDGET, _GAP_BUDGET_PER_VALUE = 0.005 * work.SECOND, 200.0
+FEWEST_SAMPLED, MOST_SAMPLED = 30, 200  # rows
+
+
+class Refinement:
+    """The route of one path. `base` is the method that runs at every λ."""
+
+    def __init__(self, base: str) -> None:
+        self._base = base
+        self._doubts: list[float] = []
+        self._spent = 0.0
+        self._gap_per_doubt, self._least_gap = _GAP_PER_DOUBT, 0.0
+        self._needs_exact = False
+
+    def __call__(self, fit: Fit) -> Outcome:
+        """Return the outcome of a stretch."""
+        outcome = method_named(self._base, fit.options, fit.data).run(fit)
+        n_points, routes = len(fit.lambdas), [self._base] * len(fit.lambdas)
+        if self._base != "prefactor":
+            self._doubts += [0.0] * n_points
+            return replace(outcome, stable_share=None, notes=(), routes=tuple(routes))
+        in_sample = unit_losses(fit, fitted(fit))
+        changes = influence(unit_losses(fit, outcome.predictions), in_sample)
+        errors = in_sample.sum(axis=1) + changes.sum(axis=1)
+        doubts = _doubts(changes, errors)
+        points, units = _outliers(changes, errors, doubts)
+        if points.size:
+            outcome = _with_exact(fit, outcome, points, units)
+            solved = influence(unit_losses(fit, outcome.predictions[points]), in_sample[points])
+            errors = in_sample[points].sum(axis=1) + solved.sum(axis=1)
+            solved[:, units] = 0.0
+            doubts[points] = _doubts(solved, errors)
+            routes = [MIXED if point in points else "prefactor" for point in range(n_points)]
+        self._doubts += doubts.tolist()
+        return replace(outcome, stable_share=None, notes=(), routes=tuple(routes))
+
+    def settle(self, collected: Collected, n_points: int) -> None:
+        """Improve the first points around their minimum, and measure the gap that is left."""
+        fit = collected.fit
+        is_plain = "proximal" in offered(fit.options) and fit.options.convention == "paper"
+        is_gaussian = fit.options.family.engine == "least_squares"
+        while True:
+            better = "proximal" if is_plain and not (is_gaussian or self._needs_exact) else "exact"
+            self._refine(collected, n_points, better)
+            best = collected.curve.head(n_points).index_min
+            if collected.routes[best] == "exact":
+                collected.gap = None
+                return
+            if collected.gap is None or collected.gap.lam != fit.lambdas[best]:
+                collected.gap = _measure_gap(fit.at(np.array([best])), collected.predictions[best])
+            gap = abs(collected.gap.relative)
+            if self._needs_exact or gap + collected.gap.se <= _TOO_FAR:
+                return
+            self._needs_exact, self._least_gap = True, min(max(gap, _TOO_FAR), 0.5)
+
+    def _refine(self, collected: Collected, n_points: int, method: str) -> None:
+        fit = collected.fit
+        costs = work.of_all_rows(fit, method)[:n_points]
+        budget = _BUDGET + _BUDGET_PER_VALUE * fit.data.X.size
+        run = method_named(method, fit.options, fit.data).run
+        while (points := self._next_points(collected, n_points, method)).size:
+            points = points[np.cumsum(costs[points]) <= budget - self._spent]
+            if not points.size:
+                return
+            points = np.sort(points)
+            self._spent += costs[points].sum()
+            part = fit.at(points)
+            collected.replace(points, scored(part, run(part)), method)
+
+    def _next_points(self, collected: Collected, n_points: int, method: str) -> Ints:
+        """Return the λ to solve next, the most wanted first."""
+        curve, options = collected.curve.head(n_points), collected.fit.options
+        best, points = curve.index_min, np.arange(n_points)
+        error = curve.loss + MEASURES[options.measure].of_pairs
+        is_solved = np.isin(collected.routes[:n_points], (method, "exact"))
+        doubts = np.array(self._doubts[:n_points])
+        doubts[np.equal(collected.routes[:n_points], "proximal")] = 0.0
+        margins = np.maximum(self._gap_per_doubt * doubts * (doubts > _NEGLIGIBLE), self._least_gap)
+        if not is_solved[best] and margins[best] > 0:
+            return np.array([best])
+        with np.errstate(invalid="ignore"):
+            least = np.where(np.isfinite(error), error / (1 + margins), 0.0)
+        distances = np.abs(points[:, None] - points[is_solved]).min(axis=1, initial=n_points)
+        is_open = (least < error[best] * (1 - _WORTH_HAVING)) & (distances > _VOUCHED)
+        # A formula's bias can hide a slope, so the solved minimum's neighbours are always tried.
+        is_next = (np.abs(points - best) == _VOUCHED + 1) & ~is_solved & (margins > 0)
+        if is_next.any():
+            return np.flatnonzero(is_next)
+        order = np.flatnonzero(is_open)
+        if not order.size:
+            return order
+        return order[[np.argmin(np.where(least > 0, least, error[best] + distances * 1e-9)[order])]]
+
+
+def _doubts(changes: Floats, errors: Floats) -> Floats:
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        doubts = np.sqrt(np.einsum("ij,ij->i", changes, changes)) / errors
+    return np.where(errors == 0, 0.0, np.nan_to_num(doubts, nan=1.0, posinf=1.0))
+
+
+def _outliers(changes: Floats, errors: Floats, doubts: Floats) -> tuple[Ints, Ints]:
+    """Return the λ at which a few rows hold most of the doubt, and those rows."""
+    n_units, nothing = changes.shape[1], np.zeros(0, np.int64)
+    points = np.flatnonzero((doubts > _NEGLIGIBLE) & np.isfinite(errors))
+    if n_units < _FEWEST_FOR_OUTLIERS or not points.size:
+        return nothing, nothing
+    changes, errors = changes[points], errors[points, None]
+    n_most = int(MOST_OUTLYING * n_units) + 5
+    ordered = np.partition(changes, -n_most, axis=1)
+    usual = ordered[:, :-n_most].mean(axis=1, keepdims=True)
+    bounds = np.maximum(
+        _OUTLYING * usual, _LEAST_SHARE * (errors - ordered[:, -n_most:].sum(axis=1, keepdims=True))
+    )
+    is_outlying = changes >= np.maximum(bounds, ordered[:, [-n_most]])
+    is_mended = _doubts(changes * ~is_outlying, errors[:, 0]) < 0.6 * doubts[points]
+    return points[is_mended], np.flatnonzero(is_outlying[is_mended].any(axis=0))
+
+
+def _rows_of(fit: Fit, units: Ints) -> Ints:
+    return units if fit.data.groups is None else groups.rows_of(fit, units)
+
+
+def _with_exact(fit: Fit, outcome: Outcome, points: Ints, units: Ints) -> Outcome:
+    """Return the outcome with these rows solved exactly at these λ."""
+    exact = method_named("exact", fit.options, fit.data).run(fit.at(points), units)
+    outcome.predictions[np.ix_(points, _rows_of(fit, units))] = exact.predictions
+    changes = None if outcome.changes is None else list(outcome.changes)
+    if changes is not None and exact.changes is not None:
+        codes = fit.data.groups
+        lines = units if codes is None else np.searchsorted(np.unique(codes), units)
+        for point, better in zip(points, exact.changes, strict=True):
+            changes[point] = changes[point].updated(lines, better)
+    return replace(outcome, changes=changes, refitted=np.union1d(outcome.refitted, exact.refitted))
+
+
+def _measure_gap(fit: Fit, predictions: Floats) -> Gap:
+    """Judge the predictions of a fit of one λ by exact ones, for as many rows as are affordable."""
+    codes, at_point = fit.data.groups, GapAtPoint(fit, predictions)
+    n_units = fit.problem.n_rows if codes is None else len(np.unique(codes))
+    budget = _GAP_BUDGET + _GAP_BUDGET_PER_VALUE * fit.data.X.size
+    affordable = n_units * budget / work.of_all_rows(fit, "exact")[0]
+    sample = at_point.sample(int(np.clip(affordable, FEWEST_SAMPLED, MOST_SAMPLED)))
+    exact = method_named("exact", fit.options, fit.data).run(fit, sample.units)
+    return at_point.judged(sample, _rows_of(fit, sample.units), exact.predictions[0])
