@@ -24,6 +24,7 @@ from .problem.options import LooArguments, ModelArguments, check_options
 from .results import CVResults
 from .results.assemble import make_results
 from .solvers import Guess
+from .solvers.path import warn_unless_converged
 from .solvers.supplied import supplied_guess
 
 
@@ -246,8 +247,9 @@ def validate(
     )
     if note:
         run = replace(run, outcome=replace(run.outcome, notes=(note, *run.outcome.notes)))
+    warn_unless_converged(run.fit)
     _warn_about(run, labels)
-    return make_results(data, labels, run, method.title, supplied=guess is not None)
+    return make_results(data, labels, run, run.title, supplied=guess is not None)
 
 
 def _check_intervals(data: Data, labels: Labels, call: Call, options: Options) -> str | None:

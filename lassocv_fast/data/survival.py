@@ -190,7 +190,13 @@ def _side_by_side(columns: Any) -> pd.DataFrame:
     roles = ["times", "event codes"] if len(columns) == 2 else ["starts", "stops", "event codes"]
     for role, column in zip(roles, columns, strict=True):
         if len(column) != len(columns[0]):
-            raise ValueError(f"y has {len(columns[0])} {roles[0]} but {len(column)} {role}.")
+            raise ValueError(
+                Message(
+                    "{y} has {one} but {other}.",
+                    one=f"{len(columns[0])} {roles[0]}",
+                    other=f"{len(column)} {role}",
+                )
+            )
     index = shared_index(**{f"y[{position}]": part for position, part in enumerate(columns)})
     arrays = (pd.Series(as_pandas(column)).array for column in columns)
     return pd.DataFrame(dict(enumerate(arrays)), index)
