@@ -18,12 +18,38 @@ from ._typing import Floats, Ints
 
 SPARSE_SHARE = 0.1  # of stored values, above which BLAS on dense blocks beats sparse products
 _CACHED_VALUES = 2**17  # a megabyte
+_TILE = 256  # rows and columns
 _SMALL_TRIANGLE = 96  # rows
 
 
 def dense(block: Any) -> Floats:
     array: Floats = block.toarray() if sparse.issparse(block) else block
     return array
+
+
+def copy_in_tiles(out: Floats, source: Floats, row_scales: Floats | None = None) -> Floats:
+    """Copy a matrix into the other memory order, a tile at a time so as to stay in the cache."""
+    n_rows, n_columns = source.shape
+    height = max(_TILE, _TILE**2 // max(n_columns, 1))
+    width = _TILE**2 // max(min(height, n_rows), 1)
+    for top in range(0, n_rows, height):
+        for left in range(0, n_columns, width):
+            tile = np.s_[top : top + height, left : left + width]
+            part = source[tile]
+            out[tile] = part if row_scales is None else part * row_scales[tile[0], None]
+    return out
+
+
+def gather(matrix: Floats, columns: Ints, out: Floats | None = None) -> Floats:
+    """Return these columns in Fortran order. From C order, it reads each block of rows once."""
+    if out is None:
+        if matrix.size <= _CACHED_VALUES or matrix.strides[0] < matrix.strides[1]:
+            return matrix[:, columns]
+        out = np.empty((len(matrix), len(columns)), order="F")
+    height = len(matrix) if matrix.strides[0] < matrix.strides[1] else _TILE
+    for top in range(0, len(matrix), height):
+        out[top : top + height] = matrix[top : top + height, columns]
+    return out
 
 
 def gram(block: Any, weights: Floats | None = None) -> Floats:

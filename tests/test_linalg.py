@@ -59,3 +59,15 @@ def test_sweeping_a_block_equals_sweeping_one_column_at_a_time(count):
         expected[j] = expected[:, j] = column / pivot
         expected[j, j] = -1 / pivot
     np.testing.assert_allclose(_linalg.sweep_leading(definite(5), count), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("shape", [(700, 300), (3, 70000), (70000, 3)])
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_copying_and_gathering_by_blocks_miss_no_value(shape, order):
+    matrix = np.random.default_rng(0).random(shape).copy(order)
+    scales, columns = np.arange(shape[0]) + 1.0, np.array([2, 0, 2])
+    copy = _linalg.copy_in_tiles(np.zeros(shape, order="F"), matrix, scales)
+    np.testing.assert_array_equal(copy, matrix * scales[:, None])
+    gathered = _linalg.gather(matrix, columns)
+    assert gathered.flags.f_contiguous
+    np.testing.assert_array_equal(gathered, matrix[:, columns])

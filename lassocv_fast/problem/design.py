@@ -6,13 +6,14 @@ length. The centre is zero without an intercept.
 
 from dataclasses import dataclass
 from functools import reduce
+from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from .._errors import Message
-from .._linalg import gram
+from .._linalg import gather, gram
 from .._typing import Bools, Floats, Ints
 from ..data.arrays import Matrix
 
@@ -21,6 +22,8 @@ Selection: TypeAlias = Ints | slice
 # The widest range, as a share of the values, that is put down to rounding.
 _DOUBLE_ROUNDING = 128 * float(np.finfo(np.float64).eps)
 _SINGLE_ROUNDING = 8 * float(np.finfo(np.float32).eps)
+_GATHERING = 3.0  # the time to gather a value of Z, over that to multiply it by one vector
+_LEAST_CHUNK = 2**14  # stored values that are standardised at once
 
 
 class Moments(NamedTuple):
@@ -43,7 +46,9 @@ class DenseDesign:
         return self.matrix.shape
 
     def columns(self, columns: Selection) -> "DenseDesign":
-        return DenseDesign(self.matrix[:, columns])
+        if isinstance(columns, slice):
+            return DenseDesign(self.matrix[:, columns])
+        return DenseDesign(gather(self.matrix, columns))
 
     def rows(self, rows: Selection) -> "DenseDesign":
         return DenseDesign(self.matrix[rows])
@@ -118,8 +123,9 @@ Design: TypeAlias = DenseDesign | SparseDesign
 
 
 def combine(design: Design, columns: Ints, coefs: Floats) -> Floats:
-    """Return Z[:, columns] b for each row b of `coefs`, without copying most of Z."""
-    if 2 * len(columns) < design.shape[1]:
+    """Return Z[:, columns] b for each row b of `coefs`, by gathering columns or by padding b."""
+    product = 1.0 if len(coefs) == 1 else 2.3 + 0.13 * len(coefs)  # for each value of Z
+    if len(columns) * (_GATHERING + product) < design.shape[1] * product:
         return design.columns(columns).combine(coefs)
     padded = np.zeros((len(coefs), design.shape[1]))
     padded[:, columns] = coefs
@@ -192,26 +198,61 @@ def _sparse(X: sparse.csc_array, weights: Floats, centred: bool) -> tuple[Design
     """Centre mostly empty columns by an offset, and the rest in place.
 
     An offset loses digits when the mean is large beside the spread, which needs a full column.
+    The work is done in chunks of columns, so that it takes little more memory than its result.
     """
-    n_columns = X.shape[1]
-    column = np.repeat(np.arange(n_columns), np.diff(X.indptr))
-    entry_weights = weights[X.indices]
-
-    def column_sums(values: Floats) -> Floats:
-        return np.bincount(column, values, n_columns).astype(np.float64)
-
-    filled = column_sums(entry_weights)
-    mean = column_sums(entry_weights * X.data)
-    variance = column_sums(entry_weights * (X.data - mean[column]) ** 2)
-    moments = Moments(mean, np.sqrt(variance + np.maximum(1 - filled, 0) * mean**2))
+    (n_rows, n_columns), root_weights = X.shape, np.sqrt(weights)
+    filled, mean, sd = np.zeros((3, n_columns))
+    for chunk in _chunks(X.indptr):
+        filled[chunk], mean[chunk], sd[chunk] = _stored_moments(X, chunk, weights)
+    moments, is_full = Moments(mean, sd), filled > 0.75
     norm = moments.norm(centred)
-    is_full = filled > 0.75
-    root_weights = np.sqrt(weights)
-    values = np.where(is_full[column], 0.0, X.data * root_weights[X.indices] / norm[column])
-    matrix = sparse.csc_array((values, X.indices, X.indptr), shape=X.shape)
     offsets = np.where(is_full | (not centred), 0.0, mean / norm)
-    for j in np.array_split(np.flatnonzero(is_full), 1 + is_full.sum() * len(weights) // 2**24):
-        block, (moments.mean[j], moments.sd[j]) = _dense(X[:, j].toarray(), weights, centred)
-        placing = sparse.csc_array((np.ones(len(j)), (np.arange(len(j)), j)), (len(j), n_columns))
-        matrix = matrix + sparse.csc_array(block.toarray()) @ placing
-    return SparseDesign(sparse.csc_array(matrix), root_weights, offsets), moments
+
+    starts = np.append(0, np.cumsum(np.where(is_full, n_rows, np.diff(X.indptr))))
+    index_type = np.int32 if max(starts[-1], n_rows, n_columns) < 2**31 else np.int64
+    values, rows = np.empty(starts[-1]), np.empty(starts[-1], index_type)
+    for chunk in _chunks(starts):
+        stored_rows, stored, column = _stored(X, chunk)
+        scaled = stored * root_weights[stored_rows] / norm[chunk][column]
+        span = slice(starts[chunk.start], starts[chunk.stop])
+        full = chunk.start + np.flatnonzero(is_full[chunk])
+        if not full.size:
+            values[span], rows[span] = scaled, stored_rows
+            continue
+        block, (mean[full], sd[full]) = _dense(X[:, full].toarray(), weights, centred)
+        in_full = np.repeat(is_full[chunk], np.diff(starts[chunk.start : chunk.stop + 1]))
+        kept = ~is_full[chunk][column]
+        values[span][~in_full], rows[span][~in_full] = scaled[kept], stored_rows[kept]
+        values[span][in_full] = block.toarray().ravel("F")
+        rows[span][in_full] = np.tile(np.arange(n_rows), len(full))
+    matrix = sparse.csc_array((values, rows, starts.astype(index_type)), shape=X.shape)
+    matrix.eliminate_zeros()
+    return SparseDesign(matrix, root_weights, offsets), moments
+
+
+def _chunks(starts: Ints) -> list[slice]:
+    """Split the columns, whose values begin at `starts`, into runs of about as many values."""
+    total = int(starts[-1])
+    size = max(_LEAST_CHUNK, total // 32)
+    cuts = np.unique([0, *np.searchsorted(starts, np.arange(size, total, size)), len(starts) - 1])
+    return [slice(*ends) for ends in pairwise(cuts.tolist())]
+
+
+def _stored(X: sparse.csc_array, chunk: slice) -> tuple[Ints, Floats, Ints]:
+    """Return the row, the value and the column within the chunk, of each value that it stores."""
+    starts = X.indptr[chunk.start : chunk.stop + 1]
+    span = slice(starts[0], starts[-1])
+    return X.indices[span], X.data[span], np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+
+
+def _stored_moments(X: sparse.csc_array, chunk: slice, weights: Floats) -> tuple[Floats, ...]:
+    """Return the weight of the rows that each column stores, its mean and its sd."""
+    rows, values, column = _stored(X, chunk)
+    value_weights = weights[rows]
+
+    def sums(terms: Floats) -> Floats:
+        return np.bincount(column, terms, chunk.stop - chunk.start).astype(np.float64)
+
+    filled, mean = sums(value_weights), sums(value_weights * values)
+    variance = sums(value_weights * (values - mean[column]) ** 2)
+    return filled, mean, np.sqrt(variance + np.maximum(1 - filled, 0) * mean**2)

@@ -1,6 +1,7 @@
 """The lasso problem in the one form that every solver sees."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +71,11 @@ class Problem:
     def base_leverage(self) -> Floats:
         """Each row's leverage on the intercept alone."""
         return self.weights * self.fit_intercept
+
+    @cached_property
+    def target(self) -> Floats:
+        """Zᵀy, the correlations of the empty model. Do not write to it."""
+        return self.design.correlate(self.y)
 
     def in_user_units(self, columns: Ints, coefs: Floats) -> tuple[Floats, Floats]:
         """Return the coefficients of `columns` and the intercept, for each row of `coefs`."""

@@ -67,7 +67,7 @@ def may_leap(problem: Problem, lambdas: Floats) -> bool:
     """Say whether an elastic net could grow large in one step, which the kernel would find slow."""
     if not problem.has_ridge or problem.usable.sum() <= _LARGE:
         return False
-    violators = np.abs(problem.design.correlate(problem.y)) > lambdas[0] * problem.l1
+    violators = np.abs(problem.target) > lambdas[0] * problem.l1
     return bool(violators.sum() > _LARGE or (lambdas[:-1] > 2 * lambdas[1:]).any())
 
 
@@ -77,7 +77,7 @@ class ElasticNetPath:
     def __init__(self, problem: Problem, working: GramCache, start: Path | None) -> None:
         self._problem, self._working = problem, working
         self._lower, self._upper = problem.lower, problem.upper
-        self._target = problem.design.correlate(problem.y)
+        self._target = problem.target
         self._l1 = np.where(problem.usable, problem.l1, np.inf)
         self._row_products: RowProducts | None = None
         if start is None:

@@ -26,8 +26,10 @@ from .ridge import is_plain_ridge, ridge_path
 from .screening import largest
 from .states import finite_limits
 
-_SHORTEST_STRETCH = 8  # values of λ; on fewer, a method's set-up outweighs what stopping saves
-_STRETCH, _STRETCH_WITH_RIDGE = 12, 4  # values of λ between two checks of the screened columns
+# These were measured on the benchmark's dense sets, up to 2,000 × 20,000 and 10,000 × 2,000.
+_FEWEST_YIELDED = 8  # values of λ; on fewer, a method's set-up outweighs what stopping saves
+_STRETCH, _SHORT_STRETCH = 12, 4  # values of λ between two checks of the screened columns
+_DEAR, _HUGE = 350, 1000  # active columns
 _SAFETY = 0.93  # a column joins when its forecast correlation is this share of its penalty
 
 
@@ -48,7 +50,8 @@ def follow_path(
             waiting.append(stretch)
             stop += len(stretch.lambdas)
             advance(len(stretch.lambdas))
-            if lazy and stop - start >= _SHORTEST_STRETCH:
+            is_dear = len(stretch.columns) >= _DEAR
+            if lazy and stop - start >= (_SHORT_STRETCH if is_dear else _FEWEST_YIELDED):
                 yield Path.join(waiting), None if leverages is None else leverages[start:stop]
                 waiting, start = [], stop
     if waiting:
@@ -82,7 +85,7 @@ def _solve(
     if is_plain_ridge(problem):
         yield ridge_path(problem, lambdas, rule, leverages)
         return
-    working, r2, n_done, last = GramCache(problem), np.zeros(len(lambdas)), 0, None
+    working, r2, n_done, last = GramCache(problem, lazy), np.zeros(len(lambdas)), 0, None
     if not may_leap(problem, lambdas):
         solver = ActiveSetPath(problem, working, lambdas, guess, r2, leverages)
         for last in solver.stretches(rule, lazy):
@@ -115,12 +118,11 @@ class ActiveSetPath:
     ) -> None:
         self._problem, self._working, self._lambdas, self._r2 = problem, working, lambdas, r2
         self._leverages = None if leverages is None else Leverages(leverages)
-        self._target = problem.design.correlate(problem.y)
         self._lower, self._upper = finite_limits(problem.lower), finite_limits(problem.upper)
         self._factor, self._covered = make_factor(0), np.zeros(1, np.int64)
         self._coef, self._sign = np.zeros((2, len(working)))
         self._n_done, self.is_finished = 0, False
-        self._recent = np.array([self._target, self._target])  # the last two correlations
+        self._recent = np.array([problem.target, problem.target])  # the last two correlations
 
         wanted = problem.l1 == 0
         if guess is not None:
@@ -155,38 +157,48 @@ class ActiveSetPath:
             self._coef = np.concatenate([self._coef, np.zeros(n_new)])
             self._sign = np.concatenate([self._sign, np.zeros(n_new)])
 
-    def _admit_near(self, correlations: Floats, lam: float) -> None:
-        """Add the screened columns near their penalty, but never far more than are active."""
-        excess = self._working.excess(correlations, _SAFETY * lam)
-        self._extend(largest(excess, 128 + int(self._factor.size[0]) // 2))
+    @property
+    def _most_joining(self) -> int:
+        """How many columns may join the working set at once: never far more than are active."""
+        return 128 + int(self._factor.size[0]) // 2
 
     def _plan_stretch(self, lazy: bool) -> int:
         """Return how many λ to try next, having added the columns likely to enter among them."""
         done, size = self._n_done, int(self._factor.size[0])
         left = len(self._lambdas) - done
         length = min(left, _STRETCH)
-        if size >= 1000:  # a large model makes a wasted λ dear, and a check cheap beside it
+        # A large model makes a wasted λ dear, and a check cheap beside it. One with a ridge term
+        # may soon be handed to `ElasticNetPath`.
+        is_dear = size >= _DEAR and size**2 > 50 * self._problem.n_columns
+        if size >= _HUGE:
             length = 1
-        elif size >= 96 and self._problem.has_ridge:  # it may soon be handed to `ElasticNetPath`
-            length = min(left, _STRETCH_WITH_RIDGE)
+        elif is_dear or (size >= 96 and self._problem.has_ridge):
+            length = min(left, _SHORT_STRETCH)
         if self._working.is_complete:
-            return length if lazy or size >= 1000 or self._problem.has_ridge else left
+            return length if lazy or size >= _HUGE or self._problem.has_ridge else left
         if done < len(self._guesses):
             return length
-        goal = self._lambdas[done + length - 1]
+        while True:  # a stretch that needs more columns than may join would be solved in vain
+            goal = self._lambdas[done + length - 1]
+            excess = self._working.excess(self._forecast(goal), _SAFETY * goal)
+            if length <= _SHORT_STRETCH or np.count_nonzero(excess > 0) <= self._most_joining:
+                self._extend(largest(excess, self._most_joining))
+                return length
+            length -= 2
+
+    def _forecast(self, lam: float) -> Floats:
+        """Extend the last two correlations in a line."""
         before, last = self._recent
-        forecast = last
-        if done >= 2:
-            lam_before, lam_last = self._lambdas[done - 2 : done]
-            forecast = last + (last - before) * ((lam_last - goal) / (lam_before - lam_last))
-        self._admit_near(forecast, goal)
-        return length
+        if self._n_done < 2:
+            return np.asarray(last)
+        lam_before, lam_last = self._lambdas[self._n_done - 2 : self._n_done]
+        return np.asarray(last + (last - before) * ((lam_last - lam) / (lam_before - lam_last)))
 
     def _lasso(self) -> WorkingLasso:
         problem, columns = self._problem, self._working.members
         return WorkingLasso(
             gram=self._working.gram,
-            target=self._target[columns],
+            target=problem.target[columns],
             l1=problem.l1[columns],
             l2=problem.l2[columns],
             lower=self._lower[columns],
@@ -240,7 +252,8 @@ class ActiveSetPath:
         recent = np.concatenate([self._recent, correlations[max(n_good - 2, 0) : n_good]])
         self._recent = recent[-2:]
         if n_good < n_solved:
-            self._admit_near(correlations[n_good], stretch.lambdas[n_good])
+            excess = working.excess(correlations[n_good], _SAFETY * stretch.lambdas[n_good])
+            self._extend(largest(excess, self._most_joining))
         return n_good
 
     def _leading_points(self, stretch: Stretch, count: int) -> Path:

@@ -16,11 +16,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .._linalg import copy_in_tiles
 from .._typing import Floats, Ints
 from ..data import Data
 from ..families.likelihood import LikelihoodFamily
 from ..problem import Options
-from ..problem.design import row_blocks
 from .grid import min_ratio
 from .path import Guess
 
@@ -232,7 +232,4 @@ def _own_copy(X: Any) -> dict[str, Any]:
     """Return X as the routine wants it. It standardises dense data in place."""
     if sparse.issparse(X):
         return {"x_data_array": X.data, "x_indices_array": X.indices, "x_indptr_array": X.indptr}
-    copy = np.empty(X.shape, order="F")
-    for rows in row_blocks(len(X), 8 * X.shape[1]):  # transposing by blocks stays in the cache
-        copy[rows] = X[rows]
-    return {"x": copy}
+    return {"x": copy_in_tiles(np.empty(X.shape, order="F"), X)}

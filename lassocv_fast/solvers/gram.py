@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import step
+from .._linalg import gather
 from .._typing import Bools, Floats, Ints
 from .._vectors import fill, subtract_rows
 from ..problem import Problem
@@ -65,7 +66,7 @@ def subtract_product(out: Floats, gram: GramOperator, columns: Ints, coefs: Floa
 class GramCache(WorkingSet):
     """A working set that only grows. `design` and `gram` hold its members in their order."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, may_stop: bool) -> None:
         limits = (problem.lower, problem.upper) if problem.has_limits else None
         super().__init__(problem.usable, problem.l1, limits)
         self._whole, self._y = problem.design, problem.y
@@ -73,7 +74,7 @@ class GramCache(WorkingSet):
         self._gathered = np.empty((0, problem.n_rows))
         self.design: Design = problem.design.columns(self.members)
         self.gram = stored_gram(np.zeros((1, 1)))
-        if _takes_all(problem.design):
+        if _takes_all(problem.design, may_stop):
             self.extend(problem.usable)
 
     def extend(self, wanted: Bools) -> Ints:
@@ -89,7 +90,7 @@ class GramCache(WorkingSet):
             self.design = self._whole
             self.gram = stored_gram(self._whole.gram())
         else:
-            self._extend_dense(self._whole.matrix[:, new])
+            self._extend_dense(new)
         return new
 
     @property
@@ -113,12 +114,12 @@ class GramCache(WorkingSet):
         correlations[self.members] -= self.gram.matrix[:size, :size] @ coef[self.members]
         return correlations
 
-    def _extend_dense(self, block: Floats) -> None:
+    def _extend_dense(self, columns: Ints) -> None:
         size = len(self)
-        old = size - block.shape[1]
+        old = size - len(columns)
         if size > len(self._gathered):
             self._grow(old, size)
-        self._gathered[old:size] = block.T
+        gather(self._whole.matrix, columns, self._gathered[old:size].T)
         self.design = DenseDesign(self._gathered[:size].T)
         gram, new = self.gram.matrix, self._gathered[old:size]
         np.matmul(new, new.T, out=gram[old:size, old:size])
@@ -127,7 +128,9 @@ class GramCache(WorkingSet):
 
     def _grow(self, old: int, size: int) -> None:
         n_rows = self._whole.shape[0]
-        capacity = min(max(3 * size // 2, 1024), self.n_usable)
+        # On tall data there is no second growth, whose two copies could be most of X each.
+        wanted = n_rows if self.n_usable <= n_rows else max(3 * size // 2, 1024)
+        capacity = min(wanted, self.n_usable)
         require_memory(capacity * (capacity + n_rows), f"Following {size:,} columns", SHORTER_PATH)
         # Allocated apart, they go back to the system after each fit, and the page faults of taking
         # them again cost a third of a small fit's time.
@@ -138,11 +141,13 @@ class GramCache(WorkingSet):
         self._gathered, self.gram = gathered, stored_gram(gram)
 
 
-def _takes_all(design: Design) -> bool:
+def _takes_all(design: Design, may_stop: bool) -> bool:
+    """Say whether to screen nothing: on tall data a whole path uses most of the columns."""
     n_rows, n_columns = design.shape
     if n_columns <= _FEW_COLUMNS:
         return True
-    return n_columns <= n_rows and (isinstance(design, DenseDesign) or _worth_storing(design))
+    is_cheaper = not may_stop if isinstance(design, DenseDesign) else _worth_storing(design)
+    return n_columns <= n_rows and is_cheaper
 
 
 def _worth_storing(design: SparseDesign) -> bool:

@@ -21,12 +21,12 @@ def default_grid(problem: Problem, options: Options) -> Floats:
 
     As in glmnet, λ_max takes no account of the penalised columns' limits.
     """
-    residual = problem.y
+    correlation = problem.target
     free = np.flatnonzero(problem.usable & (problem.penalty == 0))
     if free.size:
-        residual = residual - _unpenalised_fit(problem, free)
+        correlation = problem.design.correlate(problem.y - _unpenalised_fit(problem, free))
     penalised = problem.usable & (problem.penalty > 0)
-    correlation = np.abs(problem.design.correlate(residual))[penalised]
+    correlation = np.abs(correlation[penalised])
     if correlation.max(initial=0.0) <= 1e-13 * problem.y_scale:
         return np.array([problem.y_scale or 1.0])
     return grid_below((correlation / problem.penalty[penalised]).max(), problem, options)

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._linalg import SPARSE_SHARE
+from .._linalg import SPARSE_SHARE, copy_in_tiles, gather
 from .._typing import Bools, Floats, Ints
 from ..data import Data
 from ..data.arrays import Matrix
@@ -27,6 +27,7 @@ from .ridge import Rotation, is_worth_rotating
 from .screening import Limits
 
 _SMALL_BLOCK = 2**17  # values; up to here a sparse block is made dense, however few it stores
+_WIDE = 8  # columns for each row
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,14 +93,31 @@ class Objective:
     @cached_property
     def matrix(self) -> Matrix:
         """All N + 1 columns, stored column by column so that some can be gathered quickly."""
-        design, scales = self.basis.design, 1 / np.sqrt(self.problem.weights)
-        if not isinstance(design, DenseDesign):
-            ones = sparse.csc_array(np.ones((len(scales), 1)))
-            return sparse.hstack([sparse.diags_array(scales) @ design.matrix, ones], format="csc")
-        matrix = np.ones((len(scales), self.shape[-1]), order="F")
-        for rows in row_blocks(len(scales), 8 * self.shape[-1]):
-            np.multiply(design.matrix[rows], scales[rows, None], out=matrix[rows, :-1])
+        design, n_rows = self.basis.design, self.problem.n_rows
+        if isinstance(design, DenseDesign):
+            return self.dense_matrix(np.float64)
+        ones = sparse.csc_array(np.ones((n_rows, 1)))
+        matrix = sparse.hstack([design.matrix, ones], format="csc")
+        for part in row_blocks(design.matrix.nnz, 32):
+            matrix.data[part] *= self._row_scales[matrix.indices[part]]
         return matrix
+
+    def dense_matrix(self, dtype: type) -> Floats:
+        """Return a new `matrix` of this type, for a dense design."""
+        matrix: Floats = np.empty((self.problem.n_rows, self.shape[-1]), dtype, order="F")
+        copy_in_tiles(matrix[:, :-1], self.basis.design.matrix, self._row_scales)
+        matrix[:, -1] = 1.0
+        return matrix
+
+    @cached_property
+    def _row_scales(self) -> Floats:
+        return 1 / np.sqrt(self.problem.weights)
+
+    @cached_property
+    def _spares_matrix(self) -> bool:
+        """Whether so few of the columns will be used that copying them all would not pay."""
+        design = self.basis.design
+        return isinstance(design, DenseDesign) and design.shape[1] > _WIDE * design.shape[0]
 
     def rough_null_model(self) -> Floats:
         """Return unknowns near the best intercepts. One class may have to keep its own at 0."""
@@ -111,6 +129,12 @@ class Objective:
 
     def block(self, columns: Ints) -> Matrix:
         """Return these columns, dense unless that would be wasteful. Do not write to them."""
+        if self._spares_matrix:
+            is_intercept = columns == self.shape[-1] - 1
+            block = gather(self.basis.design.matrix, columns - is_intercept)
+            block *= self._row_scales[:, None]
+            block[:, is_intercept] = 1.0
+            return block
         if sparse.issparse(self.matrix):
             chosen = self.matrix[:, columns]
             is_small = np.prod(chosen.shape) <= max(_SMALL_BLOCK, chosen.nnz / SPARSE_SHARE)
@@ -121,7 +145,12 @@ class Objective:
 
     def gradient(self, score: Floats) -> Floats:
         """Return minus the loss's gradient in all the unknowns."""
-        gradient: Floats = score.T @ self.matrix
+        gradient: Floats
+        if self._spares_matrix:
+            of_columns = self.basis.design.correlate(score.T * self._row_scales)
+            gradient = np.concatenate([of_columns, score.sum(axis=0)[..., None]], axis=-1)
+        else:
+            gradient = score.T @ self.matrix
         return gradient.ravel()
 
     def predictors(self, path: Path) -> Floats:

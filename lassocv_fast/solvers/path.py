@@ -139,9 +139,9 @@ def convergence_note(path: Solved) -> str | None:
     where = f"λ = {first:.3g}" if count == 1 else f"{count} values of λ, from {first:.3g} down"
     return (
         f"The solver did not converge at {where}: it met the KKT conditions only to "
-        f"{path.violations[missed].max():.1g} of the scale of the response, so the coefficients there may be "
-        "inexact. Look for columns that are almost collinear or that separate the rows, and for "
-        "extreme values, weights or offsets."
+        f"{path.violations[missed].max():.1g} of the scale of the response, so the coefficients "
+        "there may be inexact. Look for columns that are almost collinear or that separate the "
+        "rows, and for extreme values, weights or offsets."
     )
 
 

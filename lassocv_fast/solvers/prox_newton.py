@@ -238,7 +238,7 @@ class NewtonPathSolver:
         if np.count_nonzero(objective.unpenalised) > len(point.coef):
             point = self._fit_unpenalised(objective.unpenalised)
         self._gradient = objective.gradient(point.score)
-        self.top = _lambda_max(objective, point.score)
+        self.top = _lambda_max(objective, point.score, self._gradient)
 
     def stretches(self, options: Options, guess: Guess | None) -> Iterator[Path]:
         """Yield the path on the grid of `options` in stretches, each solved when asked for."""
@@ -246,7 +246,11 @@ class NewtonPathSolver:
         if lambdas is None:
             lambdas = grid_below(self.top, objective.problem, options) if self.top else np.ones(1)
         solutions = self._solutions(lambdas, guess, stopping_rule(objective.problem, options))
-        length = _STRETCH_IF_SMALL if math.prod(objective.matrix.shape) < _SMALL else _STRETCH
+        length = (
+            _STRETCH_IF_SMALL
+            if objective.problem.n_rows * objective.shape[-1] < _SMALL
+            else _STRETCH
+        )
         with progress_bar(len(lambdas), "path", options.progress) as advance:
             while stretch := list(islice(solutions, length)):
                 advance(len(stretch))
@@ -422,11 +426,15 @@ def _is_running_away(objective: Objective, fit: Path) -> bool:
     return bool((ratios < _FLAT).any())
 
 
-def _lambda_max(objective: Objective, score: Floats) -> float:
+def _lambda_max(objective: Objective, score: Floats, gradient: Floats) -> float:
     """Return the λ at which the lasso's first penalised column enters, or 0 if none ever does."""
     problem = objective.problem
     penalised = problem.usable & (problem.penalty > 0)
-    sizes = np.abs(problem.design.correlate(score.T / np.sqrt(problem.weights)))[..., penalised]
+    if objective.rotation is None and not objective.means.any():
+        gradient = gradient.reshape(objective.shape)[..., :-1]
+    else:  # the unknowns are not the problem's own centred columns
+        gradient = problem.design.correlate(score.T / np.sqrt(problem.weights))
+    sizes = np.abs(gradient[..., penalised])
     if sizes.max(initial=0.0) <= _NO_GRADIENT * objective.likelihood.scale:
         return 0.0
     return float((sizes / problem.penalty[penalised]).max())

@@ -56,24 +56,22 @@ def ridge_path(
     problem: Problem, lambdas: Floats, rule: StoppingRule, leverages: Floats | None
 ) -> Path:
     """Return the path, and fill in its `leverages` (λ × rows) if they are given."""
-    free, penalised = _independent_free_columns(problem), problem.usable & (problem.l2 > 0)
-    unpenalised = problem.design.columns(free)
-    scale = penalised / np.sqrt(np.where(penalised, problem.l2, 1.0))
-    columns = _Penalised(problem.design, scale, np.linalg.qr(unpenalised.toarray())[0])
-    y = columns.project(problem.y)
-    spectrum = _decompose(columns, y, lambdas[-1])
+    free, columns = _split(problem)
+    spectrum = _decompose(columns, columns.project(problem.y), lambdas[-1])
 
     shrinkage = 1 / np.add.outer(lambdas, spectrum.values)
     explained = (shrinkage * (1 + lambdas[:, None] * shrinkage)) @ spectrum.loadings**2
     r2 = (explained + np.sum((problem.y @ columns.span) ** 2)) / (problem.y_scale or 1.0) ** 2
-    used = np.union1d(free, np.flatnonzero(penalised)) if free.size else np.flatnonzero(penalised)
+    penalised = np.flatnonzero(columns.scale)
+    used = np.union1d(free, penalised) if free.size else penalised
     lasts = (i for i in range(len(r2)) if is_last(rule, r2, i, len(used)))
     length = next(lasts, len(r2) - 1) + 1
     lambdas, shrinkage = lambdas[:length], shrinkage[:length]
 
     coefs = spectrum.rotate(shrinkage * spectrum.loadings)
-    coefs *= scale
+    coefs *= columns.scale
     if free.size:
+        unpenalised = problem.design.columns(free)
         left = problem.y - problem.design.combine(coefs)
         coefs[:, free] = least_squares(unpenalised, left, unpenalised.gram())
     if leverages is not None:
@@ -83,6 +81,21 @@ def ridge_path(
     violations = np.full(length, _last_violation(problem, lambdas[-1], coefs[-1]))
     coefs = coefs if len(used) == problem.n_columns else coefs[:, used]
     return Path(lambdas, used, coefs, np.ones(coefs.shape, np.bool_), r2[:length], violations)
+
+
+def hat_factors(problem: Problem, least_lambda: float) -> tuple[Floats, Floats, Floats]:
+    """Return an orthonormal basis of the unpenalised columns, e, and U diag(√e)."""
+    columns = _split(problem)[1]
+    spectrum = _decompose(columns, columns.project(problem.y), least_lambda)
+    return columns.span, spectrum.values, spectrum.scores(slice(None)).T
+
+
+def _split(problem: Problem) -> tuple[Ints, _Penalised]:
+    """Return the independent unpenalised columns, and the others with those taken out."""
+    free, penalised = _independent_free_columns(problem), problem.usable & (problem.l2 > 0)
+    scale = penalised / np.sqrt(np.where(penalised, problem.l2, 1.0))
+    span = np.linalg.qr(problem.design.columns(free).toarray())[0]
+    return free, _Penalised(problem.design, scale, span)
 
 
 def _independent_free_columns(problem: Problem) -> Ints:

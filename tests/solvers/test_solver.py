@@ -72,6 +72,16 @@ def test_a_path_with_many_columns_to_screen_is_exact(backend):
     assert kkt_violation(result, X, y) < 1e-9
 
 
+def test_screening_tall_data_in_a_path_that_may_stop_changes_nothing():
+    options = Options(lambda_min_ratio=0.002)
+    problem = standardize(check_data(*simulate(600, 500, n_true=200), options.family)[0], options)
+    whole, leverages = fit_path(problem, options, None, with_leverages=True)
+    stretches, parts = zip(*follow_path(problem, options, None, True, lazy=True), strict=True)
+    assert whole.df[-1] > 350
+    np.testing.assert_allclose(Path.join(stretches).coefs, whole.coefs, atol=1e-11)
+    np.testing.assert_allclose(np.concatenate(parts), leverages, atol=1e-11)
+
+
 def test_the_compiled_kernel_is_what_runs():
     loo_cv(*simulate(20, 5))
     assert len(active_set.follow.nopython_signatures) == 1

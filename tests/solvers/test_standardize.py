@@ -1,11 +1,14 @@
 """Constant columns and copies, as the standardised problem sees them."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy import sparse
 from sklearn.linear_model import Lasso
 
 from lassocv_fast import kfold_cv, loo_cv
+from lassocv_fast.problem.design import make_design
 from tests.designs import kkt_violation, simulate
 
 forms = pytest.mark.parametrize("form", [np.asarray, sparse.csc_array])
@@ -72,3 +75,28 @@ def test_copies_are_merged_only_where_their_limits_allow(factor, lower, upper, m
         result = loo_cv(X, y, **limits)
         assert kkt_violation(result, X, y, **limits) < 1e-9
         assert ("x1 (of x0)" in " ".join(result.notes)) == merged
+
+
+@pytest.mark.parametrize("centred", [True, False])
+def test_sparse_columns_are_standardised_in_chunks_as_dense_ones_are(centred):
+    rng = np.random.default_rng(0)
+    density = rng.choice([0, 0.02, 0.3, 0.9, 1], 300)
+    X = (5 + rng.standard_normal((400, 300))) * (rng.random((400, 300)) < density)
+    weights = rng.dirichlet(np.ones(400))
+    stored = sparse.csc_array(X)
+    design, moments = make_design(stored, weights, centred)
+    mean = weights @ X
+    sd = np.sqrt(weights @ (X - mean) ** 2)
+    np.testing.assert_allclose(moments, [mean, sd], atol=1e-12)
+    expected = np.sqrt(weights)[:, None] * (X - centred * mean) / moments.norm(centred)
+    np.testing.assert_allclose(design.toarray(), expected, atol=1e-12)
+    assert not np.shares_memory(design.matrix.indices, stored.indices)
+
+
+def test_standardising_sparse_data_takes_little_more_memory_than_its_result():
+    X = sparse.random_array((5000, 2000), density=0.05, format="csc", random_state=0)
+    tracemalloc.start()
+    make_design(X, np.full(5000, 1 / 5000), True)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert 12 * X.nnz < peak < 16 * X.nnz
