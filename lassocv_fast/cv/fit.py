@@ -12,6 +12,7 @@ from ..measures import MEASURES, Measure
 from ..measures.changes import Changes
 from ..problem import Options, Problem
 from ..solvers.coefficients import Coefficients, blend
+from .ranking import PairPath, Ranking
 from .selection import Curve, score_curve
 
 _MOST_CHANGES = 2**23  # values held at once: 64 MB
@@ -103,8 +104,7 @@ class Outcome:
     changes: Sequence[Changes] | None = None  # at each λ, if `needs_changes`
     # `scored` fills in the rest, unless the method has.
     curves: tuple[dict[str, Curve], ...] = ()  # for each γ, by measure
-    terms: Floats | None = None  # λ × rows: the losses, if the measure is of pairs
-    wins: Floats | None = None  # shaped as `predictions`: the share of its fold that a row outranks
+    ranking: Ranking | None = None
 
 
 def needs_changes(options: Options) -> bool:
@@ -127,11 +127,23 @@ def scored(fit: Fit, outcome: Outcome) -> Outcome:
     """Return the outcome of all the rows with its curves, and without its changes."""
     if outcome.curves:
         return outcome
-    blends = (blend(outcome.predictions, outcome.debiased, gamma) for gamma in fit.options.gammas)
-    curves = tuple(
-        {name: score(fit, eta, MEASURES[name]) for name in fit.options.scored} for eta in blends
-    )
-    return replace(outcome, changes=None, curves=curves)
+    options, ranking, curves = fit.options, None, []
+    for gamma in options.gammas:
+        eta = blend(outcome.predictions, outcome.debiased, gamma)
+        own = {}
+        for name in options.scored:
+            if MEASURES[name].of_pairs:
+                assert outcome.changes is not None
+                ranking = Ranking(terms := pair_path(fit, outcome.changes).losses())
+                own[name] = score_curve(np.copy, terms, fit.problem.weights, fit.data.groups)
+            else:
+                own[name] = score(fit, eta, MEASURES[name])
+        curves.append(own)
+    return replace(outcome, changes=None, curves=tuple(curves), ranking=ranking)
+
+
+def pair_path(fit: Fit, changes: Sequence[Changes]) -> PairPath:
+    return PairPath(fit.options.family, fit.data, fit.problem, fit.coefficients(), changes)
 
 
 def score(fit: Fit, predictions: Floats, measure: Measure | None = None) -> Curve:

@@ -1,17 +1,26 @@
-"""k-fold cross-validation, the baseline."""
+"""k-fold cross-validation, the baseline.
+
+As in `cv.glmnet`, the curve is the weighted mean of the folds' scores, and its error bar is their
+spread, or that of the rows if the folds are tiny. The AUC and C compare rows within a fold. Where
+folds hold too few pairs for that, rows of two folds are compared by leave-pair-out.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
+from .._errors import Message
 from .._typing import Floats, Ints
 from ..measures import MEASURES, Measure
+from ..measures.changes import Changes
+from ..measures.concordance import Timeline, concordance_terms, has_pairs
 from ..solvers.coefficients import blend
-from .fit import Fit, Outcome
+from .fit import Fit, Outcome, needs_changes, pair_path
 from .methods import Method, kfold_title
-from .refit import Split, each_held_out
-from .selection import Curve, mean_and_error_bar
+from .ranking import Ranking
+from .refit import Split, each_held_out, refit_splits
+from .selection import Curve, by_group, curve_of, mean_and_error_bar
 from .splits import Round
 
 Refitter = Callable[[Fit, Sequence[Split]], Iterator[tuple[Split, Floats]]]
@@ -36,51 +45,51 @@ def kfold(fit: Fit, rounds: list[Round], refit: Refitter = each_held_out) -> Fol
     """
     options, tally = fit.options, _Tally(fit.problem.n_rows)
     scores = np.zeros((len(options.gammas), len(options.scored), 2, len(fit.lambdas)))
+    rows, folds = entries([split.test for splits in rounds for split in splits])
+    ranks_rows = options.family.has_baseline or "class" in options.family.measures
+    keeps_eta = ranks_rows and np.bincount(rows).max() > 1
+    pair_scores, kept = _PairScores(fit), []
     for splits in rounds:
-        parts = [eta for _, eta in refit(fit, splits)]
-        tests = [split.test for split in splits]
-        for test, part in zip(tests, parts, strict=True):
+        tests, changes = [split.test for split in splits], None
+        if needs_changes(options) and _compares_across(fit, splits):
+            eta, changes = refit_splits(fit, splits)
+        else:
+            eta = np.concatenate([part for _, part in refit(fit, splits)], axis=2)
+        for test, part in zip(tests, np.split(eta, _starts(tests)[1:], axis=2), strict=True):
             tally.add(test, part)
-        eta = np.concatenate(parts, axis=2)
+        kept += [eta[0]] * int(keeps_eta)
         for number, gamma in enumerate(options.gammas):
             blended = blend(eta[0], eta[1] if options.relax else None, gamma)
-            scores[number] += [_score(fit, MEASURES[m], blended, tests) for m in options.scored]
+            scores[number] += [
+                pair_scores.add(blended, tests, changes)
+                if measure.of_pairs
+                else _score(fit, measure, blended, tests)
+                for measure in map(MEASURES.__getitem__, options.scored)
+            ]
+    scores /= len(rounds)
     pooled = tally.pooled(fit)
+    terms = pair_scores.terms(scores[0, 0, 0], tally.counts) if needs_changes(options) else None
+    every_eta = np.concatenate(kept, axis=1) if kept else None
     return FoldOutcome(
         pooled[0],
         pooled[1] if options.relax else None,
         refitted=np.arange(sum(map(len, rounds))),
-        notes=tuple(_notes(fit, rounds, tally.counts)),
+        notes=(*pair_scores.notes, *_notes(tally.counts)),
         curves=tuple(
             {name: Curve(*curve) for name, curve in zip(options.scored, row, strict=True)}
-            for row in scores / len(rounds)
+            for row in scores
         ),
+        ranking=Ranking(terms, rows, folds, every_eta) if ranks_rows else None,
     )
 
 
-def _score(fit: Fit, measure: Measure, eta: Floats, tests: list[Ints]) -> Curve:
-    """Return one round's curve.
-
-    As in `cv.glmnet`, the error bar is over the folds unless they are tiny, and then over the rows.
-    """
-    rows = np.concatenate(tests)
-    weights = fit.problem.weights[rows] / fit.problem.weights[rows].sum()
-    starts, by_fold = np.cumsum([0, *map(len, tests[:-1])]), _by_fold(fit, measure, tests)
-    if measure.of_pairs and by_fold:
-        parts = zip(tests, np.split(eta, starts[1:], axis=1), strict=True)
-        terms = np.hstack([_fold_losses(fit, measure, test, part) for test, part in parts])
-    else:
-        terms = _fold_losses(fit, measure, rows, eta)
-    if not by_fold:
-        return mean_and_error_bar(terms, weights)
-    fold_weights = np.add.reduceat(weights, starts)
-    means = np.add.reduceat(terms * weights, starts, axis=1) / fold_weights
-    return mean_and_error_bar(means, fold_weights)
+def entries(tests: Sequence[Ints]) -> tuple[Ints, Ints]:
+    """Return the rows of the test sets one after another, and the number of each one's set."""
+    return np.concatenate(tests), np.arange(len(tests)).repeat([len(test) for test in tests])
 
 
-def _fold_losses(fit: Fit, measure: Measure, test: Ints, eta: Floats) -> Floats:
-    weights = fit.problem.weights[test]
-    return measure.losses(fit.options.family, fit.data.y[test], eta, weights / weights.sum())
+def _starts(tests: Sequence[Ints]) -> Ints:
+    return np.cumsum([0, *map(len, tests[:-1])])
 
 
 def has_large_folds(n_rows: int, n_folds: int, of_pairs: bool = False) -> bool:
@@ -89,26 +98,129 @@ def has_large_folds(n_rows: int, n_folds: int, of_pairs: bool = False) -> bool:
     return n_folds > 1 and n_rows >= fewest * n_folds
 
 
-def _by_fold(fit: Fit, measure: Measure, tests: list[Ints]) -> bool:
-    if not has_large_folds(sum(map(len, tests)), len(tests), measure.of_pairs):
-        return False
-    family, y, weights = fit.options.family, fit.data.y, fit.problem.weights
-    return all(measure.can_score(family, y[test], weights[test]) for test in tests)
+def round_curve(means: Floats, variances: Floats, weights: Floats, n_rows: int) -> Curve:
+    """Return one round's curve, from the moments of the losses in each fold (the last axis).
+
+    The folds' weights sum to one.
+    """
+    with np.errstate(invalid="ignore", over="ignore"):
+        mean = means @ weights
+        between = np.square(means - mean[..., None]) @ weights
+        if has_large_folds(n_rows, len(weights)):
+            return curve_of(mean, between, len(weights))
+        return curve_of(mean, between + variances @ weights, n_rows)
 
 
-def _notes(fit: Fit, rounds: list[Round], counts: Ints) -> Iterator[str]:
-    measure = MEASURES[fit.options.measure]
-    tests = ([split.test for split in splits] for splits in rounds)
-    if measure.of_pairs and not all(_by_fold(fit, measure, some) for some in tests):
-        yield (
-            f"Some folds have too few pairs for their own {measure.title}, so the left-out "
-            "predictions of all the folds are pooled."
-        )
+def _score(fit: Fit, measure: Measure, eta: Floats, tests: list[Ints]) -> Curve:
+    """Return one round's curve, by a measure that does not compare rows."""
+    (rows, folds), starts = entries(tests), _starts(tests)
+    weights = fit.problem.weights[rows] / fit.problem.weights[rows].sum()
+    losses = measure.losses(fit.options.family, fit.data.y[rows], eta, weights)
+    totals = np.add.reduceat(weights, starts)
+    means = np.add.reduceat(losses * weights, starts, axis=1) / totals
+    with np.errstate(invalid="ignore", over="ignore"):
+        losses -= means[:, folds]
+        variances = np.add.reduceat(np.square(losses, out=losses) * weights, starts, axis=1)
+    return round_curve(means, variances / totals, totals, len(rows))
+
+
+def _notes(counts: Ints) -> Iterator[str]:
     if not counts.all():
         yield (
             f"{np.sum(counts == 0)} of the rows are in no test set. They have no left-out "
             "prediction, and no part in the curve."
         )
+
+
+# ---- Measures that compare rows.
+
+
+def has_pairs_within(y: Floats, folds: Ints) -> bool:
+    """Tell whether the folds hold pairs enough of their own. y and `folds` are of the entries.
+
+    They do not if they are tiny, or if most events have their partners only in other folds, as
+    when each fold is one patient with one diagnosis.
+    """
+    within, anywhere = (np.count_nonzero(Timeline.of(y, by).n_partners()) for by in (folds, None))
+    return len(y) >= _FEWEST_ROWS * (folds.max() + 1) and 2 * within >= anywhere and within > 0
+
+
+def within_folds(y: Floats, eta: Floats, weights: Floats, folds: Ints) -> tuple[Curve, Floats]:
+    """Return the curve of the AUC or C that compares rows within a fold, and its losses.
+
+    The arguments are of the entries, η is λ × entries, and the weights sum to one. Large folds
+    count by their weight, as in `cv.glmnet`, and small ones by their pairs.
+    """
+    n_folds = int(folds.max()) + 1
+    if has_large_folds(len(y), n_folds, of_pairs=True):
+        parts = np.split(folds.argsort(kind="stable"), np.bincount(folds).cumsum()[:-1])
+        parts = [part for part in parts if has_pairs(y[part])]
+        if len(parts) > 1:
+            losses, counted = np.zeros(eta.shape), np.zeros(len(y), bool)
+            for part in parts:
+                own = weights[part] / weights[part].sum()
+                losses[:, part], counted[part] = -concordance_terms(y[part], eta[:, part], own), 1
+            share = weights[counted].sum()
+            by_fold = by_group(losses[:, counted], weights[counted] / share, folds[counted])
+            curve = mean_and_error_bar(*by_fold)
+            mean = curve.loss[:, None]
+            return curve, mean + (losses - mean) * (counted / share)
+    losses = -concordance_terms(y, eta, weights, folds)
+    return mean_and_error_bar(losses.copy(), weights), losses
+
+
+def _compares_across(fit: Fit, splits: Round) -> bool:
+    """Tell whether a round needs leave-pair-out. Refuse one that can compare no rows."""
+    rows, folds = entries([split.test for split in splits])
+    y, title = fit.data.y[rows], MEASURES[fit.options.measure].title
+    if has_pairs_within(y, folds):
+        return False
+    is_partition = len(np.unique(rows)) == len(rows) == fit.problem.n_rows
+    if is_partition and all(split.train is None for split in splits):
+        return True
+    if Timeline.of(y, folds).n_partners().any():
+        return False
+    raise ValueError(
+        Message(
+            "No test set of {folds} has two rows that can be put in order, so there is no {title}. "
+            "Use larger test sets, or another {measure}.",
+            title=title,
+        )
+    )
+
+
+class _PairScores:
+    """Scores rounds by the AUC or C, and sums each row's influence on them."""
+
+    def __init__(self, fit: Fit) -> None:
+        self._fit, self._n_rounds = fit, 0
+        self._influence: Floats | float = 0.0
+        self.notes: tuple[str, ...] = ()
+
+    def add(self, eta: Floats, tests: list[Ints], changes: list[Changes] | None) -> Curve:
+        """Return a round's curve: by leave-pair-out if there are `changes`, a line a fold."""
+        fit, (rows, folds) = self._fit, entries(tests)
+        weights = fit.problem.weights[rows] / fit.problem.weights[rows].sum()
+        if changes is None:
+            curve, losses = within_folds(fit.data.y[rows], eta, weights, folds)
+        else:
+            lines = folds[rows.argsort()]
+            losses = pair_path(fit, [c._replace(lines=lines) for c in changes]).losses()[:, rows]
+            curve = mean_and_error_bar(*by_group(losses, weights, folds))
+            self.notes = (
+                f"The folds hold too few pairs for their own {MEASURES[fit.options.measure].title}"
+                ", so rows of two folds are compared by leave-pair-out.",
+            )
+        influence = (losses - curve.loss[:, None]) * weights
+        self._influence += np.array([np.bincount(rows, v, fit.problem.n_rows) for v in influence])
+        self._n_rounds += 1
+        return curve
+
+    def terms(self, loss: Floats, counts: Ints) -> Floats:
+        """Return a term for each row. Their weighted mean over the tested rows is the `loss`."""
+        weights = self._fit.problem.weights
+        scales = weights[counts > 0].sum() / (weights * self._n_rounds)
+        return loss[:, None] + self._influence * scales
 
 
 class _Tally:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Floats, Ints
+from ..data.groups import stratum_means
 from ..measures.changes import Changes
 from ..problem import Options
 from ..solvers.coefficients import Coefficients, stack_columns
@@ -37,7 +38,13 @@ def _predict(fit: Fit, split: Split, path: Coefficients) -> Floats:
     test, options = fit.data.rows(split.test), fit.options
     eta = np.array([model.predict(test.X, test.offset) for model in scored_models(path, options)])
     if not options.family.has_intercept:  # so that the folds' predictors share one origin
-        eta -= path.predict(fit.problem.mean[None])
+        strata = options.family.strata(fit.data.y)
+        if strata is None:
+            return eta - path.predict(fit.problem.mean[None])
+        rows = np.flatnonzero(np.isin(strata, strata[split.test]))
+        block = fit.data.X[:, path.columns][rows]
+        means = stratum_means(block, fit.problem.weights[rows], strata[rows])
+        eta -= path.values @ means[strata[split.test]].T
     return eta
 
 

@@ -1,7 +1,8 @@
 """Ways to score left-out linear predictors: glmnet's `type.measure`.
 
 Each gives one term for each λ and row, whose weighted mean is the measure and whose spread gives
-its error bar. So any measure goes with any method.
+its error bar. So any measure goes with any method. A measure of pairs may be given only predictors
+that come from one fit; `leave_pair_out` has its terms for predictors from several.
 """
 
 from collections.abc import Callable
@@ -9,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Floats
+from .._typing import Floats, Ints
 from ..families import Family
-from .concordance import auc_terms, harrell_terms
+from .concordance import concordance_terms, has_pairs
 
 
 class Measure(NamedTuple):
@@ -23,11 +24,11 @@ class Measure(NamedTuple):
     def sign(self) -> float:
         return -1.0 if self.of_pairs else 1.0
 
-    def can_score(self, family: Family, y: Floats, weights: Floats) -> bool:
+    def can_score(self, y: Floats, groups: Ints | None = None, _: object = None) -> bool:
         """Tell whether these rows have a value at all: a share of pairs needs a pair."""
-        if not self.of_pairs:
-            return True
-        return bool(np.isfinite(self.terms(family, y, np.zeros((1, len(y))), weights)).all())
+        if isinstance(y, Family):  # TEMPORARY
+            y, groups = groups, None
+        return not self.of_pairs or has_pairs(y, groups)
 
     def losses(self, family: Family, y: Floats, eta: Floats, weights: Floats) -> Floats:
         """Return the terms, signed so that less is better. A λ with an infinite η loses all."""
@@ -62,6 +63,10 @@ def _misclassified(family: Family, y: Floats, eta: Floats, weights: Floats) -> F
     return 1 - family.per_class(y)[np.arange(len(y)), likeliest_class(family, eta)]
 
 
+def _concordant(family: Family, y: Floats, eta: Floats, weights: Floats) -> Floats:
+    return concordance_terms(y, eta, weights)
+
+
 def likeliest_class(family: Family, eta: Floats) -> np.ndarray:
     """Return the position of the predicted class. A tie goes to the first, as in glmnet."""
     return family.per_class(family.mean(eta)).argmax(axis=-1)
@@ -72,6 +77,6 @@ MEASURES = {
     "mae": Measure("mean absolute error", _absolute),
     "deviance": Measure("deviance", _deviance),
     "class": Measure("misclassification rate", _misclassified),
-    "auc": Measure("AUC", lambda _, y, eta, weights: auc_terms(y, eta, weights), True),
-    "C": Measure("Harrell's C", lambda _, y, eta, weights: harrell_terms(y, eta, weights), True),
+    "auc": Measure("AUC", _concordant, of_pairs=True),
+    "C": Measure("Harrell's C", _concordant, of_pairs=True),
 }

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._typing import Ints
+from .._typing import Bools, Ints
 from ..data.arrays import Matrix
 
 
@@ -42,6 +42,12 @@ class Changes(NamedTuple):
         values = np.zeros((*shape, len(columns)))
         values[..., places] = self.values
         return Changes(columns, values, self.lines)
+
+    def without(self, dropped: Bools) -> "Changes":
+        """Return the same with some of `columns` held still."""
+        kept = np.flatnonzero(~dropped)
+        values = self.values[:, kept] if sparse.issparse(self.values) else self.values[..., kept]
+        return Changes(self.columns[kept], values, self.lines)
 
     def updated(self, lines: Ints, better: "Changes") -> "Changes":
         """Return these changes with some lines of `values` replaced by those of `better`."""

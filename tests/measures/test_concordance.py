@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import roc_auc_score
 
-from lassocv_fast.measures.concordance import auc_terms, harrell_terms
+from lassocv_fast.measures.concordance import concordance_terms
 from tests.rscript import literal, run_r
 
 
@@ -19,13 +19,13 @@ def rows():
 def test_the_auc_equals_scikit_learns(rows):
     y, eta, weights = rows
     expected = [roc_auc_score(y[:, 1], row, sample_weight=weights) for row in eta]
-    np.testing.assert_allclose(auc_terms(y[:, 1], eta, weights) @ weights, expected)
+    np.testing.assert_allclose(concordance_terms(y[:, 1], eta, weights) @ weights, expected)
 
 
 def test_a_row_of_counts_is_as_many_rows():
     shares, totals, eta = np.array([0.25, 1, 0, 0.5]), np.array([4, 1, 2, 2]), np.arange(4.0)
     events = [1, 0, 0, 0, 1, 0, 0, 1, 0]
-    found = auc_terms(shares, eta[None], totals / 9) @ (totals / 9)
+    found = concordance_terms(shares, eta[None], totals / 9) @ (totals / 9)
     assert found == pytest.approx(roc_auc_score(events, np.repeat(eta, totals)))
 
 
@@ -37,9 +37,9 @@ def test_harrells_c_and_its_error_bar_equal_those_of_rs_survival(rows):
         weighted <- survival::concordance(s ~ f, weights = {literal(weights)})
         emit(weighted$concordance, survival::concordance(s ~ f)$var)
     """)
-    assert harrell_terms(y, eta, weights)[0] @ weights == pytest.approx(found[0][0])
-    assert harrell_terms(y, eta, np.full(80, 1 / 80))[0].var() / 80 == pytest.approx(found[1][0])
+    assert concordance_terms(y, eta, weights)[0] @ weights == pytest.approx(found[0][0])
+    assert concordance_terms(y, eta, np.full(80, 1 / 80))[0].var() / 80 == pytest.approx(found[1][0])
 
 
 def test_with_no_pair_to_compare_there_is_no_value():
-    assert np.isnan(auc_terms(np.ones(4), np.zeros((1, 4)), np.full(4, 0.25))).all()
+    assert np.isnan(concordance_terms(np.ones(4), np.zeros((1, 4)), np.full(4, 0.25))).all()
