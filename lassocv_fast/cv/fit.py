@@ -56,6 +56,10 @@ class Fit(Protocol):
         """The largest KKT violation at each λ, over the scale of y."""
 
     @property
+    def converged(self) -> Bools:
+        """Whether the solver met its tolerance at each λ."""
+
+    @property
     def null_deviance(self) -> float:
         """The weighted mean deviance of the intercept and the offset alone."""
 
@@ -148,8 +152,11 @@ def pair_path(fit: Fit, changes: Sequence[Changes]) -> PairPath:
 
 def score(fit: Fit, predictions: Floats, measure: Measure | None = None) -> Curve:
     """Return the curve of these predictions, by the run's measure unless another is given."""
-    options, y, weights = fit.options, fit.data.y, fit.problem.weights
-    losses = (measure or MEASURES[options.measure]).losses
+    family, weights, data = fit.options.family, fit.problem.weights, fit.data
+    losses = (measure or MEASURES[fit.options.measure]).losses
     return score_curve(
-        lambda eta: losses(options.family, y, eta, weights), predictions, weights, fit.data.groups
+        lambda eta: losses(family, data.y, eta, weights, data.groups),
+        predictions,
+        weights,
+        data.groups,
     )

@@ -19,11 +19,12 @@ from ..solvers.coefficients import blend
 from .fit import Fit, Outcome, needs_changes, pair_path
 from .methods import Method, kfold_title
 from .ranking import Ranking
-from .refit import Split, each_held_out, refit_splits
+from .refit import Split, Trainer, each_held_out, refit_splits, train_path
 from .selection import Curve, by_group, curve_of, mean_and_error_bar
 from .splits import Round
 
-Refitter = Callable[[Fit, Sequence[Split]], Iterator[tuple[Split, Floats]]]
+Refitter = Callable[[Fit, Sequence[Split]], Iterator[tuple[Split, Floats]]]  # TEMPORARY
+Report = Callable[[Floats], None]
 
 # The mean rows a fold below which cv.glmnet scores no fold by itself.
 _FEWEST_ROWS, _FEWEST_ROWS_FOR_PAIRS = 3, 10
@@ -33,26 +34,38 @@ class FoldOutcome(Outcome):  # TEMPORARY
     pass
 
 
-def kfold_method(rounds: list[Round]) -> Method:
+def kfold_method(
+    rounds: list[Round], train: Trainer = train_path, report: Report | None = None
+) -> Method:
     title = kfold_title(len(rounds[0]), len(rounds))
-    return Method(title, partial(kfold, rounds=rounds), refits=True)
+    return Method(title, partial(kfold, rounds=rounds, train=train, report=report), refits=True)
 
 
-def kfold(fit: Fit, rounds: list[Round], refit: Refitter = each_held_out) -> FoldOutcome:
+def kfold(
+    fit: Fit,
+    rounds: list[Round],
+    refit: Refitter | None = None,
+    train: Trainer = train_path,
+    report: Report | None = None,
+) -> FoldOutcome:
     """Cross-validate once for each round, and average.
 
-    Rounds reuse the same rows, so they smooth the curve but do not shrink its error bar.
+    Rounds reuse the same rows, so they smooth the curve but do not shrink its error bar. With a
+    `report`, the curve is scikit-learn's, in which each split counts the same whatever its size.
+    The report is given the splits' own mean losses, as γ × λ × splits.
     """
+    refit = refit or partial(each_held_out, train=train)
     options, tally = fit.options, _Tally(fit.problem.n_rows)
     scores = np.zeros((len(options.gammas), len(options.scored), 2, len(fit.lambdas)))
     rows, folds = entries([split.test for splits in rounds for split in splits])
     ranks_rows = options.family.has_baseline or "class" in options.family.measures
     keeps_eta = ranks_rows and np.bincount(rows).max() > 1
     pair_scores, kept = _PairScores(fit), []
+    by_split: list[list[Floats]] = [[] for _ in options.gammas]
     for splits in rounds:
         tests, changes = [split.test for split in splits], None
         if needs_changes(options) and _compares_across(fit, splits):
-            eta, changes = refit_splits(fit, splits)
+            eta, changes = refit_splits(fit, splits, train)
         else:
             eta = np.concatenate([part for _, part in refit(fit, splits)], axis=2)
         for test, part in zip(tests, np.split(eta, _starts(tests)[1:], axis=2), strict=True):
@@ -60,13 +73,17 @@ def kfold(fit: Fit, rounds: list[Round], refit: Refitter = each_held_out) -> Fol
         kept += [eta[0]] * int(keeps_eta)
         for number, gamma in enumerate(options.gammas):
             blended = blend(eta[0], eta[1] if options.relax else None, gamma)
-            scores[number] += [
-                pair_scores.add(blended, tests, changes)
-                if measure.of_pairs
-                else _score(fit, measure, blended, tests)
-                for measure in map(MEASURES.__getitem__, options.scored)
-            ]
+            for place, measure in enumerate(MEASURES[name] for name in options.scored):
+                if measure.of_pairs:
+                    scores[number, place] += pair_scores.add(blended, tests, changes)
+                    continue
+                means, variances, totals = _moments(fit, measure, blended, tests)
+                scores[number, place] += round_curve(means, variances, totals, eta.shape[2])
+                by_split[number] += [means] * (place == 0)
     scores /= len(rounds)
+    if report is not None:
+        report(losses := np.array([np.hstack(means) for means in by_split]))
+        scores[:, 0, 0] = losses.mean(axis=-1)
     pooled = tally.pooled(fit)
     terms = pair_scores.terms(scores[0, 0, 0], tally.counts) if needs_changes(options) else None
     every_eta = np.concatenate(kept, axis=1) if kept else None
@@ -111,8 +128,8 @@ def round_curve(means: Floats, variances: Floats, weights: Floats, n_rows: int) 
         return curve_of(mean, between + variances @ weights, n_rows)
 
 
-def _score(fit: Fit, measure: Measure, eta: Floats, tests: list[Ints]) -> Curve:
-    """Return one round's curve, by a measure that does not compare rows."""
+def _moments(fit: Fit, measure: Measure, eta: Floats, tests: list[Ints]) -> tuple[Floats, ...]:
+    """Return the mean and the variance of the losses in each fold, and the folds' weights."""
     (rows, folds), starts = entries(tests), _starts(tests)
     weights = fit.problem.weights[rows] / fit.problem.weights[rows].sum()
     losses = measure.losses(fit.options.family, fit.data.y[rows], eta, weights)
@@ -121,7 +138,7 @@ def _score(fit: Fit, measure: Measure, eta: Floats, tests: list[Ints]) -> Curve:
     with np.errstate(invalid="ignore", over="ignore"):
         losses -= means[:, folds]
         variances = np.add.reduceat(np.square(losses, out=losses) * weights, starts, axis=1)
-    return round_curve(means, variances / totals, totals, len(rows))
+    return means, variances / totals, totals
 
 
 def _notes(counts: Ints) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """Refit the model without some rows, and predict them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -20,18 +20,22 @@ class Split(NamedTuple):
     train: Ints | None = None  # by default, all the other rows
 
 
-def held_out(fit: Fit, split: Split) -> Floats:
+Trainer = Callable[[Fit, Split], Coefficients]
+
+
+def train_path(fit: Fit, split: Split) -> Coefficients:
+    """Return the path of the split's training rows."""
+    kept = np.full(fit.problem.n_rows, split.train is None)
+    kept[split.test if split.train is None else split.train] = split.train is not None
+    return fit.refit(kept)
+
+
+def held_out(fit: Fit, split: Split, train: Trainer = train_path) -> Floats:
     """Return the test rows' linear predictors under a path fitted to the training rows.
 
     They are fits × λ × rows [× classes]. There is one fit, or with `relax` the lasso and its refit.
     """
-    return _predict(fit, split, _train(fit, split))
-
-
-def _train(fit: Fit, split: Split) -> Coefficients:
-    kept = np.full(fit.problem.n_rows, split.train is None)
-    kept[split.test if split.train is None else split.train] = split.train is not None
-    return fit.refit(kept)
+    return _predict(fit, split, train(fit, split))
 
 
 def _predict(fit: Fit, split: Split, path: Coefficients) -> Floats:
@@ -53,8 +57,10 @@ def scored_models(path: Coefficients, options: Options) -> list[Coefficients]:
     return [path.blend(gamma) for gamma in ((1.0, 0.0) if options.relax else options.gammas)]
 
 
-def each_held_out(fit: Fit, splits: Sequence[Split]) -> Iterator[tuple[Split, Floats]]:
-    return run_tasks(partial(held_out, fit), splits, fit.options, releases_gil=False)
+def each_held_out(
+    fit: Fit, splits: Sequence[Split], train: Trainer = train_path
+) -> Iterator[tuple[Split, Floats]]:
+    return run_tasks(partial(held_out, fit, train=train), splits, fit.options, releases_gil=False)
 
 
 def refit_rows(fit: Fit, rows: Ints) -> Floats:
@@ -62,14 +68,16 @@ def refit_rows(fit: Fit, rows: Ints) -> Floats:
     return refit_splits(fit, [Split(row) for row in rows[:, None]])[0]
 
 
-def refit_splits(fit: Fit, splits: Sequence[Split]) -> tuple[Floats, list[Changes] | None]:
+def refit_splits(
+    fit: Fit, splits: Sequence[Split], train: Trainer = train_path
+) -> tuple[Floats, list[Changes] | None]:
     """Return what `held_out` does for all the test rows, in the order of the splits.
 
     If the measure needs them, also return the changes at each λ, with a line for each split.
     """
     if not needs_changes(fit.options):
-        return np.concatenate([eta for _, eta in each_held_out(fit, splits)], axis=2), None
-    done = list(run_tasks(partial(_train, fit), splits, fit.options, releases_gil=False))
+        return np.concatenate([eta for _, eta in each_held_out(fit, splits, train)], axis=2), None
+    done = list(run_tasks(partial(train, fit), splits, fit.options, releases_gil=False))
     eta = np.concatenate([_predict(fit, split, path) for split, path in done], axis=2)
     return eta, changes_between(fit.coefficients(), [path for _, path in done])
 

@@ -12,13 +12,15 @@ import numpy as np
 
 from .._typing import Floats, Ints
 from ..families import Family
+from .brier import brier_terms
 from .concordance import concordance_terms, has_pairs
 
 
 class Measure(NamedTuple):
     title: str
-    terms: Callable[[Family, Floats, Floats, Floats], Floats]  # from y, η (λ × rows) and weights
+    terms: Callable[..., Floats]  # from the family, y, η (λ × rows) and weights
     of_pairs: bool = False  # a share of pairs in the right order, so that more is better
+    takes_groups: bool = False  # as a last argument, since a term draws on the other rows
 
     @property
     def sign(self) -> float:
@@ -30,14 +32,16 @@ class Measure(NamedTuple):
             y, groups = groups, None
         return not self.of_pairs or has_pairs(y, groups)
 
-    def losses(self, family: Family, y: Floats, eta: Floats, weights: Floats) -> Floats:
+    def losses(
+        self, family: Family, y: Floats, eta: Floats, weights: Floats, groups: Ints | None = None
+    ) -> Floats:
         """Return the terms, signed so that less is better. A λ with an infinite η loses all."""
         with np.errstate(over="ignore", invalid="ignore"):
             undefined = ~np.isfinite(eta.reshape(len(eta), -1).sum(axis=1))
             if undefined.any():
                 eta = eta.copy()
                 eta[undefined] = 0.0
-            terms = self.terms(family, y, eta, weights)
+            terms = self.terms(family, y, eta, weights, *[groups] * self.takes_groups)
         terms[undefined] = self.sign * np.inf
         return -terms if self.of_pairs else terms
 
@@ -77,6 +81,7 @@ MEASURES = {
     "mae": Measure("mean absolute error", _absolute),
     "deviance": Measure("deviance", _deviance),
     "class": Measure("misclassification rate", _misclassified),
+    "brier": Measure("integrated Brier score", brier_terms, takes_groups=True),
     "auc": Measure("AUC", _concordant, of_pairs=True),
     "C": Measure("Harrell's C", _concordant, of_pairs=True),
 }
