@@ -109,6 +109,8 @@ class Outcome:
     # `scored` fills in the rest, unless the method has.
     curves: tuple[dict[str, Curve], ...] = ()  # for each γ, by measure
     ranking: Ranking | None = None
+    terms: Floats | None = None  # TEMPORARY
+    wins: Floats | None = None  # TEMPORARY
 
 
 def needs_changes(options: Options) -> bool:
