@@ -19,6 +19,7 @@ import numpy as np
 
 from .._typing import Floats, Ints
 from ..measures import MEASURES
+from ..problem import Options
 from . import groups, work
 from .collected import Collected
 from .fit import Fit, Gap, Outcome, scored
@@ -35,6 +36,7 @@ _TOO_FAR = 0.02  # a measured gap that calls for Newton's steps
 # An influential row changes its loss by so many times the mean change, and this share of the error.
 _OUTLYING, _LEAST_SHARE = 10.0, 3e-4
 MOST_OUTLYING = 0.02  # the largest share of the rows that step 1 solves
+_SOLVED_IN_PART = 0.05  # and that step 3 solves, where it cannot afford them all
 _FEWEST_FOR_OUTLIERS = 150  # rows; with fewer, solving all costs no more than solving some
 # The work allowed to step 2, and to the gap: so much in any case, and so much for each value of X.
 _BUDGET, _BUDGET_PER_VALUE = 0.25 * work.SECOND, 1500.0
@@ -50,7 +52,8 @@ class Refinement:
         self._doubts: list[float] = []
         self._spent = 0.0
         self._gap_per_doubt, self._least_gap = _GAP_PER_DOUBT, 0.0
-        self._needs_exact = False
+        self._needs_exact, self._measured = False, (-1, "")
+        self._in_part: set[int] = set()  # points that were too dear to solve for every row
 
     def __call__(self, fit: Fit) -> Outcome:
         """Return the outcome of a stretch."""
@@ -64,29 +67,29 @@ class Refinement:
         errors = in_sample.sum(axis=1) + changes.sum(axis=1)
         doubts = _doubts(changes, errors)
         points, units = _outliers(changes, errors, doubts)
-        if points.size:
-            outcome = _with_exact(fit, outcome, points, units)
+        if points.size and "proximal" in offered(fit.options):
+            outcome = _with_solved(fit, outcome, points, units, _cheapest(fit.options))
             solved = influence(unit_losses(fit, outcome.predictions[points]), in_sample[points])
             errors = in_sample[points].sum(axis=1) + solved.sum(axis=1)
             solved[:, units] = 0.0
             doubts[points] = _doubts(solved, errors)
-            routes = [MIXED if point in points else "prefactor" for point in range(n_points)]
+            mixed = f"prefactor + {_cheapest(fit.options)}"
+            routes = [mixed if point in points else "prefactor" for point in range(n_points)]
         self._doubts += doubts.tolist()
         return replace(outcome, stable_share=None, notes=(), routes=tuple(routes))
 
     def settle(self, collected: Collected, n_points: int) -> None:
         """Improve the first points around their minimum, and measure the gap that is left."""
         fit = collected.fit
-        is_plain = "proximal" in offered(fit.options) and fit.options.convention == "paper"
-        is_gaussian = fit.options.family.engine == "least_squares"
         while True:
-            better = "proximal" if is_plain and not (is_gaussian or self._needs_exact) else "exact"
+            better = "exact" if self._needs_exact else _cheapest(fit.options)
             self._refine(collected, n_points, better)
             best = collected.curve.head(n_points).index_min
             if collected.routes[best] == "exact":
                 collected.gap = None
                 return
-            if collected.gap is None or collected.gap.lam != fit.lambdas[best]:
+            if collected.gap is None or self._measured != (best, collected.routes[best]):
+                self._measured = best, collected.routes[best]
                 collected.gap = _measure_gap(fit.at(np.array([best])), collected.predictions[best])
             gap = abs(collected.gap.relative)
             if self._needs_exact or gap + collected.gap.se <= _TOO_FAR:
@@ -99,13 +102,27 @@ class Refinement:
         budget = _BUDGET + _BUDGET_PER_VALUE * fit.data.X.size
         run = method_named(method, fit.options, fit.data).run
         while (points := self._next_points(collected, n_points, method)).size:
-            points = points[np.cumsum(costs[points]) <= budget - self._spent]
-            if not points.size:
+            left = budget - self._spent
+            if (whole := np.sort(points[np.cumsum(costs[points]) <= left])).size:
+                self._spent += costs[whole].sum()
+                part = fit.at(whole)
+                collected.replace(whole, scored(part, run(part)), method)
+            elif self._needs_exact and _SOLVED_IN_PART * costs[points[0]] <= left + 4 * budget:
+                self._spent += _SOLVED_IN_PART * costs[points[0]]
+                self._solve_in_part(collected, int(points[0]))
+            else:
                 return
-            points = np.sort(points)
-            self._spent += costs[points].sum()
-            part = fit.at(points)
-            collected.replace(points, scored(part, run(part)), method)
+
+    def _solve_in_part(self, collected: Collected, point: int) -> None:
+        """Solve the most influential rows exactly, at a λ where all of them are too many."""
+        points, first = np.array([point]), np.zeros(1, np.int64)
+        fit = collected.fit.at(points)
+        outcome = method_named(self._base, fit.options, fit.data).run(fit)
+        changes = influence(*unit_losses(fit, np.array([outcome.predictions[0], fitted(fit)[0]])))
+        units = np.sort(changes.argsort()[-int(_SOLVED_IN_PART * len(changes)) - 1 :])
+        outcome = _with_solved(fit, outcome, first, units, "exact")
+        collected.replace(points, scored(fit, outcome), f"{self._base} + exact")
+        self._in_part.add(point)
 
     def _next_points(self, collected: Collected, n_points: int, method: str) -> Ints:
         """Return the λ to solve next, the most wanted first."""
@@ -113,6 +130,7 @@ class Refinement:
         best, points = curve.index_min, np.arange(n_points)
         error = curve.loss + MEASURES[options.measure].of_pairs
         is_solved = np.isin(collected.routes[:n_points], (method, "exact"))
+        is_solved |= np.isin(points, list(self._in_part))
         doubts = np.array(self._doubts[:n_points])
         doubts[np.equal(collected.routes[:n_points], "proximal")] = 0.0
         margins = np.maximum(self._gap_per_doubt * doubts * (doubts > _NEGLIGIBLE), self._least_gap)
@@ -120,6 +138,10 @@ class Refinement:
             return np.array([best])
         with np.errstate(invalid="ignore"):
             least = np.where(np.isfinite(error), error / (1 + margins), 0.0)
+        last = n_points - 1  # the run ends if the curve is an error bar above its minimum there
+        is_ending = options.stop_early and collected.points_until_turn() == n_points
+        if is_ending and not is_solved[last] and least[last] <= error[best] + curve.se[best]:
+            return np.array([last])
         distances = np.abs(points[:, None] - points[is_solved]).min(axis=1, initial=n_points)
         is_open = (least < error[best] * (1 - _WORTH_HAVING)) & (distances > _VOUCHED)
         # A formula's bias can hide a slope, so the solved minimum's neighbours are always tried.
@@ -152,7 +174,7 @@ def _outliers(changes: Floats, errors: Floats, doubts: Floats) -> tuple[Ints, In
         _OUTLYING * usual, _LEAST_SHARE * (errors - ordered[:, -n_most:].sum(axis=1, keepdims=True))
     )
     is_outlying = changes >= np.maximum(bounds, ordered[:, [-n_most]])
-    is_mended = _doubts(changes * ~is_outlying, errors[:, 0]) < 0.6 * doubts[points]
+    is_mended = _doubts(changes * ~is_outlying, errors[:, 0]) < 0.5 * doubts[points]
     return points[is_mended], np.flatnonzero(is_outlying[is_mended].any(axis=0))
 
 
@@ -160,9 +182,15 @@ def _rows_of(fit: Fit, units: Ints) -> Ints:
     return units if fit.data.groups is None else groups.rows_of(fit, units)
 
 
-def _with_exact(fit: Fit, outcome: Outcome, points: Ints, units: Ints) -> Outcome:
-    """Return the outcome with these rows solved exactly at these λ."""
-    exact = method_named("exact", fit.options, fit.data).run(fit.at(points), units)
+def _cheapest(options: Options) -> str:
+    """Name the cheapest method that lets the active set change."""
+    is_offered = options.family.engine == "newton" and options.convention == "paper"
+    return "proximal" if is_offered else "exact"
+
+
+def _with_solved(fit: Fit, outcome: Outcome, points: Ints, units: Ints, method: str) -> Outcome:
+    """Return the outcome with these rows solved by a better method at these λ."""
+    exact = method_named(method, fit.options, fit.data).run(fit.at(points), units)
     outcome.predictions[np.ix_(points, _rows_of(fit, units))] = exact.predictions
     changes = None if outcome.changes is None else list(outcome.changes)
     if changes is not None and exact.changes is not None:
