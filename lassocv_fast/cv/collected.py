@@ -7,9 +7,10 @@ import numpy as np
 from .._typing import Floats, Ints
 from ..solvers.coefficients import blend
 from .fit import Fit, Gap, Outcome
+from .ranking import Ranking
 from .selection import Curve, join_curves, points_until_turn
 
-_BY_POINT = ("predictions", "debiased", "stable_share", "terms", "wins")  # fields of an Outcome
+_BY_POINT = ("predictions", "debiased", "stable_share")  # fields of an Outcome
 
 
 class Collected:
@@ -21,6 +22,7 @@ class Collected:
         self.gap: Gap | None = None
         self._fits: list[Fit] = []
         self._arrays: dict[str, Floats] = {}
+        self._ranking: Ranking | None = None
         self._owned: set[str] = set()
         self._refitted: list[Ints] = []
         self._notes: tuple[str, ...] = ()
@@ -48,6 +50,9 @@ class Collected:
         self.routes += outcome.routes
         self._refitted.append(outcome.refitted)
         self._notes = outcome.notes or self._notes
+        if (ranking := outcome.ranking) is not None:
+            n_points = len(self.curve.loss)
+            self._ranking = self._ranking.join([ranking], n_points) if self._ranking else ranking
         for name in _BY_POINT:
             if (more := getattr(outcome, name)) is not None:
                 self._append(name, more)
@@ -60,6 +65,8 @@ class Collected:
         for old, new in zip(self.curves, outcome.curves, strict=True):
             for name, (loss, se) in old.items():
                 loss[points], se[points] = new[name]
+        if self._ranking and self._ranking.terms is not None and outcome.ranking:
+            self._ranking.terms[points] = outcome.ranking.terms
         for point in points:
             self.routes[point] = route
         self._refitted.append(outcome.refitted)
@@ -78,8 +85,7 @@ class Collected:
             notes=self._notes,
             routes=tuple(self.routes[:n_points]),
             gap=self.gap,
-            terms=arrays.get("terms"),
-            wins=arrays.get("wins"),
+            ranking=self._ranking and self._ranking.join([], n_points),
         )
 
     def _append(self, name: str, more: Floats) -> None:

@@ -18,7 +18,7 @@ from .least_squares import LeastSquaresFit
 from .newton import NewtonFit
 from .refit import Split, held_out
 
-_EVEN_SHARE = 0.25  # of the sample, which is spread over the rows by their weights alone
+EVEN_SHARE = 0.25  # of the sample, which is spread over the rows by their weights alone
 # A refit without so small a share of the rows stands for a refit without each of them.
 _SHARE_OF_REFIT = 0.005
 
@@ -60,8 +60,8 @@ def influence(left_out: Floats, in_sample: Floats) -> Floats:
 def draw_sample(influences: Floats, weights: Floats, n_units: int) -> Sample:
     """Draw about so many units. Those whose turn would come more than once are certain."""
     influences = np.nan_to_num(influences, posinf=1e100)
-    sizes = _EVEN_SHARE * weights / weights.sum()
-    sizes += (1 - _EVEN_SHARE) * influences / (influences.sum() or 1.0)
+    sizes = EVEN_SHARE * weights / weights.sum()
+    sizes += (1 - EVEN_SHARE) * influences / (influences.sum() or 1.0)
     probabilities, is_open = np.zeros(len(sizes)), weights > 0
     if n_units >= np.count_nonzero(is_open):
         return Sample(np.flatnonzero(is_open), np.ones(np.count_nonzero(is_open)))

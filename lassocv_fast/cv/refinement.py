@@ -32,7 +32,7 @@ _NEGLIGIBLE = 0.012  # a doubt that costs under 1% in the choice, and in the err
 _GAP_PER_DOUBT = 1.2  # the gap that is allowed for
 _WORTH_HAVING = 0.005  # the gain for which another λ is solved
 _VOUCHED = 1  # the λ on each side of a solved one that are taken to be no better
-_TOO_FAR = 0.02  # a measured gap that calls for Newton's steps
+TOO_FAR = 0.02  # a measured gap that calls for Newton's steps
 # An influential row changes its loss by so many times the mean change, and this share of the error.
 _OUTLYING, _LEAST_SHARE = 10.0, 3e-4
 MOST_OUTLYING = 0.02  # the largest share of the rows that step 1 solves
@@ -92,9 +92,9 @@ class Refinement:
                 self._measured = best, collected.routes[best]
                 collected.gap = _measure_gap(fit.at(np.array([best])), collected.predictions[best])
             gap = abs(collected.gap.relative)
-            if self._needs_exact or gap + collected.gap.se <= _TOO_FAR:
+            if self._needs_exact or gap + collected.gap.se <= TOO_FAR:
                 return
-            self._needs_exact, self._least_gap = True, min(max(gap, _TOO_FAR), 0.5)
+            self._needs_exact, self._least_gap = True, min(max(gap, TOO_FAR), 0.5)
 
     def _refine(self, collected: Collected, n_points: int, method: str) -> None:
         fit = collected.fit
@@ -160,6 +160,11 @@ def _doubts(changes: Floats, errors: Floats) -> Floats:
     return np.where(errors == 0, 0.0, np.nan_to_num(doubts, nan=1.0, posinf=1.0))
 
 
+def outlying_bound(usual: Floats, errors: Floats) -> Floats:
+    """Return the change of loss that makes a row an outlier, given the usual one and the error."""
+    return np.maximum(_OUTLYING * usual, _LEAST_SHARE * errors)
+
+
 def _outliers(changes: Floats, errors: Floats, doubts: Floats) -> tuple[Ints, Ints]:
     """Return the λ at which a few rows hold most of the doubt, and those rows."""
     n_units, nothing = changes.shape[1], np.zeros(0, np.int64)
@@ -170,9 +175,7 @@ def _outliers(changes: Floats, errors: Floats, doubts: Floats) -> tuple[Ints, In
     n_most = int(MOST_OUTLYING * n_units) + 5
     ordered = np.partition(changes, -n_most, axis=1)
     usual = ordered[:, :-n_most].mean(axis=1, keepdims=True)
-    bounds = np.maximum(
-        _OUTLYING * usual, _LEAST_SHARE * (errors - ordered[:, -n_most:].sum(axis=1, keepdims=True))
-    )
+    bounds = outlying_bound(usual, errors - ordered[:, -n_most:].sum(axis=1, keepdims=True))
     is_outlying = changes >= np.maximum(bounds, ordered[:, [-n_most]])
     is_mended = _doubts(changes * ~is_outlying, errors[:, 0]) < 0.5 * doubts[points]
     return points[is_mended], np.flatnonzero(is_outlying[is_mended].any(axis=0))

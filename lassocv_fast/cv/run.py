@@ -46,7 +46,7 @@ def cross_validate(
         data = data.rows(data.weights > 0)
     first, notes = candidates[0], list[str]()
     measure = MEASURES[first.measure]
-    if not measure.can_score(first.family, data.y, data.weights):
+    if not measure.can_score(data.y, data.groups):
         raise ValueError(
             Message(
                 "No two rows of {y} can be put in order, so there is no {title}. "
