@@ -7,10 +7,9 @@ import numpy as np
 from .._typing import Floats, Ints
 from ..solvers.coefficients import blend
 from .fit import Fit, Gap, Outcome
-from .ranking import Ranking
 from .selection import Curve, join_curves, points_until_turn
 
-_BY_POINT = ("predictions", "debiased", "stable_share")  # fields of an Outcome
+_BY_POINT = ("predictions", "debiased", "stable_share", "terms", "fold_eta")
 
 
 class Collected:
@@ -22,7 +21,7 @@ class Collected:
         self.gap: Gap | None = None
         self._fits: list[Fit] = []
         self._arrays: dict[str, Floats] = {}
-        self._ranking: Ranking | None = None
+        self._folds: Ints | None = None
         self._owned: set[str] = set()
         self._refitted: list[Ints] = []
         self._notes: tuple[str, ...] = ()
@@ -50,9 +49,7 @@ class Collected:
         self.routes += outcome.routes
         self._refitted.append(outcome.refitted)
         self._notes = outcome.notes or self._notes
-        if (ranking := outcome.ranking) is not None:
-            n_points = len(self.curve.loss)
-            self._ranking = self._ranking.join([ranking], n_points) if self._ranking else ranking
+        self._folds = outcome.folds
         for name in _BY_POINT:
             if (more := getattr(outcome, name)) is not None:
                 self._append(name, more)
@@ -65,8 +62,6 @@ class Collected:
         for old, new in zip(self.curves, outcome.curves, strict=True):
             for name, (loss, se) in old.items():
                 loss[points], se[points] = new[name]
-        if self._ranking and self._ranking.terms is not None and outcome.ranking:
-            self._ranking.terms[points] = outcome.ranking.terms
         for point in points:
             self.routes[point] = route
         self._refitted.append(outcome.refitted)
@@ -80,12 +75,14 @@ class Collected:
         arrays = {name: array[:n_points] for name, array in self._arrays.items()}
         return Outcome(
             blend(arrays["predictions"], arrays.get("debiased"), gamma),
-            stable_share=arrays.get("stable_share"),
+            stable_share=arrays.get("stable_share", "terms", "fold_eta"),
             refitted=np.unique(np.concatenate(self._refitted)),
             notes=self._notes,
             routes=tuple(self.routes[:n_points]),
             gap=self.gap,
-            ranking=self._ranking and self._ranking.join([], n_points),
+            terms=arrays.get("terms"),
+            folds=self._folds,
+            fold_eta=arrays.get("fold_eta"),
         )
 
     def _append(self, name: str, more: Floats) -> None:
