@@ -12,7 +12,7 @@ from ..measures import MEASURES, Measure
 from ..measures.changes import Changes
 from ..problem import Options, Problem
 from ..solvers.coefficients import Coefficients, blend
-from .ranking import PairPath, Ranking
+from .ranking import PairPath
 from .selection import Curve, score_curve
 
 _MOST_CHANGES = 2**23  # values held at once: 64 MB
@@ -108,7 +108,11 @@ class Outcome:
     changes: Sequence[Changes] | None = None  # at each λ, if `needs_changes`
     # `scored` fills in the rest, unless the method has.
     curves: tuple[dict[str, Curve], ...] = ()  # for each γ, by measure
-    ranking: Ranking | None = None
+    terms: Floats | None = None  # λ × rows: the losses, if the measure is of pairs
+    # k-fold's, in a family whose rows are ranked. An entry is one row in one test set.
+    folds: Ints | None = None  # 2 × entries: the row, and its fold, numbered through all repeats
+    fold_eta: Floats | None = None  # λ × entries [× classes], if some row has several
+    ranking: None = None  # TEMPORARY
 
 
 def needs_changes(options: Options) -> bool:
@@ -131,19 +135,19 @@ def scored(fit: Fit, outcome: Outcome) -> Outcome:
     """Return the outcome of all the rows with its curves, and without its changes."""
     if outcome.curves:
         return outcome
-    options, ranking, curves = fit.options, None, []
+    options, terms, curves = fit.options, None, []
     for gamma in options.gammas:
         eta = blend(outcome.predictions, outcome.debiased, gamma)
         own = {}
         for name in options.scored:
             if MEASURES[name].of_pairs:
                 assert outcome.changes is not None
-                ranking = Ranking(terms := pair_path(fit, outcome.changes).losses())
+                terms = pair_path(fit, outcome.changes).losses()
                 own[name] = score_curve(np.copy, terms, fit.problem.weights, fit.data.groups)
             else:
                 own[name] = score(fit, eta, MEASURES[name])
         curves.append(own)
-    return replace(outcome, changes=None, curves=tuple(curves), ranking=ranking)
+    return replace(outcome, changes=None, curves=tuple(curves), terms=terms)
 
 
 def pair_path(fit: Fit, changes: Sequence[Changes]) -> PairPath:

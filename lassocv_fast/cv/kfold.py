@@ -18,7 +18,6 @@ from ..measures.concordance import Timeline, concordance_terms, has_pairs
 from ..solvers.coefficients import blend
 from .fit import Fit, Outcome, needs_changes, pair_path
 from .methods import Method, kfold_title
-from .ranking import Ranking
 from .refit import Split, Trainer, each_held_out, refit_splits, train_path
 from .selection import Curve, by_group, curve_of, mean_and_error_bar
 from .splits import Round
@@ -86,7 +85,6 @@ def kfold(
         scores[:, 0, 0] = losses.mean(axis=-1)
     pooled = tally.pooled(fit)
     terms = pair_scores.terms(scores[0, 0, 0], tally.counts) if needs_changes(options) else None
-    every_eta = np.concatenate(kept, axis=1) if kept else None
     return FoldOutcome(
         pooled[0],
         pooled[1] if options.relax else None,
@@ -96,7 +94,9 @@ def kfold(
             {name: Curve(*curve) for name, curve in zip(options.scored, row, strict=True)}
             for row in scores
         ),
-        ranking=Ranking(terms, rows, folds, every_eta) if ranks_rows else None,
+        terms=terms,
+        folds=np.array([rows, folds]) if ranks_rows else None,
+        fold_eta=np.concatenate(kept, axis=1) if kept else None,
     )
 
 

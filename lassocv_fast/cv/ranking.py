@@ -5,7 +5,7 @@ k-fold has one for the rows of each fold.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -25,28 +25,6 @@ _PAIRS_AT_ONCE = 2**20
 _PAIRS_FOR_A_PLOT, _FEWEST_OPPONENTS = 2**22, 100
 
 _pairs_of: WeakKeyDictionary[Data, Pairs] = WeakKeyDictionary()  # a path's stretches share them
-
-
-@dataclass(frozen=True, eq=False)
-class Ranking:
-    """What a result keeps in order to compare rows, beside their left-out predictions.
-
-    An entry is one row in one test set of k-fold.
-    """
-
-    terms: Floats | None = None  # λ × rows: the losses, if the measure is of pairs
-    rows: Ints | None = None  # of each entry
-    folds: Ints | None = None  # of each entry, numbered through all the repeats
-    eta: Floats | None = None  # λ × entries [× classes], if some row has several
-
-    def join(self, later: Sequence["Ranking"], n_points: int) -> "Ranking":
-        """Return the first points of this stretch of the grid followed by the later ones."""
-        joined = {
-            name: np.concatenate([getattr(part, name) for part in (self, *later)])[:n_points]
-            for name in ("terms", "eta")
-            if getattr(self, name) is not None
-        }
-        return replace(self, **joined)
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,3 +169,6 @@ def wins_within(values: Floats, weights: Floats, folds: Ints, strata: Ints | Non
     won = (of_blocks.cumsum() - of_blocks / 2)[blocks] - (of_sets.cumsum() - of_sets)[sets]
     has_others, half = np.bincount(sets)[sets] > 1, np.full(len(values), 0.5)
     return np.divide(won - weights / 2, of_sets[sets] - weights, out=half, where=has_others)
+
+
+Ranking = object  # TEMPORARY
