@@ -75,7 +75,7 @@ class Collected:
         arrays = {name: array[:n_points] for name, array in self._arrays.items()}
         return Outcome(
             blend(arrays["predictions"], arrays.get("debiased"), gamma),
-            stable_share=arrays.get("stable_share", "terms", "fold_eta"),
+            stable_share=arrays.get("stable_share"),
             refitted=np.unique(np.concatenate(self._refitted)),
             notes=self._notes,
             routes=tuple(self.routes[:n_points]),
