@@ -263,11 +263,13 @@ def _check_intervals(data: Data, labels: Labels, call: Call, options: Options) -
 def _by_partitions(
     X: Any, y: Any, call: Call, candidates: list[Options], folding: Folding | None
 ) -> CVResults:
-    from .dask import run, source  # these import Dask
+    from .dask import run  # these import Dask
+    from .data.lazy import no_rows
+    from .data.partitions import as_rows_and_columns
 
-    X = source.as_rows_and_columns(X)
+    X = as_rows_and_columns(X)
     inputs = {"X": X, "y": y, "weights": call.weights, "offset": call.offset}
-    guess = _guess(call, candidates, source.no_rows(X).shape[1])
+    guess = _guess(call, candidates, no_rows(X).shape[1])
     result, best = run.validate(inputs, call, candidates, guess, folding)
     _warn_about(best, result._labels)
     return result

@@ -10,9 +10,9 @@ from ..problem import Options
 from ..problem.memory import require_memory
 from . import say
 from .dataset import Dataset
-from .messages import flag_of, speaking_in_flags
+from .messages import flag_of
 from .parquet import parquet_shape
-from .reader.damage import damage_reported
+from .reader.frames import damage_reported
 
 _COPIES = 6  # of a table, at the peak of reading and fitting it in memory
 _CONNECT_SECONDS = 10
@@ -27,8 +27,7 @@ def is_read_in_parts(arguments: Namespace, options: Options) -> bool:
         return False
     why = "is too large for memory" if arguments.scheduler is None else "goes to the cluster"
     say(f"{arguments.file} {why}, so Dask reads its {shape[0]:,} rows in parts")
-    with speaking_in_flags():
-        refuse_left_out(options, arguments.folds, arguments.groups)
+    refuse_left_out(options, arguments.folds, arguments.groups)
     for name in ("skip_rows", "keep_rows", "skip_footer"):
         if getattr(arguments, name):
             raise ValueError(f"{flag_of(name)} cannot count rows in a table that is read in parts.")

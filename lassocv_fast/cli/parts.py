@@ -9,27 +9,27 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
+import dask
 import dask.dataframe as dd
 import pandas as pd
 
 from ..coding.table import TableCoding
 from ..coding.typed.words import blanked, tidy
 from ..dask.passes import add_up
-from ..dask.rows import Piece
-from ..dask.source import cut, no_rows
+from ..data.lazy import no_rows
+from ..data.partitions import Partition, line_up
 from ..problem.options import Settings
 from .dataset import Dataset, make_coding, make_dataset, read_roles
 from .layout import Layout, file_format, find_layout
+from .parquet import open_parquet
 from .reader import Format
 from .reader.columns import Columns
-from .reader.damage import damage_reported
-from .reader.frames import as_sheet
+from .reader.frames import as_sheet, damage_reported
 
 _SAMPLE = 10_000  # rows
-_PARTITION = "64MB"  # coding one takes a few copies of it
+_PARTITION = 2**23  # values; coding one takes a few copies of it
 
 Tally = Counter[Any]
 
@@ -37,11 +37,11 @@ Tally = Counter[Any]
 def load_in_parts(arguments: Namespace) -> Dataset:
     form = file_format(arguments)
     with damage_reported(f"{arguments.file} is not readable Parquet"):
-        path = str(Path(arguments.file).absolute())  # the workers have their own folders
-        frame = dd.read_parquet(path, blocksize=_PARTITION)
-        sheet = as_sheet(_first_rows(frame), form)
+        table = open_parquet(arguments.file)
+        first_rows = table.head(_SAMPLE, batch_readahead=1, fragment_readahead=1)
+        sheet = as_sheet(first_rows.to_pandas(), form)
     layout, columns = find_layout(sheet, arguments)
-    frame = _select(frame, layout)
+    frame = _as_dask_frame(table, layout)
     for name, kind in layout.predictors.items():
         if kind != "factor":
             columns.predictor(name, kind)  # for its notes, and the order of its dates
@@ -51,7 +51,7 @@ def load_in_parts(arguments: Namespace) -> Dataset:
     trained = TableCoding(layout.predictors, levels, **style)
     reader = PartReader(layout.roles, trained, form, arguments.missing, arguments.family)
     if arguments.missing == "drop":
-        levels = _levels_left(_tally(frame, reader.census, arguments), levels, sheet.notes)
+        levels = _levels_left(_tally(frame, reader.count, arguments), levels, sheet.notes)
     coding = make_coding(layout, columns, levels)
     if not reader.can_skip(frame):
         meta = reader.coded(no_rows(frame), coding)
@@ -89,36 +89,60 @@ class PartReader:
         table = self.typed(part, partition_info["number"] if partition_info else 0)
         return pd.concat([table.drop(columns=list(coding.predictors)), coding(table)], axis=1)
 
-    def census(self, piece: Piece) -> Tally:
+    def count(self, partition: Partition) -> Tally:
         """Count the rows, the complete ones, and each (factor, level) among these."""
-        part = piece.inputs["X"]
-        table = self.typed(part, piece.number)
+        part = partition.inputs["X"]
+        table = self.typed(part, partition.number)
         counts = Counter(rows=len(part), complete=len(table))
         return counts + _count_cells(table[list(self.trained.levels)])
 
 
-def _first_rows(frame: Any) -> pd.DataFrame:
-    """Early partitions may be short or empty."""
-    parts: list[pd.DataFrame] = []
-    for part in frame.partitions:
-        parts.append(part.map_partitions(pd.DataFrame.head, _SAMPLE).compute())
-        if sum(map(len, parts)) >= _SAMPLE:
-            break
-    return pd.concat(parts).head(_SAMPLE)
-
-
-def _select(frame: Any, layout: Layout) -> Any:
-    """Keep the columns that are used, under the names that they have in a sheet."""
+def _as_dask_frame(table: Any, layout: Layout) -> Any:
+    """Return the columns that are used, under the names that they have in a sheet."""
     roles = [name for role, name in layout.roles.items() if role != "row_names"]
-    names = [*roles, *layout.predictors]
-    if not set(names) <= set(frame.columns):
-        frame = frame.reset_index().rename(columns=lambda name: str(name).strip())
-    return frame[names]
+    read = partial(_read_part, table.schema, [*roles, *layout.predictors])
+    parts, n_rows = [], 0
+    for file in table.get_fragments():
+        for groups in _row_groups(file):
+            parts.append(_ParquetPart(file.subset(row_group_ids=[g.id for g in groups]), n_rows))
+            n_rows += sum(group.num_rows for group in groups)
+    with dask.config.set({"dataframe.convert-string": False}):  # or dates would become text
+        return dd.from_map(read, parts, meta=read(_ParquetPart(None, 0)), enforce_metadata=False)
 
 
-def _tally(frame: Any, count: Callable[[Piece], Tally], arguments: Namespace) -> Tally:
+@dataclass(frozen=True)
+class _ParquetPart:
+    fragment: Any  # of pyarrow's, or None for no rows
+    start: int
+
+
+def _row_groups(file: Any) -> list[list[Any]]:
+    """Gather a file's row groups into partitions. Compressed sizes would understate them."""
+    parts: list[list[Any]] = [[]]
+    most_rows, n_rows = _PARTITION // max(len(file.physical_schema), 1), 0
+    for group in file.row_groups:
+        if n_rows and n_rows + group.num_rows > most_rows:
+            parts, n_rows = [*parts, []], 0
+        parts[-1].append(group)
+        n_rows += group.num_rows
+    return parts
+
+
+def _read_part(schema: Any, names: list[str], part: _ParquetPart) -> pd.DataFrame:
+    """Return the named columns, with the rows' numbers in the whole table."""
+    index = (schema.pandas_metadata or {}).get("index_columns", [])
+    stored = [name for name in schema.names if name.strip() in names or name in index]
+    if part.fragment is None:
+        rows = schema.empty_table().select(stored)
+    else:
+        rows = part.fragment.to_table(schema, stored, use_threads=False)
+    cells = as_sheet(rows.to_pandas(use_threads=False), Format()).cells[names]
+    return cells.set_axis(cells.index + part.start)
+
+
+def _tally(frame: Any, count: Callable[[Partition], Tally], arguments: Namespace) -> Tally:
     settings = Settings(n_jobs=arguments.n_jobs, progress=arguments.progress)
-    return add_up(cut(frame, {}), count, "reading", settings)
+    return add_up(line_up(frame), count, "reading", settings)
 
 
 def _count_cells(table: pd.DataFrame) -> Tally:
@@ -129,8 +153,8 @@ def _count_cells(table: pd.DataFrame) -> Tally:
     return +counts
 
 
-def _count_levels(na_values: list[str], piece: Piece) -> Tally:
-    return _count_cells(piece.inputs["X"].apply(blanked, words=na_values))
+def _count_levels(na_values: list[str], partition: Partition) -> Tally:
+    return _count_cells(partition.inputs["X"].apply(blanked, words=na_values))
 
 
 def _find_levels(
@@ -145,9 +169,9 @@ def _find_levels(
 
 
 def _levels_left(
-    census: Tally, levels: dict[str, list[str]], notes: list[str]
+    counts: Tally, levels: dict[str, list[str]], notes: list[str]
 ) -> dict[str, list[str]]:
     """Note the rows that gaps remove, and return the levels that survive them."""
-    if n_dropped := census["rows"] - census["complete"]:
-        notes.append(f"Rows dropped for missing values: {n_dropped} of {census['rows']}.")
-    return {name: [one for one in found if census[name, one]] for name, found in levels.items()}
+    if n_dropped := counts["rows"] - counts["complete"]:
+        notes.append(f"Rows dropped for missing values: {n_dropped} of {counts['rows']}.")
+    return {name: [one for one in found if counts[name, one]] for name, found in levels.items()}

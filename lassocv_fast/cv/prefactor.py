@@ -19,7 +19,8 @@ from ..problem.design import row_blocks
 from ..solvers.least_squares import least_squares
 from ..solvers.ridge import is_plain_ridge
 from .fit import Outcome
-from .homotopy import AFFORDABLE_DF, exact_cells
+from .grouping import Groups
+from .homotopy.driver import AFFORDABLE_DF, exact_residuals
 from .least_squares import LeastSquaresFit
 from .refit import refit_rows
 from .row_block import BlockFit
@@ -46,10 +47,9 @@ def prefactor(fit: LeastSquaresFit) -> Outcome:
     # A saturated fit has h = 1 in every row, and the formula has nothing to say.
     saturated = free_share(fit) < FULL_LEVERAGE
     residuals, doubtful, undefined = _divide(fit)
-    is_recomputed = doubtful.any(axis=1) & (fit.df <= AFFORDABLE_DF) & ~saturated
-    for point in np.flatnonzero(is_recomputed).tolist():
-        rows = np.flatnonzero(doubtful[point])
-        residuals[point, rows], undefined[point, rows] = _without_cancellation(fit, point, rows)
+    doubtful[saturated | (fit.df > AFFORDABLE_DF)] = False
+    if doubtful.any():
+        residuals[doubtful], undefined[doubtful] = _without_cancellation(fit, doubtful)
     residuals[saturated], undefined[saturated] = np.inf, False
     n_undefined = int(np.count_nonzero(undefined.any(axis=0)))
     notes = (leverage_note(n_undefined) + _mend(fit, residuals, undefined),) if n_undefined else ()
@@ -112,26 +112,30 @@ def _least_precise_divisor(fit: LeastSquaresFit) -> Floats:
     return np.clip(error / _PRECISION, _HIGH_LEVERAGE, MOST_RECOMPUTED)
 
 
-def _without_cancellation(fit: LeastSquaresFit, point: int, rows: Ints) -> tuple[Floats, Bools]:
+def _without_cancellation(fit: LeastSquaresFit, doubtful: Bools) -> tuple[Floats, Bools]:
     """Take 1 − h as the squared length of what the model leaves of each row's indicator.
 
-    Return the residuals, and which of them are undefined.
+    Return the residuals where `doubtful` (λ × rows) is True, and which of them are undefined.
     """
-    problem, model = fit.problem, fit.path.at(np.array([point]))
+    problem, (points, rows) = fit.problem, (np.flatnonzero(doubtful.any(axis=i)) for i in (1, 0))
     whole, root_weights, places = (
         fit.among_all(rows)
         if isinstance(fit, BlockFit)
         else (problem.design, np.sqrt(problem.weights), rows)
     )
-    design = whole.columns(model.columns[model.active[0]])
-    gram, divisors = design.gram(), np.empty(len(rows))
-    for some in row_blocks(len(rows), len(root_weights)):
-        left = -np.outer(root_weights[places[some]], root_weights) * problem.fit_intercept
-        left[np.arange(len(left)), places[some]] += 1
-        left -= design.combine(least_squares(design, left, gram))
-        divisors[some] = np.sum(left**2, axis=1)
-    residuals = model.residuals(problem)[0, rows] / root_weights[places]
-    return residuals / np.maximum(divisors, FULL_LEVERAGE), divisors < FULL_LEVERAGE
+    path, doubtful = fit.path.at(points), doubtful[np.ix_(points, rows)]
+    gram, divisors = whole.columns(path.columns).gram(), np.ones(doubtful.shape)
+    for point, active in enumerate(path.active):
+        design, wanted = whole.columns(path.columns[active]), np.flatnonzero(doubtful[point])
+        for some in (wanted[block] for block in row_blocks(len(wanted), len(root_weights))):
+            left = -np.outer(root_weights[places[some]], root_weights) * problem.fit_intercept
+            left[np.arange(len(left)), places[some]] += 1
+            left -= design.combine(least_squares(design, left, gram[np.ix_(active, active)]))
+            divisors[point, some] = np.sum(left**2, axis=1)
+    fitted = problem.design.rows(rows).columns(path.columns).combine(path.coefs)
+    residuals = (problem.y[rows] - fitted) / root_weights[places]
+    divisors = divisors[doubtful]
+    return residuals[doubtful] / np.maximum(divisors, FULL_LEVERAGE), divisors < FULL_LEVERAGE
 
 
 def _mend(fit: LeastSquaresFit, residuals: Floats, undefined: Bools) -> str:
@@ -180,5 +184,8 @@ def _is_cheap(fit: LeastSquaresFit, undefined: Bools) -> Bools:
 
 def _solve_exactly(fit: LeastSquaresFit, residuals: Floats, undefined: Bools, points: Ints) -> None:
     rows = np.flatnonzero(undefined[points].any(axis=0))
-    block, exact = np.ix_(points, rows), exact_cells(fit, points, rows).residuals
+    block, exact = (
+        np.ix_(points, rows),
+        exact_residuals(fit, points, Groups.singles(rows)).residuals,
+    )
     residuals[block] = np.where(undefined[block], exact, residuals[block])

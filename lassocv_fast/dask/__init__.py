@@ -1,4 +1,4 @@
-"""Least squares on data that are read a partition at a time. docs/large-data.md has the outline.
+"""Least squares on data that are read a partition at a time: the sums, and the scheduling.
 
 `route` decides what comes here, and imports no Dask. Start reading at `run`.
 """

@@ -13,11 +13,11 @@ from dask.callbacks import Callback
 from dask.delayed import Delayed
 
 from .._blas import blas_pools, one_thread
+from .._errors import Message
 from .._progress import progress_bar
+from .._tasks import Tasks, active_client
+from ..data.partitions import Partition, Partitioned
 from ..problem.options import Settings
-from .graph import Pieces
-from .rows import Piece
-from .source import Source
 
 Total = TypeVar("Total")
 Key = TypeVar("Key", bound=Hashable)
@@ -25,19 +25,21 @@ Key = TypeVar("Key", bound=Hashable)
 _FAN_IN = 4  # answers that one task adds up
 
 
-def add_up(source: Source, work: Callable[[Piece], Total], label: str, given: Settings) -> Total:
+def add_up(
+    data: Partitioned, work: Callable[[Partition], Total], label: str, given: Settings
+) -> Total:
     """Return the sum of the partitions' answers.
 
     They are added on the workers, in a fixed order. So the sum is the same to the last digit on
     any scheduler, and after any task is run again.
     """
     cancelled = np.zeros(1, bool)
-    leaves = source.map(work, label, cancelled)
+    leaves = data.map(work, label, cancelled)
     total = _tree(leaves)
     get = get_scheduler(cls=Delayed)
-    run = _on_cluster if hasattr(getattr(get, "__self__", None), "scheduler_info") else _locally
+    run = _locally if active_client() is None else _on_cluster
     try:
-        with progress_bar(len(source), label, given.progress) as advance:
+        with progress_bar(len(data), label, given.progress) as advance:
             answer: Total = run(get, total, leaves.keys, advance, given.n_jobs)
     finally:
         cancelled[0] = True
@@ -49,11 +51,9 @@ def added(first: Mapping[Key, Any], second: Mapping[Key, Any]) -> dict[Key, Any]
     return {**first, **{k: first[k] + v if k in first else v for k, v in second.items()}}
 
 
-def _tree(answers: Pieces) -> Pieces:
+def _tree(answers: Tasks) -> Tasks:
     starts = range(0, len(answers.items), _FAN_IN)
-    sums = Pieces.of_calls(
-        "add", ((_sum, *answers.items[i : i + _FAN_IN]) for i in starts), answers
-    )
+    sums = Tasks.of_calls("add", ((_sum, *answers.items[i : i + _FAN_IN]) for i in starts), answers)
     return sums if len(starts) == 1 else _tree(sums)
 
 
@@ -62,7 +62,7 @@ def _sum(*answers: Total) -> Total:
 
 
 def _locally(
-    get: Any, total: Pieces, keys: list[Any], advance: Callable[[int], object], n_jobs: int | None
+    get: Any, total: Tasks, keys: list[Any], advance: Callable[[int], object], n_jobs: int | None
 ) -> Any:
     """The partitions are the parallelism, so BLAS gets one thread."""
     from joblib import effective_n_jobs
@@ -75,13 +75,15 @@ def _locally(
 
 
 def _on_cluster(
-    get: Any, total: Pieces, keys: list[Any], advance: Callable[[int], object], n_jobs: int | None
+    get: Any, total: Tasks, keys: list[Any], advance: Callable[[int], object], n_jobs: int | None
 ) -> Any:
     """Letting go of a future frees its answer, or cancels the tasks that it still needs."""
     from distributed import as_completed
 
     if n_jobs not in (None, -1):
-        raise ValueError("n_jobs cannot limit a Dask cluster, which uses all its workers. Omit it.")
+        raise ValueError(
+            Message("{n_jobs} cannot limit a Dask cluster, which uses all its workers. Omit it.")
+        )
     # What the tasks share must be in the graph: scattered data would die with their worker.
     with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
         futures = get(total.graph, keys + total.keys, sync=False)

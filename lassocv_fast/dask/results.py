@@ -1,94 +1,108 @@
-"""The result of a run by partitions, whose per-row members are computed only when asked to be."""
+"""The rows of a run by partitions. Their values are computed only when they are asked for."""
 
-from dataclasses import dataclass
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from .._typing import Floats
+from .._tasks import check_cluster
+from .._typing import Floats, Ints
 from ..cv.fit import Solver
+from ..data.partitions import Partition, Partitioned
+from ..measures import MEASURES
 from ..problem.options import Settings
 from ..results import CVResults
 from ..results.model import Model
-from ..results.resampling import Resampling, count_choices
+from ..results.partitions import by_rows
+from ..results.resampling import count_choices
 from ..solvers.coefficients import Coefficients
-from .lazy import by_rows
-from .resample import Terms, resampled_curves
-from .rows import Piece, read_rows
-from .scores import Predictor
-from .source import Source
+from ._pending import resampled_curves, reweighted_sums
+from .blocks import read_rows
+from .passes import add_up
+from .scores import BATCH, BlockMethod
 
 
-class LazyTraining(NamedTuple):
-    """In place of the rows, the way to read them and to leave them out."""
-
-    solver: Solver
-    source: Source
-    n_used: list[int]  # the rows of positive weight in each partition
-    predictor: Predictor
-    given: Settings
-
-
-class _View(NamedTuple):
-    """Which per-row values are wanted."""
-
-    path: Coefficients
-    left_out: tuple[Predictor, float] | None  # the method, and γ; or None for the full fit's
-    residuals: bool
-
-    def of(self, piece: Piece) -> Floats:
-        rows = read_rows(piece)
-        eta = self.path.predict(rows.X, rows.offset)  # this stands for a row of weight 0
-        if self.left_out is not None:
-            predictor, gamma = self.left_out
-            for positions, block in rows.blocks():
-                eta[:, positions] = predictor.predict(block, gamma)[: len(eta)]
-        values = np.subtract(rows.y, eta, out=eta) if self.residuals else eta
-        return values[0] if self.left_out is None else values.T
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PartitionedResults(CVResults):
     """A `CVResults` whose per-row members are Dask arrays, or frames if X was one.
 
     They read the data again when they are computed. A pickle of this opens as a `Model`.
     """
 
-    _training: LazyTraining  # type: ignore[assignment]
-
-    @property
-    def cv_predictions(self) -> Any:
-        """Each row's left-out prediction, with its offset: rows × λ."""
-        return self._left_out_view(residuals=False)
-
-    @property
-    def cv_residuals(self) -> Any:
-        """y less `cv_predictions`."""
-        return self._left_out_view(residuals=True)
-
-    @property
-    def fittedvalues(self) -> Any:
-        """What `predict` gives for the training rows."""
-        return self._lazy(_View(self._point("1se"), None, residuals=False))
-
-    @property
-    def resid(self) -> Any:
-        """The ordinary, in-sample residuals at `lambda_1se`."""
-        return self._lazy(_View(self._point("1se"), None, residuals=True))
+    # TEMPORARY: until CVResults asks its TrainingRows.
+    cv_predictions = property(lambda self: self._training.left_out(self, False))
+    cv_residuals = property(lambda self: self._training.left_out(self, True))
+    fittedvalues = property(lambda self: self._training.in_sample(self, False))
+    resid = property(lambda self: self._training.in_sample(self, True))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return object.__new__, (Model,), self._as(Model).__getstate__()
 
-    def _resampled(self, n_resamples: int, seed: Any) -> Resampling:
-        _, source, n_used, predictor, given = self._training
-        terms = Terms(predictor, self.gamma, self._curve.loss)
-        curves = resampled_curves(source, n_used, terms, n_resamples, seed, given)
+    def _resampled(self, n_resamples: int, seed: Any) -> Any:
+        curves = self._training.resampled(self, n_resamples, seed)
         return count_choices(*curves, self._path, self.names)
 
-    def _left_out_view(self, residuals: bool) -> Any:
-        view = _View(self._coefficients, (self._training.predictor, self.gamma), residuals)
-        return self._lazy(view, self._lambda_index())
 
-    def _lazy(self, view: _View, columns: pd.Index | None = None) -> Any:
-        return by_rows(self._training.source, view.of, columns)
+class PartitionedRows(NamedTuple):
+    """`TrainingRows` that hold, in place of the rows, the way to read and to leave them out."""
+
+    solver: Solver
+    data: Partitioned
+    n_used: list[int]  # the rows of positive weight in each partition
+    method: BlockMethod
+    given: Settings
+
+    def in_sample(self, record: Any, residuals: bool) -> Any:
+        work = partial(_in_sample, record._point("1se"), residuals)
+        return by_rows(self._reading("y", "offset"), work)
+
+    def left_out(self, record: Any, residuals: bool) -> Any:
+        work = partial(_left_out, self.method, record._coefficients, record.gamma, residuals)
+        data = self._reading("y", "offset", "weights", "folds", "drawn")
+        return by_rows(data, work, record._lambda_index())
+
+    def resampled(self, record: Any, n_resamples: int, seed: Any) -> tuple[Floats, Floats]:
+        """Make one more pass. The draws are shared out by partition, and then by row."""
+        check_cluster()
+        rng, n_rows, curve = np.random.default_rng(seed), sum(self.n_used), record._curve.loss
+        draws = rng.multinomial(n_rows, np.divide(self.n_used, n_rows), n_resamples)
+        work = partial(_resample, self.method, record.gamma, curve, draws, int(rng.integers(2**63)))
+        return resampled_curves(curve, add_up(self.data, work, "resampling", self.given), n_rows)
+
+    def _reading(self, *names: str) -> Partitioned:
+        check_cluster()
+        return replace(self.data, given={n: v for n, v in self.data.given.items() if n in names})
+
+
+def _in_sample(point: Coefficients, residuals: bool, partition: Partition) -> Floats:
+    rows = read_rows(partition)
+    eta: Floats = point.predict(rows.X, rows.offset)[0]
+    return rows.y - eta if residuals else eta
+
+
+def _left_out(
+    method: BlockMethod, path: Coefficients, gamma: float, residuals: bool, partition: Partition
+) -> Floats:
+    rows = read_rows(partition)
+    eta = path.predict(rows.X, rows.offset)  # this stands for a row of weight 0
+    for positions, batch in rows.blocks(BATCH):
+        eta[:, positions] = method.predict(batch, gamma)[: len(eta)]
+    return (np.subtract(rows.y, eta, out=eta) if residuals else eta).T
+
+
+def _resample(
+    method: BlockMethod, gamma: float, curve: Floats, draws: Ints, seed: int, partition: Partition
+) -> Floats:
+    """Return the partition's part of `reweighted_sums`."""
+    rng, rows = np.random.default_rng([seed, partition.number]), read_rows(partition)
+    draws_left, rows_left = draws[:, partition.number], np.count_nonzero(rows.weights)
+    options, finite = method.fit.options, np.isfinite(curve)
+    sums = np.zeros((3, len(draws), len(curve)))
+    for _, batch in rows.blocks(BATCH):
+        eta = method.predict(batch, gamma)[: len(curve)]
+        losses = MEASURES[options.measure].losses(options.family, batch.y, eta, batch.weights)
+        terms = np.where(finite, losses.T - np.where(finite, curve, 0.0), 0.0)
+        own = rng.binomial(draws_left, len(terms) / rows_left)
+        draws_left, rows_left = draws_left - own, rows_left - len(terms)
+        sums += reweighted_sums(terms, batch.weights, own, rng)
+    return sums

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._errors import Message
 from ..cv.splits import check_single, lists_rows
 from ..data.lazy import is_dask, is_mapped
 from ..problem import Options
@@ -12,7 +13,7 @@ from ..problem.options import check_count
 
 _LARGE = 2**23  # values; a smaller memory-mapped array is read whole
 _TALL = 4  # the fewest rows a column for which the sums are much smaller than the data
-_IN_MEMORY = "If the data fit in memory, pass X.compute()."
+_IN_MEMORY = Message("{in_memory: If the data fit in memory, pass X.compute().}")
 
 
 class Folding(NamedTuple):
@@ -53,7 +54,7 @@ def goes_by_partitions(X: Any, options: Options, folds: Any = None, groups: Any 
 def refuse_left_out(options: Options, folds: Any = None, groups: Any = None) -> None:
     """Raise a ValueError if these options cannot be served by partitions. This reads no data."""
     if obstacle := _obstacle(options, folds, groups):
-        raise ValueError(f"{obstacle} {_IN_MEMORY}")
+        raise ValueError(obstacle + _IN_MEMORY)
 
 
 def _obstacle(options: Options, folds: Any, groups: Any) -> str | None:
@@ -63,9 +64,21 @@ def _obstacle(options: Options, folds: Any, groups: Any) -> str | None:
             "each of its Newton steps, at each λ, would read all the rows again."
         )
     if options.method == "naive":
-        return (
-            "method='naive' is not offered on Dask data, since it refits once for each row. "
-            'method="exact" gives the same result.'
+        return Message(
+            "{method=} is not offered on Dask data, since it refits once for each row. "
+            '{method="exact"} gives the same result.',
+            method=options.method,
+        )
+    if options.method == "cavity":
+        return Message(
+            "{method=} is not offered on Dask data, since each of its sweeps, at each λ, would "
+            'read all the rows again. Use {method="auto"}.',
+            method=options.method,
+        )
+    if groups is not None and options.method != "kfold":
+        return Message(
+            "On Dask data {groups} cannot be left out one at a time, since a group's rows may lie "
+            "in several partitions. Deal the groups into a number of {folds}, with {kfold_cv}."
         )
     if lists_rows(folds):
         return (
@@ -73,8 +86,8 @@ def _obstacle(options: Options, folds: Any, groups: Any) -> str | None:
             "row on the client. Give a number of folds, or a fold id for each row."
         )
     if groups is not None and not Folding(folds).is_drawn:
-        return (
-            "On Dask data fold ids cannot be checked against groups. Give the ids alone, or "
-            "groups with a number of folds."
+        return Message(
+            "On Dask data fold ids cannot be checked against {groups}. Give the ids alone, or "
+            "{groups} with a number of folds."
         )
     return None

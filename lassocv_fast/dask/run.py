@@ -2,39 +2,40 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._typing import Floats, Ints
-from ..cv.fit import Outcome
-from ..cv.guard import Choice, judge, too_few_rows
-from ..cv.least_squares import LeastSquaresFit
-from ..cv.methods import choose_method
-from ..cv.prefactor import leverage_note
-from ..cv.run import Run, best_run, settled, trials_of
+from ..cv.auto import title_of
+from ..cv.methods import offered
+from ..cv.run import Run, best_run, guarded, settled, trials_of
 from ..cv.selection import Curve, best_trial, points_until_turn
 from ..cv.splits import check_several_folds
-from ..data import Data
+from ..data import Data, Labels
+from ..data.arrays import holds_numbers
+from ..data.labels import column_names, target_name
+from ..data.lazy import is_dask_frame, no_rows
+from ..data.partitions import Inputs, MisalignedError, Partitioned, line_up, unstable_rows
+from ..data.per_column import check_limits, check_penalty_factor
+from ..data.per_row import MIN_ROWS, check_enough_rows
 from ..problem import Options
-from ..problem.options import ModelArguments, Settings
+from ..problem.memory import require_memory
+from ..problem.options import ModelArguments
 from ..results.assemble import make_record
 from ..results.record import Sample
 from ..solvers import Guess
-from ..solvers.ridge import is_plain_ridge
-from .census import Census, take_census
-from .columns import describe
+from .auto import ExactRoute, first_route, needs_exact
+from .blocks import with_drawn_folds
 from .fit import SummedFit
-from .folds import with_drawn_folds
-from .kfold import KFold
-from .loo import Exact, loo_predictor
-from .outliers import sift
 from .passes import add_up
-from .results import LazyTraining, PartitionedResults
+from .results import PartitionedResults, PartitionedRows
 from .route import Folding
-from .rows import Inputs, MisalignedError
-from .scores import Predictor, Scoreboard, Scores, score_piece
-from .source import Source, cut
+from .scores import BlockMethod, FoldRefits, LeaveOneOut, Scores, score_all
+from .sums import FoldSums
+
+_MATRICES = 12  # of columns × columns, that the client holds at once
 
 
 def validate(
@@ -47,106 +48,90 @@ def validate(
     """Return the result, and the run that it describes. Without `folding`, leave one out."""
     if folding is not None:
         folding.check()
-    columns, labels = describe(inputs, given, candidates[0])
-    source, census = _first_pass(inputs, given, folding)
-    predictors = [
-        _predictor(census, columns, settled(replace(options, backend="native"), guess), guess)
+    columns, labels = _describe(inputs, given, candidates[0])
+    data, first = _first_pass(inputs, given, folding)
+    methods = [
+        _prepared(first, columns, settled(replace(options, backend="native"), guess), guess)
         for options in candidates
     ]
-    board = _second_pass(source, predictors, given)
-    runs = [_run(*pair) for pair in zip(predictors, board.scores, strict=True)]
-    run = best_run(runs)
-    winner = [own.trial is run.trial for own in runs].index(True)
-    predictor, scores = predictors[winner], board.scores[winner]
-    run = _guarded(run, predictor.fit, source, given)
+    run, method, n_refits = _best(data, first, methods, given)
+    if needs_exact(run.outcome.gap):
+        run, method, n_refits = _best(data, first, [ExactRoute(own.fit) for own in methods], given)
+    fit = method.fit
 
-    sample = _sample(predictor.fit, has_offset=inputs["offset"] is not None)
-    n_unused = sum(census.sizes) - sample.n_rows
-    record = make_record(run, labels, sample, predictor.title, guess is not None, n_unused)
-    training = LazyTraining(run.fit.solver(), source, census.n_used, predictor, given)
-    result = record._as(PartitionedResults, n_refits=predictor.n_refits(scores), _training=training)
-    return result, run
+    def exact_losses(points: Ints) -> Floats:
+        exact = LeaveOneOut(fit.at(points), "exact")
+        return np.asarray(exact.curves(score_all(data, first, [exact], given)[0]).loss[0, 0])
+
+    rows = fit.sums.n_rows, fit.sums.effective_rows
+    checked = offered(fit.options)["exact" if folding else fit.options.method]
+    run = guarded(run, checked, *rows, exact_losses)
+    sample = _sample(fit, has_offset=inputs["offset"] is not None)
+    n_unused = sum(first.sizes) - sample.n_rows
+    record = make_record(run, labels, sample, run.title, guess is not None, n_unused)
+    training = PartitionedRows(run.fit.solver(), data, first.n_used, method, given)
+    return record._as(PartitionedResults, n_refits=n_refits, _training=training), run
 
 
 def _first_pass(
     inputs: Inputs, given: ModelArguments, folding: Folding | None
-) -> tuple[Source, Census]:
+) -> tuple[Partitioned, FoldSums]:
     """Frames do not know their lengths, so only reading them shows whether they are cut alike."""
     others = {name: values for name, values in inputs.items() if name != "X"}
     if folding is not None:
         others |= {"groups": folding.groups} if folding.is_drawn else {"folds": folding.folds}
+    for by_position in (False, True):
+        data = line_up(inputs["X"], others, by_position)
+        try:
+            if folding is not None and folding.is_drawn:
+                data = with_drawn_folds(data, folding, given)
+            first = add_up(data, FoldSums.of, "summing", given)
+            break
+        except MisalignedError as error:
+            if by_position:
+                raise unstable_rows() if data.has_shuffle else error from None
+    if (n_used := sum(first.n_used)) < MIN_ROWS:
+        check_enough_rows(np.repeat([1.0, 0.0], [n_used, sum(first.sizes) > n_used]))
+    return replace(data, sizes=first.sizes), first
 
-    def attempt(by_position: bool) -> tuple[Source, Census]:
-        source = cut(inputs["X"], others, by_position)
-        if folding is not None and folding.is_drawn:
-            source = with_drawn_folds(source, folding, given)
-        census = take_census(source, given)
-        return replace(source, sizes=census.sizes), census
 
-    try:
-        return attempt(by_position=False)
-    except MisalignedError:
-        pass
-    return attempt(by_position=True)
-
-
-def _predictor(census: Census, columns: Data, options: Options, guess: Guess | None) -> Predictor:
-    fit = SummedFit.solve(census.total, columns, options, guess)
+def _prepared(first: FoldSums, columns: Data, options: Options, guess: Guess | None) -> BlockMethod:
+    fit = SummedFit.solve(first.total, columns, options, guess)
+    if options.method == "auto":
+        return first_route(fit)
     if options.method != "kfold":
-        return loo_predictor(fit)
-    check_several_folds(len(census.rounds[0]))
-    return KFold(fit, census.rounds)
+        return LeaveOneOut(fit, options.method)
+    check_several_folds(len(first.rounds[0]))
+    return FoldRefits(fit, first.rounds)
 
 
-def _second_pass(source: Source, predictors: list[Predictor], given: Settings) -> Scoreboard:
-    work, fit = partial(score_piece, predictors), predictors[0].fit
-    board = add_up(source, work, fit.options.method, given)
-    if not any(scores.counts.get("outliers") for scores in board.scores):
-        return board
-    sifted = add_up(source, partial(sift, fit.sums), "sifting", given)
-    for predictor in predictors:
-        predictor.fit = replace(predictor.fit, sifted=sifted)
-    return add_up(source, work, fit.options.method, given)
+def _best(
+    data: Partitioned, first: FoldSums, methods: list[BlockMethod], given: ModelArguments
+) -> tuple[Run, BlockMethod, int]:
+    """Score all the candidates together. Return the best run, its method and its refits."""
+    scores = score_all(data, first, methods, given)
+    runs = [_run(*pair) for pair in zip(methods, scores, strict=True)]
+    run = best_run(runs)
+    winner = [own.trial is run.trial for own in runs].index(True)
+    return run, methods[winner], methods[winner].n_refits(scores[winner])
 
 
-def _run(predictor: Predictor, scores: Scores) -> Run:
+def _run(method: BlockMethod, scores: Scores) -> Run:
     """One pass scores the whole grid, so `stop_early` only cuts the result short."""
-    options, sums = predictor.fit.options, predictor.fit.sums
+    options = method.fit.options
     curves = [
         {name: Curve(*pair) for name, *pair in zip(options.scored, losses, bars, strict=True)}
-        for losses, bars in zip(*predictor.curves(scores), strict=True)
+        for losses, bars in zip(*method.curves(scores), strict=True)
     ]
     n_points = None
     if options.stop_early:
         n_points = points_until_turn([own[options.measure] for own in curves])
-    fit: LeastSquaresFit = predictor.fit.at(np.arange(n_points or len(predictor.fit.lambdas)))
+    fit = method.fit.at(np.arange(n_points or len(method.fit.lambdas)))
     trials = trials_of(fit, curves, n_points is not None)
-    stable, mended = scores.counts.get("stable"), scores.counts.get("mended")
-    outcome = Outcome(
-        predictions=np.zeros((len(fit.lambdas), 0)),
-        stable_share=None if stable is None else stable[:n_points] / sums.n_rows,
-        notes=(leverage_note(mended),) if mended else (),
-    )
-    return Run(fit, outcome, best_trial(trials), trials)
-
-
-def _guarded(run: Run, fit: SummedFit, source: Source, given: Settings) -> Run:
-    """Check an approximation as in memory. That reads the rows again only if they are few."""
-    options, rows = fit.options, (fit.sums.n_rows, fit.sums.effective_rows)
-
-    def exact_losses(points: Ints) -> Floats:
-        exact = Exact(fit.at(points))
-        losses: Floats = exact.curves(_second_pass(source, [exact], given).scores[0]).loss[0, 0]
-        return losses
-
-    caution = too_few_rows(*rows)
-    if not (options.guard and choose_method(options).checked_by):
-        notes = (*filter(None, [caution]), *run.outcome.notes)
-        return replace(run, outcome=replace(run.outcome, notes=notes))
-    if options.method == "prefactor" and is_plain_ridge(fit.problem):
-        return replace(run, complaint=caution)
-    choice = Choice(options, run.trial.lambdas, run.trial.df, run.trial.curve, *rows)
-    return replace(run, complaint=judge(choice, exact_losses))
+    trial = best_trial(trials)
+    outcome = method.outcome(scores, trial)
+    title = title_of(outcome.routes, trial.curve.index_min) if outcome.routes else method.title
+    return Run(fit, outcome, trial, trials, title=title)
 
 
 def _sample(fit: SummedFit, has_offset: bool) -> Sample:
@@ -159,4 +144,47 @@ def _sample(fit: SummedFit, has_offset: bool) -> Sample:
         sd=fit.problem.sd,
         null_deviance=fit.null_deviance,
         facts={},
+    )
+
+
+def _describe(inputs: Inputs, given: ModelArguments, options: Options) -> tuple[Data, Labels]:
+    """Check what needs no rows. Return data that describe only the columns, and the names."""
+    head = no_rows(inputs["X"])
+    n_columns, names = head.shape[1], column_names(head)
+    if n_columns == 0:
+        raise ValueError("X has no columns.")
+    if inputs["y"] is None:
+        raise ValueError("y is None, but needs one value for each row of X.")
+    if isinstance(head, pd.DataFrame):
+        _check_numeric(head)
+    require_memory(
+        _MATRICES * float(n_columns) ** 2,
+        f"Working by partitions on {n_columns:,} columns",
+        "That is for tall data, of up to a few thousand columns.",
+    )
+    factors = check_penalty_factor(given.penalty_factor, n_columns, names)
+    limits = check_limits(given.lower_limits, given.upper_limits, n_columns, names)
+    nothing = np.zeros(0)
+    columns = Data(np.zeros((0, n_columns)), nothing, nothing, factors, None, *limits)
+    options.check_limits(columns.has_limits)
+    return columns, Labels(names, None, _target(inputs["y"]))
+
+
+def _check_numeric(head: pd.DataFrame) -> None:
+    for label, column in head.items():
+        if not holds_numbers(column):
+            raise ValueError(
+                f"Column {label!r} of X is not numeric (dtype {column.dtype}). Convert it to "
+                "numbers, or use from_formula, which codes text as factors and dates as days."
+            )
+
+
+def _target(y: Any) -> str | None:
+    """The name of a Dask array is that of its tasks."""
+    return (
+        target_name(no_rows(y))
+        if is_dask_frame(y)
+        else None
+        if hasattr(y, "dask")
+        else target_name(y)
     )

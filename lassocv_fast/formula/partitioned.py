@@ -21,8 +21,9 @@ from ..coding.stored import is_row_by_row
 from ..coding.syntax import Syntax
 from ..dask.passes import add_up
 from ..dask.route import refuse_left_out
-from ..dask.rows import Inputs, Piece
-from ..dask.source import cut, no_rows
+from ..data.dask_frames import map_rows
+from ..data.lazy import no_rows
+from ..data.partitions import Inputs, Partition, line_up
 from ..problem.options import Settings, check_options
 from .arguments import complete_rows, given_per_row
 
@@ -68,11 +69,14 @@ class FormulaFrame:
                     "are offered there. Add it to the frame as a column."
                 )
 
-    def survey(self, frame: Any, given: Settings) -> "Survey":
-        survey = add_up(cut(frame, {}), self._survey, "levels", given)
-        if not survey.n_kept:
+    def survey(self, frame: Any, given: Settings) -> "LevelSample":  # TEMPORARY
+        return self.find_levels(frame, given)
+
+    def find_levels(self, frame: Any, given: Settings) -> "LevelSample":
+        found = add_up(line_up(frame), self._sample_of, "levels", given)
+        if not found.n_kept:
             raise ValueError("data has no row with all the values that the formula needs.")
-        return survey
+        return found
 
     def select(self, frame: Any) -> Any:
         labels = {label: str(label) for label in frame.columns if str(label) in self.needed}
@@ -83,9 +87,7 @@ class FormulaFrame:
         makers: dict[str, Any] = {"X": coding, "y": self._response, "offset": coding.offsets}
         metas = {name: learned[name].iloc[:0] for name in makers if name in learned}
         return {
-            name: frame.map_partitions(
-                partial(_unless_empty, makers[name], meta), meta=meta, enforce_metadata=False
-            )
+            name: map_rows(frame, partial(_unless_empty, makers[name], meta), meta=meta)
             for name, meta in metas.items()
         }
 
@@ -103,10 +105,10 @@ class FormulaFrame:
                 wanted |= is_first
         return table[wanted]
 
-    def _survey(self, piece: Piece) -> "Survey":
-        table = piece.read(self._complete)
-        return Survey(
-            self, len(piece), len(table), table if table.empty else self.with_every_level(table)
+    def _sample_of(self, partition: Partition) -> "LevelSample":
+        table = partition.read(self._complete)
+        return LevelSample(
+            self, len(partition), len(table), table if table.empty else self.with_every_level(table)
         )
 
     def _complete(self, inputs: Inputs) -> pd.DataFrame:
@@ -121,16 +123,20 @@ class FormulaFrame:
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class LevelSample:
+    """A few rows that between them have every level, and the count of all and of complete rows."""
+
     reader: FormulaFrame
     n_rows: int
     n_kept: int
     sample: pd.DataFrame
 
-    def __add__(self, other: "Survey") -> "Survey":
+    def __add__(self, other: "LevelSample") -> "LevelSample":
         both = concat([self.sample, other.sample])  # it joins categories as `compute` would
         sample = both if both.empty else self.reader.with_every_level(both)
-        return Survey(self.reader, self.n_rows + other.n_rows, self.n_kept + other.n_kept, sample)
+        return LevelSample(
+            self.reader, self.n_rows + other.n_rows, self.n_kept + other.n_kept, sample
+        )
 
 
 def _levels(value: Any) -> pd.Series | None:

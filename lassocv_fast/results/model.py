@@ -87,7 +87,7 @@ class Model(Record):
         if kind == "class" and self.classes is None:
             raise ValueError(f'A {self.family} model has no classes. Use kind="response".')
         if is_dask(X):
-            from ..dask.lazy import predict
+            from .partitions import predict
 
             return predict(self._alone_at(at), X, kind, offset)
         eta, index = self._linear_predictor(X, at, offset)

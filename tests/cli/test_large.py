@@ -8,6 +8,8 @@ from lassocv_fast.cli import large
 
 pytest.importorskip("dask.dataframe")
 
+NULL = "__HIVE_DEFAULT_PARTITION__"
+
 
 def make_table(n_rows=300):
     rng = np.random.default_rng(0)
@@ -96,3 +98,59 @@ def test_a_scheduler_does_the_work(fit_folder):
         found = fit_folder(make_table(), "--scheduler", cluster.scheduler_address)
         assert cluster.scheduler.n_tasks > 0
     assert_same(found, fit_folder(make_table()))
+
+
+def write(table, file):
+    file.parent.mkdir(parents=True, exist_ok=True)
+    table.to_parquet(file, index=False)
+
+
+def by_year(table, folder):
+    for key, rows in {"2000": slice(100), "2003": slice(100, 200), NULL: slice(200, None)}.items():
+        write(table[rows], folder / f"year={key}" / "0.parquet")
+    return table.assign(year=np.repeat([2000, 2003, np.nan], 100))
+
+
+def with_leftovers(table, folder):
+    for name, rows in {"a.parquet": slice(90), "b.PARQUET": slice(90, 200)}.items():
+        write(table[rows], folder / name)
+    write(table[200:], folder / "c_0")
+    for name in ("_temporary/0/a.parquet", ".a.parquet", "_delta_log/0.checkpoint.parquet"):
+        write(table, folder / name)
+    for name in ("_SUCCESS", "README.md", "_delta_log/0.json"):
+        (folder / name).write_text("{}")
+    return table
+
+
+def numbered(table, folder):
+    for number in range(12):
+        write(table[25 * number : 25 * number + 25], folder / f"part.{number}.parquet")
+    return table
+
+
+def of_changing_types(table, folder):
+    table = table.assign(day=table["day"].dt.date, b=table["b"].round())
+    write(table[:100].astype({"b": "int32"}), folder / "0.parquet")
+    table[100:].to_parquet(folder / "1.parquet", index=False, row_group_size=30)
+    return table
+
+
+@pytest.mark.parametrize("lay_out", [by_year, with_leftovers, numbered, of_changing_types])
+def test_a_folder_is_one_table_by_either_route(
+    cli, tmp_path, run_short_of_memory, monkeypatch, lay_out
+):
+    """Random folds depend on the order of the rows, so they show the order of the files."""
+    table = make_table()[["a", "b", "g", "day", "y"]]
+    write(lay_out(table, tmp_path / "parts"), tmp_path / "whole.parquet")
+    flags = ["--target", "y", "--json", "--n-lambda", 5, "--folds", 3, "--missing", "drop"]
+    expected, whole = (cli("fit", tmp_path / name, *flags) for name in ("whole.parquet", "parts"))
+    assert whole.json["mse_min"] == expected.json["mse_min"]
+    run_short_of_memory()
+    monkeypatch.setattr("lassocv_fast.cli.parts._PARTITION", 400)
+    assert_same(cli("fit", tmp_path / "parts", *flags), expected)
+
+
+def test_a_delta_table_that_keeps_its_old_rows_is_refused(cli, tmp_path):
+    with_leftovers(make_table(), tmp_path / "t")
+    (tmp_path / "t/_delta_log/1.json").write_text('{"remove": {"path": "a.parquet"}}')
+    assert "changed or deleted" in cli("fit", tmp_path / "t", "--target", "y").err

@@ -134,6 +134,22 @@ def test_degenerate_columns(kind):
     check(kfold_cv, X, y, folds=IDS)
 
 
+@pytest.mark.parametrize("fit_intercept", [True, False])
+@pytest.mark.parametrize("columns", [[0], [0, 1]], ids=["one column", "a difference of two"])
+def test_a_leverage_just_below_one_costs_no_digits(columns, fit_intercept):
+    X, y = simulate(30, 4)
+    X[:, 1] = X[:, 1] if len(columns) == 1 else X[:, 0] + 1e-4 * X[:, 1]
+    X[7, 0] += 3e4 if len(columns) == 1 else 5
+    y += 1e3 * (X[:, 1] - X[:, 0]) * (len(columns) - 1)
+    result = loo_cv(chunked(X, (5, 0, 25)), y, lambdas=[1e-7], fit_intercept=fit_intercept)
+    design = np.c_[np.ones((30, int(fit_intercept))), X]
+    free = np.sum(np.linalg.qr(design, "complete")[0][7, design.shape[1] :] ** 2)
+    assert result.df[0] == 4
+    assert 1e-9 < free < 1e-7
+    ratio = result.resid[7] / result.cv_residuals[7, 0]
+    assert ratio.compute() == pytest.approx(free, rel=1e-5 if len(columns) == 2 else 1e-6)
+
+
 def test_a_constant_response_gives_the_null_model():
     X, _ = tall()
     result, expected = (loo_cv(data, np.full(M, 0.1)) for data in (chunked(X), X))

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from lassocv_fast import LassoLOO, kfold_cv, loo_cv
-from lassocv_fast.dask import route, source
-from lassocv_fast.dask.mapped import Window, window
+from lassocv_fast.dask import route
+from lassocv_fast.data import partitions
+from lassocv_fast.data.lazy import Window, window
 from tests.dask.cases import assert_same, tall
 
 
@@ -24,7 +25,7 @@ def mapped(tmp_path):
 @pytest.fixture
 def counts_as_large(monkeypatch):
     monkeypatch.setattr(route, "_LARGE", 100)
-    monkeypatch.setattr(source, "_PARTITION", 300)
+    monkeypatch.setattr(partitions, "_PARTITION", 300)
 
 
 @pytest.mark.usefixtures("counts_as_large")

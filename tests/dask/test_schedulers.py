@@ -14,11 +14,10 @@ import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
 
 from lassocv_fast import kfold_cv, loo_cv
-from lassocv_fast.dask import census, rows
-from tests.dask.cases import assert_same, chunked, table, tall
+from lassocv_fast.dask import blocks, sums
+from tests.dask.cases import assert_same, chunked, table, tall, unreadable
 
 
 @pytest.fixture
@@ -27,20 +26,6 @@ def ctrl_c():
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, before)
-
-
-@pytest.fixture(scope="module")
-def cluster():
-    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster:
-        yield cluster
-
-
-@pytest.fixture
-def client(cluster):
-    with Client(cluster) as client:
-        client.wait_for_workers(2)
-        yield client
 
 
 def on_threads(function, *arguments, **options):
@@ -131,24 +116,24 @@ def test_ctrl_c_cancels_the_tasks_on_a_cluster(client, cluster, tmp_path):
 @pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_stops_a_thread_within_its_partition(monkeypatch):
     X, y = tall(n_rows=2000)
-    blocks, summing = [], census.Sums.of
+    seen, summing = [], sums.Sums.of
 
     def interrupting(block):
         time.sleep(0.1)  # Python can miss a signal that comes just as it starts to wait
         signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
         until(lambda: block.cancelled[0])
-        blocks.append(block)
+        seen.append(block)
         return summing(block)
 
-    monkeypatch.setattr(rows, "_BLOCK", 1)
-    monkeypatch.setattr(census.Sums, "of", interrupting)
+    monkeypatch.setattr(blocks, "_BLOCK", 1)
+    monkeypatch.setattr(sums.Sums, "of", interrupting)
     with (
         ThreadPoolExecutor(1) as pool,
         dask.config.set(pool=pool),
         pytest.raises(KeyboardInterrupt),
     ):
         loo_cv(da.from_array(X, -1), y)
-    assert len(blocks) == 1
+    assert len(seen) == 1
 
 
 def test_progress_shows_on_threads(capsys):
@@ -157,3 +142,35 @@ def test_progress_shows_on_threads(capsys):
     shown = capsys.readouterr().err
     assert "summing" in shown
     assert "prefactor" in shown
+
+
+def test_a_worker_without_the_package_is_named_before_any_work(client):
+    worker = sorted(client.nthreads())[:1]
+    model = loo_cv(*tall(n_columns=5))
+    hide = "import sys, lassocv_fast; sys.kept, sys.modules['lassocv_fast'] = lassocv_fast, None"
+    client.run(exec, hide, {}, workers=worker)
+    try:
+        for call in (partial(loo_cv, y=np.arange(100.0)), model.predict):
+            with pytest.raises(ValueError, match=f"worker at {worker[0]} cannot import"):
+                call(unreadable())
+    finally:
+        client.run(exec, "import sys; sys.modules['lassocv_fast'] = sys.kept", {}, workers=worker)
+
+
+@pytest.mark.parametrize(("name", "value"), [("__version__", "'0.0.1'"), ("__path__", "[folder]")])
+def test_so_is_one_with_another_version_or_other_code(client, tmp_path, name, value):
+    (tmp_path / "other.py").touch()
+    change = f"import lassocv_fast as own; own.kept, own.{name} = own.{name}, {value}"
+    client.run(exec, change, {"folder": str(tmp_path)})
+    try:
+        with pytest.raises(ValueError, match=r"worker at .* has version .* Install"):
+            loo_cv(unreadable(), np.arange(100.0))
+    finally:
+        client.run(exec, f"import lassocv_fast as own; own.{name} = own.kept", {})
+
+
+def test_so_is_a_scheduler(client, monkeypatch):
+    """This one shares the test's process, so its answer is made up."""
+    monkeypatch.setattr(client, "run_on_scheduler", lambda check, _: check("no_such_package"))
+    with pytest.raises(ValueError, match=r"The scheduler cannot import .*ModuleNotFoundError"):
+        loo_cv(unreadable(), np.arange(100.0))

@@ -1,1 +1,0 @@
-from ..data.lazy import Window, is_mapped, window  # noqa: F401  # TEMPORARY
