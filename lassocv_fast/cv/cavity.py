@@ -33,8 +33,9 @@ from .._jit import kernel, step
 from .._typing import Floats, Ints
 from ..measures.changes import Changes
 from ..problem import Options
-from ..solvers.coordinate_descent import StoredColumns, by_class, column_sums, working_weights
+from ..solvers.coordinate_descent import StoredColumns, by_class, correlate, working_weights
 from ..solvers.objective import Objective
+from ..solvers.states import finite_limits
 from .descent import DescentFit
 from .fit import Outcome, needs_changes
 
@@ -68,8 +69,6 @@ class _ColumnState(NamedTuple):
     """Of every column of one class, at the fit to all the rows."""
 
     coef: Floats
-    gradient: Floats
-    means: Floats
     thresholds: Floats
     ridge: Floats
     lower: Floats
@@ -125,6 +124,7 @@ def _move_columns(
     state: _ColumnState,
     responses: Floats,
     score: Floats,
+    centring: Floats,
     shares: Floats,
     told: Floats,
     eta: Floats,
@@ -132,19 +132,22 @@ def _move_columns(
 ) -> None:
     """Add each stored column's move to η, and write β' − β into `changes` unless that is empty.
 
-    `shares` are the rows' weights if the penalty follows the other rows' scale, or else empty.
+    `centring` is each row's part in the means. `shares` are the rows' weights if the penalty follows the other rows' scale, or else empty.
     """
-    total = rows.u.sum()
+    total, largest_score = 0.0, 0.0
+    for row in range(len(score)):
+        total, largest_score = total + rows.u[row], max(largest_score, abs(score[row]))
     for j in range(len(state.coef)):
         start, n_stored = X.starts[j], X.starts[j + 1] - X.starts[j]
-        coef, mean, threshold = state.coef[j], state.means[j], state.thresholds[j]
-        if coef == 0 and not len(shares):
-            strongest = 0.0
-            for n in range(n_stored):
-                own = (X.values[start + n] - mean) * score[X.rows[start + n]]
-                strongest = max(strongest, abs(state.gradient[j] - own))
-            if strongest <= threshold:
-                continue
+        coef, threshold = state.coef[j], state.thresholds[j]
+        gradient = mean = least = most = 0.0
+        for place in range(start, X.starts[j + 1]):
+            own = X.values[place] * score[X.rows[place]]
+            gradient, least, most = gradient + own, min(least, own), max(most, own)
+            mean += X.values[place] * centring[X.rows[place]]
+        strongest = max(gradient - least, most - gradient) + abs(mean) * largest_score
+        if coef == 0 and strongest <= threshold and not len(shares):
+            continue  # no row's absence lets the column in
         curvature, alone, rest = 0.0, 0.0, total
         for n in range(n_stored):
             row, x = X.rows[start + n], X.values[start + n] - mean
@@ -158,7 +161,7 @@ def _move_columns(
             row, x = X.rows[start + n], X.values[start + n] - mean
             others = max(curvature - told[n], _FLOOR * (alone - x * x * rows.v[row]), 1e-100)
             scale = np.sqrt(max(1 - shares[row] * x * x, 0.0)) if len(shares) else 1.0
-            target = others * coef + state.gradient[j] - x * score[row]
+            target = others * coef + gradient - x * score[row]
             new = max(target - scale * threshold, 0.0) + min(target + scale * threshold, 0.0)
             new = new / (others + scale * scale * state.ridge[j]) if n_stored > 1 else 0.0
             change = min(max(new, state.lower[j]), state.upper[j]) - coef
@@ -189,6 +192,8 @@ class _Messages:
     def __init__(self, objective: Objective) -> None:
         self._objective, self._X = objective, StoredColumns.of(objective.matrix)
         self._counts = np.diff(objective.matrix.indptr)[:-1].astype(np.int64)
+        limits = map(finite_limits, (objective.penalty.lower, objective.penalty.upper))
+        self._limits = [limit * objective.usable for limit in limits]
         self._told = np.empty(objective.problem.n_rows)
         shape = by_class(objective.offset).shape
         self._c, self._b, self._shared = np.zeros(shape), np.zeros(shape), np.zeros((shape[0], 1))
@@ -198,6 +203,8 @@ class _Messages:
         """Pass messages until they hardly change."""
         objective = self._objective
         self._variances = working_weights(objective.likelihood, eta)
+        totals = self._variances.sum(axis=1, keepdims=True)
+        self._centring = self._variances * (objective.problem.fit_intercept / totals)
         self._counted = None  # the w p of each class, if there are classes
         if eta.ndim == 2:
             self._counted = by_class(objective.family.mean(eta)) * objective.likelihood.weights
@@ -228,11 +235,17 @@ class _Messages:
         rescales = options.convention == "glmnet" and options.standardize
         shares = problem.weights if rescales else np.empty(0)
         changes = np.zeros(self._counts.sum() if needs_changes(options) else 0)
-        for k, (own, state) in enumerate(
-            zip(self._active, self._states(lam, coef, scores), strict=True)
-        ):
+        for k, (own, state) in enumerate(zip(self._active, self._states(lam, coef), strict=True)):
             rows = _RowMessages(self._v[k], self._c[k], self._u[k], self._b[k])
-            parts = own.responses, scores[k], shares, self._told, moves[k], changes
+            parts = (
+                own.responses,
+                scores[k],
+                self._centring[k],
+                shares,
+                self._told,
+                moves[k],
+                changes,
+            )
             _move_columns(self._X, rows, state, *parts)
         if eta.ndim == 2:
             moves -= moves.mean(axis=0)
@@ -253,39 +266,27 @@ class _Messages:
         _, l2, lower, upper = objective.penalty
         is_active = ((coef != 0) | objective.unpenalised) & (lower < coef) & (coef < upper)
         tables = (self._table(values) for values in (is_active, lam * l2))
-        for k, (v, chosen, ridge) in enumerate(zip(self._variances, *tables, strict=True)):
+        for k, (centring, chosen, ridge) in enumerate(zip(self._centring, *tables, strict=True)):
             columns = np.flatnonzero(chosen)
-            starts = np.r_[0, np.cumsum(self._counts[columns])]
-            responses, unstored = np.zeros(starts[-1]), np.zeros(len(columns))
-            own = _ColumnMessages(
-                columns, self._means(v, columns), ridge[columns], starts, responses, unstored
-            )
+            starts = np.append(0, self._counts[columns].cumsum())
+            responses, (means, unstored) = np.zeros(starts[-1]), np.zeros((2, len(columns)))
+            correlate(self._X, columns, centring, means)
+            own = _ColumnMessages(columns, means, ridge[columns], starts, responses, unstored)
             if earlier:
                 _keep_responses(earlier[k], own)
             self._active.append(own)
 
-    def _states(self, lam: float, coef: Floats, scores: Floats) -> Iterator[_ColumnState]:
-        objective, every = self._objective, np.arange(len(self._counts))
-        l1, l2, lower, upper = objective.penalty
-        limits = (np.clip(limit, -1e300, 1e300) * objective.usable for limit in (lower, upper))
-        tables = map(self._table, (coef, lam * l1, lam * l2, *limits))
-        for k, (own, *penalty) in enumerate(zip(*tables, strict=True)):
-            gradient, starts = np.empty((2, len(every))), np.full(len(every), -1)
-            column_sums(self._X, every, scores[k], *gradient)
-            starts[self._active[k].columns] = self._active[k].starts[:-1]
-            means = self._means(self._variances[k], every)
-            yield _ColumnState(own, gradient[0], means, *penalty, starts)
+    def _states(self, lam: float, coef: Floats) -> Iterator[_ColumnState]:
+        l1, l2, _, _ = self._objective.penalty
+        tables = map(self._table, (coef, lam * l1, lam * l2, *self._limits))
+        for own, *columns in zip(self._active, *tables, strict=True):
+            starts = np.full(len(self._counts), -1)
+            starts[own.columns] = own.starts[:-1]
+            yield _ColumnState(*columns, starts)
 
     def _table(self, of_unknowns: np.ndarray) -> np.ndarray:
         """Return classes × columns, without the intercepts."""
         return of_unknowns.reshape(len(self._c), -1)[:, :-1]
-
-    def _means(self, v: Floats, columns: Ints) -> Floats:
-        sums = np.zeros((2, len(columns)))
-        if self._objective.problem.fit_intercept:
-            column_sums(self._X, columns, v, *sums)
-        means: Floats = sums[0] / v.sum()
-        return means
 
     def _as_changes(self, changes: Floats) -> Changes:
         matrix, problem = self._objective.matrix, self._objective.problem

@@ -18,9 +18,11 @@ from ..solvers import Guess, Path
 from ..solvers.coefficients import Coefficients
 from ..solvers.coordinate_descent import CoordinateDescent, DescentPathSolver, tolerance_at
 from ..solvers.objective import Objective, standardize_columns
+from ..solvers.screening import kkt_excess
 from .newton.fit import LikelihoodSolver, NewtonFit
 from .newton.prepared import Prepared
 
+_NEAR = 0.8  # of its threshold: a gradient that puts a column in a refit's working set
 _ABSENT = 1e-12  # of a row's weight: no effect, and yet positive, as likelihoods expect
 
 
@@ -30,7 +32,8 @@ class _SquaredLoss(Likelihood):
         self.scale = _root_mean_square(y - np.average(y, weights=weights), weights) or 1.0
 
     def loss(self, eta: Floats) -> float:
-        return _root_mean_square(self.y - eta, self.weights) ** 2 / 2
+        residuals = self.y - eta
+        return float(np.square(residuals, out=residuals) @ self.weights) / 2
 
     def score(self, eta: Floats) -> Floats:
         residuals = self.y - eta
@@ -149,9 +152,20 @@ class DescentFit(NewtonFit):
         weights = self.problem.weights.copy()
         weights[rows] *= _ABSENT
         likelihood = objective.family.likelihood(self.data.y, weights)
-        usable, coef = np.flatnonzero(objective.usable), self.unknowns(point)
-        descent = CoordinateDescent(objective, usable, likelihood)
-        coef[usable] = descent.minimise(lam, coef[usable], 3 * tolerance_at(lam, likelihood)).coef
+        coef, tolerance = self.unknowns(point), 3 * tolerance_at(lam, likelihood)
+        members, thresholds = (coef != 0) | objective.unpenalised, lam * objective.penalty.l1
+        score, is_solved = likelihood.score(self.predictors(coef)), False
+        while True:
+            gradient, outside = objective.gradient(score), objective.usable & ~members
+            excess = kkt_excess(gradient, thresholds, objective.limits)[outside]
+            if is_solved and excess.max(initial=0.0) <= tolerance * likelihood.scale:
+                break
+            members |= outside & (np.abs(gradient) > _NEAR * thresholds)
+            held = np.flatnonzero(members)
+            found = CoordinateDescent(objective, held, likelihood).minimise(
+                lam, coef[held], tolerance
+            )
+            coef[held], score, is_solved = found.coef, found.score, True
         return self.predictors(coef)[rows]
 
 

@@ -24,12 +24,14 @@ from ..data.arrays import Matrix
 from ..families.likelihood import Likelihood
 from .objective import Objective
 from .prox_newton import Iterate, NewtonPathSolver, iterate
+from .states import finite_limits
 
 KKT = 1e-3  # the largest violation that is left, as a share of λ
 _FINEST = 1e-9  # and as a share of the likelihood's scale, which is what counts at λ = 0
 _MOST_STEPS, _MOST_SWEEPS, _MOST_HALVINGS = 100, 600, 30
 _MEMORY = 5  # sweeps between two extrapolations
 _FORCING = 0.05  # a quadratic model is solved until this share of the violation is left
+_FAST = 0.3  # a step that leaves this share of the violation, or less, is taken on trust
 _LONGEST_MOVE = 20.0  # of any η in one step
 _LEAST_CURVATURE = 1e-9  # of a row, as a share of its weight times the likelihood's scale
 
@@ -58,7 +60,17 @@ def add_columns(X: StoredColumns, columns: Ints, coefs: Floats, out: Floats) -> 
 
 
 @kernel
-def column_sums(X: StoredColumns, columns: Ints, v: Floats, sums: Floats, squares: Floats) -> None:
+def correlate(X: StoredColumns, columns: Ints, r: Floats, out: Floats) -> None:
+    """Write Σ r x of each of these columns."""
+    for k in range(len(columns)):
+        total = 0.0
+        for place in range(X.starts[columns[k]], X.starts[columns[k] + 1]):
+            total += r[X.rows[place]] * X.values[place]
+        out[k] = total
+
+
+@kernel
+def _column_sums(X: StoredColumns, columns: Ints, v: Floats, sums: Floats, squares: Floats) -> None:
     """Write Σ v x and Σ v x² of each of these columns."""
     for k in range(len(columns)):
         first = second = 0.0
@@ -80,17 +92,22 @@ class _Coordinates(NamedTuple):
     ridge: Floats  # λ l2
     lower: Floats
     upper: Floats
+    total: float  # Σ v, or 0 if the columns are not centred
 
 
 @kernel
 def _sweep(
     X: StoredColumns, own: _Coordinates, v: Floats, r: Floats, coef: Floats, with_zeros: bool
-) -> tuple[float, float]:
-    """Step along each coordinate in turn, updating `coef` and, but for the means' part, r.
+) -> tuple[float, float, float]:
+    """Step along each coordinate in turn, and then along the intercept. Update `coef` and r.
 
-    Return the largest violation that was met, and how far the penalised model fell.
+    Return the largest violation met, how far the penalised model fell, and the intercept's step.
     """
-    total, worst, fall = r.sum(), 0.0, 0.0
+    total = worst = fall = 0.0
+    if own.total > 0:
+        for row in range(len(r)):
+            total += r[row]
+        worst, fall = abs(total), 0.5 * total * total / own.total
     for k in range(len(own.columns)):
         old, curvature = coef[k], own.curvatures[k] + own.ridge[k]
         if (old == 0 and not with_zeros) or curvature <= 0:
@@ -111,7 +128,21 @@ def _sweep(
             for place in range(start, stop):
                 row = X.rows[place]
                 r[row] -= step * v[row] * X.values[place]
-    return worst, fall
+    shift = total / own.total if own.total > 0 else 0.0
+    for row in range(len(r)):
+        r[row] -= shift * v[row]
+    return worst, fall, shift
+
+
+@kernel
+def _tell_other_classes(k: int, before: Floats, p: Floats, r: Floats) -> None:
+    """Share out the change in class k's score since `before`, as the rows' curvature has it."""
+    for row in range(len(before)):
+        before[row] = (before[row] - r[k, row]) / max(1 - p[k, row], _LEAST_CURVATURE)
+    for other in range(len(r)):
+        if other != k:
+            for row in range(len(before)):
+                r[other, row] += p[other, row] * before[row]
 
 
 class CoordinateDescent:
@@ -126,6 +157,7 @@ class CoordinateDescent:
         self.objective, self.unknowns = objective, unknowns
         self.likelihood = likelihood or objective.likelihood
         self.penalty, self.X = objective.penalty.of(unknowns), StoredColumns.of(objective.matrix)
+        self.limits = finite_limits(self.penalty.lower), finite_limits(self.penalty.upper)
         classes, self.columns = np.divmod(unknowns, objective.shape[-1])
         n_classes = int(np.prod(objective.shape[:-1]))
         ends = np.searchsorted(classes, np.arange(n_classes + 1)).tolist()
@@ -150,33 +182,44 @@ class CoordinateDescent:
 
     def minimise(self, lam: float, start: Floats, tolerance: float) -> Iterate:
         """Take proximal Newton steps until the KKT conditions hold, or none lowers the loss."""
-        point, scale = self._point(lam, start, self.predictors(start)), self.likelihood.scale
-        value = self.value(lam, start, point.eta)
+        eta, scale = self.predictors(start), self.likelihood.scale
+        nothing = np.empty(0)  # the first sweep finds the gradient
+        point = Iterate(start, eta, self.likelihood.score(eta), nothing, nothing, np.inf)
+        is_quadratic = self.objective.family.engine == "least_squares"
         for _ in range(_MOST_STEPS):
+            model = _SparseModel(self, lam, point)
+            coef, violation = model.solve(
+                0.5 * scale * tolerance, 0.0 if is_quadratic else _FORCING
+            )
+            trial = self._point(lam, coef, self.predictors(coef))
+            if not (
+                is_quadratic or scale * trial.violation <= max(_FAST * violation, scale * tolerance)
+            ):
+                trial, has_fallen = self._search_line(lam, point, trial)
+                if not has_fallen:
+                    return trial
+            point = trial
             if point.violation <= tolerance:
                 break
-            wanted = scale * max(0.5 * tolerance, _FORCING * point.violation)
-            coef = _SparseModel(self, lam, point).solve(wanted)
-            eta = self.predictors(coef)
-            length = _LONGEST_MOVE / max(np.abs(eta - point.eta).max(), _LONGEST_MOVE)
-            length = 1.0 if self.objective.family.engine == "least_squares" else length
-            for _ in range(_MOST_HALVINGS):
-                if length < 1:
-                    coef = point.coef + length * (coef - point.coef)
-                    eta = point.eta + length * (eta - point.eta)
-                if (after := self.value(lam, coef, eta)) <= value + 1e-14 * abs(value):
-                    break
-                length = 0.5
-            else:
-                break
-            point, value = self._point(lam, coef, eta), after
         return point
 
+    def _search_line(self, lam: float, point: Iterate, trial: Iterate) -> tuple[Iterate, bool]:
+        """Halve the step until the objective falls. Say whether it did."""
+        before = self.value(lam, point.coef, point.eta)
+        step, move = trial.coef - point.coef, trial.eta - point.eta
+        length = _LONGEST_MOVE / max(np.abs(move).max(), _LONGEST_MOVE)
+        for _ in range(_MOST_HALVINGS):
+            coef, eta = point.coef + length * step, point.eta + length * move
+            if self.value(lam, coef, eta) <= before + 1e-14 * abs(before):
+                return trial if length == 1 else self._point(lam, coef, eta), True
+            length /= 2
+        return self._point(lam, point.coef, point.eta), False
+
     def _point(self, lam: float, coef: Floats, eta: Floats) -> Iterate:
-        score, gradient = self.likelihood.score(eta), np.empty((2, len(coef)))
+        score, gradient = self.likelihood.score(eta), np.empty(len(coef))
         for span, own in zip(self.spans, by_class(score), strict=True):
-            column_sums(self.X, self.columns[span], own, gradient[0, span], gradient[1, span])
-        return iterate(self.objective, self.penalty, lam, coef, eta, score, gradient[0])
+            correlate(self.X, self.columns[span], own, gradient[span])
+        return iterate(self.objective, self.penalty, lam, coef, eta, score, gradient)
 
 
 def by_class(values: Floats) -> Floats:
@@ -207,61 +250,52 @@ class _SparseModel:
         for span, v, total in zip(descent.spans, self._v, self._totals, strict=True):
             own = slice(span.start, span.stop - objective.has_intercept)
             sums, squares = np.empty((2, own.stop - own.start))
-            column_sums(descent.X, descent.columns[own], v, sums, squares)
+            _column_sums(descent.X, descent.columns[own], v, sums, squares)
             means = sums / total * self._is_centred
-            limits = (np.clip(limit[own], -1e300, 1e300) for limit in penalty[2:])
-            parts = (
-                sums,
-                means,
-                squares - means * sums,
-                lam * penalty.l1[own],
-                lam * penalty.l2[own],
-            )
-            self._classes.append((own, _Coordinates(descent.columns[own], *parts, *limits)))
+            lower, upper = (limit[own] for limit in descent.limits)
+            thresholds, ridge = lam * penalty.l1[own], lam * penalty.l2[own]
+            moments = descent.columns[own], sums, means, squares - means * sums
+            centred = float(total * self._is_centred)
+            coordinates = _Coordinates(*moments, thresholds, ridge, lower, upper, centred)
+            self._classes.append((own, coordinates))
 
-    def solve(self, tolerance: float) -> Floats:
-        """Sweep until no coordinate is further than this from its KKT condition."""
+    def solve(self, tolerance: float, forcing: float) -> tuple[Floats, float]:
+        """Sweep until the violation is below the tolerance, or `forcing` times the first.
+
+        Return the coefficients, and that first violation.
+        """
         coef, r = self._start.copy(), self._score.copy()
-        history, value = [], 0.0  # the value is measured from the start's
-        for number in range(_MOST_SWEEPS):
-            worst, fall = self._sweep(coef, r, with_zeros=number % (2 * _MEMORY) == 0)
-            if worst <= tolerance:
+        first, fall = self._sweep(coef, r, with_zeros=True)
+        history, value, worst = (
+            [coef.copy()],
+            -fall,
+            first,
+        )  # the value is measured from the start's
+        for number in range(1, _MOST_SWEEPS):
+            if worst <= max(tolerance, forcing * first):
                 break
-            value -= fall
-            history.append(coef.copy())
             if len(history) > _MEMORY:
                 ahead = self._extrapolated(np.array(history))
                 r_ahead, value_ahead = self._evaluate(ahead)
                 if value_ahead < value:
                     coef, r, value = ahead, r_ahead, value_ahead
                 history = [coef.copy()]
-        return coef
+            worst, fall = self._sweep(coef, r, with_zeros=number % _MEMORY == 2)
+            value -= fall
+            history.append(coef.copy())
+        return coef, first
 
     def _sweep(self, coef: Floats, r: Floats, with_zeros: bool) -> tuple[float, float]:
-        worst = fall = 0.0
+        descent, worst, fall = self._descent, 0.0, 0.0
         for k, (own, coordinates) in enumerate(self._classes):
-            v, before = self._v[k], r[k].copy() if self._p is not None else r[k]
-            unbalanced = r[k].sum()
-            largest, gain = _sweep(self._descent.X, coordinates, v, r[k], coef[own], with_zeros)
-            worst, fall = max(worst, largest), fall + gain
-            if self._is_centred:
-                shift = r[k].sum() / self._totals[k]
-                r[k] -= shift * v
-                worst, fall = (
-                    max(worst, abs(unbalanced)),
-                    fall + unbalanced**2 / self._totals[k] / 2,
-                )
-                if self._descent.objective.has_intercept:
-                    coef[own.stop] += shift
+            before = r[k] if self._p is None else r[k].copy()
+            found = _sweep(descent.X, coordinates, self._v[k], r[k], coef[own], with_zeros)
+            worst, fall = max(worst, found[0]), fall + found[1]
+            if descent.objective.has_intercept:
+                coef[own.stop] += found[2]
             if self._p is not None:
-                after = r[k].copy()
-                r += self._p * ((before - after) / v * self._p[k] * self._weights)
-                r[k] = after
+                _tell_other_classes(k, before, self._p, r)
         return worst, fall
-
-    @property
-    def _weights(self) -> Floats:
-        return self._descent.likelihood.weights
 
     def _extrapolated(self, history: Floats) -> Floats:
         """Return the mix of the iterates whose steps cancel best, without crossing zero."""
@@ -281,7 +315,7 @@ class _SparseModel:
         r = self._score - self._v * move
         if self._p is not None:
             weighted = self._p * move
-            r += self._weights * self._p * (weighted.sum(axis=0) - weighted)
+            r += self._descent.likelihood.weights * self._p * (weighted.sum(axis=0) - weighted)
         change = self._lam * (penalty.value(coef) - penalty.value(self._start))
         return r, change - 0.5 * float(np.vdot(move, self._score + r))
 
