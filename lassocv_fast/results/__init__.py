@@ -2,5 +2,6 @@
 
 from .cv_results import CVResults
 from .model import Model, load
+from .nested import NestedResults
 
-__all__ = ["CVResults", "Model", "load"]
+__all__ = ["CVResults", "Model", "NestedResults", "load"]

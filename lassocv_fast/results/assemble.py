@@ -1,6 +1,7 @@
 """Gather a finished run into its result."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -12,17 +13,36 @@ from ..cv.selection import best_trial
 from ..data import Data, Labels
 from ..families import Family
 from ..measures import likeliest_class
+from ..problem import Options
 from .cv_results import CVResults
 from .model import RULES
 from .record import Record, Sample
+from .repeats import InnerFolds, Tuning
 from .training import Training
 
 
-def make_results(data: Data, labels: Labels, run: Run, title: str, supplied: bool) -> CVResults:
-    """`data` has the rows of weight 0 too. The result keeps none of the caller's arrays."""
+def make_results(
+    data: Data,
+    labels: Labels,
+    run: Run,
+    title: str,
+    supplied: bool,
+    candidates: Sequence[Options] = (),
+    folds: InnerFolds | None = None,
+) -> CVResults:
+    """Gather the result, which keeps none of the caller's arrays.
+
+    `data` has the rows of weight 0 too. The `candidates`, with the `folds` if the method is k-fold,
+    are what it takes to repeat the fit.
+    """
     fit, outcome, used = run.fit, run.outcome, data.weights > 0
     family = fit.options.family
-    training = Training(fit.solver(), used, outcome.predictions, data.y, data.offset, data.X[~used])
+    given = deepcopy(replace(data, X=np.empty((len(used), 0))).rows(used))
+    training = Training(
+        fit.solver(), used, outcome.predictions, data.y, data.offset, data.X[~used], given
+    )
+    if supplied:  # its λ are the grid, but its coefficients have seen every row
+        candidates = [replace(own, lambdas=fit.options.lambdas) for own in candidates]
     sample = Sample(
         n_rows=fit.problem.n_rows,
         total_weight=float(data.weights.sum()),
@@ -31,11 +51,12 @@ def make_results(data: Data, labels: Labels, run: Run, title: str, supplied: boo
         sd=fit.problem.sd,
         null_deviance=float(fit.null_deviance),
         facts=family.facts(fit.data.y, fit.data.weights, labels.classes),
-        n_groups=None if fit.data.groups is None else len(np.unique(fit.data.groups)),
+        n_groups=None if given.groups is None else len(np.unique(given.groups)),
     )
     record = make_record(run, labels, sample, title, supplied, n_unused=int(np.sum(~used)))
     confusion = None if labels.classes is None else _confusion(family, training, fit.data)
-    result = record._as(CVResults, _confusion=confusion, _training=training)
+    tuner = Tuning(tuple(candidates), folds) if candidates else None
+    result = record._as(CVResults, _confusion=confusion, _training=training, _tuner=tuner)
     if family.has_baseline:
         return replace(result, _baselines={rule: result._baseline(rule) for rule in RULES})
     return result

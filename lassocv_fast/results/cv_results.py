@@ -1,19 +1,22 @@
 """The result of a cross-validation: the model, with the rows that it was fitted on."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, SupportsIndex
 
 import numpy as np
 import pandas as pd
 
+from .._errors import Message
 from .._typing import Floats
 from ..measures import MEASURES
-from ..problem.options import check_count
+from ..problem.options import Settings, check_count, check_options
 from ..solvers.coefficients import Coefficients
-from .model import At, Model
-from .resampling import Resampling, resample
+from .model import At, Model, check_at
+from .nested import NestedResults, nested
+from .repeats import Recoder, Repeater, Tuner, selection_shares
+from .resampling import Resampling, count_choices
 from .survival import Baseline, fit_baseline
-from .training import Training
+from .training import Training, TrainingRows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,9 +27,10 @@ class CVResults(Model):
     """The curve, the two choices of λ, and the model at any λ.
 
     `loo_cv`, `kfold_cv` and `from_formula` make these. Outputs are pandas objects with the input's
-    names and index if the input had any, and arrays otherwise. Where a method takes `at`, it is
-    "1se", "min" or any λ, on the grid or not. With `debias` or `relax`, coefficients and
-    predictions are those of the least-squares refit, or of the best blend with it.
+    names and index if the input had any, and arrays otherwise. For Dask data those with a value for
+    each row are Dask collections, which read the data again when they are computed. Where a method
+    takes `at`, it is "1se", "min" or any λ, on the grid or not. With `debias` or `relax`,
+    coefficients and predictions are those of the least-squares refit, or of the best blend with it.
 
     Attributes
     ----------
@@ -40,44 +44,118 @@ class CVResults(Model):
         The number of refits. For `method="exact"`, of rows that the homotopy could not settle.
     """
 
-    _training: Training
+    _training: TrainingRows
+    _tuner: Tuner | None = None  # how to repeat the fit; formats 1 and 2 lack it
+    _recoder: Recoder | None = None  # if the coding learns from the rows
 
     @property
-    def cv_predictions(self) -> Floats | pd.DataFrame:
+    def cv_predictions(self) -> Any:
         """Each row's left-out linear predictor, with its offset: rows × λ, or rows × classes × λ.
 
-        An array is read-only. For Cox the columns are centred on their means.
+        An array is read-only. For Cox they are measured from the mean row of the stratum, so that
+        those of different fits share an origin, whereas `predict` measures from a row of zeros.
         """
-        return self._by_lambda(self._left_out())
+        return self._training.left_out(self, residuals=False)
 
     @property
-    def cv_residuals(self) -> Floats | pd.DataFrame:
+    def cv_residuals(self) -> Any:
         """y less the mean that `cv_predictions` imply. For Cox, the martingale residuals."""
-        return self._by_lambda(self._residuals(self._left_out()))
+        return self._training.left_out(self, residuals=True)
 
     @property
-    def fittedvalues(self) -> Floats | pd.Series | pd.DataFrame:
-        """What `predict` gives for the training rows."""
-        eta = self._training.fitted(self._point("1se"))
-        return self._by_row(self._family.mean(eta[0]), self._labels.index)
+    def fittedvalues(self) -> Any:
+        """What `predict` gives for the training rows. For Cox, risks relative to a row of zeros."""
+        return self._training.in_sample(self, residuals=False)
 
     @property
-    def resid(self) -> Floats | pd.Series | pd.DataFrame:
+    def resid(self) -> Any:
         """The ordinary, in-sample residuals at `lambda_1se`."""
-        eta = self._training.fitted(self._point("1se"))
-        return self._by_row(self._residuals(eta)[0], self._labels.index)
+        return self._training.in_sample(self, residuals=True)
 
     def resample(self, n_resamples: int = 2000, seed: Any = 0) -> Resampling:
         """Reweight the M terms of the curve with multinomial counts, and choose λ each time.
 
-        This gives bands for the curve, and how often each λ, df and variable is chosen. Nothing is
-        refitted. The terms share most of their training rows, and their correlation is ignored, so
-        the result understates how much the choice would vary with new data.
+        This gives bands for the curve, and how often each λ, df and variable is chosen. With
+        `groups` there is a term for each group. Nothing is refitted, so only λ varies. The terms
+        share most of their training rows, and their correlation is ignored, so the result
+        understates how much the choice would vary with new data. `stability` refits.
         """
         check_count("n_resamples", n_resamples, minimum=1)
         measure, drawn = MEASURES[self.measure], self._resampled(n_resamples, seed)
         is_epsilon = self._is_least_squares and self.measure == "mse"
         return replace(drawn, errors=drawn.errors * (0.5 if is_epsilon else measure.sign))
+
+    def nested(
+        self,
+        at: At = "1se",
+        folds: Any = None,
+        seed: Any = 0,
+        *,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> NestedResults:
+        """Cross-validate the whole fit, with its choice of λ, for an honest error.
+
+        The curve's best value is hopeful, because the same rows chose λ. Here each row is predicted
+        by a repeat of the fit that never saw it: not in the scales of the columns, a formula's
+        learned transforms, the grid or the choice. Repeats keep the fit's weights, offsets, groups
+        and options.
+
+        Parameters
+        ----------
+        at : {"1se", "min"} or float
+            The rule by which each repeat chooses λ, or a fixed λ.
+        folds : int, array of shape (M,), scikit-learn splitter, or pairs of row numbers, optional
+            As in `kfold_cv`. By default each row, or each group, is left out by itself.
+        seed : int or numpy.random.Generator
+            Seeds the folds.
+        n_jobs : int, optional
+            Worker processes; -1 uses all cores. By default they are started if the work is long
+            enough to repay that. The result does not depend on it.
+        progress : bool, optional
+            Show a progress bar. By default, for long runs on a terminal or in a notebook.
+
+        Returns
+        -------
+        NestedResults
+        """
+        repeater = self._repeater("nested", at, n_jobs, progress)
+        return nested(self, self._in_memory, repeater, folds, seed)
+
+    def stability(
+        self,
+        at: At = "1se",
+        n_resamples: int = 100,
+        seed: Any = 0,
+        *,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> pd.Series:
+        """Return each variable's share of the bootstrap refits that chose it.
+
+        Each refit draws the rows, or the groups, with replacement, and chooses λ again. A row that
+        is drawn twice gets twice the weight, so that its copies are left out together. A share is
+        no p-value, and correlated variables divide theirs between them.
+
+        A sample that cannot be fitted, as when it lacks a class, is drawn again. The result's
+        ``attrs["n_redrawn"]`` counts these. The other parameters are those of `nested`.
+        """
+        check_count("n_resamples", n_resamples, minimum=1)
+        repeater = self._repeater("stability", at, n_jobs, progress)
+        return selection_shares(repeater, self.names, n_resamples, seed)
+
+    def plot_stability(
+        self, ax: "Axes | None" = None, *, shares: pd.Series | None = None, at: At = "1se"
+    ) -> "Axes":
+        """Draw the largest shares from `stability`, marking the model's variables. Return the axes.
+
+        Without `shares`, this calls `stability` with its defaults.
+        """
+        from .report.plots import plot_stability
+
+        shares = self.stability(at) if shares is None else shares
+        point = self._point(shares.attrs.get("at", at))
+        return plot_stability(shares, self.names[point.columns[point.nonzero[0]]], ax)
 
     def plot_roc(self, ax: "Axes | None" = None, *, at: At = "1se") -> "Axes":
         """Draw a classifier's ROC curve from its left-out predictions, and return the axes.
@@ -104,52 +182,58 @@ class CVResults(Model):
         """
         from .report.diagnostics import plot_survival
 
-        if not self._family.has_baseline:
-            raise ValueError(f'Survival curves need family="cox", not {self.family!r}.')
+        self._require_survival()
         check_count("n_groups", n_groups, minimum=1)
         return plot_survival(*self._tested_at(at), n_groups, ax)
 
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        """Rows in partitions cannot be stored, so such a result's pickle opens as a `Model`."""
+        if isinstance(self._training, Training):
+            return super().__reduce_ex__(protocol)
+        return object.__new__, (Model,), self._as(Model).__getstate__()
+
+    @property
+    def _in_memory(self) -> Training:
+        assert isinstance(self._training, Training)
+        return self._training
+
+    def _repeater(self, name: str, at: At, n_jobs: int | None, progress: bool | None) -> Repeater:
+        check_at(at)
+        if not isinstance(self._training, Training):
+            raise ValueError(
+                Message(
+                    "{name:argument} repeats the whole fit many times, so it needs the rows in "
+                    "memory, and these were read by partitions. {in_memory:If they fit in memory, "
+                    "pass X.compute() for Dask data, or np.array(X) for a memory-mapped array.}",
+                    name=name,
+                )
+            )
+        if self._tuner is None:
+            raise ValueError(
+                f"{name} repeats the fit, but this result comes from an earlier release, which did "
+                "not keep the fit's options. Fit again."
+            )
+        given = Settings(n_jobs=n_jobs, progress=progress)
+        check_options(given, self.family, None, guard=False)
+        return Repeater.of(self, self._training, self._tuner, self._recoder, at, given)
+
     def _resampled(self, n_resamples: int, seed: Any) -> Resampling:
-        y, eta, weights = self._training.tested()
-        losses = MEASURES[self.measure].losses(self._family, y, eta, weights)
-        return resample(losses, weights, self._path, self.names, n_resamples, seed)
+        curves = self._training.resampled(self, n_resamples, seed)
+        return count_choices(*curves, self._path, self.names)
 
     def _off_grid(self, lam: float) -> Coefficients:
         return self._training.solver.solve(lam).blend(self.gamma)
 
     def _baseline(self, at: At) -> Baseline:
-        training = self._training
+        training = self._in_memory
         eta = training.fitted(self._point(at))[0, training.used]
         return fit_baseline(self._family, training.y[training.used], eta, training.weights)
-
-    def _left_out(self) -> Floats:
-        training, path = self._training, self._coefficients
-        if not self._family.has_intercept:
-            path = replace(path, intercepts=-path.predict(training.solver.problem.mean[None])[:, 0])
-        return training.with_unused(training.predictions, path)
-
-    def _residuals(self, eta: Floats) -> Floats:
-        y, weights = self._training.y, self._training.all_weights()
-        untested = np.isnan(eta[0]).reshape(len(y), -1)[:, 0]
-        if not untested.any():
-            return self._family.residuals(y, eta, weights)
-        # Cox's residuals depend on all the rows, so those with no prediction must carry no weight.
-        residuals = self._family.residuals(y, np.nan_to_num(eta), weights * ~untested)
-        residuals[:, untested] = np.nan
-        return residuals
-
-    def _by_lambda(self, values: Floats) -> Floats | pd.DataFrame:
-        values = np.moveaxis(values, 0, -1)
-        if self._labels.index is not None and values.ndim == 2:
-            return pd.DataFrame(values, self._labels.index, self._lambda_index(), copy=True)
-        values.flags.writeable = False
-        return values
 
     def _tested_at(self, at: At) -> tuple[Floats, Floats, Floats]:
         points = np.flatnonzero(self._path.lambdas == self._lambda_at(at))
         if not points.size:
             raise ValueError(f"There are left-out predictions only on the grid, and not at {at!r}.")
-        y, eta, weights = self._training.tested(slice(points[0], points[0] + 1))
+        y, eta, weights = self._in_memory.tested(slice(points[0], points[0] + 1))
         return y, eta[0], weights
 
     def _left_out_classes(self, at: At) -> tuple[pd.DataFrame, pd.DataFrame, Floats]:

@@ -8,9 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .._errors import Message
 from .._typing import Floats
-from ..dask.route import is_dask
+from ..coding import Coding
 from ..data import check_offset, new_rows
+from ..data.arrays import as_matrix
+from ..data.lazy import is_dask
 from ..data.new import require_offset
 from ..measures import likeliest_class
 from ..problem.options import check_choice
@@ -25,7 +28,11 @@ if TYPE_CHECKING:
 At = str | float
 RULES = ("1se", "min")
 _NEED_ROWS = {"cv_predictions", "cv_residuals", "fittedvalues", "resid", "resample"}
-_NEED_ROWS |= {"plot_roc", "plot_calibration", "plot_survival"}
+_NEED_ROWS |= {"plot_roc", "plot_calibration", "plot_survival", "nested", "stability"}
+
+
+class NoRowsError(AttributeError, ValueError):
+    """The model lacks the rows that a member needs, so `hasattr` says that it lacks the member."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -72,20 +79,24 @@ class Model(Record):
     ) -> np.ndarray | pd.Series | pd.DataFrame:
         """Predict new rows. The columns of a table are matched by name.
 
-        For a Dask array or frame the predictions are one too, and are not yet computed.
+        A variable that is not in the model at this λ may be absent, or have missing values. For a
+        Dask array or frame the predictions are one too, and are not yet computed.
 
         Parameters
         ----------
         kind : {"response", "link", "class"}
             The mean of y, which is a probability for a classifier and the relative risk for Cox;
             the linear predictor; or the likeliest class. A multinomial model gives the first two
-            as rows × classes.
+            as rows × classes. As in glmnet, Cox's linear predictor is X times the coefficients, so
+            the risk is relative to a row of the same stratum whose predictors are all 0.
         offset : array, optional
             The new rows' offset. A model that was fitted with one needs it.
         """
         check_choice("kind", kind, ("response", "link", "class"))
         if kind == "class" and self.classes is None:
-            raise ValueError(f'A {self.family} model has no classes. Use kind="response".')
+            raise ValueError(
+                Message('A {name} model has no classes. Use {kind="response"}.', name=self.family)
+            )
         if is_dask(X):
             from .partitions import predict
 
@@ -112,6 +123,33 @@ class Model(Record):
         """
         hazard = self._cumulative_hazard(X, times, at, offset, strata)
         return pd.DataFrame(np.exp(-hazard.to_numpy()), hazard.index, hazard.columns)
+
+    @property
+    def has_intervals(self) -> bool:
+        """Whether `predict_interval` is offered, as it is if `NestedResults.save` stored it."""
+        return self._intervals is not None
+
+    def predict_interval(
+        self, X: Any, level: float = 0.9, offset: Any = None
+    ) -> Floats | pd.DataFrame:
+        """Return what `NestedResults.predict_interval` did, when this model was saved from it."""
+        if (intervals := self._intervals) is None:
+            raise ValueError(
+                Message(
+                    "This model holds no prediction intervals. They are for the gaussian family, "
+                    "and come from {nested:the result of nested()}, whose saved model keeps them."
+                )
+            )
+        if is_dask(X):
+            raise ValueError(
+                "predict_interval takes rows in memory. For Dask data, pass it to map_partitions."
+            )
+        means = []
+        for coding, models in intervals.by_coding(self._coding):
+            eta, index = self._linear_predictors(X, models, coding, offset)
+            means.append(eta)
+        ends = intervals.ends(np.concatenate(means), level)
+        return ends if index is None else pd.DataFrame(ends, index, ["lower", "upper"])
 
     def summary(self, at: str = "1se") -> "Summary":
         """Return a statsmodels summary, with the model at "1se" or at "min".
@@ -148,7 +186,10 @@ class Model(Record):
 
         def __getattr__(self, name: str) -> Any:
             if name in _NEED_ROWS and type(self) is Model:
-                raise AttributeError(f"A saved model holds no rows of data, so it has no {name}.")
+                raise NoRowsError(
+                    f"A saved model holds no rows of data, so it has no {name}. Use the result of "
+                    "the fit, or fit again."
+                )
             return object.__getattribute__(self, name)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -161,15 +202,14 @@ class Model(Record):
 
         vars(self).update(pickles.load(state))
 
-    def _lambda_index(self) -> pd.Index:
-        return pd.Index(self.lambdas, name="lambda")
+    def _require_survival(self) -> None:
+        if not self._family.has_baseline:
+            text = 'Survival curves need {family="cox"}, not {name!r}.'
+            raise ValueError(Message(text, name=self.family))
 
     def _lambda_at(self, at: At) -> float:
-        if isinstance(at, str) and at in RULES:
-            return float(self._path.lambdas[self._rule_index(at)])
-        if isinstance(at, bool) or not (isinstance(at, Real) and 0 <= float(at) < np.inf):
-            raise ValueError(f'at must be "1se", "min" or a λ that is not negative, not {at!r}.')
-        return float(at)
+        check_at(at)
+        return float(self._path.lambdas[self._rule_index(at)] if isinstance(at, str) else at)
 
     def _point(self, at: At) -> Coefficients:
         """Return the model at one λ."""
@@ -179,24 +219,32 @@ class Model(Record):
 
     def _alone_at(self, at: At) -> "Model":
         """Return a model that can predict at this λ only, and is light enough to send anywhere."""
-        point, labels = self._point(at), replace(self._labels, index=None)
-        return self._as(Model, _path=replace(point, debiased=point), _labels=labels)
+        point, labels = self._point(at), replace(self._labels, index=None, groups=None)
+        path = replace(point, debiased=point)
+        return self._as(Model, _path=path, _labels=labels, _intervals=None)
 
     def _off_grid(self, lam: float) -> Coefficients:
         first, last = self._path.lambdas[[0, -1]]
         if lam < last or (lam > first and self._trial.df[0]):
             raise ValueError(
-                f"λ = {lam:g} is outside the grid, which runs from {first:g} to {last:g}. A saved "
-                "model holds no data to solve with, so fit again with this value in lambdas."
+                Message(
+                    "λ = {lam:g} is outside the grid, which runs from {first:g} to {last:g}. A "
+                    "saved model holds no data to solve with, so fit again with this value in "
+                    "{lambdas}.",
+                    lam=lam,
+                    first=first,
+                    last=last,
+                )
             )
         return self._coefficients.interpolate(lam)
 
     def _cumulative_hazard(
         self, X: Any, times: Any, at: At, offset: Any, strata: Any
     ) -> pd.DataFrame:
-        if not self._family.has_baseline:
-            raise ValueError(f'Survival curves need family="cox", not {self.family!r}.')
+        self._require_survival()
         eta, index = self._linear_predictor(X, at, offset)
+        if strata is None and self._coding is not None:
+            strata = self._coding.strata_of(X)
         return cumulative_hazard(self._baseline(at), eta, times, strata, self._labels.strata, index)
 
     def _baseline(self, at: At) -> Baseline:
@@ -207,15 +255,29 @@ class Model(Record):
         raise ValueError('A saved model has survival curves only at "1se" and "min".')
 
     def _linear_predictor(self, X: Any, at: At, offset: Any) -> tuple[Floats, pd.Index | None]:
-        point = self._point(at)
-        if self._coding is not None:
-            X, offset = self._coding(X), self._coding.offsets(X) if offset is None else offset
-        matrix, index = new_rows(X, self._labels.columns, self.n_columns)
+        eta, index = self._linear_predictors(X, self._point(at), self._coding, offset)
+        return eta[0], index
+
+    def _linear_predictors(
+        self, X: Any, models: Coefficients, coding: Coding | None, offset: Any
+    ) -> tuple[Floats, pd.Index | None]:
+        """Return the new rows' predictors, as models × rows [× classes], and their index.
+
+        A variable that none of the models has may be missing from X.
+        """
+        models = without_zeros(models)
+        if coding is None:
+            matrix, index = new_rows(X, self._labels.columns, self.n_columns, models.columns)
+        else:
+            coded = coding(X, self.names[models.columns].tolist(), compact=True)
+            offset = coding.offsets(X) if offset is None else offset
+            matrix, index = as_matrix(coded), coded.index
+            models = replace(models, columns=np.arange(len(models.columns)))
         require_offset(offset, self._sample.has_offset)
-        classes = self.classes if point.intercepts.ndim == 2 else None
-        return point.predict(matrix, check_offset(offset, matrix.shape[0], index, classes))[
-            0
-        ], index
+        classes = self.classes if models.intercepts.ndim == 2 else None
+        is_exposure = self._family.has_exposure
+        shift = check_offset(offset, matrix.shape[0], index, classes, is_exposure=is_exposure)
+        return models.predict(matrix, shift), index
 
     def _dense(self, path: Coefficients, standardized: bool) -> Floats:
         values = path.dense(self.n_columns)
@@ -226,16 +288,19 @@ class Model(Record):
             return pd.DataFrame(values, names, self.classes)
         return values if self._labels.columns is None else pd.Series(values, names)
 
-    def _by_row(
-        self, values: np.ndarray, index: pd.Index | None
-    ) -> np.ndarray | pd.Series | pd.DataFrame:
-        if index is None:
-            return values
-        return (
-            pd.Series(values, index)
-            if values.ndim == 1
-            else pd.DataFrame(values, index, self.classes)
-        )
+
+def check_at(at: At) -> None:
+    is_lambda = isinstance(at, Real) and not isinstance(at, bool) and 0 <= float(at) < np.inf
+    if not (is_lambda or (isinstance(at, str) and at in RULES)):
+        text = '{at} must be "1se", "min" or a λ that is not negative, not {given!r}.'
+        raise ValueError(Message(text, given=at))
+
+
+def without_zeros(models: Coefficients) -> Coefficients:
+    """Return the models on just the columns that some of them have."""
+    kept = models.nonzero.any(axis=0)
+    values = models.values[..., kept]
+    return replace(models, columns=models.columns[kept], values=values, debiased=None)
 
 
 def load(file: str | os.PathLike[str], *, trust: bool = False) -> Model:

@@ -15,6 +15,7 @@ from ..data import Labels
 from ..families import Family, family_named
 from ..measures import MEASURES
 from ..solvers.coefficients import Coefficients
+from .intervals import Intervals
 from .survival import Baseline
 
 Kind = TypeVar("Kind", bound="Record")
@@ -59,6 +60,7 @@ class Record:
     _coding: Coding | None = None
     _routes: tuple[str, ...] = ()  # at each λ, what `auto` ran
     _gap: Gap | None = None  # what `auto` measured, if its choice does not rest on exact values
+    _intervals: Intervals | None = None  # if it was saved from `nested`
     _pooled: bool = False  # its AUC or C, from format 2, ranks predictions of different fits
 
     @property
@@ -243,6 +245,18 @@ class Record:
     def _as(self, kind: type[Kind], **changes: Any) -> Kind:
         """Return this record as another kind, which may need more fields or have fewer."""
         return kind(**{field.name: getattr(self, field.name) for field in fields(Record)} | changes)
+
+    def _lambda_index(self) -> pd.Index:
+        return pd.Index(self.lambdas, name="lambda")
+
+    def _by_row(
+        self, values: np.ndarray, index: pd.Index | None
+    ) -> np.ndarray | pd.Series | pd.DataFrame:
+        if index is None:
+            return values
+        if values.ndim == 1:
+            return pd.Series(values, index)
+        return pd.DataFrame(values, index, self.classes)
 
     def _rule_index(self, rule: str) -> int:
         return self._curve.index_min if rule == "min" else self._curve.index_1se

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Floats, Ints
-from ..cv.selection import choose
+from ..cv.selection import Curve, choose, curve_of
 from ..solvers.coefficients import Coefficients
 
 
@@ -24,7 +24,9 @@ class Resampling:
         model scored by the MSE, and otherwise on that of `cvm`.
     lambda_frequency, df_frequency, variable_frequency : DataFrame
         The share of resamples that choose each λ, each df and each variable, under the rules
-        "min" and "1se" (the two columns). Variables that are never active are left out.
+        "min" and "1se" (the two columns). Variables that are never active are left out. Only λ
+        varies: the path is that of all the rows. So `variable_frequency` overstates how surely a
+        variable would be chosen from new data, which is what `CVResults.stability` estimates.
     """
 
     lambdas: Floats
@@ -42,36 +44,44 @@ class Resampling:
         return pd.DataFrame(quantiles.T, self.lambda_frequency.index, ["lower", "median", "upper"])
 
     def __repr__(self) -> str:
-        return f"<Resampling of {len(self.errors)} curves at {len(self.lambdas)} values of λ>"
+        return (
+            f"<Resampling of {len(self.errors)} curves at {len(self.lambdas)} values of λ. Only λ "
+            "varies: for the stability of the variables, call stability()>"
+        )
 
 
-def resample(
-    losses: Floats,
-    weights: Floats,
-    path: Coefficients,
-    names: pd.Index,
-    n_resamples: int,
-    seed: Any,
-) -> Resampling:
-    """Reweight the terms in `losses` (λ × rows), and choose λ anew each time."""
-    rng = np.random.default_rng(seed)
-    n_rows, n_lambda = len(weights), len(losses)
+def reweighted_sums(
+    terms: Floats, weights: Floats, n_draws: Ints, rng: np.random.Generator
+) -> Floats:
+    """Return the sums of the terms' powers 0, 1 and 2 under drawn weights, as 3 × resamples × λ.
+
+    `terms` are those of a block of rows or groups, as rows × λ, less the curve, and 0 where that is
+    infinite. In each resample, `n_draws` of the draws fall on this block. Blocks' sums add up.
+    """
+    n_rows, squares = len(weights), terms**2
+    sums, step = np.empty((3, len(n_draws), terms.shape[1])), max(1, 2**21 // n_rows)
+    for start in range(0, len(n_draws), step):
+        some = slice(start, start + step)
+        drawn = weights * rng.multinomial(n_draws[some], np.full(n_rows, 1 / n_rows))
+        sums[0, some] = drawn.sum(axis=1, keepdims=True)
+        sums[1, some], sums[2, some] = drawn @ terms, drawn @ squares
+    return sums
+
+
+def resampled_curves(curve: Floats, sums: Floats, n_terms: int) -> Curve:
+    """Return the loss and its error bar, as resamples × λ, from the sums over all the terms."""
+    shift = sums[1] / sums[0]
+    return curve_of(curve + shift, np.maximum(sums[2] / sums[0] - shift**2, 0), n_terms)
+
+
+def resample(losses: Floats, weights: Floats, n_resamples: int, seed: Any) -> Curve:
+    """Reweight terms that are all in memory, as λ × rows or groups."""
     finite = np.isfinite(losses).all(axis=1)
-    terms = losses[finite].T
-    centre = weights @ terms
-    terms -= centre
-    squares = terms**2
-    errors, bars = np.full((2, n_resamples, n_lambda), np.inf)
-    step = max(1, 2**21 // n_rows)
-    for start in range(0, n_resamples, step):
-        size = min(step, n_resamples - start)
-        drawn = weights * rng.multinomial(n_rows, np.full(n_rows, 1 / n_rows), size)
-        drawn /= drawn.sum(axis=1, keepdims=True)
-        shift = drawn @ terms
-        errors[start : start + size, finite] = centre + shift
-        variance = np.maximum(drawn @ squares - shift**2, 0)
-        bars[start : start + size, finite] = np.sqrt(variance / (n_rows - 1))
-    return count_choices(errors, bars, path, names)
+    terms = np.where(finite, losses.T, 0.0)
+    curve, n_draws = weights @ terms, np.full(n_resamples, len(weights))
+    terms -= curve
+    sums = reweighted_sums(terms, weights, n_draws, np.random.default_rng(seed))
+    return resampled_curves(np.where(finite, curve, np.inf), sums, len(weights))
 
 
 def count_choices(errors: Floats, bars: Floats, path: Coefficients, names: pd.Index) -> Resampling:
@@ -88,4 +98,5 @@ def count_choices(errors: Floats, bars: Floats, path: Coefficients, names: pd.In
     by_variable = pd.DataFrame(
         path.nonzero.T @ by_lambda.to_numpy(), names[path.columns], by_lambda.columns
     ).sort_values(["1se", "min"], ascending=False)
+    by_variable.columns = by_variable.columns.rename("only λ varies")
     return Resampling(path.lambdas, errors, by_lambda, by_df, by_variable)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
+import pandas as pd
 
 from ..._typing import Floats, Ints
 from ...cv.selection import Trial
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_LABELS = 10
+_MOST_BARS = 25
 _HEADROOM = 0.34  # inches
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. Its yellow is too faint for a
@@ -144,6 +146,31 @@ def plot_path(record: Record, ax: Axes | None, standardized: bool) -> Axes:
     _mark_lambdas(record, ax)
     marks, mark_labels = ax.get_legend_handles_labels()
     legend_beside(ax, lines + marks, [_line_label(record, j) for j in named] + mark_labels)
+    return ax
+
+
+def plot_stability(shares: pd.Series, chosen: pd.Index, ax: Axes | None) -> Axes:
+    """Draw a bar for each of the largest shares. Those of the `chosen` variables are filled."""
+    shown = shares[shares > 0].sort_values(ascending=False, kind="stable")[:_MOST_BARS]
+    ax = new_axes(ax, (7, 1.4 + 0.22 * max(len(shown), 4)))
+    places, is_chosen = np.arange(len(shown)), shown.index.isin(chosen)
+    for which, fill, label in (
+        (is_chosen, BLUE, "in the model"),
+        (~is_chosen, "none", "not in it"),
+    ):
+        if which.any():
+            widths = shown.to_numpy()[which]
+            ax.barh(places[which], widths, 0.7, color=fill, edgecolor=BLUE, label=label)
+    ax.set_yticks(places, [plot_label(name) for name in shown.index], fontsize="small")
+    ax.set(xlim=(0, 1), ylim=(max(len(shown), 1) - 0.4, -0.6))
+    ax.set_xlabel("Share of the bootstrap refits that chose the variable")
+    n_ever = np.count_nonzero(shares)
+    if n_ever > len(shown):
+        ax.set_title(f"The {len(shown)} commonest of {n_ever} that were chosen", fontsize="medium")
+    if n_ever:
+        legend_beside(ax, *ax.get_legend_handles_labels(), "Fit to all rows")
+    else:
+        ax.text(0.5, 0.5, "No refit chose any variable", ha="center", transform=ax.transAxes)
     return ax
 
 

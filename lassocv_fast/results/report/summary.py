@@ -2,16 +2,25 @@
 
 from collections.abc import Iterator
 from itertools import groupby, zip_longest
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._errors import Message
 from ..._typing import Floats
 from ...measures import MEASURES
 from ..record import Record
 from .tables import Table, TextSummary
 
+if TYPE_CHECKING:
+    from ..nested import NestedResults
+
 _MOST_VARIABLES = 100
 _RULES = {"min": "best", "1se": "one-standard-error"}
+_LEFT_OUT_CLASS = (
+    " Leaving a row out makes its own class rarer, so where classes are about even, a weak model "
+    "can get every row wrong. That is no signal in reverse."
+)
 _SHORT = {"mse": "MSE", "mae": "MAE", "class": "misclass.", "auc": "AUC"}
 
 
@@ -23,8 +32,28 @@ def summarize(record: Record, rule: str) -> TextSummary:
     tables.append(_variables(record, rule))
     if record._confusion is not None:
         tables.append(_confusion(record, record._confusion[point]))
-    notes = [*record.notes, *_about_run(record, point), _about_curve(record), _about_model(record)]
-    return TextSummary(tables, notes)
+    notes = [*record.notes, *_about_run(record, point), _about_optimism(record)]
+    return TextSummary(tables, [*notes, _about_curve(record), _about_model(record)])
+
+
+def summarize_nested(record: Record, outer: "NestedResults") -> TextSummary:
+    rows = [[f"nested, {outer._scheme}", f"{outer.cvm:.5g}", f"{outer.cvsd:.5g}"]]
+    for rule in _RULES:
+        point = record._rule_index(rule)
+        rows.append([f"curve at {rule}", f"{record.cvm[point]:.5g}", f"{record.cvsd[point]:.5g}"])
+    title = f"Nested Cross-Validation, at {outer.at}"
+    errors = Table(title, ["", _measure_heading(record), "std err"], rows)
+    spreads = [
+        [name, *(f"{value:.4g}" for value in np.quantile(values, [0, 0.5, 1]))]
+        for name, values in (("lambda", outer.lambdas), ("df", outer.df))
+    ]
+    title = f"Chosen by the {len(outer.df)} repeats"
+    choices = Table(title, ["", "least", "median", "most"], spreads)
+    note = (
+        "The nested figure predicts each row by a repeat of the whole fit, with its choice of λ, "
+        "that never saw it. The curve's figures come from the rows that chose λ."
+    )
+    return TextSummary([errors, choices], [*outer.notes, note])
 
 
 def _problem(record: Record) -> Table:
@@ -140,8 +169,28 @@ def _about_run(record: Record, point: int) -> Iterator[str]:
             f"Rows refitted, because the shortcut could not settle them: {record.n_refits}. That "
             "costs time, and no accuracy."
         )
+    if record._confusion is not None:
+        yield from _about_confusion(record, point)
     if record._trial.df[point] > _MOST_VARIABLES:
         yield f"Only the {_MOST_VARIABLES} largest coefficients are shown. coef() has them all."
+
+
+def _about_confusion(record: Record, point: int) -> Iterator[str]:
+    """Explain a table that is worse than always naming the commonest class, or has no model."""
+    assert record._confusion is not None
+    table = record._confusion[point]
+    is_worse = np.trace(table) < table.sum(axis=1).max() * (1 - 1e-9)
+    is_empty = record._trial.df[point] == 0 and not record._sample.has_offset
+    if is_empty:
+        yield (
+            "This model has no variables and tells no rows apart: the confusion matrix only shows "
+            "which class was the commonest among the other rows." + _LEFT_OUT_CLASS * bool(is_worse)
+        )
+    elif is_worse:
+        yield (
+            "The confusion matrix is worse than always naming the commonest class."
+            + _LEFT_OUT_CLASS
+        )
 
 
 def _about_routes(record: Record) -> str:
@@ -160,6 +209,13 @@ def _about_routes(record: Record) -> str:
     return (
         f"{text} At λ = {gap.lam:.3g} the reported error differs from the exact one by "
         f"{gap.relative:+.2%} ± {gap.se:.2%}, as measured on {gap.n_rows} {unit}."
+    )
+
+
+def _about_optimism(record: Record) -> str:
+    best = "maximum" if MEASURES[record.measure].of_pairs else "minimum"
+    return Message(
+        "The curve's {best} is hopeful: {nested:nested()} gives the honest figure.", best=best
     )
 
 
@@ -184,6 +240,8 @@ def _about_model(record: Record) -> str:
         )
         if ratio := record._family.ratio_name:
             sentences.append(f"The {ratio} is exp(coef), for one unit of it.")
+        if record._family.has_baseline:
+            sentences.append("A predicted risk is relative to a row whose predictors are all 0.")
         if classes := record._labels.classes:
             sentences.append(f"The event is the class {classes[1]!r}, against {classes[0]!r}.")
     return " ".join(

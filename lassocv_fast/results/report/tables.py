@@ -43,7 +43,7 @@ class TextSummary(Summary):
 
     def __init__(self, tables: list[Table], notes: Sequence[str]) -> None:
         super().__init__()
-        self._sources = tables
+        self._sources, self.notes = tables, list(notes)
         self._notes = [f"[{n}] {text.one_line(note)}" for n, note in enumerate(notes, 1)]
         plain = [table.escaped(str) for table in tables]
         width = max(_WIDTH, *(sum(w) + 2 * len(w) - 2 for w in map(_column_widths, plain)))
@@ -51,6 +51,10 @@ class TextSummary(Summary):
         wrapper = textwrap.TextWrapper(_WIDTH, subsequent_indent="    ", break_on_hyphens=False)
         wrapped = map(wrapper.fill, self._notes)
         self.extra_txt = "\n".join(["Notes:", *wrapped]) if notes else None
+
+    def reworded(self, reword: Callable[[str], str]) -> "TextSummary":
+        """Return the summary with its notes, which may be `Message`s, in other words."""
+        return TextSummary(self._sources, [reword(note) for note in self.notes])
 
     def as_text(self) -> str:
         return "\n\n".join([*map(str, self.tables), self.extra_txt or ""]).rstrip()

@@ -78,6 +78,9 @@ def read(file: str | os.PathLike[str], make: Callable[..., Loaded], trust: bool)
         raise ValueError(
             f"{file} has format {header['format']}, from a newer lassocv-fast. Upgrade to open it."
         )
+    if (intervals := model._intervals) is not None:
+        codings = tuple(_read_coding(file, own, trust) for own in intervals.codings)
+        model = replace(model, _intervals=intervals._replace(codings=codings))
     return model if coding is None else replace(model, _coding=_read_coding(file, coding, trust))
 
 
@@ -93,10 +96,17 @@ def _parts(record: Record) -> dict[str, Any]:
             rule: steps.thinned(_MOST_STEPS) for rule, steps in record._baselines.items()
         }
     if record._coding is not None:
-        names = {kind.__name__ for kind in type(record._coding).__mro__}
-        kind = next(kind for kind, name in _CODINGS.items() if name in names)
-        parts["coding"] = {"kind": kind, "plain": record._coding.to_plain()}
+        parts["coding"] = _plain_coding(record._coding)
+    if record._intervals is not None:
+        codings = tuple(map(_plain_coding, record._intervals.codings))
+        parts["intervals"] = record._intervals._replace(codings=codings)
     return parts
+
+
+def _plain_coding(coding: Coding) -> Any:
+    names = {kind.__name__ for kind in type(coding).__mro__}
+    kind = next(kind for kind, name in _CODINGS.items() if name in names)
+    return {"kind": kind, "plain": coding.to_plain()}
 
 
 def _read_coding(file: object, stored: Any, trust: bool) -> Coding:
@@ -133,5 +143,7 @@ def _check_whole(record: Record) -> None:
     record.to_frame()
     if len(record.names) != record.n_columns or not np.isfinite(path.values).all():
         raise ValueError("the coefficients do not fit the columns")
+    if record._intervals is not None:
+        record._intervals.check_whole(record.n_columns)
     if path.dense(record.n_columns).shape[:-1] != path.intercepts.shape:
         raise ValueError("the coefficients do not fit the grid")

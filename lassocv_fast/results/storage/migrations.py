@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._typing import Floats
 from ...cv.least_squares import LeastSquaresSolver
 from ...cv.methods import ENGINES, kfold_title
 from ...cv.selection import Curve, Trial
@@ -38,6 +39,13 @@ def from_format2(old: dict[str, Any]) -> dict[str, Any]:
         "and may have moved the choice of λ. Fit again, to compare each two rows under one fit."
     )
     return old | {"_pooled": True, "notes": (note, *old["notes"])}
+
+
+def newton_path(explained: Floats, null_deviance: float, **parts: Any) -> Path:
+    """Return the path of a likelihood family, which had its own class in format 2."""
+    active = parts["coefs"] != 0
+    active[..., -1] = True  # the intercept
+    return Path(active=active, r2=explained, **parts)
 
 
 def from_format1(old: dict[str, Any]) -> dict[str, Any]:

@@ -1,26 +1,36 @@
 """The state of a pickled result: plain data and a format number, with no class of ours in it."""
 
+from collections.abc import Callable
 from typing import Any
 
+from ...cv.descent import DescentSolver
 from ...cv.least_squares import LeastSquaresSolver
 from ...cv.newton import LikelihoodSolver
-from ...problem import Problem
+from ...cv.refit import Split
+from ...data import Data
+from ...problem import Options, Problem
 from ...problem.design import DenseDesign, SparseDesign
 from ...solvers import Path
-from ...solvers.newton import NewtonPath
+from ..repeats import InnerFolds, Tuning
 from ..training import Training
 from . import FORMAT
-from .migrations import from_format1, from_format2
+from .migrations import from_format1, from_format2, newton_path
 from .plain import RECORD_CLASSES, flatten, rebuild
 
-_CLASSES = RECORD_CLASSES | {
+_CLASSES: dict[str, Callable[..., Any]] = RECORD_CLASSES | {
     "training": Training,
+    "data": Data,
+    "tuning": Tuning,
+    "options": Options,
+    "inner folds": InnerFolds,
+    "split": Split,
     "problem": Problem,
     "dense": DenseDesign,
     "sparse": SparseDesign,
     "path": Path,
     "least squares": LeastSquaresSolver,
-    "newton path": NewtonPath,
+    "newton path": newton_path,
+    "descent": DescentSolver,
     "likelihood": LikelihoodSolver,
 }
 

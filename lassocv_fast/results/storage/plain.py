@@ -6,7 +6,7 @@ change to a stored class, raise `FORMAT` and convert the older form in `migratio
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass
 from typing import Any
 
@@ -16,13 +16,14 @@ import pandas as pd
 from ...cv.fit import Gap
 from ...cv.selection import Curve, Trial
 from ...data import Labels
-from ...families import FAMILIES, Family
+from ...families import Family, family_named
 from ...solvers.coefficients import Coefficients
+from ..intervals import Intervals
 from ..record import Sample
 from ..survival import Baseline
 from .labels import pack_index, pack_label, unpack_index, unpack_label
 
-RECORD_CLASSES: dict[str, type] = {
+RECORD_CLASSES: dict[str, Callable[..., Any]] = {
     "coefficients": Coefficients,
     "curve": Curve,
     "trial": Trial,
@@ -30,10 +31,11 @@ RECORD_CLASSES: dict[str, type] = {
     "sample": Sample,
     "baseline": Baseline,
     "gap": Gap,
+    "intervals": Intervals,
 }
 
 
-def flatten(value: Any, classes: Mapping[str, type]) -> Any:
+def flatten(value: Any, classes: Mapping[str, Callable[..., Any]]) -> Any:
     """Return `value` with these classes, and pandas' objects, taken apart. Others pass through."""
     tag = next((tag for tag, kind in classes.items() if type(value) is kind), None)
     if tag is not None:
@@ -42,11 +44,13 @@ def flatten(value: Any, classes: Mapping[str, type]) -> Any:
     if isinstance(value, pd.Index):
         return {"tag": "index", "parts": flatten(pack_index(value), classes)}
     if isinstance(value, Family):
-        return {"tag": "family", "name": value.name}
+        return {"tag": "family", "name": value.name, "ties": value.ties}
     if isinstance(value, dict):
         return {"tag": "dict", "items": flatten([list(item) for item in value.items()], classes)}
     if isinstance(value, tuple):
         return {"tag": "tuple", "items": flatten(list(value), classes)}
+    if isinstance(value, frozenset):
+        return {"tag": "set", "items": flatten(sorted(value), classes)}
     if isinstance(value, list):
         return [flatten(item, classes) for item in value]
     if isinstance(value, np.generic) and value.dtype.kind in "biufU":
@@ -57,7 +61,7 @@ def flatten(value: Any, classes: Mapping[str, type]) -> Any:
     return value if packed is None else {"tag": "label", "parts": flatten(packed, classes)}
 
 
-def rebuild(value: Any, classes: Mapping[str, type]) -> Any:
+def rebuild(value: Any, classes: Mapping[str, Callable[..., Any]]) -> Any:
     """Undo `flatten`. It makes no object of any other class."""
     if isinstance(value, list):
         return [rebuild(item, classes) for item in value]
@@ -70,8 +74,9 @@ def rebuild(value: Any, classes: Mapping[str, type]) -> Any:
 _BUILDERS: dict[str, Any] = {
     "index": lambda parts: unpack_index(parts),
     "label": lambda parts: unpack_label(*parts),
-    "family": lambda name: FAMILIES[name],
+    "family": family_named,
     "dict": lambda items: dict(items),
     "tuple": lambda items: tuple(items),
+    "set": lambda items: frozenset(items),
     "float": lambda text: float(text),
 }
