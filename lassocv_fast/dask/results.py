@@ -13,11 +13,9 @@ from ..data.partitions import Partition, Partitioned
 from ..measures import MEASURES
 from ..problem.options import Settings
 from ..results import CVResults
-from ..results.model import Model
 from ..results.partitions import by_rows
-from ..results.resampling import count_choices
+from ..results.resampling import resampled_curves, reweighted_sums
 from ..solvers.coefficients import Coefficients
-from ._pending import resampled_curves, reweighted_sums
 from .blocks import read_rows
 from .passes import add_up
 from .scores import BATCH, BlockMethod
@@ -28,19 +26,6 @@ class PartitionedResults(CVResults):
 
     They read the data again when they are computed. A pickle of this opens as a `Model`.
     """
-
-    # TEMPORARY: until CVResults asks its TrainingRows.
-    cv_predictions = property(lambda self: self._training.left_out(self, False))
-    cv_residuals = property(lambda self: self._training.left_out(self, True))
-    fittedvalues = property(lambda self: self._training.in_sample(self, False))
-    resid = property(lambda self: self._training.in_sample(self, True))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return object.__new__, (Model,), self._as(Model).__getstate__()
-
-    def _resampled(self, n_resamples: int, seed: Any) -> Any:
-        curves = self._training.resampled(self, n_resamples, seed)
-        return count_choices(*curves, self._path, self.names)
 
 
 class PartitionedRows(NamedTuple):

@@ -140,10 +140,7 @@ class Model(Record):
                     "and come from {nested:the result of nested()}, whose saved model keeps them."
                 )
             )
-        if is_dask(X):
-            raise ValueError(
-                "predict_interval takes rows in memory. For Dask data, pass it to map_partitions."
-            )
+        _refuse_dask(X, "predict_interval")
         means = []
         for coding, models in intervals.by_coding(self._coding):
             eta, index = self._linear_predictors(X, models, coding, offset)
@@ -242,6 +239,7 @@ class Model(Record):
         self, X: Any, times: Any, at: At, offset: Any, strata: Any
     ) -> pd.DataFrame:
         self._require_survival()
+        _refuse_dask(X, "predict_survival")
         eta, index = self._linear_predictor(X, at, offset)
         if strata is None and self._coding is not None:
             strata = self._coding.strata_of(X)
@@ -294,6 +292,13 @@ def check_at(at: At) -> None:
     if not (is_lambda or (isinstance(at, str) and at in RULES)):
         text = '{at} must be "1se", "min" or a λ that is not negative, not {given!r}.'
         raise ValueError(Message(text, given=at))
+
+
+def _refuse_dask(X: Any, name: str) -> None:
+    if is_dask(X):
+        raise ValueError(
+            f"{name} takes rows in memory. For Dask data, hand it to map_partitions or map_blocks."
+        )
 
 
 def without_zeros(models: Coefficients) -> Coefficients:

@@ -182,7 +182,7 @@ def nested(
 def _outer_splits(training: Training, repeater: Repeater, folds: Any, seed: Any) -> list[Split]:
     if folds is None:
         return _by_fold(repeater.units)
-    # The folds are given for every row, so the rows of weight 0 return. Their group is of no account.
+    # The folds are given for every row, so those of weight 0 return, in any group.
     used, weights, groups = training.used, np.zeros(len(training.used)), None
     weights[used] = repeater.given.weights
     if repeater.groups is not None:
