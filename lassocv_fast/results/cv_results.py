@@ -194,7 +194,8 @@ class CVResults(Model):
 
     @property
     def _in_memory(self) -> Training:
-        assert isinstance(self._training, Training)
+        if not isinstance(self._training, Training):
+            raise ValueError("This needs the rows in memory, and these were read by partitions.")
         return self._training
 
     def _repeater(self, name: str, at: At, n_jobs: int | None, progress: bool | None) -> Repeater:

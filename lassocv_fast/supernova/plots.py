@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._typing import Floats
 from ..measures import MEASURES
-from ..results.report.plots import draw_curve, new_axes
+from ..results.report.plots import BLUE, GREEN, VERMILION, draw_curve, new_axes
 from ..results.report.runs import Run
 from .features import CENTRES, TOTAL_NAMES
 
@@ -21,9 +21,9 @@ if TYPE_CHECKING:
     from ..results import CVResults
 
 _KINDS = {
-    "ftot": ("flux over total flux", "tab:red", "o"),
-    "fcnt": ("flux over continuum", "tab:blue", "s"),
-    "R": ("flux ratio", "tab:green", "D"),
+    "ftot": ("flux over total flux", VERMILION, "o"),
+    "fcnt": ("flux over continuum", BLUE, "s"),
+    "R": ("flux ratio", GREEN, "D"),
 }
 # Each ion's shortest and longest wavelength in one blend of lines, at rest, in Å.
 _LINES = [

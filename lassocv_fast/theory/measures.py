@@ -39,7 +39,8 @@ def aic(result: CVResults, noise_var: float | None = None) -> Floats:
         check_positive("noise_var", noise_var)
     if not result._is_least_squares:
         raise ValueError(f"aic is for the gaussian family, but the result is {result.family}.")
-    training = result._training
-    mean_square = (training.y - training.fitted(result._coefficients)) ** 2 @ training.all_weights()
+    training = result._in_memory
+    residuals = training.y - training.fitted(result._coefficients)
+    mean_square = residuals[:, training.used] ** 2 @ training.weights
     share = (result.df + result._fit_intercept) / result.n_rows
     return mean_square / 2 + share * (mean_square if noise_var is None else noise_var)

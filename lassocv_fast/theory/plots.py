@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ..results.report.plots import new_axes
+from ..results.report.plots import BLUE, GREEN, VERMILION, new_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ERRORS = {
-    "loo1": (r"$\epsilon_\mathrm{LOO}^{(1)}$", "tab:red", "-"),
-    "loo2": (r"$\epsilon_\mathrm{LOO}^{(2)}$", "tab:blue", "-"),
+    "loo1": (r"$\epsilon_\mathrm{LOO}^{(1)}$", VERMILION, "-"),
+    "loo2": (r"$\epsilon_\mathrm{LOO}^{(2)}$", BLUE, "-"),
     "loo2_incorrect": (r"$\epsilon_\mathrm{LOO}^{(2)}$, incorrect", "0.4", "--"),
 }
 _OPTIMA = {
-    "loo1": (r"minimum of $\epsilon_\mathrm{LOO}^{(1)}$", "tab:red", "o"),
-    "youden": ("Youden's index", "tab:green", "s"),
-    "loo2": (r"minimum of $\epsilon_\mathrm{LOO}^{(2)}$", "tab:blue", "^"),
+    "loo1": (r"minimum of $\epsilon_\mathrm{LOO}^{(1)}$", VERMILION, "o"),
+    "youden": ("Youden's index", GREEN, "s"),
+    "loo2": (r"minimum of $\epsilon_\mathrm{LOO}^{(2)}$", BLUE, "^"),
 }
 
 
