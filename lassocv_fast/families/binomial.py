@@ -1,4 +1,8 @@
-"""Logistic regression. y is each row's share of events."""
+"""Logistic regression. y is each row's share of events, and p = 1 / (1 + exp(−η)).
+
+The loss is Σ w (log(1 + exp η) − y η), less its least value. The score is w (y − p), and the
+curvature w p (1 − p).
+"""
 
 from collections.abc import Iterator
 from typing import Any

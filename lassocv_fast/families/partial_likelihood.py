@@ -36,8 +36,9 @@ class BreslowLikelihood(Likelihood):
         super().__init__(y, weights)
         self._survival = Survival.of(y)
         self._events = weights * self._survival.event
-        self.sets = RiskSets(self._survival, self._events > 0)
-        self._deaths = self._by_set(self._events)
+        died = self._events > 0
+        self.sets = RiskSets(self._survival, died)
+        self._deaths = np.bincount(self.sets.first[died], self._events[died]).astype(np.float64)
         # Of each term: its set, its mass and its saturated denominator.
         self._set_of, self._masses = np.arange(len(self.sets)), self._deaths
         self._log_saturated = np.log(self._deaths)
@@ -143,11 +144,6 @@ class BreslowLikelihood(Likelihood):
     def _over_terms(self, values: Floats) -> Floats:
         """Sum a value of each term over the terms of each set."""
         return values
-
-    def _by_set(self, values: Floats) -> Floats:
-        """Sum a value of each row over the events of each set."""
-        died = self._events > 0
-        return np.bincount(self.sets.first[died], values[died], len(self.sets)).astype(np.float64)
 
     def _risks(self, eta: Floats) -> Floats:
         return self.weights * np.exp(self._bounded(eta))

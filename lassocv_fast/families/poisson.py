@@ -1,4 +1,7 @@
-"""Poisson regression with the log link."""
+"""Poisson regression with the log link: the mean is μ = exp η.
+
+The loss is Σ w (y log(y / μ) − (y − μ)). The score is w (y − μ), and the curvature w μ.
+"""
 
 from collections.abc import Iterator
 from typing import Any

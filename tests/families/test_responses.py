@@ -32,6 +32,18 @@ TIMES = np.array([3, 0, 1, 1, 2.5])
         (np.c_[EVENTS, 1 - EVENTS], (0, 1)),
         (pd.DataFrame({"dead": EVENTS, "alive": 1 - EVENTS}), ("alive", "dead")),
         (pd.DataFrame({"failures": 1 - EVENTS, "successes": EVENTS}), ("failures", "successes")),
+        (pd.DataFrame({"dead": EVENTS, "survived": 1 - EVENTS}), ("survived", "dead")),
+        (pd.DataFrame(np.c_[EVENTS, 1 - EVENTS]), (0, 1)),
+        (pd.get_dummies(EVENTS), (0, 1)),
+        (pd.get_dummies(EVENTS + 1, dtype=float), (1, 2)),
+        (pd.get_dummies(EVENTS == 1), (False, True)),
+        (pd.get_dummies(EVENTS, prefix="y", dtype=int), ("y_0", "y_1")),
+        (pd.get_dummies(WORDS), ("healthy", "sick")),
+        (pd.get_dummies(pd.Categorical(np.where(EVENTS, "a", "z"), ["z", "a"])), ("z", "a")),
+        (pd.crosstab(np.arange(5), EVENTS), (0, 1)),
+        (pl.Series("y", WORDS).to_dummies(), ("y_healthy", "y_sick")),
+        (WORDS.astype("S"), (b"healthy", b"sick")),
+        (pd.cut(EVENTS, [-1, 0, 1]), (pd.Interval(-1, 0), pd.Interval(0, 1))),
     ],
 )
 def test_binary_response_in_any_form_has_its_event_second(y, classes):
@@ -107,3 +119,21 @@ def test_bad_response_is_refused_with_its_cause(family, y, message):
 def test_rows_of_zero_weight_do_not_count_towards_a_class():
     with pytest.raises(ValueError, match="Class 0 of y has only one row"):
         loo_cv(np.eye(5), EVENTS, family="binomial", weights=[1, 0, 1, 1, 1])
+
+
+def test_an_exposure_of_zero_has_no_effect_at_weight_zero_and_is_refused_otherwise():
+    X, y = sample("poisson", (30, 3))
+    offset, options = np.r_[-np.inf, np.linspace(0, 1, 29)], {"family": "poisson", "n_lambda": 4}
+    result = loo_cv(X, y, offset=offset, weights=np.isfinite(offset), **options)
+    np.testing.assert_allclose(result.cvm, loo_cv(X[1:], y[1:], offset=offset[1:], **options).cvm)
+    assert (result.fittedvalues[0], result.resid[0]) == (0, y[0])
+    with pytest.raises(ValueError, match="at row 0, which is an exposure of 0"):
+        loo_cv(X, y, offset=offset, **options)
+
+
+def test_a_class_that_an_unpenalised_column_separates_gets_a_note():
+    X, y = np.random.default_rng(0).normal(size=(45, 3)), np.arange(45) % 3
+    options = {"family": "multinomial", "penalty_factor": [0, 1, 1], "n_lambda": 2, "guard": False}
+    assert "separa" not in str(loo_cv(X, y, **options).notes)
+    X[:, 0] = y == 2
+    assert "separa" in str(loo_cv(X, y, **options).notes)
