@@ -15,7 +15,6 @@ from .cv.splits import make_rounds
 from .dask.route import Folding, goes_by_partitions
 from .data import Data, Labels, Survival, check_data
 from .data.groups import code_sets
-from .data.lazy import is_dask
 from .data.survival import ungrouped_intervals
 from .measures.brier import check_brier
 from .problem import Options
@@ -23,6 +22,7 @@ from .problem.memory import check_job_fits
 from .problem.options import LooArguments, ModelArguments, check_options
 from .results import CVResults
 from .results.assemble import make_results
+from .results.repeats import InnerFolds
 from .solvers import Guess
 from .solvers.path import warn_unless_converged
 from .solvers.supplied import supplied_guess
@@ -165,15 +165,7 @@ def loo_cv(X: Any, y: Any, call: LooCall) -> CVResults:
     """
     candidates = call.options(call.method, call.guard)
     method = choose_method(candidates[0])
-    if call.groups is not None and is_dask(X):
-        raise ValueError(
-            Message(
-                "On Dask data {loo_cv} cannot leave out {groups}, since a group's rows may lie in "
-                "several partitions. Use {kfold_cv} with {groups}, or if the data fit in memory "
-                "{in_memory:pass X.compute()}."
-            )
-        )
-    if call.groups is None and goes_by_partitions(X, candidates[0]):
+    if goes_by_partitions(X, candidates[0], groups=call.groups):
         return _by_partitions(X, y, call, candidates, None)
     data, labels = checked_data(X, y, call, candidates[0])
     return validate(data, labels, call, candidates, method)
@@ -207,10 +199,13 @@ def kfold_cv(X: Any, y: Any, call: KFoldCall) -> CVResults:
         folding = Folding(call.folds, call.groups, call.repeats, call.seed)
         return _by_partitions(X, y, call, candidates, folding)
     data, labels = checked_data(X, y, call, candidates[0])
-    rounds = make_rounds(call.folds, call.repeats, call.seed, call.groups, data, labels)
+    rounds = make_rounds(
+        call.folds, call.repeats, call.seed, call.groups, data, labels, candidates[0].family
+    )
     if call.groups is not None:
         data = replace(data, groups=code_sets(call.groups, "groups", data.weights > 0)[0])
-    return validate(data, labels, call, candidates, kfold_method(rounds))
+    folds = InnerFolds.of(call.folds, call.repeats, call.seed, rounds)
+    return validate(data, labels, call, candidates, kfold_method(rounds), folds)
 
 
 def checked_data(X: Any, y: Any, call: Call, options: Options) -> tuple[Data, Labels]:
@@ -235,7 +230,12 @@ def checked_data(X: Any, y: Any, call: Call, options: Options) -> tuple[Data, La
 
 
 def validate(
-    data: Data, labels: Labels, call: Call, candidates: list[Options], method: Method
+    data: Data,
+    labels: Labels,
+    call: Call,
+    candidates: list[Options],
+    method: Method,
+    folds: InnerFolds | None = None,
 ) -> CVResults:
     """Cross-validate checked data, and gather the result."""
     by_class = labels.classes is not None and data.y.ndim == 2
@@ -249,7 +249,7 @@ def validate(
         run = replace(run, outcome=replace(run.outcome, notes=(note, *run.outcome.notes)))
     warn_unless_converged(run.fit)
     _warn_about(run, labels)
-    return make_results(data, labels, run, run.title, supplied=guess is not None)
+    return make_results(data, labels, run, run.title, guess is not None, candidates, folds)
 
 
 def _check_intervals(data: Data, labels: Labels, call: Call, options: Options) -> str | None:
