@@ -15,7 +15,6 @@ from formulaic.errors import FormulaicError
 from formulaic.parser.types import Factor, Term
 from scipy import sparse
 
-from .._moved import MOVED
 from .._typing import Floats, Ints
 from ..data.arrays import Matrix
 from ..data.labels import check_distinct
@@ -29,10 +28,6 @@ from .operand import Operand, Rows, renumbered
 from .syntax import Caller, Syntax, Terms
 
 __path__: list[str] = []  # this was a package, and pickles name modules inside it
-
-# TEMPORARY
-MOVED.update({"coding.formula.coding": "coding.formula"})
-MOVED.update({"coding.formula.released": "coding.released"})
 
 
 @dataclass(eq=False)

@@ -80,5 +80,6 @@ def _with_names(table: pd.DataFrame, response: Expression) -> pd.DataFrame:
     """Name the columns of ``cbind`` after its arguments: they may be the names of classes."""
     match response.parse():
         case ast.Call(ast.Name("cbind"), arguments) if len(arguments) == table.shape[1]:
-            return table.set_axis([ast.unparse(argument) for argument in arguments], axis=1)
+            table = table.set_axis([ast.unparse(argument) for argument in arguments], axis=1)
+            table.attrs["successes_first"] = True  # as in R, whatever they are called
     return table

@@ -1,29 +1,37 @@
-"""What the estimators share: their arguments, their checks of X, and the linear predictor."""
+"""What the estimators share: their arguments, their checks of the data, and repeats of a fit."""
 
 import contextlib
-from dataclasses import dataclass, fields
-from numbers import Real
-from typing import Any
+import re
+from dataclasses import KW_ONLY, dataclass, fields
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
+from sklearn import get_config
+from sklearn.base import BaseEstimator, is_classifier
+from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
 from sklearn.utils import Tags
+from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
 from .._typing import Floats
-from ..api import loo_cv
+from ..api import kfold_cv, loo_cv
 from ..data.arrays import as_matrix
 from ..data.labels import target_name
 from ..data.lazy import is_dask, is_mapped
 from ..data.new import new_rows, new_table, require_offset
-from ..data.per_row import MIN_ROWS, check_offset
-from ..data.tables import as_pandas, as_table, own_index
+from ..data.per_row import MIN_ROWS, check_offset, read_labels
+from ..data.tables import as_pandas, as_table, counts_from_zero, own_index
 from ..problem.options import LooArguments, check_choice
 from ..results import CVResults
 from ..results.model import RULES
 
+if TYPE_CHECKING:
+    from ..results.nested import NestedResults
+
 _SPARSE = ("csc", "csr")
+_MADE_UP_NAME = re.compile("(.*__)?x0")  # scikit-learn's for the first column of an array
 
 
 @dataclass(eq=False, repr=False)
@@ -31,21 +39,82 @@ class BaseLOO(BaseEstimator, LooArguments):
     """The defaults are class attributes, so an older pickle has the arguments added since."""
 
     select: str = "1se"
+    _: KW_ONLY
+    cv: Any = None
+
+    def nested(self, folds: Any = None, seed: Any = 0) -> "NestedResults":
+        """Cross-validate the whole fit, with its choice of the penalty, for an honest error.
+
+        By default each row, or each group, is left out by itself. See `CVResults.nested`.
+        """
+        check_is_fitted(self)
+        return self.results_.nested(self.select, folds, seed, **self._workers)
+
+    def stability(self, n_resamples: int = 100, seed: Any = 0) -> pd.Series:
+        """Return each feature's share of the bootstrap refits that chose it.
+
+        A share is no p-value. See `CVResults.stability`.
+        """
+        check_is_fitted(self)
+        return self.results_.stability(self.select, n_resamples, seed, **self._workers)
+
+    def get_metadata_routing(self) -> Any:
+        """Return what `fit` and the other methods ask of scikit-learn's metadata routing.
+
+        Like `LassoCV`, it asks for `groups` if the splitter in `cv` does. To leave out a group at
+        a time, ask for them with ``set_fit_request(groups=True)``.
+        """
+        request = super().get_metadata_routing()
+        if request.fit.requests.get("groups", False) is None:
+            is_splitter = hasattr(self.cv, "get_metadata_routing")
+            wanted = get_routing_for_object(self.cv).split.requests if is_splitter else {}
+            request.fit.add_request(param="groups", alias=wanted.get("groups") or False)
+        return request
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.target_tags.required = True
         return tags
 
+    @property
+    def _workers(self) -> dict[str, Any]:
+        return {"n_jobs": self.n_jobs, "progress": self.progress}
+
     def _arguments(self, sample_weight: Any, offset: Any) -> dict[str, Any]:
-        """Return the keyword arguments of `loo_cv`, all but the family."""
+        """Return the keyword arguments of `loo_cv` that every estimator has."""
         check_choice("select", self.select, RULES)
+        if self.cv is not None and self.method is not None:
+            raise ValueError(
+                f"cv refits on its splits, and method={self.method!r} leaves out each row. "
+                "Give one or the other."
+            )
         weights = None if isinstance(sample_weight, Real) else sample_weight
         own = {field.name: getattr(self, field.name) for field in fields(LooArguments)}
         return own | {"weights": weights, "offset": offset}
 
-    def _fit_family(self, X: Any, y: Any, family: str, sample_weight: Any, offset: Any) -> None:
-        self._keep(loo_cv(X, y, family=family, **self._arguments(sample_weight, offset)))
+    def _fit_family(
+        self, X: Any, y: Any, sample_weight: Any, offset: Any, groups: Any, **model: Any
+    ) -> None:
+        arguments = self._arguments(sample_weight, offset) | model
+        if self.cv is None:
+            self._keep(loo_cv(X, y, groups=groups, **arguments))
+        else:
+            for name in ("method", "guard", "convention"):  # refits give these nothing to act on
+                del arguments[name]
+            self._keep(kfold_cv(X, y, folds=self._splitter(y, groups), groups=groups, **arguments))
+
+    def _splitter(self, y: Any, groups: Any) -> Any:
+        """Read `cv` as scikit-learn does, but let a number of folds keep the groups whole."""
+        classes = read_labels(y, "y", len(y))[0] if is_classifier(self) else None
+        splitter = check_cv(self.cv, classes, classifier=classes is not None)
+        if groups is None or not isinstance(self.cv, Integral):
+            return splitter
+        codes = read_labels(groups, "groups", len(groups))[0]
+        if classes is not None:
+            return StratifiedGroupKFold(self.cv)
+        if any(np.isin(codes[test], codes[train]).any() for train, test in splitter.split(codes)):
+            return GroupKFold(self.cv)
+        return splitter
 
     def _keep(self, results: CVResults) -> None:
         self.results_ = results
@@ -102,17 +171,46 @@ class BaseLOO(BaseEstimator, LooArguments):
             )
 
     def _linear_predictor(self, X: Any, offset: Any) -> Floats:
-        """Return X @ `coef_` + `intercept_` + offset. A table's columns are matched by label."""
+        """Return X @ `coef_` + `intercept_` + offset.
+
+        A table's columns are matched by label, and one that the model dropped may be absent or
+        have gaps. An array may have no gap, since scikit-learn's checks ask for that error.
+        """
         check_is_fitted(self)
-        table = new_table(X, self.results_._labels.columns)
+        needed = np.flatnonzero(np.atleast_2d(self.coef_).any(axis=0))
+        table = new_table(X, self.results_._labels.columns, needed)
         is_table = isinstance(table, pd.DataFrame)
         table = self._checked_array(table, reset=False, skip_check_array=is_table)
-        matrix, index = new_rows(table, None, self.n_features_in_)
+        matrix, index = new_rows(table, None, self.n_features_in_, needed if is_table else None)
         eta: Floats = matrix @ self.coef_.T + self.intercept_
         require_offset(offset, self.results_._sample.has_offset)
         per_class = self.results_.classes if eta.shape[1:] > (1,) else None
-        shift = check_offset(offset, len(eta), index, per_class)
+        is_exposure = self.results_._family.has_exposure
+        shift = check_offset(offset, len(eta), index, per_class, is_exposure=is_exposure)
         return eta if shift is None else eta + shift.reshape(eta.shape)
+
+
+def without_made_up_labels(X: Any, y: Any) -> tuple[Any, Any]:
+    """Give X or y the other's row labels, if a scikit-learn transformer made its own up.
+
+    A transformer that is set to return pandas numbers the rows of an array from 0. Such labels
+    would clash with the real ones, although the rows still match by position.
+    """
+    are_labelled = all(isinstance(part, pd.Series | pd.DataFrame) for part in (X, y))
+    if not are_labelled or len(X) != len(y) or X.index.equals(y.index):
+        return X, y
+    is_set = get_config()["transform_output"] == "pandas"
+    are_reordered = bool(X.index.isin(y.index).all() and y.index.isin(X.index).all())
+    if counts_from_zero(y.index) and (_has_made_up_name(y) or (is_set and not are_reordered)):
+        return X, y.set_axis(X.index)
+    if counts_from_zero(X.index) and is_set and (_has_made_up_name(X) or not are_reordered):
+        return X.set_axis(y.index), y
+    return X, y
+
+
+def _has_made_up_name(values: pd.Series | pd.DataFrame) -> bool:
+    name = values.name if isinstance(values, pd.Series) else next(iter(values.columns), None)
+    return bool(_MADE_UP_NAME.fullmatch(str(name)))
 
 
 def _header(X: Any) -> Any:

@@ -1,28 +1,27 @@
 """The regressor that takes the place of `LassoCV` and `ElasticNetCV`."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
-from sklearn.model_selection import check_cv
 from sklearn.utils.validation import check_is_fitted
 
 from .._typing import Floats
 from ..api import LooCall, checked_data, loo_cv
 from ..cv.splits import make_rounds
 from ..dask.route import goes_by_partitions
-from ..data import Data
 from ..data.lazy import is_dask
 from ..data.per_row import shared_index
 from ..problem import Options
-from ..problem.options import check_count, check_options
+from ..problem.options import check_count
 from ..results.assemble import best_of
-from . import scales
-from .base import BaseLOO
-from .search import Search, search, squared_residuals, stacked
+from ..results.repeats import InnerFolds
+from .base import BaseLOO, without_made_up_labels
+from .scales import AlphaGrid, listed_alphas, rescaled
+from .search import Search, SearchTuner, search, squared_residuals, stacked
 
 
 @dataclass(eq=False, repr=False)
@@ -40,6 +39,8 @@ class LassoLOO(RegressorMixin, BaseLOO):
     ----------
     select : {"1se", "min"}
         Use the one-standard-error penalty, or the one at the minimum of the curve.
+    method : {"auto", "exact", "prefactor", "cavity", "asymptotic", "proximal", "naive"}, optional
+        How rows are left out, as in `loo_cv`. "auto" is the one to use.
     alphas : int or array, optional
         The length of the grid, or its values. `n_alphas` is an older name for the length.
     eps : float, optional
@@ -67,14 +68,14 @@ class LassoLOO(RegressorMixin, BaseLOO):
     n_iter_, dual_gap_
         The number of penalties solved on the way to the chosen one, and 0 for an exact solution.
     results_ : CVResults
-        Its λ are always on glmnet's scale.
+        The curve and the path, whose λ are always on glmnet's scale. Its summary says which route
+        "auto" took.
     """
 
     _: KW_ONLY
     alphas: Any = None
     n_alphas: int | None = None
     eps: float | None = None
-    cv: Any = None
     positive: bool = False
     verbose: bool | int = False
     precompute: Any = "auto"
@@ -84,23 +85,39 @@ class LassoLOO(RegressorMixin, BaseLOO):
     random_state: Any = None
     selection: str = "cyclic"
 
+    _nested = None  # what `predict_interval` keeps
+
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None, groups: Any = None
     ) -> Self:
-        """Fit the path, and choose the penalty. `groups` are for the splitter in `cv`."""
-        if groups is not None and self.cv is None:
-            raise ValueError("groups needs cv, such as cv=LeaveOneGroupOut().")
+        """Fit the path, and choose the penalty.
+
+        Parameters
+        ----------
+        X : array, table or SciPy sparse matrix, shape (n_samples, n_features)
+            It may also be a Dask array or frame, without `alphas`, `eps` or `cv`.
+        y : array, shape (n_samples,)
+        sample_weight : array, shape (n_samples,), optional
+        offset : array, shape (n_samples,), optional
+            A known part of the mean.
+        groups : array, shape (n_samples,), optional
+            Rows that are left out together. With `cv`, the splitter is given them.
+        """
+        X, y = without_made_up_labels(X, y)
         X, y = self._training_rows(X), self._one_column(y)
-        call = self._call(sample_weight, offset)
-        candidates = check_options(call, call.family, call.method, call.guard)
-        if self._goes_by_partitions(X, candidates[0]):
+        call = self._call(sample_weight, offset, groups)
+        candidates, grid = call.options(call.method, call.guard), self._grid()
+        if self._is_one_call(X, candidates):
             self._keep_best([Search.on_glmnets_scale(loo_cv(X, y, **vars(call)))])
             return self
         data, labels = checked_data(X, y, call, candidates[0])
-        splitter = None if self.cv is None else check_cv(self.cv)
-        rounds = None if splitter is None else make_rounds(splitter, 1, None, groups, data, labels)
-        pairs = zip(candidates, self._grids(data, candidates), strict=True)
-        self._keep_best([search(data, labels, call, own, grid, rounds) for own, grid in pairs])
+        rounds = folds = None
+        if self.cv is not None:
+            splitter = self._splitter(y, groups)
+            rounds = make_rounds(splitter, 1, None, groups, data, labels, candidates[0].family)
+            folds = InnerFolds.of(splitter, 1, 0, rounds)
+        self._keep_best(search(data, labels, candidates, grid, rounds))
+        self.results_ = replace(self.results_, _tuner=SearchTuner(candidates, grid, folds))
         return self
 
     def predict(self, X: Any, offset: Any = None) -> Any:
@@ -110,8 +127,20 @@ class LassoLOO(RegressorMixin, BaseLOO):
             return self.results_.predict(X, self.select, offset=offset)
         return self._linear_predictor(X, offset)
 
+    def predict_interval(self, X: Any, level: float = 0.9, offset: Any = None) -> Any:
+        """Return jackknife+ intervals for new rows' y, as rows × (lower, upper).
+
+        The first call repeats the fit without each row, as `nested` does, and keeps those models.
+        For the quicker CV+, call ``nested(folds=10).predict_interval(X)``.
+        """
+        check_is_fitted(self)
+        if self._nested is None or self._nested.at != self.select:
+            self._nested = self.nested()
+        return self._nested.predict_interval(X, level, offset)
+
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
         """Return the R² of the predictions."""
+        X, y = without_made_up_labels(X, y)
         shared_index(X=X, y=y, sample_weight=sample_weight)
         return float(r2_score(y, self.predict(X, offset), sample_weight=sample_weight))
 
@@ -125,8 +154,8 @@ class LassoLOO(RegressorMixin, BaseLOO):
         kept: Floats | None = getattr(self, "_mse_path", None)
         return np.squeeze(squared_residuals(self.results_) if kept is None else kept)
 
-    def _call(self, sample_weight: Any, offset: Any) -> LooCall:
-        call = LooCall(**self._arguments(sample_weight, offset))
+    def _call(self, sample_weight: Any, offset: Any, groups: Any) -> LooCall:
+        call = LooCall(**self._arguments(sample_weight, offset), groups=groups)
         if self.verbose and call.progress is None:
             call.progress = True
         if self.positive:
@@ -134,43 +163,37 @@ class LassoLOO(RegressorMixin, BaseLOO):
                 raise ValueError("positive=True is lower_limits=0. Give one or the other.")
             call.lower_limits = 0.0
         if self.cv is not None:
-            if self.method is not None:
-                raise ValueError(
-                    f"cv refits on its splits, and method={self.method!r} leaves out each row. "
-                    "Give one or the other."
-                )
             call.method, call.convention, call.guard = "kfold", "glmnet", False
         return call
 
-    def _goes_by_partitions(self, X: Any, options: Options) -> bool:
+    def _is_one_call(self, X: Any, candidates: list[Options]) -> bool:
+        """Tell whether `loo_cv` serves. In memory it would not keep each `l1_ratio`'s errors."""
         given = self._given("alphas", "n_alphas", "eps", "cv")
         if given and is_dask(X):
             raise ValueError(
                 f"{given[0]} is not offered on Dask data. Use lambdas or kfold_cv, or if the data "
                 "fit in memory pass X.compute()."
             )
-        return not given and goes_by_partitions(X, options)
+        return not given and (len(candidates) == 1 or goes_by_partitions(X, candidates[0]))
 
     def _given(self, *names: str) -> list[str]:
         return [name for name in names if getattr(self, name) is not None]
 
-    def _grids(self, data: Data, candidates: list[Options]) -> list[Floats | None]:
-        """Return scikit-learn's grid for each `l1_ratio`, or None where glmnet's is wanted."""
+    def _grid(self) -> AlphaGrid | None:
+        """Return scikit-learn's grid, or None where glmnet's is wanted."""
         given = self._given("alphas", "n_alphas", "eps")
         if given and self.lambdas is not None:
             raise ValueError(f"{given[0]} and lambdas both set the grid. Give one or the other.")
         if self.lambdas is not None or (not given and self.cv is None):
-            return [None] * len(candidates)
+            return None
         if self._has_listed_alphas:
-            return [scales.listed_alphas(self.alphas)] * len(candidates)
+            return AlphaGrid(listed=listed_alphas(self.alphas))
         count = next(n for n in (self.alphas, self.n_alphas, self.n_lambda) if n is not None)
         check_count("The number of alphas", count, minimum=1)
         eps = next(e for e in (self.eps, self.lambda_min_ratio, 1e-3) if e is not None)
         if not (isinstance(eps, Real) and 0 < eps <= 1):
             raise ValueError(f"eps must lie between 0 and 1, not {eps!r}.")
-        used = data if data.weights.all() else data.rows(data.weights > 0)
-        largest = scales.largest_penalty(used, candidates[0])
-        return [scales.automatic_alphas(largest, own.l1_ratio, eps, count) for own in candidates]
+        return AlphaGrid(count=count, eps=float(eps))
 
     @property
     def _has_listed_alphas(self) -> bool:
@@ -180,9 +203,10 @@ class LassoLOO(RegressorMixin, BaseLOO):
         results = best_of([each.results for each in searches])
         best = next(each for each in searches if each.results._trial is results._trial)
         self._keep(results)
+        vars(self).pop("_nested", None)
         point = int(np.flatnonzero(results.lambdas == self.alpha_)[0])
         spread = np.sqrt(results._sample.null_deviance).item() or 1.0
-        mixture = scales.rescaled(results.l1_ratio, 1 / spread)
+        mixture = rescaled(results.l1_ratio, 1 / spread)
         self.elastic_net_params_ = {
             "alpha": self.alpha_ * mixture.strength,
             "l1_ratio": mixture.l1_ratio,

@@ -1,5 +1,6 @@
 """The regressor for counts."""
 
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -8,14 +9,29 @@ from sklearn.metrics import d2_tweedie_score
 from sklearn.utils import Tags
 
 from .._typing import Floats
-from ..data.per_row import shared_index
-from .base import BaseLOO
+from ..data.arrays import as_vector
+from ..data.per_row import check_weights, shared_index
+from ..data.tables import row_name
+from .base import BaseLOO, without_made_up_labels
 
 
+@dataclass(eq=False, repr=False)
 class PoissonLassoLOO(RegressorMixin, BaseLOO):
     """The Poisson lasso, with λ chosen by leave-one-out cross-validation.
 
-    It takes the options of `loo_cv`, and `select`: "1se" or "min", for the choice of λ.
+    Parameters
+    ----------
+    select : {"1se", "min"}
+        Use the one-standard-error λ, or the one at the best point of the curve.
+    method : {"auto", "exact", "proximal", "prefactor", "cavity", "naive"}, optional
+        How rows are left out, as in `loo_cv`. "auto" is the one to use.
+    cv : int, splitter or iterable of splits, optional
+        Refit on these splits, as `kfold_cv` does, instead of leaving out each row.
+    measure : {"deviance", "mse", "mae"}, optional
+        What λ is chosen on. The default is the deviance.
+    l1_ratio : float or sequence
+        1 is the lasso, and 0 is ridge regression. Of several, the best is kept. The other
+        parameters are those of `loo_cv`.
 
     Attributes
     ----------
@@ -25,12 +41,27 @@ class PoissonLassoLOO(RegressorMixin, BaseLOO):
     alpha_, alphas_, l1_ratio_
         The chosen λ, the grid, and the chosen mixture, all on glmnet's scale.
     results_ : CVResults
+        The curve and the path. Its summary says which route "auto" took.
     """
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> Self:
-        """Fit the path, and choose λ. `offset` is usually the logarithm of the exposure."""
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None, groups: Any = None
+    ) -> Self:
+        """Fit the path, and choose λ.
+
+        Parameters
+        ----------
+        X : array, table or SciPy sparse matrix, shape (n_samples, n_features)
+        y : array of counts, shape (n_samples,)
+        sample_weight : array, shape (n_samples,), optional
+        offset : array, shape (n_samples,), optional
+            Usually the logarithm of the exposure.
+        groups : array, shape (n_samples,), optional
+            Rows that are left out together. With `cv`, the splitter is given them.
+        """
+        X, y = without_made_up_labels(X, y)
         X, y = self._training_rows(X), self._one_column(y)
-        self._fit_family(X, y, "poisson", sample_weight, offset)
+        self._fit_family(X, y, sample_weight, offset, groups, family="poisson")
         return self
 
     def predict(self, X: Any, offset: Any = None) -> Floats:
@@ -39,9 +70,23 @@ class PoissonLassoLOO(RegressorMixin, BaseLOO):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
         """Return D², the share of the deviance that is explained, as `PoissonRegressor` does."""
+        X, y = without_made_up_labels(X, y)
         shared_index(X=X, y=y, sample_weight=sample_weight)
         expected = self.predict(X, offset)
-        return float(d2_tweedie_score(y, expected, sample_weight=sample_weight, power=1))
+        counts, weights = (
+            as_vector(y, "y", len(expected)),
+            check_weights(sample_weight, len(expected)),
+        )
+        impossible = np.flatnonzero((expected == 0) & (counts * weights > 0))
+        if impossible.size:
+            raise ValueError(
+                f"y has a count at {row_name(y, impossible[0])}, where the exposure is 0. Mend "
+                "that row, or give it a weight of 0."
+            )
+        rows = expected != 0  # a row with no exposure has no deviance
+        return float(
+            d2_tweedie_score(counts[rows], expected[rows], sample_weight=weights[rows], power=1)
+        )
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

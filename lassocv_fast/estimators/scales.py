@@ -1,9 +1,10 @@
-"""Convert the elastic net's penalty between scikit-learn's scale and glmnet's.
+"""scikit-learn's grid of penalties, and how its scale converts to glmnet's.
 
 scikit-learn has α (ρ |b| + (1 − ρ) b² / 2). glmnet has λ (a |b| + (1 − a) b² / 2s), where s is the
 spread of y. The two agree for the lasso, and for any mixture if s is 1.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -49,8 +50,20 @@ def largest_penalty(data: Data, options: Options) -> float:
     return float(default_grid(replace(problem, usable=can_enter), lasso)[0])
 
 
-def automatic_alphas(largest: float, l1_ratio: float, eps: float, count: int) -> Floats:
-    return largest / max(l1_ratio, _LEAST_L1_RATIO) * np.geomspace(1, eps, count)
+class AlphaGrid(NamedTuple):
+    """scikit-learn's grid: the values `listed`, or so many from the largest down to `eps` of it."""
+
+    listed: Floats | None = None
+    count: int = 100
+    eps: float = 1e-3
+
+    def alphas(self, data: Data, candidates: Sequence[Options]) -> list[Floats]:
+        """Return the grid of each `l1_ratio`."""
+        if self.listed is not None:
+            return [self.listed] * len(candidates)
+        used = data if data.weights.all() else data.rows(data.weights > 0)
+        lasso = largest_penalty(used, candidates[0]) * np.geomspace(1, self.eps, self.count)
+        return [lasso / max(options.l1_ratio, _LEAST_L1_RATIO) for options in candidates]
 
 
 def listed_alphas(alphas: Any) -> Floats:

@@ -11,7 +11,8 @@ import pandas as pd
 
 from .._errors import Message
 from ..api import kfold_cv, loo_cv
-from ..coding.formula import FormulaCoding, training_rows, with_text_labels
+from ..coding.columns import is_sparse
+from ..coding.formula import FormulaCoding, FormulaRecoder, training_rows, with_text_labels
 from ..coding.operand import Rows
 from ..coding.response import implied_family, read_cluster, read_response
 from ..coding.syntax import Caller, Syntax
@@ -81,7 +82,8 @@ def fit_formula(
     result = _fit(options | inputs, coding, int(kept.sum()), len(kept))
     if coding.is_row_by_row:
         return result
-    return result  # RECODER
+    as_sparse = is_sparse(inputs["X"].iloc[:, 0])
+    return replace(result, _recoder=FormulaRecoder.of(coding, rows, as_sparse))
 
 
 def _from_partitions(
@@ -103,12 +105,12 @@ def _from_partitions(
     reader.check_row_by_row()
 
     table = reader.select(data)
-    survey = reader.survey(table, call)
-    rows = training_rows(survey.sample, syntax.expressions, {})
+    found = reader.find_levels(table, call)
+    rows = training_rows(found.sample, syntax.expressions, {})
     coding, inputs = _code(syntax, rows, caller, options, compact=False)
-    table = table if survey.n_kept == survey.n_rows else table.dropna()
+    table = table if found.n_kept == found.n_rows else table.dropna()
     inputs |= reader.coded(table, coding, inputs) | {n: table[own] for n, own in named.items()}
-    return _fit(options | inputs, coding, survey.n_kept, survey.n_rows)
+    return _fit(options | inputs, coding, found.n_kept, found.n_rows)
 
 
 def _needed(syntax: Syntax, table: pd.DataFrame, caller: Caller) -> dict[str, Any]:

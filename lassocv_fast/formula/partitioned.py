@@ -69,9 +69,6 @@ class FormulaFrame:
                     "are offered there. Add it to the frame as a column."
                 )
 
-    def survey(self, frame: Any, given: Settings) -> "LevelSample":  # TEMPORARY
-        return self.find_levels(frame, given)
-
     def find_levels(self, frame: Any, given: Settings) -> "LevelSample":
         found = add_up(line_up(frame), self._sample_of, "levels", given)
         if not found.n_kept:

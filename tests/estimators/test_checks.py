@@ -99,8 +99,8 @@ def test_columns_are_matched_by_label_whatever_its_type(model, y):
     numbered = X.set_axis([10, 20, 30], axis=1)
     model.fit(numbered, y)
     np.testing.assert_array_equal(link(model, numbered[[30, 20, 10]]), link(model, numbered))
-    with pytest.raises(ValueError, match="lacks 1 of the fitted columns, first 30"):
-        model.predict(X.set_axis([10, 20, 40], axis=1))
+    with pytest.raises(ValueError, match="lacks 1 of the fitted columns, first 10"):
+        model.predict(X.set_axis([40, 20, 30], axis=1))
 
 
 @pytest.mark.parametrize("convert", [pl.from_pandas, pa.table])

@@ -50,3 +50,44 @@ def test_the_score_of_cox_is_the_share_of_concordant_pairs():
     assert cross_val_score(model, X, y, cv=2).min() > 0.6
     with pytest.raises(ValueError, match="outlasts an event"):
         model.score(X, np.c_[time, np.zeros(60)])
+
+
+@pytest.mark.parametrize("class_weight", ["balanced", {"yes": 4}])
+def test_class_weights_are_those_of_logistic_regression(class_weight):
+    y, weights = np.where(SIGNAL > 0.5, "yes", "no"), np.linspace(1, 2, 60)
+    model = LogisticLassoLOO(class_weight=class_weight, **RIDGE).fit(X, y, weights)
+    total = weights.sum() + 3 * weights[y == "yes"].sum() * (class_weight != "balanced")
+    peer = LogisticRegression(C=1 / (0.05 * total), class_weight=class_weight, tol=1e-12)
+    np.testing.assert_allclose(model.coef_, peer.fit(X, y, weights).coef_, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("class_weight", "message"),
+    [("auto", "or a dict"), ({"Yes": 2}, "names 'Yes'"), ({"no": -1}, "-1 for class 'no'")],
+)
+def test_bad_class_weights_are_named(class_weight, message):
+    with pytest.raises(ValueError, match=message):
+        LogisticLassoLOO(class_weight=class_weight).fit(X, np.where(SIGNAL > 0, "yes", "no"))
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+@pytest.mark.parametrize("kind", ["bytes", "intervals"])
+def test_labels_may_be_bytes_or_intervals(n_classes, kind):
+    bins = pd.qcut(pd.Series(SIGNAL), n_classes)
+    codes = bins.cat.codes.to_numpy()
+    y = bins if kind == "intervals" else np.array([b"a", b"b", b"c"])[codes]
+    options = {"lambdas": [0.05], "cv": 3, "class_weight": "balanced"}
+    model, plain = (LogisticLassoLOO(**options).fit(X, labels) for labels in (y, codes))
+    np.testing.assert_allclose(model.predict_proba(X), plain.predict_proba(X))
+    assert list(model.predict(X)) == list(np.unique(y)[plain.predict(X)])
+    assert model.score(X, y) == plain.score(X, codes)
+
+
+def test_an_exposure_of_zero_predicts_no_count_and_leaves_the_score_alone():
+    y, offset = np.random.default_rng(0).poisson(np.exp(SIGNAL)), np.zeros(60)
+    y[0], offset[0] = 0, -np.inf
+    model = PoissonLassoLOO(**RIDGE).fit(X, y, np.isfinite(offset), offset)
+    assert model.predict(X, offset)[0] == 0
+    assert model.score(X, y, offset=offset) == pytest.approx(model.score(X[1:], y[1:], offset=0))
+    with pytest.raises(ValueError, match="count at row 0, where the exposure is 0"):
+        model.score(X, y + 1, offset=offset)

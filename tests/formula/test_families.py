@@ -121,3 +121,21 @@ def test_splits_by_position_are_refused_once_rows_are_dropped(data, folds):
     assert from_formula("y ~ a", data, folds=folds, missing="drop").df_min == 1
     with pytest.raises(ValueError, match="lists rows by position"):
         from_formula("y ~ a", data.assign(a=data.a.shift()), folds=folds, missing="drop")
+
+
+@pytest.mark.parametrize("names", [("failures", "successes"), ("high_no", "high_yes")])
+def test_the_first_column_of_cbind_is_the_successes_whatever_its_name(table, names):
+    table = table.assign(**dict(zip(names, (table.high, ~table.high), strict=True)))
+    result = from_formula(f"cbind({', '.join(names)}) ~ a + b", table, family="binomial", **SHORT)
+    direct = loo_cv(coded(table), table.high, family="binomial", **SHORT)
+    np.testing.assert_allclose(result.fittedvalues, direct.fittedvalues)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_exposure_of_zero_has_no_effect_at_weight_zero_and_predicts_no_count(table):
+    table = table.assign(t=np.where(np.arange(60) == 4, 0, 1 + table.time))
+    formula, options = "s ~ a + offset(log(t))", {"family": "poisson", **SHORT}
+    result = from_formula(formula, table, weights=table.t > 0, **options)
+    without = from_formula(formula, table[table.t > 0], **options)
+    np.testing.assert_allclose(result.cvm, without.cvm)
+    assert result.predict(table)["row4"] == without.predict(table)["row4"] == 0

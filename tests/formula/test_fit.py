@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lassocv_fast import from_formula, kfold_cv, loo_cv
+from lassocv_fast import from_formula, kfold_cv, load, loo_cv
 
 
 def test_equals_the_hand_coded_matrix(data):
@@ -179,3 +179,13 @@ def test_a_level_may_start_with_underscores(data, term):
 def test_coded_columns_of_one_name_are_refused(data):
     with pytest.raises(ValueError, match="more than one column named 'Intercept'"):
         from_formula("y ~ .", data.rename(columns={"a": "Intercept"}))
+
+
+def test_a_variable_that_the_model_dropped_may_be_absent_or_missing(data, tmp_path):
+    result = from_formula("y ~ log(a) + b + ns(k, 2)", data, penalty_factor={"ns(k, 2)": np.inf})
+    result.save(tmp_path / "model")
+    for model in (result, load(tmp_path / "model")):
+        for rows in (data[["a", "b"]], data.assign(k=np.nan)):
+            np.testing.assert_allclose(model.predict(rows), result.fittedvalues)
+        with pytest.raises(ValueError, match="'b'"):
+            model.predict(data[["a", "k"]])
