@@ -112,7 +112,6 @@ class Outcome:
     # k-fold's, in a family whose rows are ranked. An entry is one row in one test set.
     folds: Ints | None = None  # 2 × entries: the row, and its fold, numbered through all repeats
     fold_eta: Floats | None = None  # λ × entries [× classes], if some row has several
-    ranking: None = None  # TEMPORARY
 
 
 def needs_changes(options: Options) -> bool:

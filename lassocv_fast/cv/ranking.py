@@ -169,6 +169,3 @@ def wins_within(values: Floats, weights: Floats, folds: Ints, strata: Ints | Non
     won = (of_blocks.cumsum() - of_blocks / 2)[blocks] - (of_sets.cumsum() - of_sets)[sets]
     has_others, half = np.bincount(sets)[sets] > 1, np.full(len(values), 0.5)
     return np.divide(won - weights / 2, of_sets[sets] - weights, out=half, where=has_others)
-
-
-Ranking = object  # TEMPORARY

@@ -39,7 +39,16 @@ def make_results(
     family = fit.options.family
     given = deepcopy(replace(data, X=np.empty((len(used), 0))).rows(used))
     training = Training(
-        fit.solver(), used, outcome.predictions, data.y, data.offset, data.X[~used], given
+        fit.solver(),
+        used,
+        outcome.predictions,
+        data.y,
+        data.offset,
+        data.X[~used],
+        given,
+        terms=outcome.terms,
+        folds=outcome.folds,
+        fold_eta=outcome.fold_eta,
     )
     if supplied:  # its λ are the grid, but its coefficients have seen every row
         candidates = [replace(own, lambdas=fit.options.lambdas) for own in candidates]

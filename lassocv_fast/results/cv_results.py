@@ -13,6 +13,7 @@ from ..problem.options import Settings, check_count, check_options
 from ..solvers.coefficients import Coefficients
 from .model import At, Model, check_at
 from .nested import NestedResults, nested
+from .ranks import left_out_ranks
 from .repeats import Recoder, Repeater, Tuner, selection_shares
 from .resampling import Resampling, count_choices
 from .survival import Baseline, fit_baseline
@@ -158,33 +159,50 @@ class CVResults(Model):
         return plot_stability(shares, self.names[point.columns[point.nonzero[0]]], ax)
 
     def plot_roc(self, ax: "Axes | None" = None, *, at: At = "1se") -> "Axes":
-        """Draw a classifier's ROC curve from its left-out predictions, and return the axes.
+        """Draw a classifier's cross-validated ROC curve, and return the axes.
 
-        A multinomial model has one for each class against the rest. `at` must be on the grid.
+        Each row is scored by the share of its pairs that it wins under a fit that saw neither row.
+        After `kfold_cv` the curve is the mean of the folds' own. A multinomial model has one for
+        each class against the rest. `at` must be on the grid.
         """
         from .report.diagnostics import plot_roc
 
-        return plot_roc(*self._left_out_classes(at), ax)
+        observed, training = self._by_class(self._classified()), self._in_memory
+        ranks = left_out_ranks(self, training, self._grid_point(at))
+        return plot_roc(observed, training.weights, ranks, ax)
 
     def plot_calibration(self, ax: "Axes | None" = None, *, at: At = "1se") -> "Axes":
         """Draw each class's observed share against its left-out probability. Return the axes."""
         from .report.diagnostics import plot_calibration
 
-        return plot_calibration(*self._left_out_classes(at), ax)
+        y, training, point = self._classified(), self._in_memory, self._grid_point(at)
+        rows, shares = training.were_tested, left_out_ranks(self, training, point).shares
+        predicted = self._by_class(self._family.mean(training.predictions[point, rows])).to_numpy()
+        observed = self._by_class(y[rows])
+        return plot_calibration(observed, predicted, training.weights[rows], shares[rows], ax)
 
     def plot_survival(
         self, ax: "Axes | None" = None, *, at: At = "1se", n_groups: int = 3
     ) -> "Axes":
-        """Draw Kaplan–Meier curves of risk groups, and return the axes.
+        """Draw Kaplan–Meier curves of risk groups, with the numbers at risk. Return the axes.
 
-        The groups are of equal size, by each row's left-out predictor, so no row's own outcome
-        decides its group. `at` must be on the grid.
+        Rows are ranked by the share of their pairs that they win under a fit that saw neither row,
+        and cut into groups of equal size. Rows that the model cannot tell apart stay together, so
+        an empty model has one group. With strata, rows are ranked within their stratum, and each
+        curve pools the strata. With start times, each interval is ranked by its own values and
+        counts in its group while it lasts. `at` must be on the grid.
         """
         from .report.diagnostics import plot_survival
 
         self._require_survival()
         check_count("n_groups", n_groups, minimum=1)
-        return plot_survival(*self._tested_at(at), n_groups, ax)
+        training = self._in_memory
+        rows, shares = (
+            training.were_tested,
+            left_out_ranks(self, training, self._grid_point(at)).shares,
+        )
+        y, weights = training.y[training.used][rows], training.weights[rows]
+        return plot_survival(y, weights, shares[rows, 0], n_groups, ax)
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         """Rows in partitions cannot be stored, so such a result's pickle opens as a `Model`."""
@@ -230,21 +248,19 @@ class CVResults(Model):
         eta = training.fitted(self._point(at))[0, training.used]
         return fit_baseline(self._family, training.y[training.used], eta, training.weights)
 
-    def _tested_at(self, at: At) -> tuple[Floats, Floats, Floats]:
+    def _grid_point(self, at: At) -> int:
         points = np.flatnonzero(self._path.lambdas == self._lambda_at(at))
         if not points.size:
             raise ValueError(f"There are left-out predictions only on the grid, and not at {at!r}.")
-        y, eta, weights = self._in_memory.tested(slice(points[0], points[0] + 1))
-        return y, eta[0], weights
+        return int(points[0])
 
-    def _left_out_classes(self, at: At) -> tuple[pd.DataFrame, pd.DataFrame, Floats]:
-        """Return the observed shares and the left-out probabilities of the classes to draw."""
+    def _classified(self) -> Floats:
+        """Return the y of a classifier, in the rows of positive weight."""
         if self.classes is None:
             raise ValueError(f"This plot is for classifiers, but the family is {self.family!r}.")
-        (y, eta, weights), family = self._tested_at(at), self._family
-        first = 1 if len(self.classes) == 2 else 0  # of two classes, the event tells all
-        observed, predicted = (
-            pd.DataFrame(family.per_class(values), columns=self.classes).iloc[:, first:]
-            for values in (y, family.mean(eta))
-        )
-        return observed, predicted, weights
+        return self._in_memory.y[self._in_memory.used]
+
+    def _by_class(self, values: Floats) -> pd.DataFrame:
+        """Give y, or its mean, a column for each class to draw. Of two, the event tells all."""
+        table = pd.DataFrame(self._family.per_class(values), columns=self.classes)
+        return table.iloc[:, 1:] if values.ndim == 1 else table

@@ -61,6 +61,11 @@ class Training:
         """The group of each used row, whether groups were left out singly or in folds."""
         return None if self.given is None else self.given.groups
 
+    # As in `Outcome`. Formats 1 and 2 lack them.
+    terms: Floats | None = None
+    folds: Ints | None = None
+    fold_eta: Floats | None = None
+
     @property
     def weights(self) -> Floats:
         """The weights of the used rows, which sum to one."""
@@ -95,7 +100,10 @@ class Training:
     def resampled(self, record: Record, n_resamples: int, seed: Any) -> tuple[Floats, Floats]:
         y, eta, weights = self.tested()
         groups = None if self.groups is None else self.groups[self.were_tested]
-        losses = MEASURES[record.measure].losses(record._family, y, eta, weights, groups)
+        if self.terms is None:
+            losses = MEASURES[record.measure].losses(record._family, y, eta, weights, groups)
+        else:
+            losses = self.terms[:, self.were_tested]
         return resample(*by_group(losses, weights, groups), n_resamples, seed)
 
     def fitted(self, path: Coefficients) -> Floats:

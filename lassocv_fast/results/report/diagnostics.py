@@ -1,83 +1,184 @@
-"""Plots of how well the left-out predictions tell classes, or survival, apart."""
+"""Plots of how well rows that were left out are told apart: by class, or by survival."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..._typing import Floats, Ints
-from .plots import legend_beside, new_axes
+from ...cv.ranking import tie_blocks
+from ...data import Survival
+from ..ranks import Ranks
+from .plots import BLACK, BLUE, ORANGE, SKY, VERMILION, legend_beside, line_style, new_axes
 from .text import plot_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SQUARE = (6.5, 4.5)
-_RISKS = {2: ["low", "high"], 3: ["low", "middle", "high"]}
+_SQUARE, _WITH_TABLE = (6.5, 4.5), (8, 5)
+_RISKS = {1: ["all"], 2: ["low", "high"], 3: ["low", "middle", "high"]}
+_COOL_TO_WARM = {
+    1: (BLACK,),
+    2: (BLUE, VERMILION),
+    3: (BLUE, BLACK, VERMILION),
+    4: (BLUE, SKY, ORANGE, VERMILION),
+    5: (BLUE, SKY, BLACK, ORANGE, VERMILION),
+}
+_DIGITS = 10  # of a false positive rate; the rest is rounding
+_TABLE_TOP, _TABLE_LINE = 44, 13  # points below the axes
 
 
-def plot_roc(
-    observed: pd.DataFrame, predicted: pd.DataFrame, weights: Floats, ax: Axes | None
-) -> Axes:
-    """The frames have each row's share and its probability of each class that is to be drawn."""
-    from sklearn.metrics import auc, roc_curve
-
+def plot_roc(observed: pd.DataFrame, weights: Floats, ranks: Ranks, ax: Axes | None) -> Axes:
+    """Draw a curve for each column of `observed`, which has each row's share of that class."""
     ax, lines, labels = _unit_square(ax), [], []
-    for (name, share), chance in zip(observed.items(), predicted.T.to_numpy(), strict=True):
-        # A row of counts is an event and a non-event at once, each with its part of the weight.
-        parts = np.r_[share * weights, (1 - share) * weights]
-        truth = np.repeat([1, 0], len(weights))
-        false, true, _ = roc_curve(truth, np.tile(chance, 2), sample_weight=parts)
-        lines += ax.plot(false, true)
-        labels.append(f"{plot_label(name)}: AUC {auc(false, true):.3f}")
+    for number, (name, share) in enumerate(observed.items()):
+        parts = share.to_numpy()[ranks.rows], weights[ranks.rows], ranks.scores[:, number]
+        false, true = roc_curve(*parts, ranks.folds, ranks.has_large_folds)
+        lines += ax.plot(false, true, **line_style(number))
+        labels.append(f"{plot_label(name)}: AUC {np.trapezoid(true, false):.3f}")
     ax.set(xlabel="False positive rate", ylabel="True positive rate")
-    legend_beside(ax, lines, labels, "Left-out predictions of")
+    legend_beside(ax, lines, labels, "Mean of the folds" if ranks.folds.any() else "Leave-pair-out")
     return ax
 
 
+def roc_curve(
+    share: Floats, weights: Floats, scores: Floats, folds: Ints, by_weight: bool
+) -> tuple[Floats, Floats]:
+    """Return the mean of the folds' true positive rates at each false positive rate.
+
+    That is Fawcett's (2006) vertical averaging, so the area is the mean of the folds' AUCs. Folds
+    count by their weight, or else by their pairs. A row of counts is in both classes at once.
+    """
+    blocks = tie_blocks(-scores, folds)
+    fold = np.zeros(blocks.max() + 1, np.int64)
+    fold[blocks] = folds
+    hits, misses = np.bincount(blocks, weights * share), np.bincount(blocks, weights * (1 - share))
+    all_hits, all_misses = np.bincount(fold, hits), np.bincount(fold, misses)
+    pairs = all_hits * all_misses
+    counts = (all_hits + all_misses) * (pairs > 0) if by_weight else pairs
+    # Each block of tied rows is a ramp, or a step if all its rows are in the class.
+    ends = misses.cumsum() - (all_misses.cumsum() - all_misses)[fold]
+    is_rise = (hits > 0) & (pairs[fold] > 0)
+    fold, spans = fold[is_rise], np.array([ends - misses, ends])[:, is_rise]
+    rises = hits[is_rise] / all_hits[fold] * counts[fold] / counts.sum()
+    spans = np.round(spans / all_misses[fold], _DIGITS).clip(0, 1)
+    knots = np.union1d(spans, [0.0, 1.0])
+    (left, right), widths = np.searchsorted(knots, spans), spans[1] - spans[0]
+    steps = np.bincount(left, rises * (widths == 0), len(knots))
+    slopes = np.divide(rises, widths, out=np.zeros(len(rises)), where=widths > 0)
+    slope = (
+        np.bincount(left, slopes, len(knots)) - np.bincount(right, slopes, len(knots))
+    ).cumsum()
+    tops = (steps + np.append(0.0, slope[:-1] * np.diff(knots))).cumsum()
+    return knots.repeat(2), np.column_stack([tops - steps, tops]).ravel()
+
+
 def plot_calibration(
-    observed: pd.DataFrame, predicted: pd.DataFrame, weights: Floats, ax: Axes | None
+    observed: pd.DataFrame, predicted: Floats, weights: Floats, shares: Floats, ax: Axes | None
 ) -> Axes:
-    """Bins hold equal numbers of rows, and the bars are Wilson's interval of one error bar."""
+    """Draw the classes of `observed` against their left-out probabilities.
+
+    Bins hold equal numbers of rows, in the order of the `shares` of their pairs that they win.
+    The bars are Wilson's interval of one error bar.
+    """
     from statsmodels.stats.proportion import proportion_confint
 
-    ax, marks = _unit_square(ax), []
-    for share, chance in zip(observed.T.to_numpy(), predicted.T.to_numpy(), strict=True):
-        bins = _quantile_groups(chance, int(np.clip(len(weights) // 8, 2, 10)))
+    ax, marks, n_bins = _unit_square(ax), [], int(np.clip(len(weights) // 8, 2, 10))
+    for number, share in enumerate(observed.T.to_numpy()):
+        bins = quantile_groups(shares[:, number], n_bins)
         total = np.bincount(bins, weights)
-        x, y = (np.bincount(bins, weights * values) / total for values in (chance, share))
+        x, y = (np.bincount(bins, weights * v) / total for v in (predicted[:, number], share))
         n_effective = total**2 / np.bincount(bins, weights**2)
         limits = proportion_confint(y.clip(0, 1) * n_effective, n_effective, 0.3173, "wilson")
-        marks.append(ax.errorbar(x, y, np.abs(limits - y), fmt="o-", markersize=4, elinewidth=0.8))
+        style = line_style(number) | {"marker": "o", "markersize": 4, "elinewidth": 0.8}
+        marks.append(ax.errorbar(x, y, np.abs(limits - y), **style))
     ax.set(xlabel="Left-out probability", ylabel="Observed share")
     legend_beside(ax, marks, [plot_label(name) for name in observed], "Class")
     return ax
 
 
-def plot_survival(y: Floats, eta: Floats, weights: Floats, n_groups: int, ax: Axes | None) -> Axes:
-    from statsmodels.duration.survfunc import SurvfuncRight
-
-    ax, groups, lines, labels = new_axes(ax), _quantile_groups(eta, n_groups), [], []
-    n_found = groups.max() + 1
-    for group, name in enumerate(_RISKS.get(n_found, [f"group {g + 1}" for g in range(n_found)])):
-        (time, event), own = y[groups == group].T, weights[groups == group]
-        times, alive = np.zeros(1), np.ones(1)
-        if event.any():
-            with np.errstate(divide="ignore", invalid="ignore"):  # in its error bars, at the end
-                estimate = SurvfuncRight(time, event, freq_weights=own / own.min())
-            times, alive = np.r_[times, estimate.surv_times], np.r_[alive, estimate.surv_prob]
-        (line,) = ax.step(np.r_[times, time.max()], np.r_[alive, alive[-1]], where="post")
-        censored = time[event == 0]
+def plot_survival(
+    y: Floats, weights: Floats, shares: Floats, n_groups: int, ax: Axes | None
+) -> Axes:
+    """Draw the risk groups, by the `shares` of their pairs that rows win, and who is at risk."""
+    ax, groups = new_axes(ax, _WITH_TABLE), quantile_groups(shares, n_groups)
+    n_found, whole, lines, labels = int(groups.max()) + 1, Survival.of(y), [], []
+    names = _RISKS.get(n_found, [f"group {number + 1}" for number in range(n_found)])
+    parts = [Survival.of(y[groups == number]) for number in range(n_found)]
+    first = float(whole.start.min()) if whole.has_starts else 0.0
+    for number, (name, part) in enumerate(zip(names, parts, strict=True)):
+        times, alive = kaplan_meier(part, weights[groups == number])
+        times, alive = np.append(min(first, 0.0), times), np.append(1.0, alive)
+        style = line_style(number, _COOL_TO_WARM[min(n_found, 5)])
+        steps = np.append(times, part.time.max()), np.append(alive, alive[-1])
+        lines += ax.step(*steps, where="post", **style)
+        censored = _censored(part)
         heights = alive[np.searchsorted(times, censored, "right") - 1]
-        ax.plot(censored, heights, "|", color=line.get_color(), markersize=5)
-        lines.append(line)
-        labels.append(f"{name}: {len(time)} rows, {event.sum():.0f} events")
+        ax.plot(censored, heights, "|", color=style["color"], markersize=5)
+        labels.append(f"{name}: {len(part.time)} rows, {part.event.sum():.0f} events")
     ax.set(xlabel="Time", ylabel="Share without an event (Kaplan–Meier)", ylim=(0, 1.03))
-    ax.set_xlim(left=0)
-    legend_beside(ax, lines, labels, "Left-out risk")
+    ax.set_xlim(left=min(first, 0.0))
+    title = "Left-out risk"
+    if whole.has_strata:
+        title += ", ranked within strata;\neach curve pools the strata"
+    legend_beside(ax, lines, labels, title)
+    _list_at_risk(ax, parts, names, [line.get_color() for line in lines])
     return ax
+
+
+def kaplan_meier(rows: Survival, weights: Floats) -> tuple[Floats, Floats]:
+    """Return the event times and the estimate after each, ignoring any strata."""
+    is_event = rows.event > 0
+    times, which = np.unique(rows.time[is_event], return_inverse=True)
+    hazards = np.bincount(which, weights[is_event], len(times)) / _at_risk(rows, weights, times)
+    return times, np.cumprod(np.maximum(1 - hazards, 0.0))
+
+
+def _at_risk(rows: Survival, weights: Floats, times: Floats) -> Floats:
+    """Return the weight of the rows with start < t ≤ time, at each of the increasing times t."""
+    entered, left = (
+        np.bincount(np.searchsorted(times, ends, "right"), weights, len(times) + 1)
+        for ends in (rows.start, rows.time)
+    )
+    return np.asarray((left - entered)[::-1].cumsum()[-2::-1])
+
+
+def _censored(rows: Survival) -> Floats:
+    """Return the times at which follow-up ends with no event, and no other interval begins."""
+    times, counts = np.unique(rows.time[rows.event == 0], return_counts=True)
+    starts = np.sort(rows.start)
+    resumed = np.searchsorted(starts, times, "right") - np.searchsorted(starts, times)
+    return np.asarray(times[counts > resumed])
+
+
+def _list_at_risk(ax: Axes, parts: list[Survival], names: list[str], colors: list[Any]) -> None:
+    """Write each group's number at risk under the ticks of the time axis."""
+    low, high = ax.get_xlim()
+    ticks = np.array([tick for tick in ax.get_xticks() if low <= tick <= high])
+    ax.set_xticks(ticks)
+
+    def write(text: str, x: float, line: int, shift: float, align: str, color: str) -> None:
+        place = shift, -_TABLE_TOP - _TABLE_LINE * line
+        coordinates = "data", "axes fraction"
+        style: dict[str, Any] = {
+            "ha": align,
+            "color": color,
+            "fontsize": "small",
+            "annotation_clip": False,
+        }
+        ax.annotate(text, (x, 0), place, coordinates, "offset points", **style)
+
+    write("At risk", low, 0, -22, "right", BLACK)
+    for line, (part, name, color) in enumerate(zip(parts, names, colors, strict=True), start=1):
+        write(name, low, line, -22, "right", color)
+        # Rows that enter at the origin count there, though no event could yet befall them.
+        entering = part._replace(start=np.where(part.start == low, -np.inf, part.start))
+        for tick, count in zip(
+            ticks, _at_risk(entering, np.ones(len(part.time)), ticks), strict=True
+        ):
+            write(f"{count:.0f}", tick, line, 0, "center", color)
 
 
 def _unit_square(ax: Axes | None) -> Axes:
@@ -87,7 +188,9 @@ def _unit_square(ax: Axes | None) -> Axes:
     return ax
 
 
-def _quantile_groups(values: Floats, n_groups: int) -> Ints:
+def quantile_groups(values: Floats, n_groups: int) -> Ints:
     """Number the groups from 0, in order. Equal values stay together, so there may be fewer."""
-    edges = np.quantile(values, np.arange(1, n_groups) / n_groups)
-    return np.unique(np.searchsorted(edges, values), return_inverse=True)[1]
+    blocks = tie_blocks(values)
+    sizes = np.bincount(blocks)
+    middles = (2 * sizes.cumsum() - sizes) * n_groups // (2 * len(values))
+    return np.unique(middles, return_inverse=True)[1][blocks]
