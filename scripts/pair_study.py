@@ -1,14 +1,17 @@
-"""Measure leave-pair-out by simulation: its mean on noise, and the coverage of its error bar.
+"""Measure leave-pair-out against refits, on noise, and by the coverage of its error bar.
 
+    python scripts/pair_study.py refits --draws 3000   # of pairs; needs R, glmnet and mlbench
     python scripts/pair_study.py noise --draws 500
     python scripts/pair_study.py coverage --draws 300
 
-Each draw has independent normal columns, of which the first three share the signal. The truth is
+Each simulated draw has independent normal columns, of which the first three share the signal. The truth is
 the AUC or C of the model fitted to all the draw's rows, on 4,000 new ones. The grid is the same
 for every draw, so that the mean at one λ is over like models.
 """
 
 import argparse
+import io
+import subprocess
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +22,27 @@ from lassocv_fast import loo_cv
 from lassocv_fast.measures.concordance import concordance
 
 MEASURE = {"binomial": "auc", "cox": "C"}
+REAL = {  # the family, and R's x and y
+    "birthwt": ("binomial", "MASS::birthwt[, 2:9]", "MASS::birthwt$low"),
+    "lung": ("cox", "lung[, 4:10]", "cbind(time = lung$time, status = lung$status - 1)"),
+    "Sonar": ("binomial", "Sonar[, 1:60]", "as.numeric(Sonar$Class == 'M')"),
+}
+LOAD = "lung <- na.omit(survival::lung); data(Sonar, package = 'mlbench')"
+
+# The full fit's share of all the pairs, plus what refits change in a sample of them. The columns
+# are scaled once and λ follows the number of rows, which is the paper's convention.
+REFITS = """
+    n <- nrow(x); x <- scale(x) * sqrt(n / (n - 1)); set.seed(1)
+    pairs <- which(arr.ind = TRUE, if (is.matrix(y)) y[, 2] == 1 & (outer(y[, 1], y[, 1], "<") |
+        outer(y[, 1], y[, 1], "==") & rep(y[, 2] == 0, each = n)) else outer(y, y, ">"))
+    fit <- function(kept) as.matrix(glmnet::glmnet(
+        x[kept, ], if (is.matrix(y)) y[kept, ] else y[kept], family = family, thresh = 1e-10,
+        standardize = FALSE, lambda = lambdas * n / length(kept))$beta)
+    verdict <- function(pair, beta) (sign(drop((x[pair[1], ] - x[pair[2], ]) %*% beta)) + 1) / 2
+    full <- fit(1:n); some <- pairs[sample(nrow(pairs), min(n_pairs, nrow(pairs))), ]
+    change <- apply(some, 1, function(p) verdict(p, fit((1:n)[-p])) - verdict(p, full))
+    found <- rowMeans(apply(pairs, 1, verdict, full)) + rowMeans(change)
+"""
 
 
 class Setting(NamedTuple):
@@ -62,12 +86,37 @@ def coverage(estimates: np.ndarray, bars: np.ndarray, truths: np.ndarray) -> np.
     return np.mean(np.abs(estimates - truths) <= 1.96 * bars + 1e-12, axis=0)
 
 
+def from_r(code: str, table: str) -> np.ndarray:
+    command = ["Rscript", "-e", f"{code}; write.csv({table}, row.names = FALSE)"]
+    text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return pd.read_csv(io.StringIO(text)).to_numpy(float)
+
+
+def against_refits(n_pairs: int, methods: list[str]) -> pd.DataFrame:
+    """Return the measure by each method, and by glmnet's refits without each pair."""
+    rows = {}
+    for name, (family, x, y) in REAL.items():
+        load = f"{LOAD}; x <- as.matrix({x}); y <- {y}"
+        X, response = from_r(load, "x"), from_r(load, "y").squeeze()
+        options: dict[str, Any] = {"family": family, "measure": MEASURE[family], "guard": False}
+        top = loo_cv(X, response, n_lambda=1, **options).lambdas[0]
+        lambdas = top * np.array([0.95, 0.8, 0.6, 0.4, 0.2, 0.1, 0.04])
+        given = f"family <- '{family}'; n_pairs <- {n_pairs}; lambdas <- c{(*lambdas.tolist(),)}"
+        rows[name, "refits"] = from_r(f"{load}; {given}{REFITS.rstrip()}", "found")[:, 0]
+        for method in methods:
+            rows[name, method] = loo_cv(X, response, method=method, lambdas=lambdas, **options).cvm
+    return pd.DataFrame(rows).T
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("study", choices=["noise", "coverage"])
+    parser.add_argument("study", choices=["refits", "noise", "coverage"])
     parser.add_argument("--draws", type=int, default=500)
     parser.add_argument("--methods", nargs="+", default=["proximal"])
     given, rows = parser.parse_args(), {}
+    if given.study == "refits":
+        print(against_refits(given.draws, given.methods).round(3).to_string())
+        return
     shapes = [(60, 30, 1.5), (200, 20, 1.0), (200, 20, 0.0)]
     for family in MEASURE:
         for shape in [(40, 30, 0.0)] if given.study == "noise" else shapes:

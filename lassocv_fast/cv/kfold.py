@@ -18,19 +18,14 @@ from ..measures.concordance import Timeline, concordance_terms, has_pairs
 from ..solvers.coefficients import blend
 from .fit import Fit, Outcome, needs_changes, pair_path
 from .methods import Method, kfold_title
-from .refit import Split, Trainer, each_held_out, refit_splits, train_path
+from .refit import Trainer, refit_splits, train_path
 from .selection import Curve, by_group, curve_of, mean_and_error_bar
 from .splits import Round
 
-Refitter = Callable[[Fit, Sequence[Split]], Iterator[tuple[Split, Floats]]]  # TEMPORARY
 Report = Callable[[Floats], None]
 
 # The mean rows a fold below which cv.glmnet scores no fold by itself.
 _FEWEST_ROWS, _FEWEST_ROWS_FOR_PAIRS = 3, 10
-
-
-class FoldOutcome(Outcome):  # TEMPORARY
-    pass
 
 
 def kfold_method(
@@ -43,17 +38,15 @@ def kfold_method(
 def kfold(
     fit: Fit,
     rounds: list[Round],
-    refit: Refitter | None = None,
     train: Trainer = train_path,
     report: Report | None = None,
-) -> FoldOutcome:
+) -> Outcome:
     """Cross-validate once for each round, and average.
 
     Rounds reuse the same rows, so they smooth the curve but do not shrink its error bar. With a
     `report`, the curve is scikit-learn's, in which each split counts the same whatever its size.
     The report is given the splits' own mean losses, as γ × λ × splits.
     """
-    refit = refit or partial(each_held_out, train=train)
     options, tally = fit.options, _Tally(fit.problem.n_rows)
     scores = np.zeros((len(options.gammas), len(options.scored), 2, len(fit.lambdas)))
     rows, folds = entries([split.test for splits in rounds for split in splits])
@@ -62,11 +55,9 @@ def kfold(
     pair_scores, kept = _PairScores(fit), []
     by_split: list[list[Floats]] = [[] for _ in options.gammas]
     for splits in rounds:
-        tests, changes = [split.test for split in splits], None
-        if needs_changes(options) and _compares_across(fit, splits):
-            eta, changes = refit_splits(fit, splits, train)
-        else:
-            eta = np.concatenate([part for _, part in refit(fit, splits)], axis=2)
+        tests = [split.test for split in splits]
+        is_across = needs_changes(options) and _compares_across(fit, splits)
+        eta, changes = refit_splits(fit, splits, train, with_changes=is_across)
         for test, part in zip(tests, np.split(eta, _starts(tests)[1:], axis=2), strict=True):
             tally.add(test, part)
         kept += [eta[0]] * int(keeps_eta)
@@ -85,7 +76,7 @@ def kfold(
         scores[:, 0, 0] = losses.mean(axis=-1)
     pooled = tally.pooled(fit)
     terms = pair_scores.terms(scores[0, 0, 0], tally.counts) if needs_changes(options) else None
-    return FoldOutcome(
+    return Outcome(
         pooled[0],
         pooled[1] if options.relax else None,
         refitted=np.arange(sum(map(len, rounds))),

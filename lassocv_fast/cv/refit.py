@@ -69,13 +69,13 @@ def refit_rows(fit: Fit, rows: Ints) -> Floats:
 
 
 def refit_splits(
-    fit: Fit, splits: Sequence[Split], train: Trainer = train_path
+    fit: Fit, splits: Sequence[Split], train: Trainer = train_path, with_changes: bool = True
 ) -> tuple[Floats, list[Changes] | None]:
     """Return what `held_out` does for all the test rows, in the order of the splits.
 
-    If the measure needs them, also return the changes at each λ, with a line for each split.
+    `with_changes`, if the measure needs them, come the changes at each λ, a line for each split.
     """
-    if not needs_changes(fit.options):
+    if not (with_changes and needs_changes(fit.options)):
         return np.concatenate([eta for _, eta in each_held_out(fit, splits, train)], axis=2), None
     done = list(run_tasks(partial(train, fit), splits, fit.options, releases_gil=False))
     eta = np.concatenate([_predict(fit, split, path) for split, path in done], axis=2)

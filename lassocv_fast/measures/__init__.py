@@ -26,10 +26,8 @@ class Measure(NamedTuple):
     def sign(self) -> float:
         return -1.0 if self.of_pairs else 1.0
 
-    def can_score(self, y: Floats, groups: Ints | None = None, _: object = None) -> bool:
+    def can_score(self, y: Floats, groups: Ints | None = None) -> bool:
         """Tell whether these rows have a value at all: a share of pairs needs a pair."""
-        if isinstance(y, Family):  # TEMPORARY
-            y, groups = groups, None
         return not self.of_pairs or has_pairs(y, groups)
 
     def losses(

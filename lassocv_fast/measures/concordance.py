@@ -142,6 +142,3 @@ def _weight_below(
             while node > 0:
                 out[row] += tree[node] / 2
                 node -= node & -node
-
-
-harrell_terms = concordance_terms  # TEMPORARY
