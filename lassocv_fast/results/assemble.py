@@ -16,7 +16,7 @@ from ..measures import likeliest_class
 from ..problem import Options
 from .cv_results import CVResults
 from .model import RULES
-from .record import Record, Sample
+from .record import Record, Totals
 from .repeats import InnerFolds, Tuning
 from .training import Training
 
@@ -52,7 +52,7 @@ def make_results(
     )
     if supplied:  # its λ are the grid, but its coefficients have seen every row
         candidates = [replace(own, lambdas=fit.options.lambdas) for own in candidates]
-    sample = Sample(
+    sample = Totals(
         n_rows=fit.problem.n_rows,
         total_weight=float(data.weights.sum()),
         weighted=bool(np.ptp(fit.data.weights) > 0),
@@ -72,7 +72,7 @@ def make_results(
 
 
 def make_record(
-    run: Run, labels: Labels, sample: Sample, title: str, supplied: bool, n_unused: int
+    run: Run, labels: Labels, sample: Totals, title: str, supplied: bool, n_unused: int
 ) -> Record:
     """Return the part of a result that needs no rows."""
     outcome, options, path = run.outcome, run.fit.options, run.fit.coefficients()

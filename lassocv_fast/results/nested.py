@@ -137,7 +137,7 @@ class NestedResults:
         vars(self).update(pickles.load(state))
 
 
-class HeldOut(NamedTuple):
+class OuterFold(NamedTuple):
     """One repeat's model, and its linear predictors of the rows that it left out."""
 
     rows: Ints
@@ -227,7 +227,7 @@ def _splits_for_pairs(repeater: Repeater, seed: Any) -> list[Split]:
     return splits
 
 
-def _held_out(repeater: Repeater, split: Split) -> HeldOut:
+def _held_out(repeater: Repeater, split: Split) -> OuterFold:
     counts, rows = np.full(repeater.problem.n_rows, int(split.train is None)), split.test
     counts[rows if split.train is None else split.train] = split.train is not None
     try:
@@ -239,7 +239,7 @@ def _held_out(repeater: Repeater, split: Split) -> HeldOut:
         ) from error
     shift = 0.0 if offset is None else offset[rows]
     scored = eta if repeater.family.has_intercept else _from_stratum_means(repeater, eta)
-    return HeldOut(rows, model, coding, eta[rows] + shift, scored[rows] + shift)
+    return OuterFold(rows, model, coding, eta[rows] + shift, scored[rows] + shift)
 
 
 def _from_stratum_means(repeater: Repeater, eta: Floats) -> Floats:
@@ -247,7 +247,7 @@ def _from_stratum_means(repeater: Repeater, eta: Floats) -> Floats:
     return eta - stratum_means(eta[:, None], repeater.given.weights, strata)[strata, 0]
 
 
-def _score(repeater: Repeater, name: str, parts: list[HeldOut]) -> Curve:
+def _score(repeater: Repeater, name: str, parts: list[OuterFold]) -> Curve:
     """Return the loss, and an error bar that counts rows or groups, however often they occur."""
     measure, given = MEASURES[name], repeater.given
     rows, folds = entries([part.rows for part in parts])
@@ -264,7 +264,7 @@ def _score(repeater: Repeater, name: str, parts: list[HeldOut]) -> Curve:
     return mean_and_error_bar(*by_group(losses, weights, units))
 
 
-def _intervals(repeater: Repeater, parts: list[HeldOut]) -> Intervals:
+def _intervals(repeater: Repeater, parts: list[OuterFold]) -> Intervals:
     models = [part.model for part in parts]
     columns, values = stack_columns([m.columns for m in models], [m.values for m in models])
     lambdas, intercepts, explained = (

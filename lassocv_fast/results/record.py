@@ -21,7 +21,7 @@ from .survival import Baseline
 Kind = TypeVar("Kind", bound="Record")
 
 
-class Sample(NamedTuple):
+class Totals(NamedTuple):
     """Totals over the rows of positive weight."""
 
     n_rows: int
@@ -32,6 +32,9 @@ class Sample(NamedTuple):
     null_deviance: float  # the weighted mean
     facts: dict[str, str]  # about y, for the summary
     n_groups: int | None = None  # if rows were left out a group at a time
+
+
+Sample = Totals  # TEMPORARY
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -53,7 +56,7 @@ class Record:
     _chosen: int  # which of them this is
     _path: Coefficients  # of the lasso, with its refits if the model blends them in
     _labels: Labels
-    _sample: Sample
+    _sample: Totals
     _confusion: Floats | None = None  # of a classifier: λ × observed × left-out predicted class
     _baselines: dict[str, Baseline] | None = None  # of a survival model, at "min" and "1se"
     _ties: str = "breslow"

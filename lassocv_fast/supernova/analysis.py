@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..api import kfold_cv, loo_cv
 from ..cv.guard import ApproximationWarning
-from ..results.report.runs import Run, timed
+from ..results.report.runs import TimedRun, timed
 
 CAVEAT = (
     "This table is a 69-row reconstruction of the paper's 78 rows. It gives df = 8 where the paper "
@@ -15,7 +15,7 @@ CAVEAT = (
 )
 
 
-def run_methods(X: pd.DataFrame, y: pd.Series, seed: int) -> tuple[dict[str, Run], list[str]]:
+def run_methods(X: pd.DataFrame, y: pd.Series, seed: int) -> tuple[dict[str, TimedRun], list[str]]:
     """Return the runs, and notes on them."""
     jobs = {
         "prefactor": partial(loo_cv, X, y),

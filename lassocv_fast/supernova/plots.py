@@ -11,7 +11,6 @@ import pandas as pd
 from .._typing import Floats
 from ..measures import MEASURES
 from ..results.report.plots import BLUE, GREEN, VERMILION, draw_curve, new_axes
-from ..results.report.runs import Run
 from .features import CENTRES, TOTAL_NAMES
 
 if TYPE_CHECKING:
@@ -19,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ..results import CVResults
+    from ..results.report.runs import TimedRun
 
 _KINDS = {
     "ftot": ("flux over total flux", VERMILION, "o"),
@@ -40,7 +40,7 @@ _LINES = [
 _SLOWEST, _FASTEST = 0.027, 0.053
 
 
-def draw_curves(runs: Mapping[str, Run], figure: Figure) -> None:
+def draw_curves(runs: Mapping[str, TimedRun], figure: Figure) -> None:
     """Give each method a panel, all on one scale."""
     axes = figure.subplots(-(-len(runs) // 2), 2, sharey=True).ravel()
     for ax, (label, (result, _)) in zip(axes, runs.items(), strict=False):

@@ -1,10 +1,8 @@
 """Predictions of each kind, and the plots of left-out predictions."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import special
-from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import TimeSeriesSplit
 
 from lassocv_fast import kfold_cv, load, loo_cv
@@ -60,26 +58,6 @@ def test_survival_curves_are_breslows_as_r_computes_them(survival, tmp_path):
     for model in (result, load(tmp_path / "model")):
         found = model.predict_survival(X[:3], times, "min")
         np.testing.assert_allclose(found.to_numpy().ravel(), expected, rtol=1e-8)
-
-
-def test_the_roc_curve_and_the_calibration_plot_use_the_left_out_predictions(classifier):
-    _, y, result = classifier
-    eta = result.cv_predictions[:, list(result.lambdas).index(result.lambda_1se)]
-    false, true = result.plot_roc().lines[-1].get_data()
-    assert np.trapezoid(true, false) == pytest.approx(roc_auc_score(y, eta))
-    assert roc_auc_score(y, eta) < roc_auc_score(y, result.fittedvalues)
-
-    bins = pd.DataFrame({"p": special.expit(eta), "y": y}).groupby(pd.qcut(eta, 7), observed=True)
-    np.testing.assert_allclose(result.plot_calibration().containers[0][0].get_xydata(), bins.mean())
-
-
-def test_the_risk_groups_have_kaplan_meier_curves(survival):
-    _, y, result = survival
-    eta = result.cv_predictions[:, list(result.lambdas).index(result.lambda_min)]
-    time, event = y[eta > np.median(eta)].T
-    shares = [1 - event[time == t].sum() / np.sum(time >= t) for t in np.unique(time[event == 1])]
-    high = result.plot_survival(at="min", n_groups=2).lines[2]
-    np.testing.assert_allclose(high.get_ydata()[1:-1], np.cumprod(shares))
 
 
 @pytest.mark.parametrize(

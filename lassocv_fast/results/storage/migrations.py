@@ -20,7 +20,7 @@ from ...problem import Problem
 from ...problem.design import DenseDesign, SparseDesign
 from ...solvers import Path
 from ...solvers.coefficients import Coefficients
-from ..record import Sample
+from ..record import Totals
 from ..training import Training
 
 _KEPT = ("method", "convention", "backend", "debias", "notes", "stable_share", "n_refits")
@@ -66,7 +66,7 @@ def from_format1(old: dict[str, Any]) -> dict[str, Any]:
         "_chosen": 0,
         "_path": _coefficients(problem, path, debiased),
         "_labels": Labels(**_parts(old["_labels"])),
-        "_sample": Sample(n_rows, n_rows, weighted, False, problem.sd, problem.y_scale**2, {}),
+        "_sample": Totals(n_rows, n_rows, weighted, False, problem.sd, problem.y_scale**2, {}),
         "_coding": old["_encode"],
         "_training": Training(solver, used, y[used] - old["_residuals"], y, None, old["_unused_X"]),
     }
