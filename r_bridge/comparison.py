@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from lassocv_fast._errors import Message
 from lassocv_fast._progress import progress_bar
 from lassocv_fast.api import loo_cv
 from lassocv_fast.cv.methods import ENGINES
@@ -17,7 +18,7 @@ from lassocv_fast.results import CVResults
 from lassocv_fast.results.report.plots import Scored, cap_height, legend_beside, new_axes
 from lassocv_fast.results.report.runs import Run, runs_frame, timed
 
-from .glmnet import cv_glmnet, pooled_leave_one_out
+from .glmnet import check_r_can_fit, cv_glmnet, refit_each_row
 from .session import connect
 
 if TYPE_CHECKING:
@@ -66,7 +67,9 @@ class Comparison:
 
     def summary(self) -> "Summary":
         """Return the frame as tables, with notes on where the differences come from."""
-        return _summarize(self.to_frame(), self.thresh, _is_pooled(self.runs[REFERENCE].result))
+        return _summarize(
+            self.to_frame(), self.thresh, _needs_several_rows(self.runs[REFERENCE].result)
+        )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw all the curves, with each one's `lambda_1se` marked, and return the axes."""
@@ -110,9 +113,11 @@ def compare(
     check_count("repeats", repeats, minimum=1)
     if fixed := sorted(_FIXED & set(options)):
         raise ValueError(f"compare runs every method that R can match, so it takes no {fixed[0]}.")
+    _refuse_what_r_cannot_leave_out(y, options)
     connect()
     ours = partial(loo_cv, X, y, guard=False, progress=False, n_jobs=options.pop("n_jobs", None))
-    first = ours(**options, method="exact" if options.get("stop_early") else None)
+    options["stop_early"] = options.get("stop_early") or False
+    first = ours(**options, method="exact" if options["stop_early"] else None)
     relaxed = first._path.debiased is not None
     options |= {
         "lambdas": first.lambdas,
@@ -128,7 +133,7 @@ def compare(
         job(lambdas=first.lambdas[:1])  # compiling is not what the times are to show
     n_rows = len(first._training.used)
     if r_loo:
-        in_r = pooled_leave_one_out if _is_pooled(first) else cv_glmnet
+        in_r = refit_each_row if _needs_several_rows(first) else cv_glmnet
         each_row = partial(in_r, X, y, folds=np.arange(n_rows), **options)
         jobs[R_TIGHT] = partial(each_row, thresh=thresh, maxit=2**31 - 1)
         jobs[R_LOOSE] = each_row
@@ -144,6 +149,21 @@ def compare(
     return Comparison(runs, thresh)
 
 
+def _refuse_what_r_cannot_leave_out(y: Any, options: dict[str, Any]) -> None:
+    instead = "In Python, r_bridge.cv_glmnet runs R's k-fold on such data."
+    if options.get("groups") is not None:
+        text = "The comparison is with R's leave-one-out of single rows, so it takes no {groups}. "
+        raise ValueError(Message(text) + instead)
+    has_starts = options.get("family") == "cox" and np.shape(y)[1:] == (3,)
+    if has_starts or options.get("strata") is not None:
+        text = (
+            "The comparison takes no {strata} or start times: with those R's glmnet does not "
+            "converge far enough for its leave-one-out to be a reference. "
+        )
+        raise ValueError(Message(text) + instead)
+    check_r_can_fit(options.get("measure"), options.get("ties"))
+
+
 def _our_methods(result: CVResults, relaxed: bool) -> Iterator[tuple[str, dict[str, str]]]:
     """Yield a label and the arguments for each of the family's approximations, and for exact."""
     family = result._family
@@ -154,21 +174,21 @@ def _our_methods(result: CVResults, relaxed: bool) -> Iterator[tuple[str, dict[s
     yield REFERENCE, {"method": "exact", "convention": "glmnet"}
 
 
-def _is_pooled(result: CVResults) -> bool:
+def _needs_several_rows(result: CVResults) -> bool:
     """Whether the measure needs several rows, so that `cv.glmnet` cannot leave one out."""
     return MEASURES[result.measure].of_pairs or result._family.has_baseline
 
 
-def _summarize(frame: pd.DataFrame, thresh: float, pooled: bool) -> "Summary":
+def _summarize(frame: pd.DataFrame, thresh: float, by_refits: bool) -> "Summary":
     # These import statsmodels, which is slow.
     from lassocv_fast.results.report.run_tables import runs_tables
     from lassocv_fast.results.report.tables import TextSummary
 
     tables = runs_tables("lassocv-fast beside R's cv.glmnet", frame)
-    return TextSummary(tables, list(_explanations(frame, thresh, pooled)))
+    return TextSummary(tables, list(_explanations(frame, thresh, by_refits)))
 
 
-def _explanations(frame: pd.DataFrame, thresh: float, pooled: bool) -> Iterator[str]:
+def _explanations(frame: pd.DataFrame, thresh: float, by_refits: bool) -> Iterator[str]:
     median, largest = frame["median_gap"], frame["max_gap"]
     yield (
         f"A gap is the relative distance of a curve from that of '{REFERENCE}', which is what R's "
@@ -185,9 +205,9 @@ def _explanations(frame: pd.DataFrame, thresh: float, pooled: bool) -> Iterator[
             f"can differ from the exact ones. Its largest gap is {largest[R_LOOSE]:.1e} at its "
             f"default thresh of 1e-07, and {largest[R_TIGHT]:.1e} at the tight {thresh:g}."
         )
-    if pooled:
+    if by_refits:
         yield (
-            "Pooling: one row alone has no value of this measure, so R's leave-one-out is a refit "
+            "Scoring: one row alone has no value of this measure, so R's leave-one-out is a refit "
             "by glmnet for each row, scored as ours is. R's 10-fold scores each fold apart. Its "
             "Cox deviance is thus on another scale, and has no gap."
         )

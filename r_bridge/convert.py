@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from lassocv_fast._files import staged
-from lassocv_fast._typing import Floats
 from lassocv_fast.results.model import Model
 from lassocv_fast.solvers.coefficients import Coefficients
 
-from .session import RError, call, numbers
+from .session import call
 
 
 def to_r(result: Model) -> Any:
@@ -51,6 +50,8 @@ def result_fields(result: Model) -> dict[str, Any]:
         "method": [result.method],
         "convention": [result.convention],
         "notes": list(result.notes),
+        "route": list(result._routes),
+        "gap": np.array(result._gap or (), float),
     }
 
 
@@ -74,15 +75,3 @@ def path_fields(result: Model, path: Coefficients) -> dict[str, Any]:
         "variables": [str(name) for name in result.names],
         "classes": [str(name) for name in result._labels.classes or ()],
     }
-
-
-def path_from_r(fit: Any) -> tuple[Floats, Floats]:
-    """Return the λ and the coefficients, λ × [classes ×] predictors, of a glmnet object."""
-    try:
-        found = numbers(call("read_path", {"fit": fit}))
-    except RError as error:
-        raise ValueError(str(error)) from None
-    lambdas = found["lambdas"]
-    n_classes = len(found["intercepts"]) // len(lambdas)
-    coefs = found["coefs"].reshape(len(lambdas), n_classes, -1)
-    return lambdas, coefs if n_classes > 1 else coefs[:, 0]

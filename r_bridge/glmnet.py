@@ -1,7 +1,6 @@
 """Run R's `cv.glmnet` with this package's option names."""
 
 from dataclasses import dataclass, field, replace
-from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -9,16 +8,22 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from lassocv_fast._errors import Message
 from lassocv_fast._signature import takes
-from lassocv_fast._typing import Ints
+from lassocv_fast._typing import Floats, Ints
 from lassocv_fast.api import KFoldCall, checked_data
+from lassocv_fast.cv.ranking import PairPath
+from lassocv_fast.cv.refit import changes_between
 from lassocv_fast.cv.selection import points_until_turn, score_curve
 from lassocv_fast.cv.splits import make_rounds
-from lassocv_fast.data import Data, Labels
+from lassocv_fast.data import Data, Labels, Survival
+from lassocv_fast.families import family_named
 from lassocv_fast.measures import MEASURES
 from lassocv_fast.problem import Options
-from lassocv_fast.problem.options import check_count, check_options
+from lassocv_fast.problem.options import check_count
+from lassocv_fast.solvers.coefficients import Coefficients
 from lassocv_fast.solvers.grid import min_ratio
+from lassocv_fast.solvers.objective import standardize_columns
 
 from .result import GlmnetCV
 from .session import call, numbers
@@ -56,6 +61,8 @@ def cv_glmnet(X: Any, y: Any, given: GlmnetCall) -> GlmnetCV:
         Cut R's curve where ours would stop. R still computes all of it.
     max_df : int, optional
         R applies it to its own grid only, and not to `lambdas`.
+    ties : {"breslow", "efron"}
+        Efron's rule needs glmnet 5.
     thresh, maxit : float, int
         glmnet's tolerance and its limit on passes. The other parameters are those of `kfold_cv`.
     """
@@ -75,22 +82,45 @@ def cv_glmnet(X: Any, y: Any, given: GlmnetCall) -> GlmnetCV:
 
 
 @takes(GlmnetCall)
-def pooled_leave_one_out(X: Any, y: Any, given: GlmnetCall) -> GlmnetCV:
-    """Refit with R's `glmnet` once for each row, and score the left-out predictors together.
+def refit_each_row(X: Any, y: Any, given: GlmnetCall) -> GlmnetCV:
+    """Refit with R's `glmnet` once for each row, and score the refits as ours are scored.
 
     `cv.glmnet` scores each fold alone, and one row has no AUC, C or partial likelihood.
     """
     (options,), data, labels = _checked(X, y, given)
-    data = data.rows(data.weights > 0)
-    found = numbers(call("run_refits", _fields(data, options, given)))
-    eta, weights = found["eta"].reshape(-1, len(data.y)), data.weights / data.weights.sum()
-    losses = partial(MEASURES[options.measure].losses, options.family, data.y, weights=weights)
+    data, measure = data.rows(data.weights > 0), MEASURES[options.measure]
+    found = numbers(call("run_refits", _fields(data, options, given) | {"pairs": measure.of_pairs}))
     result = _result(found, data, labels, options, np.arange(1, len(data.y) + 1))
-    return result._with_curve(score_curve(losses, eta, weights))
+    weights = data.weights / data.weights.sum()
+    if measure.of_pairs:
+        terms = _leave_pair_out(result, found["left_out"], data, options)
+    else:
+        eta = found["left_out"].reshape(len(data.y), -1).T
+        terms = measure.losses(options.family, data.y, eta, weights)
+    return result._with_curve(score_curve(np.copy, terms, weights))
+
+
+def _leave_pair_out(result: GlmnetCV, refits: Floats, data: Data, options: Options) -> Floats:
+    """Return the losses, λ × rows, from the coefficients without each row: rows × λ × columns."""
+    values, columns = result.coefs.to_numpy(), np.arange(data.X.shape[1])
+    full = Coefficients(result.lambdas, columns, values, result.intercepts, 0 * result.lambdas)
+    paths = [replace(full, values=own) for own in refits.reshape(-1, *values.shape)]
+    problem = standardize_columns(data, options)
+    return PairPath(options.family, data, problem, full, changes_between(full, paths)).losses()
+
+
+def check_r_can_fit(measure: str | None, ties: str | None) -> None:
+    if measure == "brier":
+        raise ValueError(Message('cv.glmnet has no Brier score. Use {measure="deviance"} or "C".'))
+    if ties == "efron" and not numbers(call("has_efron_ties", {}))["answer"][0]:
+        raise ValueError(
+            Message('{ties="efron"} needs glmnet 5 in R. This one has only Breslow\'s.')
+        )
 
 
 def _checked(X: Any, y: Any, given: GlmnetCall) -> tuple[list[Options], Data, Labels]:
-    candidates = check_options(given, given.family, "kfold", guard=False)
+    candidates = given.options("kfold", guard=False)
+    check_r_can_fit(given.measure, given.ties)
     check_count("seed", given.seed, minimum=0)
     check_count("maxit", given.maxit, minimum=1)
     if not (isinstance(given.thresh, Real) and 0 < given.thresh < 1):
@@ -102,7 +132,15 @@ def _fold_ids(given: GlmnetCall, data: Data, labels: Labels) -> Ints:
     """Return each row's fold, counted from 1. R also gives one to a row of weight 0."""
     n_rows = len(data.y)
     every_row = replace(data, weights=np.ones(n_rows))
-    splits, *later = make_rounds(given.folds, 1, given.seed, given.groups, every_row, labels)
+    splits, *later = make_rounds(
+        given.folds,
+        1,
+        given.seed,
+        given.groups,
+        every_row,
+        labels,
+        family_named(given.family, given.ties),
+    )
     if isinstance(given.folds, Real) and given.groups is None:
         drawn = call("draw_folds", {"seed": given.seed, "nfolds": len(splits), "n_rows": n_rows})
         return numbers(drawn)["foldid"].astype(np.int64)
@@ -123,7 +161,7 @@ def _fields(data: Data, options: Options, given: GlmnetCall) -> dict[str, Any]:
         "values": X,
         **matrix,
         "dim": X.shape,
-        "y": data.y,
+        **(_survival_fields(data.y, options) if options.family.has_baseline else {"y": data.y}),
         "offset": data.offset,
         "weights": data.weights,
         "penalty.factor": data.penalty_factor,
@@ -141,6 +179,15 @@ def _fields(data: Data, options: Options, given: GlmnetCall) -> dict[str, Any]:
         "intercept": options.fit_intercept if options.family.has_intercept else None,
         "thresh": given.thresh,
         "maxit": given.maxit,
+    }
+
+
+def _survival_fields(y: Floats, options: Options) -> dict[str, Any]:
+    times = Survival.of(y)
+    return {
+        "y": np.column_stack([*[times.start] * times.has_starts, times.time, times.event]),
+        "strata": times.stratum if times.has_strata else None,
+        "ties": [options.family.ties],
     }
 
 

@@ -50,7 +50,8 @@ run_cv_glmnet <- function(fields) {
   )), as.double)
 }
 
-# Leave each row out with glmnet itself. Python scores the predictors, which are rows x lambda.
+# Leave each row out with glmnet itself. Python scores what each refit gives along the grid: the
+# row's predictor, or for a measure of pairs the coefficients.
 run_refits <- function(fields) {
   arguments <- glmnet_arguments(fields)
   began <- Sys.time()
@@ -64,13 +65,17 @@ run_refits <- function(fields) {
     per_row <- intersect(c("x", "y", "weights", "offset"), names(arguments))
     others <- replace(arguments, per_row, lapply(arguments[per_row], drop_row))
     refit <- do.call(glmnet::glmnet, others)
+    if (fields$pairs == 1) {
+      slopes <- Matrix::as.matrix(stats::coef(refit, s = fit$lambda))
+      return(utils::tail(slopes, ncol(x)))
+    }
     new <- if (is.null(centre)) x[row, ] else x[row, ] - centre
     stats::predict(refit, rbind(new), s = fit$lambda, newoffset = arguments$offset[row])
   }
-  eta <- do.call(rbind, lapply(seq_len(nrow(x)), left_out))
+  refits <- unlist(lapply(seq_len(nrow(x)), left_out))
   seconds <- difftime(Sys.time(), began, units = "secs")
   lapply(c(path_at(fit, fit$lambda), list(
-    eta = eta, cvm = NULL, cvsd = NULL, chosen = c(NA, NA), seconds = seconds
+    left_out = refits, cvm = NULL, cvsd = NULL, chosen = c(NA, NA), seconds = seconds
   )), as.double)
 }
 
@@ -87,7 +92,7 @@ glmnet_arguments <- function(fields, version = utils::packageVersion("glmnet")) 
     ),
     lapply(present("standardize", "intercept"), as.logical),
     if (is_current) list(control = solver) else solver,
-    if (is_current && fields$family == "cox") list(cox.ties = "breslow")
+    if (is_current && fields$family == "cox") list(cox.ties = c(fields$ties, "breslow")[1])
   )
 }
 
@@ -102,9 +107,19 @@ response <- function(fields) {
   y <- matrix(fields$y, fields$dim[1])
   switch(fields$family,
     binomial = cbind(1 - y, y),
-    cox = structure(y, dimnames = list(NULL, c("time", "status"))),
+    cox = survival_response(y, fields$strata),
     drop(y)
   )
+}
+
+survival_response <- function(y, strata) {
+  if (ncol(y) == 2 && is.null(strata)) return(`colnames<-`(y, c("time", "status")))
+  y <- do.call(survival::Surv, lapply(seq_len(ncol(y)), function(j) y[, j]))
+  if (is.null(strata)) y else glmnet::stratifySurv(y, strata + 1)
+}
+
+has_efron_ties <- function(fields) {
+  list(answer = as.double("cox.ties" %in% names(formals(glmnet::glmnet))))
 }
 
 # The model at some points of its grid. Each point's coefficients run class by class.
@@ -119,14 +134,6 @@ path_at <- function(fit, lambda, gamma = 1) {
     intercepts = do.call(rbind, lapply(by_class, function(one) one[1, ])),
     coefs = do.call(rbind, lapply(by_class, function(one) one[-1, , drop = FALSE]))
   )
-}
-
-read_path <- function(fields) {
-  fit <- if (inherits(fields$fit, "cv.glmnet")) fields$fit$glmnet.fit else fields$fit
-  if (!inherits(fit, "glmnet") || inherits(fit, "mrelnet")) {
-    stop("path must be a fit of one response by glmnet or cv.glmnet, but has class ", class(fit)[1])
-  }
-  lapply(path_at(fit, fit$lambda), as.double)
 }
 
 make_object <- function(fields) {

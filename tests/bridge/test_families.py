@@ -47,6 +47,46 @@ def test_cv_glmnet_gives_the_model_that_kfold_cv_gives(family):
     np.testing.assert_allclose(theirs.intercept(), ours.intercept(), atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore::r_bridge.RWarning")
+@pytest.mark.parametrize("has_starts", [False, True])
+def test_cv_glmnet_takes_strata_and_start_times(has_starts):
+    X, y, _ = problem("cox", n_rows=45)
+    y = np.c_[np.floor(y[:, 0] / 3), y] if has_starts else y
+    options = {"family": "cox", "strata": np.resize(["b", "a"], 45), "lambdas": LAMBDAS}
+    options["folds"] = np.arange(45) % 3
+    theirs, ours = r_bridge.cv_glmnet(X, y, thresh=1e-10, **options), kfold_cv(X, y, **options)
+    plain = kfold_cv(X, y[:, -2:], **options | {"strata": None})
+    assert np.abs(ours.coef_path() - plain.coef_path()).max().max() > 0.05
+    pd.testing.assert_frame_equal(theirs.coefs, ours.coef_path(), atol=1e-3)  # R stops short
+
+
+@pytest.mark.parametrize(
+    ("function", "options", "reason"),
+    [
+        (r_bridge.compare, {"groups": np.arange(30) // 2}, "single rows"),
+        (r_bridge.compare, {"strata": np.arange(30) % 2}, "does not converge"),
+        (r_bridge.compare, {"measure": "brier"}, "no Brier score"),
+        (r_bridge.cv_glmnet, {"measure": "brier"}, "no Brier score"),
+    ],
+)
+def test_what_r_cannot_match_is_refused(function, options, reason):
+    with pytest.raises(ValueError, match=reason):
+        function(*problem("cox")[:2], family="cox", **options)
+
+
+def test_efrons_ties_are_fitted_or_refused_by_glmnets_version(robjects):
+    X, y, _ = problem("cox")
+    options = {"family": "cox", "ties": "efron", "lambdas": LAMBDAS, "folds": np.arange(30) % 3}
+    if robjects.r("packageVersion('glmnet') < '5.0'")[0]:
+        with pytest.raises(ValueError, match="needs glmnet 5"):
+            r_bridge.cv_glmnet(X, y, **options)
+    else:
+        theirs = r_bridge.cv_glmnet(X, y, thresh=1e-14, **options)
+        pd.testing.assert_frame_equal(
+            theirs.coefs, kfold_cv(X, y, **options).coef_path(), atol=1e-4
+        )
+
+
 @pytest.mark.parametrize("family", FAMILIES)
 def test_r_predicts_from_a_saved_model_what_python_does(family, robjects, tmp_path):
     X, y, options = problem(family)

@@ -1,5 +1,9 @@
 # Each argument of cv.glmnet and glmnet works, is ignored with a message, or is refused.
 
+METHODS <- c("auto", "prefactor", "asymptotic", "proximal", "cavity", "exact", "naive", "kfold")
+TIES <- c("breslow", "efron")
+SPELLINGS <- c("stop.early", "dfmax", "trace.it", "itrace", "cox.ties") # of our own options
+
 ignore <- function(name, ...) message(name, " is ignored, since ", ..., ".")
 
 refuse <- function(what, ...) {
@@ -11,6 +15,13 @@ refuse <- function(what, ...) {
 IRRELEVANT <- c(
   thresh = "every fit is solved to rounding",
   maxit = "every fit is solved to rounding",
+  epsnr = "every fit is solved to rounding",
+  mxitnr = "every fit is solved to rounding",
+  big = "it only guards glmnet's own arithmetic",
+  pmin = "it only guards glmnet's own arithmetic",
+  exmx = "it only guards glmnet's own arithmetic",
+  prec = "it only applies to a group penalty",
+  mxit = "it only applies to a group penalty",
   type.gaussian = "it only chooses among glmnet's algorithms",
   type.logistic = "it only chooses among glmnet's algorithms",
   path = "it only changes how glmnet reaches the relaxed fit",
@@ -46,32 +57,56 @@ CONDITIONAL <- list(
       refuse("type.multinomial = \"grouped\"", "its formulas do not hold for a group penalty")
     }
     "the penalty is always ungrouped"
-  },
-  cox.ties = function(value, job) {
-    if (job$family != "cox") return("the family is not Cox")
-    if (match.arg(value, c("breslow", "efron")) == "efron") {
-      refuse("cox.ties = \"efron\"", "its partial likelihood is Breslow's")
-    }
-    "ties are always Breslow's"
   }
 )
+
+# glmnet.control's settings that end the default grid, at the values that are built into ours.
+GRID_SETTINGS <- c(fdev = 1e-5, devmax = 0.999, mnlam = 5, eps = 1e-6)
+
+review_grid_setting <- function(name, value, job) {
+  if (job$own_grid) return("the grid is given as lambda")
+  if (!isTRUE(value == GRID_SETTINGS[[name]])) {
+    refuse(
+      paste(name, "=", toString(value)),
+      "its default grid ends as with ", name, " = ", GRID_SETTINGS[[name]], ". Pass the grid ",
+      "that you want as lambda, and all of it is fitted"
+    )
+  }
+  "that is how the default grid always ends"
+}
 
 # Go through the arguments in `...`. Return those that are other spellings of our options.
 review_others <- function(given, job) {
   # glmnet 5 gathers several of its arguments in a list.
-  given <- Filter(Negate(is.null), c(given[names2(given) != "control"], given[["control"]]))
-  known <- c(names(IRRELEVANT), names(CONDITIONAL), "stop.early", "dfmax", "trace.it")
-  full <- known[pmatch(names2(given), known)]
+  control <- given[["control"]]
+  if (!is.null(control) && (!is.list(control) || any(names2(control) == ""))) {
+    stop("control must be a list with names", call. = FALSE)
+  }
+  given <- Filter(Negate(is.null), c(control, given[names2(given) != "control"]))
+  settings <- names(GRID_SETTINGS)
+  known <- c(names(IRRELEVANT), names(CONDITIONAL), settings, SPELLINGS)
+  full <- known[pmatch(names2(given), known, duplicates.ok = TRUE)]
   if (anyNA(full)) stop("unused argument ", names2(given)[is.na(full)][1], call. = FALSE)
   names(given) <- full
   for (name in intersect(full, names(CONDITIONAL))) {
     reason <- CONDITIONAL[[name]](given[[name]], job)
     ignore(name, reason)
   }
+  for (name in intersect(full, settings)) {
+    reason <- review_grid_setting(name, given[[name]], job)
+    ignore(name, reason)
+  }
+  session <- unlist(glmnet::glmnet.control()[settings])
+  for (name in settings[!job$own_grid & abs(session / GRID_SETTINGS - 1) > 1e-6]) {
+    ignore(paste0("glmnet.control(", name, ")"), "it reaches only glmnet. Pass a grid as lambda")
+  }
   for (name in intersect(full, names(IRRELEVANT))) ignore(name, IRRELEVANT[[name]])
+  cox.ties <- given[["cox.ties"]]
+  if (!is.null(cox.ties) && job$family != "cox") ignore("cox.ties", "the family is not Cox")
   Filter(Negate(is.null), list(
     stop_early = if ("stop.early" %in% full) flag(given[["stop.early"]], "stop.early"),
-    dfmax = as_count(given[["dfmax"]]), progress = if (isTRUE(given[["trace.it"]] > 0)) TRUE
+    dfmax = as_count(given[["dfmax"]]), ties = if (job$family == "cox") choice(cox.ties, TIES),
+    progress = if (isTRUE(any(unlist(given[c("trace.it", "itrace")]) > 0))) TRUE
   ))
 }
 
@@ -118,8 +153,9 @@ check_relax <- function(gamma, family, debias) {
   }
 }
 
-# The folds that cv.glmnet would use after the same set.seed, or NULL for leave-one-out.
-fold_ids <- function(nfolds, foldid, method, n_rows) {
+# The folds that cv.glmnet would use after the same set.seed, or NULL for leave-one-out. Groups are
+# dealt whole.
+fold_ids <- function(nfolds, foldid, method, n_rows, groups) {
   if (is.null(nfolds) && is.null(foldid)) {
     if (!identical(method, "kfold")) return(NULL)
     nfolds <- 10
@@ -129,10 +165,15 @@ fold_ids <- function(nfolds, foldid, method, n_rows) {
     if (!is.null(nfolds)) ignore("nfolds", "foldid is given")
     return(if (is.numeric(foldid)) foldid else as.integer(factor(foldid)))
   }
-  if (!(is.numeric(nfolds) && length(nfolds) == 1 && nfolds %in% 2:n_rows)) {
-    stop("nfolds must be a whole number from 2 to ", n_rows, ", the number of rows", call. = FALSE)
+  units <- if (is.null(groups)) seq_len(n_rows) else as.integer(groups)
+  if (!(is.numeric(nfolds) && length(nfolds) == 1 && nfolds %in% 2:max(units))) {
+    stop(
+      "nfolds must be a whole number from 2 to ", max(units), ", the number of ",
+      if (is.null(groups)) "rows" else "groups",
+      call. = FALSE
+    )
   }
-  sample(rep_len(seq_len(nfolds), n_rows))
+  sample(rep_len(seq_len(nfolds), max(units)))[units]
 }
 
 # The penalty factors, with Inf for the columns that are left out.
@@ -156,7 +197,8 @@ excluding <- function(exclude, penalty.factor, x, weights) {
 # As match.arg, but it lets NULL through, and its error names the argument.
 choice <- function(value, choices) {
   if (is.null(value)) return(NULL)
-  found <- pmatch(value, choices)
+  # "a" has meant "asymptotic" since before there was "auto".
+  found <- pmatch(if (identical(value, "a") && "asymptotic" %in% choices) "as" else value, choices)
   # Several stand for a default that another function passed on, and so begin with ours.
   if (length(found) == 0 || anyNA(found) || (length(found) > 1 && found[1] != 1)) {
     stop(substitute(value), " must be one of ", toString(dQuote(choices, FALSE)), call. = FALSE)
@@ -167,6 +209,13 @@ choice <- function(value, choices) {
 check_shares <- function(value) {
   if (!(is.numeric(value) && length(value) > 0 && isTRUE(all(value >= 0 & value <= 1)))) {
     stop(substitute(value), " must be a number from 0 to 1, or several", call. = FALSE)
+  }
+}
+
+check_grid <- function(lambda) {
+  bad <- if (is.numeric(lambda)) which(!(is.finite(lambda) & lambda >= 0))[1] else NA
+  if (!is.na(bad)) {
+    stop("lambda must be finite and not negative, but lambda[", bad, "] is ", lambda[bad], call. = FALSE)
   }
 }
 

@@ -8,7 +8,7 @@ FIT_CLASSES <- c(
 # glmnet's functions tell the measures apart by these names.
 MEASURE_NAMES <- c(
   mse = "Mean-Squared Error", mae = "Mean Absolute Error", class = "Misclassification Error",
-  auc = "AUC", C = "C-index"
+  auc = "AUC", C = "C-index", brier = "Integrated Brier Score"
 )
 DEVIANCE_NAMES <- c(
   gaussian = "Mean-squared Error", binomial = "Binomial Deviance", poisson = "Poisson Deviance",
@@ -20,11 +20,16 @@ as_cv_glmnet <- function(fields, call, fit_call) {
   curve <- curve_statistics(fields, fit)
   name <- c(MEASURE_NAMES, deviance = DEVIANCE_NAMES[[fields$family]])[fields$measure]
   index <- matrix(match(fields$chosen, curve$lambda), dimnames = list(c("min", "1se"), "Lambda"))
-  structure(class = "cv.glmnet", c(curve, list(
+  result <- structure(class = "cv.glmnet", c(curve, list(
     call = call, name = name, glmnet.fit = fit, lambda.min = fields$chosen[1],
     lambda.1se = fields$chosen[2], index = index, alpha = fields$alpha,
     remarks = as.character(fields$notes)
   )))
+  if (length(fields$route) > 0) result$route <- as.character(fields$route)
+  if (length(fields$gap) > 0) {
+    result$gap <- structure(fields$gap, names = c("lambda", "relative", "se", "n"))
+  }
+  result
 }
 
 curve_statistics <- function(fields, fit) {

@@ -1,30 +1,59 @@
-# New arguments go last, since programs may pass the earlier ones by position.
+# New arguments go last, since programs may pass the earlier ones by position, or cut short.
 cv_loo <- function(x, y, weights = NULL, lambda = NULL,
-                   type.measure = c("default", "mse", "deviance", "class", "auc", "mae", "C"),
+                   type.measure = c("default", "mse", "deviance", "class", "auc", "mae", "C",
+                                    "brier"),
                    keep = FALSE, parallel = FALSE, family = "gaussian", alpha = 1, nlambda = 100,
                    lambda.min.ratio = NULL, standardize = TRUE, intercept = TRUE, exclude = NULL,
                    penalty.factor = NULL, method = NULL, debias = FALSE, convention = NULL,
-                   backend = NULL, guard = TRUE, stop_early = FALSE, offset = NULL,
+                   backend = NULL, guard = TRUE, stop_early = NULL, offset = NULL,
                    lower.limits = -Inf, upper.limits = Inf, dfmax = NULL, relax = FALSE,
                    gamma = c(0, 0.25, 0.5, 0.75, 1), nfolds = NULL, foldid = NULL, trace.it = 0,
-                   ...) {
+                   ..., groups = NULL, strata = NULL, ties = NULL) {
   call <- match.call()
+  supplied <- sapply(intersect(names(call), names(formals())), as.name)
+  job <- eval(as.call(c(as_job, supplied, quote(...))))
+  fields <- run_in_python("cv_loo", job, keep = flag(keep))
+  fields <- with_zero(fields, fields$next_to_zero)
+  fields$variables <- job$variables
+  fields$nobs <- job$arrays$dim[1] # glmnet counts the rows of weight 0
+  fields$classes <- job$classes
+  call$method <- fields$method # so that glmnet's own print method names it
+  result <- as_cv_glmnet(fields, call, glmnet_call(call, job, fields))
+  result$scheme <- list(method = job$options$method, foldid = job$arrays$foldid)
+  if (keep) result <- with_predictions(result, fields, job)
+  if (length(fields$route) > 0) class(result) <- c("cv_loo_auto", class(result))
+  if (is.null(job$options$relax)) result else as_cv_relaxed(result, fields)
+}
+
+# Check the arguments of cv_loo, and return what Python needs to fit them.
+as_job <- function() {
   x <- as_predictors(x)
   check_shares(alpha)
+  check_grid(lambda)
   relax <- flag(relax)
   family <- family_name(family, alpha)
-  method <- choice(method, c("prefactor", "asymptotic", "proximal", "exact", "naive", "kfold"))
-  foldid <- fold_ids(nfolds, foldid, method, nrow(x))
+  method <- choice(method, METHODS)
+  groups <- as_labels(groups, nrow(x))
+  foldid <- fold_ids(nfolds, foldid, method, nrow(x), groups)
   if (relax) check_relax(gamma, family, flag(debias))
   if (!relax && !missing(gamma)) ignore("gamma", "relax is FALSE")
   if (family == "cox" && !missing(intercept)) ignore("intercept", "a Cox model has none")
-  job <- list(family = family, dim = dim(x), foldid = foldid, own_grid = !is.null(lambda))
-  others <- review_others(list(...), job)
+  facts <- list(family = family, dim = dim(x), foldid = foldid, own_grid = !is.null(lambda))
+  others <- review_others(list(...), facts)
 
   response <- response_parts(y, family)
+  if (!is.null(strata) && !is.null(response$strata)) {
+    stop("y has strata from stratifySurv already. Give them once", call. = FALSE)
+  }
+  strata <- if (is.null(strata)) response$strata else strata
+  strata <- as_labels(strata, nrow(x))
   arrays <- c(
     matrix_parts(x),
-    per_row(nrow(x), y = response$values, weights = weights, offset = offset, foldid = foldid),
+    per_row(
+      nrow(x),
+      y = response$values, weights = weights, offset = offset, foldid = foldid,
+      groups = unclass(groups), strata = unclass(strata)
+    ),
     per_column(
       ncol(x),
       penalty.factor = excluding(exclude, penalty.factor, x, weights),
@@ -34,44 +63,81 @@ cv_loo <- function(x, y, weights = NULL, lambda = NULL,
   )
   options <- list(
     family = family, classes = as.list(response$classes),
+    groups_labels = as.list(levels(groups)), strata_labels = as.list(levels(strata)),
+    ties = choice(ties, TIES),
     type.measure = measure_name(type.measure), alpha = alpha, nlambda = as_count(nlambda),
     lambda.min.ratio = as_number(lambda.min.ratio), dfmax = as_count(dfmax),
     standardize = flag(standardize), intercept = if (family != "cox") flag(intercept),
-    relax = if (relax) as.list(gamma), debias = flag(debias), stop_early = flag(stop_early),
+    relax = if (relax) as.list(gamma), debias = flag(debias),
+    stop_early = if (!is.null(stop_early)) flag(stop_early),
     convention = choice(convention, c("paper", "glmnet")),
     backend = choice(backend, c("glmnet", "native")),
     n_jobs = if (flag(parallel)) -1L, progress = if (isTRUE(trace.it > 0)) TRUE
   )
   if (is.null(foldid)) options[c("method", "guard")] <- list(method, flag(guard))
+  if (length(unique(c(options$ties, others$ties))) > 1) {
+    stop("ties and cox.ties name different rules. Give one", call. = FALSE)
+  }
   options[names(others)] <- others
+  list(arrays = arrays, options = options, variables = variable_names(x), classes = response$classes)
+}
+formals(as_job) <- formals(cv_loo)
 
-  variables <- if (is.null(colnames(x))) paste0("V", seq_len(ncol(x))) else colnames(x)
-  fields <- run_in_python(arrays, variables, options, flag(keep))
-  fields$variables <- variables
-  fields$nobs <- nrow(x) # glmnet counts the rows of weight 0
-  fields$classes <- response$classes
-  call$method <- fields$method # so that glmnet's own print method names it
-  result <- as_cv_glmnet(fields, call, glmnet_call(call, family, fields))
-  if (keep) result <- with_predictions(result, fields, nrow(x), foldid)
-  if (relax) as_cv_relaxed(result, fields) else result
+# Python fits lambda = 0 as a value next to it. Give that its own name back.
+with_zero <- function(fields, next_to_zero) {
+  for (name in names(fields)) {
+    part <- fields[[name]]
+    if (is.list(part)) fields[[name]] <- with_zero(part, next_to_zero)
+    if (name %in% c("lambda", "chosen")) fields[[name]][part %in% next_to_zero] <- 0
+  }
+  fields
+}
+
+print.cv_loo_auto <- function(x, ...) {
+  NextMethod()
+  runs <- rle(x$route)
+  last <- cumsum(runs$lengths)
+  ends <- function(points) signif(x$glmnet.fit$lambda[points], 3)
+  spans <- paste("from lambda =", ends(last - runs$lengths + 1), "to", ends(last))
+  if (length(last) == 1) spans <- "at every lambda"
+  cat("\nRoute: ", paste(runs$values, spans, collapse = "; "), "\n", sep = "")
+  if (!is.null(x$gap)) {
+    cat(sprintf(
+      "Gap to the exact error: %+.2f%% (SE %.2f%%) at lambda = %.3g, measured on %d rows or groups\n",
+      100 * x$gap[["relative"]], 100 * x$gap[["se"]], x$gap[["lambda"]], as.integer(x$gap[["n"]])
+    ))
+  }
+  invisible(x)
 }
 
 # What update(), relax.glmnet() and predict(exact = TRUE) rerun, as for a fit by cv.glmnet.
-glmnet_call <- function(call, family, fields) {
-  if (fields$debias == 1) {
-    return(dead_call("glmnet cannot repeat the least-squares refit. Call cv_loo again."))
-  }
+glmnet_call <- function(call, job, fields) {
   known <- names(formals(glmnet::glmnet))
   arguments <- as.list(call)[names(call) %in% known]
-  if (family == "cox" && "cox.ties" %in% known) arguments$cox.ties <- "breslow"
+  family <- job$options$family
+  ties <- c(job$options$ties, "breslow")[1]
+  obstacle <- if (fields$debias == 1) {
+    "glmnet cannot repeat the least-squares refit."
+  } else if (ties == "efron" && !"cox.ties" %in% known) {
+    "This version of glmnet cannot repeat a fit with Efron's ties."
+  } else if (!is.null(call$strata)) {
+    "glmnet takes strata only from stratifySurv."
+  }
+  if (!is.null(obstacle)) {
+    # glmnet's survfit learns from the call whether there were weights or an offset.
+    shown <- arguments[intersect(c("weights", "offset"), names(arguments))]
+    return(as.call(c(as.list(dead_call(paste(obstacle, "Call cv_loo again."))), shown)))
+  }
+  if (family == "cox" && "cox.ties" %in% known) arguments$cox.ties <- ties
   if (!is.null(arguments$family)) arguments$family <- family
   if (!is.null(arguments$alpha)) arguments$alpha <- fields$alpha
   as.call(c(quote(glmnet::glmnet), arguments))
 }
 
 # Add fit.preval in glmnet's layout: rows, then classes if it is multinomial, then lambda.
-with_predictions <- function(result, fields, n_rows, foldid) {
+with_predictions <- function(result, fields, job) {
   fit <- result$glmnet.fit
+  n_rows <- fit$nobs
   result$fit.preval <- if (inherits(fit, "multnet")) {
     shape <- c(n_rows, length(fit$classnames), length(fit$lambda))
     array(fields$predictions, shape, list(NULL, fit$classnames, step_names(fit$lambda)))
@@ -79,7 +145,15 @@ with_predictions <- function(result, fields, n_rows, foldid) {
     matrix(fields$predictions, n_rows)
   }
   attr(result$fit.preval, "classnames") <- fit$classnames
-  result$foldid <- if (is.null(foldid)) seq_len(n_rows) else foldid
+  left_out <- Find(Negate(is.null), list(job$arrays$foldid, job$arrays$groups, seq_len(n_rows)))
+  result$foldid <- as.vector(left_out)
+  if (is.null(job$arrays$foldid) && inherits(fit, c("lognet", "multnet", "coxnet"))) {
+    result$remarks <- c(result$remarks, paste(
+      "Each row of fit.preval comes from its own fit, which leans away from that row's outcome.",
+      "So an AUC, ROC curve or C-index made from it is too low for a weak model.",
+      "type.measure = \"auc\" or \"C\" compares two rows under one fit, and is not."
+    ))
+  }
   result
 }
 

@@ -23,7 +23,7 @@ matrix_parts <- function(x) {
 
 # The values of y, and the names of its classes if it has any. Labels become class numbers.
 response_parts <- function(y, family) {
-  if (family == "cox") return(list(values = survival_times(y)))
+  if (family == "cox") return(list(values = survival_times(y), strata = attr(y, "strata")))
   if (is.data.frame(y)) y <- if (ncol(y) == 1) y[[1]] else as.matrix(y)
   if (!family %in% c("binomial", "multinomial")) {
     if (inherits(y, "Surv")) stop("y holds survival times. Use family = \"cox\"", call. = FALSE)
@@ -41,15 +41,44 @@ response_parts <- function(y, family) {
   list(values = as.integer(y), classes = levels(y))
 }
 
+# The columns time and status, or start, stop and status.
 survival_times <- function(y) {
-  if (!is.null(attr(y, "strata"))) refuse("strata", "all rows share one baseline hazard")
-  if (inherits(y, "Surv") && attr(y, "type") != "right" || "start" %in% colnames(y)) {
-    refuse("start-stop times, or any censoring but right", "each row is at risk from time 0")
+  if (inherits(y, "Surv")) {
+    if (!attr(y, "type") %in% c("right", "counting")) {
+      what <- paste0("a Surv object of type \"", attr(y, "type"), "\"")
+      refuse(what, "a Cox model needs one kind of event, and times censored on the right")
+    }
+    return(matrix(unclass(y), nrow(y)))
   }
-  y <- as.matrix(if (inherits(y, "Surv")) unclass(y) else y)
-  if (all(c("time", "status") %in% colnames(y))) return(y[, c("time", "status")])
-  if (ncol(y) != 2) stop("y must be a Surv object, or have columns time and status", call. = FALSE)
+  y <- as.matrix(y)
+  for (named in list(c("start", "stop", "status"), c("time", "status"))) {
+    if (all(named %in% colnames(y))) return(y[, named])
+  }
+  if (ncol(y) != 2) {
+    stop(
+      "y must be a Surv object, or have columns time and status, or start, stop and status",
+      call. = FALSE
+    )
+  }
   y
+}
+
+# A factor that says which rows belong together, or NULL.
+as_labels <- function(values, n_rows) {
+  if (is.null(values)) return(NULL)
+  name <- substitute(values)
+  if (NCOL(values) != 1 || NROW(values) != n_rows) {
+    stop(name, " must have one value for each of the ", n_rows, " rows of x", call. = FALSE)
+  }
+  values <- if (is.data.frame(values)) values[[1]] else values
+  if (anyNA(values)) stop(name, " has a missing value at row ", which.max(is.na(values)), call. = FALSE)
+  # factor() would merge ids that differ only after their fifteenth digit.
+  distinct <- unique(values)
+  factor(match(values, distinct), labels = make.unique(enc2utf8(as.character(distinct))))
+}
+
+variable_names <- function(x) {
+  if (is.null(colnames(x))) paste0("V", seq_len(ncol(x))) else colnames(x)
 }
 
 per_row <- function(n_rows, ...) {

@@ -1,13 +1,15 @@
-# Return the fields of the result. Python's errors and warnings become R's.
-run_in_python <- function(arrays, variables, options, keep) {
-  arrays <- Filter(Negate(is.null), arrays)
-  answer <- python_service()$cv_loo(
-    Map(to_bytes, arrays, names(arrays)), as.list(enc2utf8(paste(variables))),
-    Filter(Negate(is.null), options), keep
+# Return the fields that an action gives for a job. Python's errors and warnings become R's.
+run_in_python <- function(action, job, ...) {
+  arrays <- Filter(Negate(is.null), job$arrays)
+  answer <- python_service()$serve(
+    action, Map(to_bytes, arrays, names(arrays)),
+    as.list(make.unique(enc2utf8(paste(job$variables)))), Filter(Negate(is.null), job$options),
+    list(...)
   )
   if (!is.null(answer$error)) stop(answer$error, call. = FALSE)
   for (text in answer$warnings) warning(text, call. = FALSE)
-  from_bytes(answer)
+  is_file <- names(answer) == "model"
+  c(from_bytes(answer[!is_file]), answer[is_file])
 }
 
 # The Python side of this package. Left to itself, reticulate may bind any Python on the machine.

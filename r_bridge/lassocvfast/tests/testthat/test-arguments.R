@@ -1,7 +1,7 @@
 test_that("every argument of cv.glmnet and glmnet is known", {
-  theirs <- c(formals(glmnet::cv.glmnet), formals(glmnet::glmnet))
-  ours <- c(formals(cv_loo), IRRELEVANT, CONDITIONAL)
-  expect_equal(setdiff(names(theirs), c(names(ours), "control")), character())
+  theirs <- c(formals(glmnet::cv.glmnet), formals(glmnet::glmnet), glmnet::glmnet.control())
+  ours <- c(formals(cv_loo), IRRELEVANT, CONDITIONAL, GRID_SETTINGS)
+  expect_equal(setdiff(names(theirs), c(names(ours), SPELLINGS, "control")), character())
   expect_error(cv_loo(x, y, lamda = 1), "unused argument lamda")
 })
 
@@ -28,12 +28,28 @@ test_that("what is not offered is refused with the reason", {
   refused(cv_loo(x, cbind(y, y), family = "mgaussian"), "group penalty")
   refused(cv_loo(x, three, family = "multinomial", type.multinomial = "grouped"), "group penalty")
   refused(cv_loo(x, two, family = binomial("probit")), "default links")
-  refused(cv_loo(x, structure(times, strata = foldid), family = "cox"), "baseline hazard")
+  left <- survival::Surv(times[, 1], times[, 2], type = "left")
+  refused(cv_loo(x, left, family = "cox"), "censored on the right")
+})
+
+test_that("each key of glmnet 5's control is honoured, or refused by name", {
+  changed <- list(fdev = 0, devmax = 0.5, mnlam = 50, eps = 0.1)
+  for (name in names(changed)) {
+    expect_error(cv_loo(x, y, control = changed[name]), name, class = "lassocvfast_refusal")
+    expect_message(cv <- cv_loo(x, y, lambda = 2^-(0:30), control = changed[name]), "grid is given")
+    expect_length(cv$lambda, 31)
+  }
+  expect_equal(suppressMessages(cv_loo(x, y, control = glmnet::glmnet.control()))$cvm, cv_loo(x, y)$cvm)
+  expect_error(cv_loo(x, y, control = list(fdevv = 0)), "unused argument fdevv")
+  glmnet::glmnet.control(fdev = 0)
+  on.exit(glmnet::glmnet.control(factory = TRUE))
+  expect_message(cv_loo(x, y), "glmnet.control(fdev) is ignored", fixed = TRUE)
 })
 
 test_that("other spellings of an argument give the same result", {
   expect_equal(cv_loo(x, counts, family = poisson)$cvm, cv_loo(x, counts, fam = "pois")$cvm)
   expect_equal(cv_loo(x, y, standardize = 0)$cvm, cv_loo(x, y, standardize = FALSE)$cvm)
+  expect_equal(cv_loo(x, y, method = "a", guard = FALSE)$call$method, "asymptotic")
   lettered <- cv_loo(x, y, foldid = letters[foldid], parallel = TRUE)
   expect_equal(lettered$cvm, cv_loo(x, y, foldid = foldid)$cvm)
   expect_message(cv <- cv_loo(x, y, exclude = function(x, ...) ncol(x)), "once")

@@ -85,6 +85,41 @@ test_that("a stopped curve is the start of the whole one", {
   expect_equal(stopped$cvm, whole$cvm[seq_along(stopped$cvm)])
 })
 
+test_that("auto names its route, and stops early unless told not to", {
+  cv <- cv_loo(x[1:12, ], sin(1:12), method = "auto")
+  whole <- cv_loo(x[1:12, ], sin(1:12), method = "auto", stop_early = FALSE)
+  expect_lt(length(cv$lambda), length(whole$lambda))
+  expect_equal(cv$route[cv$index[1]], "exact")
+  expect_equal(min(cv$cvm), min(cv_loo(x[1:12, ], sin(1:12), method = "exact")$cvm))
+  expect_output(print(cv), "Mean-Squared Error.*Route: exact")
+  cv$gap <- c(lambda = 0.5, relative = -0.012, se = 0.004, n = 200)
+  expect_output(print(cv), "-1.20% (SE 0.40%) at lambda = 0.5, measured on 200", fixed = TRUE)
+})
+
+test_that("groups are left out whole", {
+  ids <- rep(letters[10:1], each = 3)
+  shared <- list(x = x, y = y, lambda = 2^-(0:4), keep = TRUE, convention = "glmnet")
+  ours <- do.call(cv_loo, c(shared, list(groups = ids, method = "exact")))
+  theirs <- converged(glmnet::cv.glmnet, c(shared[1:4], list(foldid = rep(1:10, each = 3))))
+  expect_equal(ours[c("cvm", "cvsd", "foldid")], theirs[c("cvm", "cvsd", "foldid")], tolerance = 1e-7)
+  dealt <- do.call(cv_loo, c(shared, list(groups = ids, nfolds = 3)))$foldid
+  expect_equal(sum(table(ids, dealt) > 0), 10)
+  expect_error(cv_loo(x, y, groups = replace(ids, 4, NA)), "groups has a missing value at row 4")
+})
+
+test_that("the AUC of a model that tells no rows apart is a half", {
+  cv <- cv_loo(x, two, family = "binomial", type.measure = "auc", lambda = c(9, 0.05), keep = TRUE)
+  expect_equal(cv$cvm[1], 0.5)
+  expect_gt(cv$cvm[2], 0.6)
+  expect_match(cv$remarks, "fit.preval comes from its own fit", all = FALSE)
+})
+
+test_that("lambda = 0 is the unpenalised fit", {
+  cv <- cv_loo(x, y, lambda = c(0.1, 0))
+  expect_equal(cv$lambda, c(0.1, 0))
+  expect_equal(as.vector(coef(cv, s = 0)), unname(coef(lm(y ~ x))), tolerance = 1e-5)
+})
+
 test_that("glmnet can rerun the fit, or says why not", {
   cv <- cv_loo(x, y, alpha = 0.5, method = "exact")
   theirs <- glmnet::glmnet(x, y, alpha = 0.5)

@@ -13,10 +13,10 @@ examples_of <- function(page) {
 uses <- function(line, name) name %in% all.names(line)
 
 # Return how many fits were made. A refusal skips its line; any other failure of a fit is an error.
-run_with <- function(lines, name, stand_in) {
+run_with <- function(lines, names, stand_in) {
   fits <- 0
   place <- new.env(parent = globalenv())
-  place[[name]] <- function(...) {
+  for (name in names) place[[name]] <- function(...) {
     fit <- stand_in(...)
     fits <<- fits + 1
     fit
@@ -49,6 +49,15 @@ for (name in names(pages)) {
     expect_equal(attached(run_with(lines, "cv.glmnet", cv_loo)), calls)
   })
 }
+
+test_that("every fit in glmnet's Cox vignette runs, and so does all that is done with it", {
+  file <- system.file("doc", "Coxnet.R", package = "glmnet")
+  skip_if(!nzchar(file) || !requireNamespace("survival", quietly = TRUE))
+  lines <- Filter(function(line) !uses(line, "knit_hooks"), as.list(parse(file)))
+  names <- c("glmnet", "cv.glmnet")
+  calls <- sum(vapply(lines, function(line) any(names %in% all.names(line)), NA))
+  expect_equal(attached(run_with(lines, names, cv_loo)), calls - 1) # the one is library(glmnet)
+})
 
 test_that("every call on the page of glmnet itself runs or is refused", {
   refusals <- 0
