@@ -1,10 +1,13 @@
+import ast
 import json
 import pickle
+import re
 import warnings
 
 import pytest
 
 from lassocv_fast._errors import Message, worded
+from tests.conftest import ROOT
 
 
 def marked(term):
@@ -51,3 +54,33 @@ def test_a_stored_message_is_plain_text():
     message = Message("{y} is constant.")
     assert b"lassocv_fast" not in pickle.dumps(message)
     assert pickle.loads(pickle.dumps(message)) == json.loads(json.dumps(message)) == message
+
+
+PYTHON_WORDS = re.compile(
+    r"\b(method|family|measure|convention|ties|kind|trust|guard|fit_intercept|standardize)="
+    r"|\b(kfold_cv|lambda_min_ratio|max_df|n_lambda|penalty_factor|stop_early)\b|(^|\. )y (has|is) "
+)
+SHARED_PARTS = ["api.py", "data", "families", "measures", "problem", "solvers", "cv", "results"]
+
+
+def sentences(file):
+    """Yield the line and the text, without placeholders, of each string that is no docstring."""
+    nodes = list(ast.walk(ast.parse(file.read_text(encoding="utf-8"))))
+    docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+    docstrings = {node for node in docstrings if isinstance(node, ast.Constant)}
+    for node in set(nodes) - docstrings:
+        if isinstance(node, ast.Constant) and isinstance(node.value, str) and " " in node.value:
+            yield node.lineno, re.sub(r"\{[^}]*\}", "{}", node.value)
+
+
+def test_no_text_that_other_ways_in_show_names_an_argument_in_plain_words():
+    parts = [ROOT / "lassocv_fast" / part for part in SHARED_PARTS]
+    files = [file for part in parts for file in (part.rglob("*.py") if part.is_dir() else [part])]
+    assert len(files) > 30
+    plain = [
+        f"{file.relative_to(ROOT)}:{line}: {text}"
+        for file in files
+        for line, text in sentences(file)
+        if PYTHON_WORDS.search(text)
+    ]
+    assert not plain, "\n".join(sorted(plain))

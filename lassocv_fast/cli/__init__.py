@@ -20,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # not every console can print λ
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: say(f"warning: {in_flags(str(message))}")
+            warnings.showwarning = lambda message, *_: say(f"warning: {in_flags(message)}")
             # Each command is imported when it runs, so that --help is quick.
             import_module(f".{arguments.command.replace('-', '_')}", __name__).run(arguments)
             sys.stdout.flush()
@@ -28,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         _discard(sys.stdout)
         return BROKEN_PIPE
     except (ValueError, OSError, ImportError, MemoryError) as error:
-        say(f"error: {str(error) or type(error).__name__}")
+        say(f"error: {in_flags(error) or type(error).__name__}")
         return BAD_INPUT
     except KeyboardInterrupt:
         say("interrupted")

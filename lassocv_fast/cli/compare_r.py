@@ -5,8 +5,7 @@ from argparse import Namespace
 import r_bridge
 
 from .dataset import load_dataset
-from .messages import speaking_in_flags
-from .options import check_model_flags, model_arguments
+from .options import check_model_flags, in_roles, model_arguments
 from .output import check_folder, figure, print_json, write_files
 
 FILES = ["comparison.txt", "comparison.csv", "comparison.png"]
@@ -19,8 +18,7 @@ def run(arguments: Namespace) -> None:
     options = model_arguments(arguments, dataset)
     options |= {"repeats": arguments.repeats, "seed": arguments.seed, "r_loo": arguments.r_loo}
     try:
-        with speaking_in_flags():
-            comparison = r_bridge.compare(dataset.X, dataset.y, **options)
+        comparison = r_bridge.compare(dataset.X, in_roles(dataset.y, arguments.family), **options)
     except r_bridge.RError as error:
         raise ValueError(f"R refused the data: {error}") from error
     frame, summary = comparison.to_frame().reset_index(), str(comparison.summary())

@@ -4,52 +4,75 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..api import kfold_cv, loo_cv
 from ..cv.methods import choose_method
+from ..data.labels import target_name
+from ..formula.fit import fit_formula
 from ..problem import Options
 from ..results import CVResults
 from ..results.model import RULES
+from ..results.nested import NestedResults
 from . import large, say
 from .dataset import Dataset, load_dataset
-from .messages import flag_of, in_flags, speaking_in_flags
-from .options import check_model_flags, model_arguments
+from .formula import outline
+from .messages import flag_of, in_flags
+from .options import check_model_flags, in_roles, model_arguments
 from .output import check_folder, check_model_file, figure, print_json, write_files
 
 FILES = ["summary.txt", "curve.csv", "coefficients.csv", "residuals.csv", "curve.png", "path.png"]
 _PLAIN = ["n_rows", "n_columns", "method", "convention", "backend", "debias", "l1_ratio"]
 _PLAIN += ["lambda_min", "lambda_1se", "df_min", "df_1se", "n_refits"]
+_GAP_KEYS = ["lambda", "relative", "se", "n"]
+_NESTED_KEYS = ["measure", "cvm", "cvsd", "n_fits", "notes"]
+_LEAST_SHARE, _MOST_SHOWN = 0.1, 100  # of the variables in the printed table of stability
+_NEED_MEMORY = {
+    "formula": "call from_formula on a Dask frame in Python",
+    "nested": "it would read all of it again for each repeat",
+    "stability": "it would read all of it again for each repeat",
+}
+
+
+class Findings(NamedTuple):
+    """The fit, and what repeating it showed, with their notes in the command line's words."""
+
+    result: CVResults
+    at: str
+    observed: Any  # the response
+    outer: NestedResults | None
+    shares: pd.Series | None  # of the resampled fits that chose each variable
 
 
 def run(arguments: Namespace) -> None:
     in_folds = _check_scheme(arguments)
     candidates = check_model_flags(arguments, "kfold" if in_folds else arguments.method)
     if not in_folds:
-        with speaking_in_flags():
-            choose_method(candidates[0])
+        choose_method(candidates[0])
     in_parts = large.is_read_in_parts(arguments, candidates[0])
-    names = file_names(candidates, in_parts)
+    for name, reason in _NEED_MEMORY.items():
+        if in_parts and getattr(arguments, name) is not None:
+            raise ValueError(f"{flag_of(name)} is not offered for a table read in parts: {reason}.")
+    names = file_names(candidates, in_parts, arguments)
     check_folder(arguments.out, names, arguments.file)
     check_model_file(arguments.save, arguments.file, arguments.out, names)
 
     with large.connected(arguments.scheduler):
         dataset = large.load_dataset(arguments) if in_parts else load_dataset(arguments)
-        result = _validate(dataset, arguments, in_folds)
-    at = arguments.at or "1se"
+        findings = _repeat(*_validate(dataset, arguments, in_folds), arguments)
     if arguments.save:
         arguments.save.expanduser().parent.mkdir(parents=True, exist_ok=True)
-        result.save(arguments.save)
+        (findings.outer or findings.result).save(arguments.save)
         say(f"saved the model to {arguments.save}")
     if arguments.out:
-        write_files(arguments.out, names, file_contents(names, result, dataset.y, at))
+        write_files(arguments.out, names, file_contents(names, findings))
     if arguments.json:
-        print_json(json_record(result, arguments))
+        print_json(json_record(findings, arguments))
     else:
-        print(result.summary(at))
+        print(summary_text(findings))
 
 
 def _check_scheme(arguments: Namespace) -> bool:
@@ -61,52 +84,113 @@ def _check_scheme(arguments: Namespace) -> bool:
     ]
     if len(schemes) > 1:
         raise ValueError(f"{schemes[0]} and {schemes[1]} each choose how to validate. Give one.")
-    if arguments.folds is None and (arguments.repeats, arguments.seed) != (None, None):
-        raise ValueError("--repeats and --seed need --folds, as nothing else is random.")
-    if arguments.folds is None and arguments.groups is not None:
+    if arguments.folds is None and arguments.repeats is not None:
+        raise ValueError("--repeats averages random splits, which need --folds.")
+    is_random = (arguments.folds, arguments.nested, arguments.stability) != (None, None, None)
+    if arguments.seed is not None and not is_random:
         raise ValueError(
-            "--groups needs --folds, to deal the groups into. To leave out one group at a time, "
-            "name the column in --fold-column."
+            "--seed needs --folds, --nested or --stability, as nothing else is random."
         )
-    if arguments.seed is not None and arguments.seed < 0:
-        raise ValueError(f"--seed must not be negative, but is {arguments.seed}.")
+    for name, least in (("seed", 0), ("nested", 2), ("stability", 1)):
+        count = getattr(arguments, name)
+        if count is not None and count is not True and count < least:
+            raise ValueError(f"{flag_of(name)} must be at least {least}, but is {count}.")
     return bool(schemes) and schemes != ["--method"]
 
 
-def _validate(dataset: Dataset, arguments: Namespace, in_folds: bool) -> CVResults:
+def _validate(dataset: Dataset, arguments: Namespace, in_folds: bool) -> tuple[CVResults, Any]:
+    """Return the result and the response."""
     options: dict[str, Any] = model_arguments(arguments, dataset)
-    for name in ("method", "folds", "repeats", "seed"):
-        if getattr(arguments, name) is not None:
-            options[name] = getattr(arguments, name)
-    with speaking_in_flags():
-        if in_folds:
-            result = kfold_cv(dataset.X, dataset.y, **options)
-        else:
-            result = loo_cv(dataset.X, dataset.y, guard=arguments.guard, **options)
-    notes = (*map(in_flags, result.notes), *dataset.notes)
-    return replace(result, notes=notes, _coding=dataset.coding)
+    scheme = ("folds", "repeats", "seed") if arguments.folds is not None else ("method",)
+    options |= {name: getattr(arguments, name) for name in scheme}
+    options = {name: value for name, value in options.items() if value is not None}
+    if not in_folds:
+        options["guard"] = arguments.guard
+    if arguments.formula is not None:
+        result = fit_formula(arguments.formula, dataset.X, {}, "raise", options)
+        y = _formula_response(result, dataset.X, arguments.formula)
+    else:
+        y, validate = dataset.y, kfold_cv if in_folds else loo_cv
+        result = validate(dataset.X, in_roles(y, arguments.family), **options)
+        if arguments.family == "cox":
+            result = replace(result, _labels=replace(result._labels, target=target_name(y)))
+        result = replace(result, _coding=dataset.coding)
+    return replace(result, notes=(*map(in_flags, result.notes), *dataset.notes)), y
 
 
-def json_record(result: CVResults, arguments: Namespace) -> dict[str, Any]:
+def _formula_response(result: CVResults, table: pd.DataFrame, formula: str) -> Any:
+    """Return a numeric response as it was worked out, and any other as the columns that give it."""
+    y = result._training.y
+    if y.ndim == 1 and result.classes is None:
+        return pd.Series(y, table.index)
+    return table.loc[:, table.columns.isin(outline(formula).response.values)].squeeze(axis=1)
+
+
+def _repeat(result: CVResults, observed: Any, arguments: Namespace) -> Findings:
+    at, seed, outer, shares = arguments.at or "1se", arguments.seed or 0, None, None
+    if arguments.nested is not None:
+        outer = result.nested(at, None if arguments.nested is True else arguments.nested, seed)
+        outer = replace(outer, notes=tuple(map(in_flags, outer.notes)))
+    if arguments.stability is not None:
+        shares = result.stability(at, arguments.stability, seed)
+    return Findings(result, at, observed, outer, shares)
+
+
+def summary_text(findings: Findings) -> str:
+    texts = [findings.result.summary(findings.at)]
+    if findings.outer is not None:
+        texts.append(findings.outer.summary())
+    if findings.shares is not None:
+        texts.append(_stability_summary(findings))
+    return "\n\n".join(str(text.reworded(in_flags)) for text in texts)
+
+
+def _stability_summary(findings: Findings) -> Any:
+    from ..results.report.tables import Table, TextSummary  # this imports statsmodels
+
+    table = _stability(findings)
+    shown = table[table["chosen"] | (table["share"] >= _LEAST_SHARE)].head(_MOST_SHOWN)
+    rows = [[str(name), f"{share:.2f}", "yes" * chosen] for name, share, chosen in shown.to_numpy()]
+    title = f"Share of resampled fits that chose each variable, at lambda_{findings.at}"
+    notes = [
+        "Each fit chose lambda again. A share is no p-value, and correlated variables divide "
+        "theirs among them."
+    ]
+    if len(shown) < len(table):
+        notes.append(f"{len(table) - len(shown)} variables are not shown. --out lists them all.")
+    headers = ["", "share", "in the model"]
+    return TextSummary([Table(title, headers, rows or [["(none)", "", ""]])], notes)
+
+
+def json_record(findings: Findings, arguments: Namespace) -> dict[str, Any]:
     """A key beyond those of a plain Gaussian fit appears only with the flag that it is about."""
-    names = _PLAIN + ["gamma"] * bool(arguments.relax) + ["stopped_early"] * arguments.stop_early
+    result, at = findings.result, findings.at
+    names = _PLAIN + ["gamma"] * bool(arguments.relax)
+    names += ["stopped_early"] * bool(arguments.stop_early or result._routes)
     curves = ["mse"] * result._is_least_squares
     if not curves or arguments.measure:
         names, curves = [*names, "family", "measure"], [*curves, "cvm", "cvsd"]
     record = {name: getattr(result, name) for name in names}
+    points = {rule: result._rule_index(rule) for rule in ("min", "1se")}
     for curve in curves:
-        for rule in ("min", "1se"):
-            record[f"{curve}_{rule}"] = float(getattr(result, curve)[result._rule_index(rule)])
-    if result.classes is not None:
-        record["classes"] = result.classes.tolist()
-    if arguments.at:
-        record["at"] = arguments.at
-    intercept, coefficients = (
-        get(arguments.at or "1se") for get in (result.intercept, result.coef)
-    )
+        record |= {
+            f"{curve}_{rule}": float(getattr(result, curve)[i]) for rule, i in points.items()
+        }
+    if result._routes:
+        record |= {f"route_{rule}": result._routes[point] for rule, point in points.items()}
+        record["gap"] = result._gap and dict(zip(_GAP_KEYS, result._gap, strict=True))
+    extras = {
+        "n_groups": result._sample.n_groups,
+        "ties": arguments.ties,
+        "classes": None if result.classes is None else result.classes.tolist(),
+        "at": arguments.at,
+        "nested": findings.outer and {key: getattr(findings.outer, key) for key in _NESTED_KEYS},
+        "stability": _as_mapping(findings.shares),
+    }
+    record |= {name: value for name, value in extras.items() if value is not None}
     return record | {
-        "intercept": _as_mapping(intercept),
-        "coefficients": _as_mapping(coefficients),
+        "intercept": _as_mapping(result.intercept(at)),
+        "coefficients": _as_mapping(result.coef(at)),
         "notes": result.notes,
     }
 
@@ -115,27 +199,35 @@ def _as_mapping(values: Any) -> Any:
     return values.to_dict() if isinstance(values, pd.Series | pd.DataFrame) else values
 
 
-def file_names(candidates: list[Options], in_parts: bool) -> list[str]:
+def file_names(candidates: list[Options], in_parts: bool, arguments: Namespace) -> list[str]:
     """A table that is read in parts gets no file with a line for each of its rows."""
     family = candidates[0].family
     names = [name for name in FILES if not (in_parts and name == "residuals.csv")]
     names += ["candidates.csv"] * (len(candidates) * len(candidates[0].gammas) > 1)
     names += ["roc.png", "calibration.png"] * ("class" in family.measures)
-    return names + ["survival.png"] * family.has_baseline
+    names += ["survival.png"] * family.has_baseline
+    names += ["nested.csv"] * (arguments.nested is not None)
+    return names + ["stability.csv", "stability.png"] * (arguments.stability is not None)
 
 
-def file_contents(names: list[str], result: CVResults, y: Any, at: str) -> Iterator[Any]:
+def file_contents(names: list[str], findings: Findings) -> Iterator[Any]:
+    result, at = findings.result, findings.at
     makers: dict[str, Callable[[], Any]] = {
-        "summary.txt": lambda: str(result.summary(at)),
+        "summary.txt": lambda: summary_text(findings),
         "curve.csv": result.to_frame,
         "coefficients.csv": lambda: _coefficients(result),
-        "residuals.csv": lambda: _residuals(result, y),
+        "residuals.csv": lambda: _residuals(findings),
         "candidates.csv": lambda: result.candidates,
+        "nested.csv": lambda: _nested(findings),
+        "stability.csv": lambda: _stability(findings),
         "curve.png": lambda: figure(result.plot),
         "path.png": lambda: figure(result.plot_path),
         "roc.png": lambda: figure(partial(result.plot_roc, at=at)),
         "calibration.png": lambda: figure(partial(result.plot_calibration, at=at)),
         "survival.png": lambda: figure(partial(result.plot_survival, at=at)),
+        "stability.png": lambda: figure(
+            partial(result.plot_stability, shares=findings.shares, at=at)
+        ),
     }
     return (makers[name]() for name in names)
 
@@ -151,15 +243,41 @@ def _coefficients(result: CVResults) -> pd.DataFrame:
     return table if result._family.has_intercept else table.iloc[1:]
 
 
-def _residuals(result: CVResults, y: pd.Series | pd.DataFrame) -> pd.DataFrame:
-    columns = {"fitted_1se": result.fittedvalues, "residual_1se": result.resid}
-    left_out = {"cv_residual": np.asarray(result.cv_residuals)}
+def _residuals(findings: Findings) -> pd.DataFrame:
+    """A Cox model has no intercept, so the heading of each of its predictors names the origin."""
+    result = findings.result
+    risk, origin = "", ""
+    if result._family.has_baseline:
+        means = "means" if result._labels.strata is None else "stratum's means"
+        risk, origin = "[risk relative to x=0]", f"[log risk relative to the {means}]"
+    columns = {f"fitted_1se{risk}": result.fittedvalues, "residual_1se": result.resid}
+    left_out = {"cv_residual_{}": np.asarray(result.cv_residuals)}
     if not result._is_least_squares:
-        left_out["cv_link"] = np.asarray(result.cv_predictions)
+        left_out["cv_link_{}" + origin] = np.asarray(result.cv_predictions)
     for name, values in left_out.items():
-        columns |= {f"{name}_{rule}": values[..., result._rule_index(rule)] for rule in RULES}
+        columns |= {name.format(rule): values[..., result._rule_index(rule)] for rule in RULES}
+    return _beside_observed(columns, findings)
+
+
+def _nested(findings: Findings) -> pd.DataFrame:
+    assert findings.outer is not None
+    origin = "[log risk relative to x=0]" * findings.result._family.has_baseline
+    name = f"nested_link_{findings.at}{origin}"
+    return _beside_observed({name: findings.outer.cv_predictions}, findings)
+
+
+def _stability(findings: Findings) -> pd.DataFrame:
+    """List the variables by falling share, and say which are in the model of all the rows."""
+    result = findings.result
+    is_chosen = np.asarray(result.coef(findings.at)).reshape(result.n_columns, -1).any(axis=1)
+    table = {"name": result.names, "share": np.asarray(findings.shares), "chosen": is_chosen}
+    return pd.DataFrame(table).sort_values("share", ascending=False, kind="stable")
+
+
+def _beside_observed(columns: dict[str, Any], findings: Findings) -> pd.DataFrame:
+    y = findings.observed
     observed = y.add_prefix("observed[").add_suffix("]") if y.ndim == 2 else y.to_frame("observed")
-    return observed.assign(**_by_class(columns, result)).reset_index()
+    return observed.assign(**_by_class(columns, findings.result)).reset_index()
 
 
 def _by_class(columns: dict[str, Any], result: CVResults) -> dict[str, Any]:

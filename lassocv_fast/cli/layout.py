@@ -1,9 +1,11 @@
 """Decide what each column is for, from the flags and from what it holds."""
 
+import re
 from argparse import Namespace
 from typing import NamedTuple
 
 from ..coding.typed.words import shown
+from .formula import formula_columns
 from .messages import flag_of
 from .reader import Format, Sheet
 from .reader.columns import Columns
@@ -18,6 +20,8 @@ class Layout(NamedTuple):
     roles: dict[str, str]  # the column of each flag that names one which is no predictor
     predictors: dict[str, str]  # each a "number", a "factor" or a "date"
     unpenalized: list[str]
+    references: dict[str, str]  # the level that a factor's others are coded against
+    event_value: str | None
 
     @property
     def factors(self) -> list[str]:
@@ -30,15 +34,22 @@ def file_format(arguments: Namespace) -> Format:
 
 def find_layout(sheet: Sheet, arguments: Namespace) -> tuple[Layout, Columns]:
     roles = find_roles(sheet, arguments)
+    if arguments.family == "cox" and "event" not in roles and arguments.formula is None:
+        raise ValueError("--family cox needs the time as --target, and also --event.")
     declared = _declared_kinds(sheet, arguments)
-    unpenalized = sheet.find_all(arguments.unpenalized, "--unpenalized")
-    picked = sheet.find_all(arguments.columns, "--columns")
     excluded = {*sheet.find_all(arguments.drop, "--drop"), *roles.values()}
-    required = [*unpenalized, *declared]
+    if arguments.formula is None:
+        unpenalized = sheet.find_all(arguments.unpenalized, "--unpenalized")
+        picked, required = sheet.find_all(arguments.columns, "--columns"), [*unpenalized, *declared]
+        wanted = {*picked, *required} if picked else set(sheet.cells.columns)
+    else:
+        named, read = formula_columns(arguments.formula, list(sheet.cells.columns), excluded)
+        with_values = {name for role, name in roles.items() if role != "row_names"}
+        unpenalized, picked, wanted = _terms(arguments.unpenalized), [], set(read)
+        required = [name for name in (*named, *declared) if name not in with_values]
     for name in required:
         if name in excluded:
             raise ValueError(f"Column {name!r} is dropped or has another role, so is no predictor.")
-    wanted = {*picked, *required} if picked else set(sheet.cells.columns)
     excluded |= _other_outcomes(sheet, {*picked, *required, *excluded})
     names = [name for name in sheet.cells.columns if name in wanted and name not in excluded]
 
@@ -53,7 +64,22 @@ def find_layout(sheet: Sheet, arguments: Namespace) -> tuple[Layout, Columns]:
         raise ValueError(f"No predictors are left. The columns are {sheet.listing()}.")
     for name in sorted(sheet.unnamed.intersection(kinds)):
         sheet.notes.append(f"A column with no name in the header is the predictor {name!r}.")
-    return Layout(roles, kinds, unpenalized), columns
+    references = dict(_reference(sheet, word) for word in arguments.reference)
+    return Layout(roles, kinds, unpenalized, references, arguments.event_value), columns
+
+
+def _terms(words: list[str]) -> list[str]:
+    """Each word is a term of the formula, or a list of them with commas outside any brackets."""
+    return [term.strip() for word in words for term in re.split(r",(?![^(\[]*[)\]])", word) if term]
+
+
+def _reference(sheet: Sheet, word: str) -> tuple[str, str]:
+    """Read COLUMN=LEVEL, of which either may hold an equals sign."""
+    splits = [(word[:at], word[at + 1 :]) for at, sign in enumerate(word) if sign == "="]
+    if not splits:
+        raise ValueError(f"--reference takes COLUMN=LEVEL, such as sex=female, not {word!r}.")
+    name, level = next((pair for pair in splits if pair[0] in sheet.cells.columns), splits[0])
+    return sheet.find(name, "--reference"), level
 
 
 def find_roles(sheet: Sheet, arguments: Namespace) -> dict[str, str]:
@@ -82,7 +108,7 @@ def _roles_in_surv_column(sheet: Sheet, arguments: Namespace) -> dict[str, str]:
             f"Column {target!r} is a Surv object of type {censoring!r}. A Cox model needs times "
             "that are censored on the right."
         )
-    if arguments.family != "cox" or arguments.event or getattr(arguments, "start", None):
+    if arguments.family != "cox" or arguments.event or arguments.start:
         raise ValueError(
             f"Column {target!r} holds both times and events, so it needs --family cox and no "
             f"--event or --start. Its parts are {shown(parts)}."

@@ -1,72 +1,56 @@
-"""Reword the library's messages, so that they name flags and not Python's arguments."""
+"""The library's errors, warnings and notes in the command line's words."""
 
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from .._errors import Term, worded
 
-_PHRASES = {
-    "debias=True is the same as relax=[0]. Give debias or relax": (
-        "--debias is the same as --relax 0. Give one"
-    ),
-    "Pass offset=0 to predict without one": "Name its column with --offset",
-    "give two columns: the counts of successes and of failures": (
-        "give the successes as --target, and name their --trials"
-    ),
-    "Its columns are time and event, with the event coded": "--event must be",
-    "The second column must be": "--event must be",
-    "penalty_factor is 0 for every column": "Every column is --unpenalized",
-    "Leave repeats at 1": "Leave out --repeats",
-    "in lambdas": "in --lambdas",
-    "larger lambdas": "larger --lambdas",
-    " If the data fit in memory, pass X.compute().": "",
+# Arguments that are not to be shown as a flag of their own name.
+_ARGUMENTS = {
+    "X": "the table",
+    "y": "the target",
     "kfold_cv": "--folds",
-    "a sparse X, ": "",
-    " of X": "",
+    "loo_cv": "leave-one-out",
+    "measure": "measure",
+    "penalty_factor": "--unpenalized",
+    "lambda_min": "lambda_min",
+    "lambda_1se": "lambda_1se",
 }
-_SWITCHES = {"standardize": "--no-standardize", "fit_intercept": "--no-intercept"}
-_WORDS = "method|family|measure|convention|backend|kind|trust|guard|debias|relax|lambdas|folds"
-_NAMES = "lambda_min_ratio|n_lambda|l1_ratio|max_df|stop_early|n_jobs|(?:lower|upper)_limits"
-_ARGUMENT = re.compile(
-    rf"""
-      (?P<phrase>{"|".join(map(re.escape, _PHRASES))})(?!\w)
-    | \b(?P<name>{_WORDS}|{_NAMES}|{"|".join(_SWITCHES)})=(?P<quote>["']?)(?P<value>\w+)(?P=quote)
-    | (?<!\w)(?:'[^']*'|"[^"]*")                        # the user's own words stay as they are
-    | (?P<bare>\b(?:{_NAMES})\b|^(?:{_WORDS}|repeats|weights|offset|at)\b)
-    | (?P<target>\by(?=\ (?:has|is|holds)\b)|(?<=\b(?:of|in)\ )y\b)
-    """,
-    re.VERBOSE,
-)
+_SWITCHES = {"fit_intercept": "intercept"}
+_ADVICE = {
+    "all_unpenalized": "Every column is --unpenalized",
+    "counts": "give the successes as --target, and name their --trials",
+    "dask": " Tall Parquet data of the gaussian family need not fit, with the 'dask' extra.",
+    "event_column": "--event must be",
+    "event_value": "For other values, name the one that is the event with --event-value",
+    "in_memory": "",
+    "nested": "--nested",
+    "new_strata": "Name their column with --strata",
+    "no_offset": "Name its column with --offset",
+    "one_repeat": "Leave out --repeats",
+    "persist": "Was the file changed while it was read?",
+    "sparse": "",
+}
 
 
 def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def in_flags(message: str) -> str:
-    return _ARGUMENT.sub(_reword, message)
+def in_flags(message: object) -> str:
+    """Return the text of an error, a warning or a note, with flags for Python's arguments."""
+    return worded(message, _wording)
 
 
-def _reword(match: re.Match[str]) -> str:
-    if match["phrase"]:
-        return _PHRASES[match["phrase"]]
-    if match["bare"]:
-        return flag_of(match["bare"])
-    if match["target"]:
-        return "the target" if match.start() else "The target"
-    name, value = match["name"], match["value"]
-    if name is None:
-        return match[0]
-    if value == "False":
-        return _SWITCHES.get(name, f"--no-{flag_of(name)[2:]}")
-    return flag_of(name) if value == "True" else f"{flag_of(name)} {value}"
+def _wording(term: Term) -> str:
+    if term.kind == "argument":
+        return _ARGUMENTS.get(term.name) or flag_of(term.name)
+    if term.kind == "setting":
+        return _setting(term.name, term.value)
+    return _ADVICE.get(term.name, term.python)
 
 
-@contextmanager
-def speaking_in_flags() -> Iterator[None]:
-    """Put this around calls of the library."""
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(in_flags(str(error))) from error
-    except MemoryError as error:
-        raise MemoryError(in_flags(str(error))) from error
+def _setting(name: str, value: object) -> str:
+    if isinstance(value, bool):
+        if name == "fit_intercept" and value:
+            return "the default, without --no-intercept"
+        return flag_of(name if value else f"no_{_SWITCHES.get(name, name)}")
+    values = value if isinstance(value, list) else [value]
+    return f"{flag_of(name)} {','.join(map(str, values))}"

@@ -9,7 +9,15 @@ from ..coding.table import TableCoding
 from ..coding.typed.words import folded
 from ..problem.options import Options, Settings, check_options
 from .dataset import Dataset
-from .messages import flag_of, speaking_in_flags
+from .formula import settle_formula
+from .messages import flag_of
+
+_FOR_COX = {
+    "event": "says which survival times are censored",
+    "start": "says when a row comes at risk",
+    "strata": "gives each level a baseline hazard",
+    "ties": "is a rule for events at the same time",
+}
 
 
 def settings(arguments: Namespace) -> dict[str, Any]:
@@ -19,16 +27,20 @@ def settings(arguments: Namespace) -> dict[str, Any]:
 
 
 def check_model_flags(arguments: Namespace, method: str | None) -> list[Options]:
-    """Refuse, before the file is read, what the family cannot do."""
-    with speaking_in_flags():
-        given = Settings(**settings(arguments))
-        candidates = check_options(given, arguments.family, method, guard=False)
-        candidates[0].check_limits(bool(arguments.lower_limits or arguments.upper_limits))
+    """Refuse, before the file is read, what the family cannot do. Fill in the family."""
+    if arguments.formula is not None:
+        settle_formula(arguments)
+    elif arguments.target is None:
+        raise ValueError("Name the response with --target, or give a --formula.")
+    arguments.family = arguments.family or "gaussian"
+    candidates = check_options(Settings(**settings(arguments)), arguments.family, method, False)
+    candidates[0].check_limits(bool(arguments.lower_limits or arguments.upper_limits))
     family = candidates[0].family
-    if family.has_baseline and arguments.event is None:
-        raise ValueError(f"--family {family.name} needs the time as --target, and also --event.")
-    if arguments.event is not None and not family.has_baseline:
-        raise ValueError("--event says which survival times are censored, so needs --family cox.")
+    for name, purpose in _FOR_COX.items():
+        if getattr(arguments, name) is not None and not family.has_baseline:
+            raise ValueError(f"{flag_of(name)} {purpose}, so needs --family cox.")
+    if arguments.event_value is not None and arguments.event is None:
+        raise ValueError("--event-value needs --event, to name the column that it is a value of.")
     if arguments.trials is not None and family.name != "binomial":
         raise ValueError(
             "--trials makes --target a count of successes, so needs --family binomial."
@@ -42,22 +54,42 @@ def check_model_flags(arguments: Namespace, method: str | None) -> list[Options]
 
 
 def model_arguments(arguments: Namespace, dataset: Dataset) -> dict[str, Any]:
-    coding = dataset.coding
+    """Return the options of `loo_cv`, or with a formula those of `from_formula`."""
+    coding, has_formula = dataset.coding, arguments.formula is not None
     found = settings(arguments) | dataset.per_row | {"family": arguments.family}
+    if arguments.ties is not None:
+        found["ties"] = arguments.ties
     if dataset.unpenalized:
-        coded = (coding.coded_names(name) for name in dataset.unpenalized)
+        coded = (
+            [dataset.unpenalized] if has_formula else map(coding.coded_names, dataset.unpenalized)
+        )
         found["penalty_factor"] = {name: 0.0 for names in coded for name in names}
     for side, default in (("lower_limits", -inf), ("upper_limits", inf)):
         if given := getattr(arguments, side):
-            found[side] = _limits(given, default, coding, flag_of(side))
+            pairs, flag = dict(pair for word in given for pair in word), flag_of(side)
+            found[side] = (
+                _term_limits(pairs, flag) if has_formula else _limits(pairs, default, coding, flag)
+            )
     return found
 
 
+def in_roles(y: Any, family: str) -> Any:
+    """Name survival times by their roles, so that no heading of the file can overrule the flags."""
+    if family != "cox":
+        return y
+    return y.set_axis(["start", "stop", "event"] if y.shape[1] == 3 else ["time", "event"], axis=1)
+
+
+def _term_limits(pairs: dict[str, float], flag: str) -> float | dict[str, float]:
+    if "" in pairs and len(pairs) > 1:
+        raise ValueError(f"With --formula, {flag} takes one limit for all, or else named ones.")
+    return pairs.get("", pairs)
+
+
 def _limits(
-    given: list[list[tuple[str, float]]], default: float, coding: TableCoding, flag: str
+    pairs: dict[str, float], default: float, coding: TableCoding, flag: str
 ) -> dict[str, float]:
     """A limit with no name serves the columns that have none of their own."""
-    pairs = dict(pair for word in given for pair in word)
     limits = dict.fromkeys(coding.names, pairs.pop("", default))
     groups = {name: coding.coded_names(name) for name in [*coding.predictors, *coding.names]}
     groups = {folded(name): names for name, names in groups.items()} | groups

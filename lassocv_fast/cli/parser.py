@@ -1,18 +1,20 @@
 """The commands and their flags."""
 
-from argparse import ArgumentParser, RawDescriptionHelpFormatter
+from argparse import ArgumentParser, BooleanOptionalAction, RawDescriptionHelpFormatter
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
 
 _EXAMPLES = """examples:
-  lassocv-fast fit data.csv --target y
-  lassocv-fast fit data.xlsx --target y --drop id --method exact --out results
-  lassocv-fast fit data.csv --target y --folds 10 --repeats 5 --debias --json
-  lassocv-fast fit data.csv --target sick --family binomial --stop-early --save model.zip
+  lassocv-fast fit data.csv --target y --method auto
+  lassocv-fast fit data.xlsx --target y --drop id --method auto --out results
+  lassocv-fast fit data.csv --formula "sick ~ age * sex + log(dose)" --family binomial --method auto
+  lassocv-fast fit data.csv --target days --event died --family cox --strata centre --method auto
+  lassocv-fast fit data.csv --target y --method auto --nested --stability --save model.zip
   lassocv-fast predict model.zip new.csv
 """
+_ADVICE = "Use --method auto: it is exact where that is cheap, and says which route it took."
 _NAMES: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "NAME"}
 _WORDS: dict[str, Any] = _NAMES | {"metavar": "WORD"}
 
@@ -20,7 +22,7 @@ _WORDS: dict[str, Any] = _NAMES | {"metavar": "WORD"}
 def make_parser() -> ArgumentParser:
     parser = ArgumentParser(
         "lassocv-fast",
-        description="Choose the lasso's lambda by leave-one-out cross-validation.",
+        description=f"Choose the lasso's lambda by leave-one-out cross-validation.\n{_ADVICE}",
         epilog=_EXAMPLES,
         formatter_class=RawDescriptionHelpFormatter,
         allow_abbrev=False,
@@ -29,7 +31,7 @@ def make_parser() -> ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str, **extra: Any) -> ArgumentParser:
-        description = f"{summary[0].upper()}{summary[1:]}."
+        description = f"{summary[0].upper()}{summary[1:]}." + f"\n{_ADVICE}" * (name == "fit")
         return commands.add_parser(
             name, help=summary, description=description, allow_abbrev=False, **extra
         )
@@ -37,12 +39,15 @@ def make_parser() -> ArgumentParser:
     fit = command(
         "fit",
         "cross-validate the lasso on a table",
-        usage="%(prog)s FILE --target COLUMN [flags]",
+        usage="%(prog)s FILE (--target COLUMN | --formula F) --method auto [flags]",
         epilog=_EXAMPLES,
         formatter_class=RawDescriptionHelpFormatter,
     )
-    add_columns(fit)
     _add_method(fit.add_argument_group("cross-validation").add_argument)
+    add_columns(fit, has_formula=True)
+    _add_repeats(
+        fit.add_argument_group("after the choice (each repeats the whole fit)").add_argument
+    )
     add_model(fit)
     add_file(fit)
     add = add_output(fit, "the summary, curve, coefficients, residuals and plots")
@@ -52,7 +57,7 @@ def make_parser() -> ArgumentParser:
     _add_prediction(command("predict", "apply a saved model to new rows, and print a CSV"))
 
     compare = command("compare-r", "run our methods beside R's cv.glmnet")
-    add_columns(compare)
+    add_columns(compare, has_formula=False)
     add = compare.add_argument_group("comparison").add_argument
     add("--repeats", type=int, default=5, metavar="N", help="seeds for R's 10-fold (default: 5)")
     add("--seed", type=int, default=0, help="the first of them (default: 0)")
@@ -81,6 +86,7 @@ def make_parser() -> ArgumentParser:
     )
     add_output(theory, "the curves and their plots")
 
+    command("compile", "compile ahead of the first run, as for a container image")
     command("setup-r", "install what the bridge to R needs").add_argument(
         "--r-package", action="store_true", help="also install lassocvfast, to call this from R"
     )
@@ -90,10 +96,13 @@ def make_parser() -> ArgumentParser:
 def _add_method(add: Any) -> None:
     add(
         "--method",
-        choices=["prefactor", "asymptotic", "proximal", "exact", "naive"],
-        help="three approximations, exact leave-one-out, or one refit for each row "
+        choices=["auto", "exact", "prefactor", "cavity", "asymptotic", "proximal", "naive"],
+        metavar="METHOD",
+        help="auto is the one to use. Or exact; naive, which refits for each row; or an "
+        "approximation: prefactor, cavity, asymptotic or proximal "
         "(default: prefactor; proximal for binomial, poisson and cox)",
     )
+    add("--groups", metavar="COLUMN", help="leave out a group at a time; with folds, keep it whole")
     add("--debias", action="store_true", help="use the least-squares refit (exact, naive or folds)")
     add(
         "--convention",
@@ -102,22 +111,37 @@ def _add_method(add: Any) -> None:
     )
     add("--folds", type=int, metavar="K", help="k-fold cross-validation instead of leave-one-out")
     add("--fold-column", metavar="COLUMN", help="the same, with the fold ids in this column")
-    add("--groups", metavar="COLUMN", help="with --folds, keep each group's rows in one fold")
     add("--repeats", type=int, metavar="N", help="random splits to average, with --folds")
-    add("--seed", type=int, help="seed of the splits (default: 0)")
-    add("--backend", choices=["glmnet", "native"], help="default: glmnet, unless --stop-early")
+    add("--seed", type=int, help="seed of the splits and the resamples (default: 0)")
+    add("--backend", choices=["glmnet", "native"], help="default: glmnet, unless it stops early")
     add("--no-guard", action="store_false", dest="guard", help="do not check an approximation")
     add("--n-jobs", type=int, metavar="N", help="parallel workers; -1 for all cores")
     add("--scheduler", metavar="ADDRESS", help="fit a Parquet file or folder on this Dask cluster")
+
+
+def _add_repeats(add: Any) -> None:
+    optional: dict[str, Any] = {"type": int, "nargs": "?"}
+    nested = (
+        "the honest error: choose lambda again without each row or group, or each of K folds. "
+        "With --save, predict then gives intervals"
+    )
+    add("--nested", **optional, const=True, metavar="K", help=nested)
+    stability = "how often each variable is chosen, in N bootstrap samples (default: 100)"
+    add("--stability", **optional, const=100, metavar="N", help=stability)
 
 
 def _add_prediction(parser: ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="from fit --save, or from save in Python")
     add = parser.add_argument_group("prediction").add_argument
     at = "1se (the default), min, or a lambda within the grid"
-    add("--at", type=choice_of_lambda, default="1se", help=at)
+    add("--at", type=choice_of_lambda, help=at)
     kind = "the mean or probability (the default), the linear predictor, or the likeliest class"
-    add("--kind", choices=["response", "link", "class"], default="response", help=kind)
+    add("--kind", choices=["response", "link", "class"], help=kind)
+    times = "for Cox: print the chance of surviving past each of these times"
+    add("--times", type=numbers, nargs="+", action="extend", metavar="T", help=times)
+    level = "the coverage of the intervals of a model from fit --nested (default: 0.9)"
+    add("--level", type=float, metavar="P", help=level)
+    add("--strata", metavar="COLUMN", help="with --times (default: the column that fit used)")
     add("--offset", metavar="COLUMN", help="the offset (default: the column that fit used)")
     add("--trust", action="store_true", help="let a formula in the model run any code")
     add_row_choices(add)
@@ -169,15 +193,30 @@ def add_file(parser: ArgumentParser) -> None:
     add("--keep-levels", **_WORDS, help="levels that look missing, such as NA")
 
 
-def add_columns(parser: ArgumentParser) -> None:
+def add_columns(parser: ArgumentParser, has_formula: bool) -> None:
     add = parser.add_argument_group("columns (lists of names take commas or spaces)").add_argument
-    add("--target", required=True, metavar="COLUMN", help="the response; for Cox, the time")
-    add("--event", metavar="COLUMN", help="for Cox: 1 for an event, and 0 for censoring")
+    add(
+        "--target",
+        required=not has_formula,
+        metavar="COLUMN",
+        help="the response; for Cox, the time",
+    )
+    if has_formula:
+        formula = "such as 'y ~ a * b + log(c)', or with --target just 'a * b'. It is run as code"
+        add("--formula", metavar="F", help=formula)
+    else:
+        parser.set_defaults(formula=None)
+    add("--event", metavar="COLUMN", help="for Cox: 1 or 0, yes or no, dead or alive, and the like")
+    add("--event-value", metavar="V", help="the value that is an event; all others are censoring")
+    add("--start", metavar="COLUMN", help="for Cox: the time after which the row is at risk")
+    add("--strata", metavar="COLUMN", help="for Cox: each level has its own baseline hazard")
     add("--trials", metavar="COLUMN", help="for binomial counts, whose successes are the target")
     add("--columns", **_NAMES, help="use only these predictors (default: all)")
     add("--drop", **_NAMES, help="ignore these")
     add("--unpenalized", "--unpenalised", **_NAMES, help="keep these in every model")
     add("--factors", **_NAMES, help="these are factors, even if they hold numbers or unique labels")
+    reference = "the level that a factor's others are set against (default: the first)"
+    add("--reference", **_NAMES | {"metavar": "COLUMN=LEVEL"}, help=reference)
     add("--numbers", **_NAMES, help="these are numbers, even if they seem to count the rows")
     add("--dates", **_NAMES, help="these are dates, even if they seem to name the rows")
     add("--keep-case", action="store_true", help="levels that differ only in case are distinct")
@@ -195,8 +234,10 @@ def add_row_choices(add: Any) -> None:
 def add_model(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("model").add_argument
     families = "gaussian (the default), binomial, poisson, cox or multinomial"
-    add("--family", default="gaussian", help=families)
-    add("--measure", help="mse, mae, deviance, class, auc or C (default: mse, or else deviance)")
+    add("--family", help=families)
+    measures = "mse, mae, deviance, class, auc, C or brier (default: mse, or else deviance)"
+    add("--measure", help=measures)
+    add("--ties", choices=["breslow", "efron"], help="for Cox: tied times (default: breslow)")
     add(
         "--l1-ratio",
         type=numbers,
@@ -208,7 +249,8 @@ def add_model(parser: ArgumentParser) -> None:
     add("--lambdas", type=numbers, metavar="A,B", help="the grid, on glmnet's scale")
     add("--n-lambda", type=int, metavar="N", help="length of the default grid (100)")
     add("--lambda-min-ratio", type=float, metavar="X", help="its last value over its first")
-    add("--stop-early", action="store_true", help="end the grid once the curve has turned up")
+    stop = "end the grid once the curve has turned up (default: only with --method auto)"
+    add("--stop-early", action=BooleanOptionalAction, help=stop)
     add("--max-df", type=int, metavar="N", help="end it once the model has more predictors")
     bounds: dict[str, Any] = _NAMES | {"type": limits, "metavar": "[NAME=]X"}
     add("--lower-limits", **bounds, help="of the coefficients: of all, or of those named")

@@ -2,56 +2,161 @@
 
 from argparse import Namespace
 from dataclasses import replace
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..coding.table import TableCoding
-from ..results.model import Model, load
+from ..coding.typed.levels import level_codes
+from ..coding.typed.words import CellError
+from ..data.tables import row_name
+from ..results.model import At, Model, load
+from . import say
 from .dataset import say_notes
 from .layout import file_format, find_roles
-from .messages import speaking_in_flags
 from .output import print_csv
 from .reader import read_sheet
 from .reader.columns import Columns
 from .reader.labels import why_labels
 
+_LEVEL = 0.9
+
 
 def run(arguments: Namespace) -> None:
     model = _open(arguments)
+    at, level = _which_model(model, arguments)
     trained = _training_columns(model)
     form = file_format(arguments)
     form = form._replace(na_values=[*form.na_values, *trained.na_values])
-    sheet = read_sheet(arguments.file, next(iter(trained.predictors)), form)
+    needed = _needed_columns(model, trained, at, level, arguments)
+    sheet = read_sheet(arguments.file, next(iter(needed | trained.predictors)), form)
     roles = find_roles(sheet, arguments)
     if "offset" in roles:
+        needed.pop(trained.offset or "", None)
         trained = replace(trained, offset=roles["offset"])
-    if model._labels.columns is None and not set(trained.predictors) <= set(sheet.cells.columns):
+        needed[roles["offset"]] = "number"
+    if "strata" in roles:
+        needed[roles["strata"]] = "factor"
+    if model._labels.columns is None and not set(needed) <= set(sheet.cells.columns):
         _name_by_position(Columns(sheet, form, []), roles, list(trained.predictors))
-    sheet.adopt_names(list(trained.variables))
+    sheet.adopt_names(list(needed))
 
-    columns = Columns.as_trained(sheet, form, trained)
-    read = [columns.predictor(name, kind) for name, kind in trained.variables.items()]
-    table = columns.complete_rows(pd.concat(read, axis=1), arguments.missing)
+    columns = Columns(sheet, form, [name for name in needed if needed[name] == "number"], trained)
+    table = _read(columns, needed, trained, arguments.missing)
     label = roles.get("row_names") or _find_row_names(columns, trained, model._labels.target)
     names = columns.row_names(label)[table.index]
     table.index = pd.Index(
         names if label is None or label in sheet.unnamed else names.rename(label)
     )
     say_notes(sheet)
-    with speaking_in_flags():
-        predictions = _predict(model, table, trained.offset, arguments)
+    offset = None if trained.offset is None else table[trained.offset]
+    X = table
+    if model._coding is None:
+        X = table.reindex(columns=list(trained.predictors), fill_value=0.0)
+        X = X.set_axis(model.names, axis=1)
+    if arguments.times:
+        strata = _strata(model, table[roles["strata"]]) if "strata" in roles else None
+        times = [time for word in arguments.times for time in word]
+        curves = model.predict_survival(X, times, at, offset, strata=strata)
+        predictions = curves.rename(columns=lambda time: f"survival[{time:.15g}]")
+    else:
+        predictions = _predict(model, X, at, arguments.kind or "response", offset)
+    if level is not None:
+        ends = np.asarray(model.predict_interval(X, level, offset))
+        predictions.insert(0, "upper", ends[:, 1])
+        predictions.insert(0, "lower", ends[:, 0])
     print_csv(predictions.reset_index(allow_duplicates=True))
 
 
 def _open(arguments: Namespace) -> Model:
+    """Load the model, and refuse the flags that it has no use for."""
     try:
-        with speaking_in_flags():
-            model = load(arguments.model, trust=arguments.trust)
+        model = load(arguments.model, trust=arguments.trust)
     except OSError as error:
         raise OSError(f"Cannot read {arguments.model}: {error.strerror}.") from None
     if arguments.offset is not None and not model._sample.has_offset:
         raise ValueError("--offset does not apply, because the model was fitted without one.")
+    if arguments.times and not model._family.has_baseline:
+        raise ValueError(f"--times gives a Cox model's survival, but this one is {model.family}.")
+    if arguments.times and arguments.kind:
+        raise ValueError("--times and --kind each say what to predict. Give one.")
+    if arguments.strata is not None and not (arguments.times and model._labels.strata is not None):
+        raise ValueError("--strata applies only with --times, to a model that has strata.")
+    if arguments.level is not None and not model.has_intervals:
+        raise ValueError(
+            "--level needs a model with intervals. Fit a numeric response with --nested and --save."
+        )
     return model
+
+
+def _which_model(model: Model, arguments: Namespace) -> tuple[At, float | None]:
+    """Return the λ to predict at, and the level of the intervals if there are to be any."""
+    at, level = arguments.at, arguments.level
+    if model.has_intervals:
+        own = model._intervals.at
+        if at in (None, own):
+            at, level = own, _LEVEL if level is None else level
+        elif level is not None:
+            raise ValueError(f"The model's intervals are for --at {own}, and not for --at {at}.")
+        else:
+            say(f"there are no intervals, since the model's are for --at {own}")
+    if arguments.at is None:
+        at = at or "1se"
+        text = f"predicting with the model at {_described(model, at)}"
+        if at == "1se" and model.lambda_min != model.lambda_1se:
+            text += f". --at min uses that at {_described(model, 'min')}"
+        say(text)
+    if level is not None:
+        say(f"lower and upper are the ends of {100 * level:g}% prediction intervals")
+    return at, level
+
+
+def _described(model: Model, at: At) -> str:
+    df = int(model._point(at).nonzero.sum())
+    name = f"lambda_{at}" if isinstance(at, str) else "lambda"
+    return f"{name} = {model._lambda_at(at):.4g}, which has {df or 'no'} variable{'s' * (df != 1)}"
+
+
+def _needed_columns(
+    model: Model, trained: TableCoding, at: At, level: float | None, arguments: Namespace
+) -> dict[str, str]:
+    """Return the kind of each column of the file that the predictions depend on."""
+    point = model._point(at)
+    used = set(point.columns[point.nonzero[0]].tolist())
+    if level is not None:
+        used.update(model._intervals.models.columns.tolist())
+    names = [str(model.names[j]) for j in sorted(used)]
+    with_strata = bool(arguments.times) and arguments.strata is None
+    return dict((model._coding or trained).variables_for(names, with_strata))
+
+
+def _read(
+    columns: Columns, needed: dict[str, str], trained: TableCoding, missing: str
+) -> pd.DataFrame:
+    """Only needed columns must be whole. Other factors come too, to name any unseen level."""
+
+    def table_of(kinds: dict[str, str]) -> pd.DataFrame:
+        read = {
+            name: columns.offsets(name) if name == trained.offset else columns.predictor(name, kind)
+            for name, kind in kinds.items()
+        }
+        return pd.DataFrame(read, columns.sheet.cells.index)
+
+    table = columns.complete_rows(table_of(needed), missing)
+    present = columns.sheet.cells.columns.drop_duplicates(keep=False).difference(list(needed))
+    factors = [name for name, kind in trained.predictors.items() if kind == "factor"]
+    return table.join(table_of({name: "factor" for name in factors if name in present}))
+
+
+def _strata(model: Model, cells: pd.Series) -> pd.Series:
+    """Return each cell as the stratum that it spells, which may be a number."""
+    known = model._labels.strata
+    assert known is not None
+    try:
+        return pd.Series(known[level_codes(cells, known.tolist())], cells.index)
+    except CellError as error:
+        raise ValueError(f"--strata, {row_name(cells, error.position)}: {error.problem}.") from None
 
 
 def _training_columns(model: Model) -> TableCoding:
@@ -88,15 +193,10 @@ def _find_row_names(columns: Columns, trained: TableCoding, target: str | None) 
     return next((name for name in spare if why_labels(columns, name, columns.kind(name))), None)
 
 
-def _predict(
-    model: Model, table: pd.DataFrame, offset_column: str | None, arguments: Namespace
-) -> pd.DataFrame:
+def _predict(model: Model, X: pd.DataFrame, at: At, kind: str, offset: Any) -> pd.DataFrame:
     """A multinomial model has a column for each class, and its prediction is the likeliest."""
-    offset = None if offset_column is None else table[offset_column]
-    if model._coding is None:
-        table = table[list(map(str, model.names))].set_axis(model.names, axis=1)
-    values = model.predict(table, arguments.at, arguments.kind, offset)
+    values = model.predict(X, at, kind, offset)
     if values.ndim == 1:
         return pd.DataFrame({"prediction": values})
-    by_class = pd.DataFrame(values).rename(columns=lambda label: f"{arguments.kind}[{label}]")
-    return by_class.assign(prediction=model.predict(table, arguments.at, "class", offset))
+    by_class = pd.DataFrame(values).rename(columns=lambda label: f"{kind}[{label}]")
+    return by_class.assign(prediction=model.predict(X, at, "class", offset))

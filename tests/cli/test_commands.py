@@ -35,6 +35,9 @@ def test_the_supernova_table_gives_eight_variables(cli, reference_dir):
         ("--weights age", loo_cv, {"weights": "age"}),
         ("--fold-column sex", kfold_cv, {"folds": "sex"}),
         ("--folds 3 --groups age", kfold_cv, {"folds": 3, "groups": "age"}),
+        ("--groups age --n-lambda 9", loo_cv, {"groups": "age", "n_lambda": 9}),
+        ("--method auto", loo_cv, {"method": "auto"}),
+        ("--method cavity --no-guard", loo_cv, {"method": "cavity", "guard": False}),
         ("--offset age --measure mae", loo_cv, {"offset": "age", "measure": "mae"}),
         ("--stop-early --max-df 3", loo_cv, {"stop_early": True, "max_df": 3}),
         ("--l1-ratio 0.1,1 --n-lambda 9", loo_cv, {"l1_ratio": [0.1, 1], "n_lambda": 9}),
@@ -84,7 +87,11 @@ def test_the_guard_warns_on_standard_error(cli, reference_dir):
         ("--measure auc", "no measure 'auc'"),
         ("--event sex", "needs --family cox"),
         ("--trials sex", "needs --family binomial"),
-        ("--groups sex", "--groups needs --folds"),
+        ("--strata sex", "needs --family cox"),
+        ("--ties efron", "needs --family cox"),
+        ("--event-value 1", "needs --event"),
+        ("--seed 1", "nothing else is random"),
+        ("--nested 1", "--nested must be at least 2"),
         ("--scheduler inproc://unused", "--scheduler needs a Parquet"),
         ("--factors sex --numbers sex", "in both --factors and --numbers"),
         ("--method fast", "invalid choice"),
@@ -150,9 +157,35 @@ def test_a_plain_fit_has_the_released_keys_and_at_changes_its_coefficients(cli, 
     assert found["coefficients"] == pytest.approx(loo_cv(*diabetes).coef("min").to_dict())
 
 
+def test_auto_shows_its_route_and_can_be_kept_from_stopping_early(fit, tmp_path):
+    noise = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 20))).add_prefix("v")
+    table = noise.rename(columns={"v0": "y"}).to_csv(index=False)
+    found = fit(table, "--method", "auto", "--out", tmp_path / "out").json
+    assert (found["stopped_early"], found["route_min"], found["gap"]) == (True, "exact", None)
+    assert "Route taken: exact" in (tmp_path / "out" / "summary.txt").read_text()
+    assert {"route", "gap"} <= set(pd.read_csv(tmp_path / "out" / "curve.csv"))
+    assert not fit(table, "--method", "auto", "--no-stop-early").json["stopped_early"]
+
+
+def test_nested_and_stability_are_the_librarys(cli, diabetes, tmp_path):
+    flags = ["--n-lambda", 12, "--at", "min", "--nested", 3, "--stability", 8, "--seed", 2]
+    found = cli("fit", *DIABETES, *flags, "--json", "--out", tmp_path).json
+    result = loo_cv(*diabetes, n_lambda=12)
+    outer, shares = result.nested("min", 3, 2), result.stability("min", 8, 2)
+    assert found["nested"]["cvm"] == pytest.approx(outer.cvm)
+    assert found["stability"] == shares.to_dict()
+    left_out = pd.read_csv(tmp_path / "nested.csv")["nested_link_min"]
+    np.testing.assert_allclose(left_out, outer.cv_predictions)
+    assert pd.read_csv(tmp_path / "stability.csv")["share"].tolist() == sorted(shares)[::-1]
+    summary = (tmp_path / "summary.txt").read_text()
+    assert f"{outer.cvm:.5g}" in summary
+    assert "Share of resampled fits" in summary
+
+
 def test_notes_name_flags(cli):
     (note,) = cli("fit", *DIABETES, "--json", "--lambda-min-ratio", 0.5).json["notes"]
     assert "a smaller --lambda-min-ratio" in note
+    assert "--nested" in cli("fit", *DIABETES).out
 
 
 def test_out_and_save_write_although_nobody_reads_the_output(cli, tmp_path, monkeypatch):

@@ -76,7 +76,7 @@ def test_one_row_with_an_ambiguous_date_is_read_as_the_training_rows_were(train,
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        (FLATS.drop(columns="tax"), "needs the column 'tax'"),
+        (FLATS.drop(columns="area"), "needs the column 'area'"),
         (
             with_cell("region", "east"),
             "Line 9, column 'region': the training data did not have the level 'east'",
@@ -95,6 +95,50 @@ def test_rows_with_gaps_can_be_dropped_and_are_then_told_by_their_lines(train, p
     train(FLATS.drop(columns="flat"))
     found = predict(csv(with_cell("area", None).drop(columns="flat")), "--missing", "drop")
     assert (found.index.name, list(found.index)) == ("line", [n for n in range(2, 32) if n != 9])
+
+
+def test_it_says_which_model_it_used_unless_told(train, cli, model, saved):
+    train(TABLE, "--at", "min")
+    assert "with the model at lambda_1se" in cli("predict", model, saved(csv(TABLE))).err
+    assert "predicting" not in cli("predict", model, saved(csv(TABLE)), "--at", "1se").err
+
+
+@pytest.mark.parametrize("flags", [[], ["--formula", "."]], ids=["table", "formula"])
+def test_variables_that_the_model_dropped_may_be_absent_or_missing(train, predict, model, flags):
+    table = FLATS.assign(rent=FLATS["area"] * 30 + np.resize([-9, 9], 30))
+    train(table, "--lambdas", "1e6,100", *flags)
+    assert list(lassocv_fast.load(model).coef().loc[lambda coef: coef != 0].index) == ["area"]
+    whole = predict(csv(table))
+    for new in (table[["flat", "area"]], table.assign(tax=None, region=None)):
+        pd.testing.assert_frame_equal(predict(csv(new)), whole)
+    empty = predict(csv(table[["flat", "gain"]]), "--at", "1e6")["prediction"]
+    np.testing.assert_allclose(empty, table["rent"].mean())
+
+
+def test_a_model_from_nested_gives_intervals_at_its_own_lambda(train, predict):
+    train(TYPED_IN, "--nested", 5, "--at", "min", "--n-lambda", 12)
+    result = loo_cv(CODED, TABLE["rent"], n_lambda=12)
+    outer = result.nested("min", 5)
+    found = predict(csv(TYPED_IN))
+    np.testing.assert_allclose(found[["lower", "upper"]], outer.predict_interval(CODED))
+    np.testing.assert_allclose(found["prediction"], result.predict(CODED, "min"))
+    narrow = predict(csv(TYPED_IN), "--level", 0.5)[["lower", "upper"]]
+    np.testing.assert_allclose(narrow, outer.predict_interval(CODED, 0.5))
+    assert list(predict(csv(TYPED_IN), "--at", "1se")) == ["prediction"]
+    assert "are for --at min" in predict(csv(TYPED_IN), "--at", "1se", "--level", 0.5)
+    train()
+    assert "with --nested" in predict(csv(TYPED_IN), "--level", 0.5)
+    assert "Cox" in predict(csv(TYPED_IN), "--times", 1)
+
+
+def test_an_exposure_of_zero_has_no_effect_and_predicts_no_count(train, predict, model):
+    table = FLATS.assign(rent=FLATS["area"] // 9, exposure=0.5, w=1)
+    flags = ["--family", "poisson", "--offset", "exposure", "--weights", "w", "--n-lambda", 5]
+    train(table[1:], *flags)
+    expected = predict(csv(table))["prediction"]
+    table.loc[0, ["rent", "exposure", "w"]] = 0, -np.inf, 0
+    train(table, *flags)
+    np.testing.assert_allclose(predict(csv(table))["prediction"], [0, *expected[1:]])
 
 
 def test_the_offset_comes_from_its_column(train, predict):

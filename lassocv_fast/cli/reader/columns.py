@@ -78,8 +78,18 @@ class Columns:
             return self.factor(name)
         return self.numbers(name).convert_dtypes().astype("category")
 
-    def numbers(self, name: str, otherwise: str = "") -> pd.Series:
-        """`otherwise` adds a way out to the message about a cell that is no number."""
+    def events(self, name: str) -> pd.Series:
+        """Return the codes as numbers if they are such, and otherwise the words."""
+        cells = self.cells(name)
+        are_words = are_truths(texts_of(cells)) or not holds_numbers(cells, self.mark or ".")
+        return self.ids(name) if are_words else self.numbers(name).convert_dtypes()
+
+    def offsets(self, name: str) -> pd.Series:
+        """Return numbers, of which −inf is the log of an exposure of 0."""
+        return self.numbers(name, allowed=-np.inf)
+
+    def numbers(self, name: str, otherwise: str = "", allowed: float = 0.0) -> pd.Series:
+        """`otherwise` is more advice about a cell that is no number. `allowed` may be infinite."""
         cells = self.cells(name)
         try:
             values, example = read_numbers(cells, self.mark or ".")
@@ -90,8 +100,8 @@ class Columns:
                 advice, otherwise = "Use one throughout, and name it with --decimal", ""
             place = self.sheet.place(row, name)
             raise ValueError(f"{place}: {error.problem}. {advice}. {otherwise}".strip()) from None
-        if np.isinf(values).any():
-            row = cells.index[np.isinf(values).argmax()]
+        if (is_infinite := np.isinf(values) & (values != allowed)).any():
+            row = cells.index[is_infinite.argmax()]
             raise ValueError(f"{self.sheet.place(row, name)}: the value is infinite. Correct it.")
         if example is not None:
             reading = f"{tidy(cells.iloc[example])!r} is {values[example]:.15g}"

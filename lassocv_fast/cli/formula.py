@@ -1,0 +1,57 @@
+"""The formula of `fit --formula`, and the columns of the file that it reads."""
+
+from argparse import Namespace
+from typing import NamedTuple
+
+import pandas as pd
+
+from ..coding.response import implied_family
+from ..coding.syntax import Syntax, parse
+from .messages import flag_of
+
+_RESPONSE_FLAGS = ("start", "target", "event", "trials")
+_STAND_IN = "the_other_columns"  # for the dot
+
+
+class FormulaColumns(NamedTuple):
+    named: list[str]  # in so many words
+    read: list[str]  # those, and what the dot stands for
+
+
+def settle_formula(arguments: Namespace) -> None:
+    """Give the formula the response that flags name, and take the family that it implies."""
+    if arguments.columns:
+        raise ValueError("--formula and --columns each choose the predictors. Give one.")
+    left, tilde, right = arguments.formula.partition("~")
+    if not (tilde and left.strip()):
+        arguments.formula = f"{_response(arguments)} ~ {(right if tilde else left).strip()}"
+    response = outline(arguments.formula).response
+    for flag in _RESPONSE_FLAGS:
+        if (name := getattr(arguments, flag)) is not None and name not in response.values:
+            raise ValueError(
+                f"{flag_of(flag)} names {name!r}, but the formula's response is {response.text}. "
+                "Give one or the other."
+            )
+    arguments.family = implied_family(response, arguments.family).get("family", arguments.family)
+
+
+def outline(formula: str) -> Syntax:
+    """Parse a formula before the columns are known."""
+    return parse(formula, pd.Index([_STAND_IN]), ())
+
+
+def formula_columns(formula: str, columns: list[str], reserved: set[str]) -> FormulaColumns:
+    """The dot leaves out the `reserved` columns."""
+    headings = pd.Index(columns).unique()
+    syntaxes = outline(formula), parse(formula, headings, reserved)
+    return FormulaColumns(*(syntax.columns_read(headings).tolist() for syntax in syntaxes))
+
+
+def _response(arguments: Namespace) -> str:
+    if arguments.target is None:
+        raise ValueError("--formula needs a response, as in 'y ~ a + b', or else a --target.")
+    given = {flag: getattr(arguments, flag) for flag in _RESPONSE_FLAGS}
+    names = {flag: f"`{name}`" for flag, name in given.items() if name is not None}
+    if "trials" in names:
+        return "cbind({target}, {trials} - {target})".format(**names)
+    return f"Surv({', '.join(names.values())})" if "event" in names else names["target"]

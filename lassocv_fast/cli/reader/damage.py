@@ -1,1 +1,0 @@
-from .frames import damage_reported  # noqa: F401  # TEMPORARY
