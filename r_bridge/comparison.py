@@ -15,8 +15,17 @@ from lassocv_fast.cv.methods import ENGINES
 from lassocv_fast.measures import MEASURES, Measure
 from lassocv_fast.problem.options import check_count
 from lassocv_fast.results import CVResults
-from lassocv_fast.results.report.plots import Scored, cap_height, legend_beside, new_axes
-from lassocv_fast.results.report.runs import Run, runs_frame, timed
+from lassocv_fast.results.report.plots import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    PURPLE,
+    VERMILION,
+    Scored,
+    cap_height,
+    legend_beside,
+    new_axes,
+)
 
 from .glmnet import check_r_can_fit, cv_glmnet, refit_each_row
 from .session import connect
@@ -24,6 +33,8 @@ from .session import connect
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from statsmodels.iolib.summary import Summary
+
+    from lassocv_fast.results.report.runs import TimedRun
 
 # The labels of the runs that the summary and the plot look for.
 REFERENCE = "exact, glmnet convention"
@@ -34,8 +45,9 @@ R_FOLDS = "R 10-fold, seed "
 _FIXED = {"method", "debias", "convention", "backend", "path", "guard"}
 _STYLES = {
     R_TIGHT: {"color": "black", "linestyle": "--"},
-    R_LOOSE: {"color": "tab:purple", "linestyle": ":"},
+    R_LOOSE: {"color": "0.4", "linestyle": ":"},
 }
+_COLOURS = (BLUE, ORANGE, GREEN, VERMILION, PURPLE)
 _FOLDS_STYLE = {"color": "0.7", "linewidth": 0.8, "zorder": 1}
 
 
@@ -43,7 +55,7 @@ _FOLDS_STYLE = {"color": "0.7", "linewidth": 0.8, "zorder": 1}
 class Comparison:
     """What `compare` returns. `runs` maps each row of `to_frame` to its `result` and `seconds`."""
 
-    runs: dict[str, Run]
+    runs: dict[str, "TimedRun"]
     thresh: float
 
     def to_frame(self) -> pd.DataFrame:
@@ -53,6 +65,8 @@ class Comparison:
         convention: `median_gap` and `max_gap` over the grid. R's k-fold deviance for Cox is
         another quantity, and has none.
         """
+        from lassocv_fast.results.report.runs import runs_frame
+
         reference = self.runs[REFERENCE].result
         gaps = []
         for label, (result, _) in self.runs.items():
@@ -110,6 +124,8 @@ def compare(
         The options that `loo_cv` and `cv_glmnet` share, but `debias`. A first run settles the grid,
         which `stop_early` may shorten, and chooses among several `l1_ratio` or γ.
     """
+    from lassocv_fast.results.report.runs import timed  # this imports statsmodels, which is slow
+
     check_count("repeats", repeats, minimum=1)
     if fixed := sorted(_FIXED & set(options)):
         raise ValueError(f"compare runs every method that R can match, so it takes no {fixed[0]}.")
@@ -180,8 +196,7 @@ def _needs_several_rows(result: CVResults) -> bool:
 
 
 def _summarize(frame: pd.DataFrame, thresh: float, by_refits: bool) -> "Summary":
-    # These import statsmodels, which is slow.
-    from lassocv_fast.results.report.run_tables import runs_tables
+    from lassocv_fast.results.report.runs import runs_tables
     from lassocv_fast.results.report.tables import TextSummary
 
     tables = runs_tables("lassocv-fast beside R's cv.glmnet", frame)
@@ -227,7 +242,9 @@ def _plot(
     for number, (label, curve) in enumerate(curves.items()):
         in_folds = label.startswith(R_FOLDS)
         style: dict[str, Any] = (
-            _FOLDS_STYLE if in_folds else _STYLES.get(label, {"color": f"C{number}"})
+            _FOLDS_STYLE
+            if in_folds
+            else _STYLES.get(label, {"color": _COLOURS[number % len(_COLOURS)]})
         )
         if label in off_scale:
             line = ax.axvline(np.log(curve.lambda_1se), **style)

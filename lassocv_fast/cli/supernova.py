@@ -5,8 +5,7 @@ from functools import partial
 
 import r_bridge
 
-from ..results.report.run_tables import runs_tables
-from ..results.report.runs import runs_frame, timed
+from ..results.report.runs import runs_frame, runs_tables, timed
 from ..results.report.tables import TextSummary
 from ..supernova import load
 from ..supernova.analysis import run_methods
