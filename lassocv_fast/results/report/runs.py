@@ -74,6 +74,3 @@ def _variables(chosen: pd.Series) -> Table:
     if len(names) > _MOST_VARIABLES:
         title += f": the {_MOST_VARIABLES} commonest of {len(names)}"
     return Table(title, headers, rows or [["(none)", *"." * len(chosen)]])
-
-
-Run = TimedRun  # TEMPORARY

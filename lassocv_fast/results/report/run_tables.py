@@ -1,1 +1,0 @@
-from .runs import runs_tables  # noqa: F401  # TEMPORARY
