@@ -55,8 +55,8 @@ def new_table(X: Any, columns: pd.Index | None, needed: Ints | None = None) -> A
         raise ValueError(f"X lacks {len(missing)} of the fitted columns, first {missing[0]!r}.")
     if X.columns.has_duplicates:
         check_distinct(X.columns[X.columns.isin(wanted)])
-    found = np.array([positions.get(label, -1) for label in columns])
-    if found.min() >= 0:
+    found = np.array([positions.get(label, -1) for label in columns], np.int64)
+    if (found >= 0).all():
         return X.iloc[:, found]
     present = np.flatnonzero(found >= 0)
     return _widened(X.iloc[:, found[present]], present, columns)

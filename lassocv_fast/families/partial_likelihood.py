@@ -220,6 +220,9 @@ class EfronLikelihood(BreslowLikelihood):
 
 def partial_likelihood(y: Floats, weights: Floats, ties: str) -> BreslowLikelihood:
     """Return the likelihood under a rule. Without ties the two agree, and Breslow's is faster."""
-    breslow = BreslowLikelihood(y, weights)
-    has_ties = len(breslow.sets) < np.count_nonzero(weights * Survival.of(y).event)
-    return EfronLikelihood(y, weights) if ties == "efron" and has_ties else breslow
+    if ties == "efron":
+        survival = Survival.of(y)
+        times = survival.time[weights * survival.event > 0]
+        if len(np.unique(times)) < len(times):
+            return EfronLikelihood(y, weights)
+    return BreslowLikelihood(y, weights)

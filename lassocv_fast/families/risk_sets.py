@@ -27,18 +27,22 @@ class RiskSets:
     """Stacks of values have the rows, or the sets, on their last axis."""
 
     def __init__(self, y: Survival, is_event: Bools) -> None:
-        times = np.unique(y.time[is_event])
+        times, ranks = np.unique(y.time, return_inverse=True)
+        # A key orders (stratum, time) as the sets are ordered. A stratum's `base` follows them all.
         base = y.stratum * (len(times) + 1) + len(times)
-        at_stop = base - times.searchsorted(y.time, "right")
-        keys = np.unique(at_stop[is_event])
+        at_stop = base - 1 - ranks
+        keys = np.sort(at_stop[is_event])
+        keys = keys[keys != np.append(-1, keys[:-1])]
         self.stratum, from_last = np.divmod(keys, len(times) + 1)
         self.time = times[::-1][from_last]
-        self.first = keys.searchsorted(at_stop)
-        self.last = keys.searchsorted(base - times.searchsorted(y.start, "right"))
+        edges = self.stratum.searchsorted(np.arange(y.stratum.max() + 2))
+        self.first, ends = keys.searchsorted(at_stop), edges[y.stratum + 1]
+        self.last = ends
+        if y.has_starts:
+            self.last = keys.searchsorted(base - times.searchsorted(y.start, "right"))
 
         held = np.flatnonzero(self.first < self.last)
-        edges = np.flatnonzero(np.diff(self.stratum, prepend=-1, append=-1))
-        only_join = np.array_equal(self.last[held], keys.searchsorted(base[held]))
+        only_join = (self.last[held] == ends[held]).all()
         self._sums: _CumulativeSums | _SegmentTree
         if only_join and len(edges) <= _FEW_STRATA + len(held) / _ROWS_A_STRATUM:
             self._sums = _CumulativeSums(self.first, held, edges)
@@ -69,7 +73,7 @@ class _CumulativeSums:
     """Within a stratum each set is the one before it and some more rows."""
 
     def __init__(self, first: Ints, held: Ints, edges: Ints) -> None:
-        n_sets = edges.max(initial=0)
+        n_sets = edges[-1]
         self._order = held[first[held].argsort(kind="stable")]
         self._joined = first[self._order].searchsorted(np.arange(n_sets + 1))
         self._ends = self._joined[1:] - 1

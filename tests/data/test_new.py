@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from lassocv_fast.data import new_rows
+from lassocv_fast.data.new import new_rows, new_table
 
 COLUMNS, NEEDED, COEF = pd.Index(list("abc")), np.array([0, 2]), np.array([2.0, 0, 3])
 GAPS = np.array([[1, np.nan, 2], [3, np.inf, 4]])
@@ -41,3 +41,4 @@ def test_used_columns_still_do():
 def test_an_empty_model_needs_only_the_rows():
     matrix, index = new_rows(TABLE[[]], COLUMNS, 3, NEEDED[:0])
     assert (matrix.shape, index.tolist()) == ((2, 3), ["p", "q"])
+    assert new_table(TABLE, COLUMNS[:0]).shape == (2, 0)
