@@ -5,6 +5,7 @@ the others becomes a column of 0 and 1. Many such columns are mostly 0, and are 
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 from itertools import pairwise
 from typing import Any
 
@@ -64,9 +65,12 @@ def each_column(matrix: Matrix) -> Iterator[Any]:
     if not sparse.issparse(matrix):
         yield from matrix.T
         return
-    for start, stop in pairwise(matrix.indptr):  # several times faster than slicing
-        parts = matrix.data[start:stop], matrix.indices[start:stop], [0, stop - start]
-        yield sparse.csc_matrix(parts, (matrix.shape[0], 1))
+    empty = sparse.csc_matrix((matrix.shape[0], 1))
+    for start, stop in pairwise(matrix.indptr):
+        column = copy(empty)  # slicing or building one would check it, at ten times the cost
+        column.data, column.indices = matrix.data[start:stop], matrix.indices[start:stop]
+        column.indptr = np.array([0, stop - start], matrix.indices.dtype)
+        yield column
 
 
 def as_frame(matrix: Matrix, index: pd.Index, names: Sequence[str]) -> pd.DataFrame:
@@ -74,7 +78,7 @@ def as_frame(matrix: Matrix, index: pd.Index, names: Sequence[str]) -> pd.DataFr
     if not sparse.issparse(matrix):
         return pd.DataFrame(matrix, index, names, copy=False)
     # DataFrame.sparse.from_spmatrix fills the gaps with NaN from pandas 3 on.
-    columns = map(pd.arrays.SparseArray.from_spmatrix, each_column(sparse.csc_array(matrix)))
+    columns = map(pd.arrays.SparseArray.from_spmatrix, each_column(matrix.tocsc().sorted_indices()))
     return pd.DataFrame(dict(zip(names, columns, strict=True)), index, copy=False)
 
 

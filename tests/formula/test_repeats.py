@@ -52,7 +52,7 @@ def test_a_level_that_only_the_left_out_rows_have_is_no_error(data):
 def test_a_pickle_keeps_the_raw_columns_without_pandas(data):
     day = pd.to_datetime(19_000 + data.k, unit="D", utc=True)
     data = data.assign(
-        day=day, band=pd.cut(data.a, 2), month=day.dt.tz_convert(None).dt.to_period()
+        day=day, band=pd.cut(data.a, 2), month=day.dt.tz_convert(None).dt.to_period("D")
     )
     result = from_formula("y ~ scale(day):b + band + C(month) + center(a)", data, **SHORT)
     stored = pickle.dumps(result)
