@@ -13,7 +13,7 @@ from ..data.events import read_events
 from ..families import FAMILIES, Family
 from ..results.report.text import one_line
 from . import say
-from .formula import outline
+from .formula import adopt_spellings, outline
 from .layout import Layout, file_format, find_layout
 from .reader import Sheet, read_sheet
 from .reader.columns import Columns
@@ -38,6 +38,8 @@ def load_dataset(arguments: Namespace) -> Dataset:
     formula = arguments.formula
     response = [arguments.target] if formula is None else sorted(outline(formula).response.values)
     sheet = read_sheet(arguments.file, next(iter(response), ""), file_format(arguments))
+    if formula is not None:
+        adopt_spellings(formula, sheet)
     layout, columns = find_layout(sheet, arguments)
     roles = layout.roles
     read = read_roles(columns, roles, arguments.family or "gaussian")
@@ -50,10 +52,12 @@ def load_dataset(arguments: Namespace) -> Dataset:
         table[roles["event"]] = _events(table[roles["event"]], layout.event_value, sheet)
     levels = {name: _levels(table[name]) for name in layout.factors}
     coding = make_coding(layout, columns, levels)
+    if name := roles.get("strata"):
+        strata = _levels(table[name])
+        sheet.notes.append(f"Column {name!r} gives {len(strata)} strata: {shown(strata)}.")
+        coding = replace(coding, strata={name: strata})
     if formula is not None:
         return _for_formula(table, layout, coding, sheet)
-    if "strata" in roles:
-        coding = replace(coding, strata={roles["strata"]: _levels(table[roles["strata"]])})
     dataset = make_dataset(coding(table, compact=True), table, layout, coding, sheet)
     if "strata" in roles:
         dataset.per_row["strata"] = coding.strata_of(table)

@@ -7,7 +7,9 @@ import pandas as pd
 
 from ..coding.response import implied_family
 from ..coding.syntax import Syntax, parse
+from ..coding.typed.words import folded
 from .messages import flag_of
+from .reader import Sheet
 
 _RESPONSE_FLAGS = ("start", "target", "event", "trials")
 _STAND_IN = "the_other_columns"  # for the dot
@@ -38,6 +40,13 @@ def settle_formula(arguments: Namespace) -> None:
 def outline(formula: str) -> Syntax:
     """Parse a formula before the columns are known."""
     return parse(formula, pd.Index([_STAND_IN]), ())
+
+
+def adopt_spellings(formula: str, sheet: Sheet) -> None:
+    """Rename the columns that the formula names in another letter case, as flags may."""
+    names = {name for part in outline(formula).expressions for name in part.values}
+    spare = {folded(name) for name in sheet.cells.columns if name not in names}
+    sheet.adopt_names([n for n in sorted(names) if n in sheet.cells.columns or folded(n) in spare])
 
 
 def formula_columns(formula: str, columns: list[str], reserved: set[str]) -> FormulaColumns:

@@ -9,7 +9,7 @@ from .. import __version__
 _EXAMPLES = """examples:
   lassocv-fast fit data.csv --target y --method auto
   lassocv-fast fit data.xlsx --target y --drop id --method auto --out results
-  lassocv-fast fit data.csv --formula "sick ~ age * sex + log(dose)" --family binomial --method auto
+  lassocv-fast fit data.csv --formula 'sick ~ age * sex + log(dose)' --family binomial --method auto
   lassocv-fast fit data.csv --target days --event died --family cox --strata centre --method auto
   lassocv-fast fit data.csv --target y --method auto --nested --stability --save model.zip
   lassocv-fast predict model.zip new.csv

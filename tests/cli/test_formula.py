@@ -41,6 +41,12 @@ def test_a_formula_reads_the_typed_columns_and_its_model_predicts(
     np.testing.assert_allclose(printed["prediction"], expected.predict(TABLE, "min"))
 
 
+def test_a_formula_finds_columns_in_another_letter_case(cli, saved):
+    words = ["--formula", "rent ~ log(area) + region", *FULL]
+    shouted = cli("fit", saved(csv(TABLE.rename(columns=str.upper))), *words).json
+    assert shouted["coefficients"] == cli("fit", saved(csv(TABLE)), *words).json["coefficients"]
+
+
 def test_the_residuals_are_of_the_response_as_the_formula_gives_it(cli, saved, tmp_path):
     cli("fit", saved(TYPED_IN), "--formula", "log(rent) ~ area", "--out", tmp_path / "out")
     table = pd.read_csv(tmp_path / "out" / "residuals.csv")

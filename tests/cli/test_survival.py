@@ -5,6 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 from lassocv_fast import loo_cv
 from tests.cli.tables import csv
@@ -106,6 +107,20 @@ def test_a_model_from_python_takes_its_strata_from_a_column(cli, saved, tmp_path
 def test_the_brier_score_is_a_measure(fit):
     found = fit(csv(TABLE), *COX, "--event", "died", "--measure", "brier", target="days").json
     assert_same(found, library(measure="brier"))
+
+
+def test_an_empty_model_draws_one_survival_curve(fit, tmp_path, monkeypatch):
+    legends = {}
+
+    def look(figure, file, **_):
+        legends[file.name] = figure.axes[0].get_legend()
+        file.touch()
+
+    monkeypatch.setattr(Figure, "savefig", look)
+    flags = ["--family", "cox", "--event", "died", "--lambdas", 9, "--out", tmp_path / "out"]
+    assert fit(csv(TABLE), *flags, target="days").json["df_1se"] == 0
+    (curve,) = legends["survival.png"].get_texts()
+    assert "48 rows" in curve.get_text()
 
 
 def test_each_predictor_in_the_residuals_names_its_origin(fit, tmp_path):
