@@ -19,6 +19,7 @@ from ._typing import Floats, Ints
 SPARSE_SHARE = 0.1  # of stored values, above which BLAS on dense blocks beats sparse products
 _CACHED_VALUES = 2**17  # a megabyte
 _TILE = 256  # rows and columns
+_UNTHREADED = 64  # rows, under which LAPACK starts no threads, and NumPy's wrapper is slow
 _SMALL_TRIANGLE = 96  # rows
 
 
@@ -56,8 +57,9 @@ def gram(block: Any, weights: Floats | None = None) -> Floats:
     """Return blockᵀ diag(weights) block in C order, for a dense or a sparse block."""
     product: Floats
     if not sparse.issparse(block):
-        if weights is None:
-            product = block.T @ block
+        if weights is None or block.size <= _CACHED_VALUES:
+            scaled = block if weights is None else block * np.sqrt(weights)[:, None]
+            product = scaled.T @ scaled
             return product
     elif block.nnz <= SPARSE_SHARE * block.shape[0] * block.shape[1]:
         weighted = block if weights is None else sparse.diags_array(weights) @ block
@@ -94,10 +96,17 @@ def cholesky(symmetric: Floats, least_pivot: Floats | float = 0.0) -> Floats | N
     They count as dependent if one's squared distance from the span of those before it is under
     `least_pivot`, which is one number or one for each column.
     """
-    try:
-        root: Any = np.linalg.cholesky(symmetric)
-    except np.linalg.LinAlgError:
-        return None
+    root: Any
+    if 0 < len(symmetric) < _UNTHREADED:
+        upper, failed_at = lapack.dpotrf(symmetric.T)
+        if failed_at:
+            return None
+        root = upper.T
+    else:
+        try:
+            root = np.linalg.cholesky(symmetric)
+        except np.linalg.LinAlgError:
+            return None
     return None if (np.square(root.diagonal()) < least_pivot).any() else root
 
 
