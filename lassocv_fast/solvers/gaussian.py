@@ -245,9 +245,8 @@ class ActiveSetPath:
         problem, working, n_solved = self._problem, self._working, int(stretch.position[0])
         if working.is_complete:
             return n_solved
-        fitted = working.design.combine(stretch.coefs[:n_solved])
-        correlations = problem.design.correlate(problem.y - fitted)
-        is_violated = (working.excess(correlations, stretch.lambdas[:n_solved]) > 0).any(axis=1)
+        residuals = problem.y - working.design.combine(stretch.coefs[:n_solved])
+        correlations, is_violated = working.check(residuals, stretch.lambdas[:n_solved])
         n_good = int(is_violated.argmax()) if is_violated.any() else n_solved
         recent = np.concatenate([self._recent, correlations[max(n_good - 2, 0) : n_good]])
         self._recent = recent[-2:]

@@ -4,7 +4,8 @@ For dense data it is stored, and grows by a border as columns join, as in glmnet
 updates. For sparse data it is mostly applied as two products with the stored values.
 """
 
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from ..problem.memory import SHORTER_PATH, require_memory
 from .screening import WorkingSet
 
 _FEW_COLUMNS = 320  # up to here, screening costs more than it saves
+_MOST_IN_SINGLE = 2**26  # values, above which a third copy of X is not worth its memory
+_SINGLE_EPSILON = float(np.finfo(np.float32).eps)
 _NO_FLOATS, _NO_INTS = np.zeros(0), np.zeros(0, np.int64)
 
 
@@ -105,6 +108,34 @@ class GramCache(WorkingSet):
         self.extend(np.bincount(columns, minlength=len(self.screened)) > 0)
         places = self._places[columns]
         return self.design, places, self.gram.matrix.take(places, axis=0).take(places, axis=1)
+
+    def check(self, residuals: Floats, lambdas: Floats) -> tuple[Floats, Bools]:
+        """Return the correlations, and at which λ a screened column violates the KKT conditions.
+
+        The correlations may be good to single precision only, but the verdict is exact.
+        """
+        if self._single is None:
+            correlations = self._whole.correlate(residuals)
+            return correlations, (self.excess(correlations, lambdas) > 0).any(axis=1)
+        unit = np.sqrt(np.vecdot(residuals, residuals).max()) or 1.0
+        correlations = ((residuals / unit).astype(np.float32) @ self._single).astype(np.float64)
+        correlations *= unit
+        error = unit * _SINGLE_EPSILON * (len(self._y) + 4)  # the worst, for columns of length 1
+        worst = self.excess(correlations, lambdas).max(axis=0)
+        near = np.flatnonzero((worst > -error) & self.screened)
+        if not near.size:
+            return correlations, np.zeros(len(lambdas), np.bool_)
+        correlations[:, near] = self._whole.columns(near).correlate(residuals)
+        return correlations, (self.excess(correlations, lambdas) > 0).any(axis=1)
+
+    @cached_property
+    def _single(self) -> Any:
+        """Z in single precision, which halves the time of a check, if checks are the main cost."""
+        if isinstance(self._whole, DenseDesign):
+            n_rows, n_columns = self._whole.shape
+            if n_columns > n_rows and n_rows * n_columns <= _MOST_IN_SINGLE:
+                return self._whole.matrix.astype(np.float32)
+        return None
 
     def correlations(self, coef: Floats, target: Floats) -> Floats:
         """Return Zᵀ(y − Z coef) for the usable columns, given Zᵀy, by the cheaper route."""

@@ -11,6 +11,7 @@ from lassocv_fast import loo_cv
 from lassocv_fast.data import check_data
 from lassocv_fast.problem import Options, standardize
 from lassocv_fast.solvers import Path, active_set, fit_path, follow_path, gaussian, glmstar
+from lassocv_fast.solvers.gram import GramCache
 from tests.designs import design, kkt_violation, problems, random_limits, simulate
 
 
@@ -80,6 +81,16 @@ def test_screening_tall_data_in_a_path_that_may_stop_changes_nothing():
     assert whole.df[-1] > 350
     np.testing.assert_allclose(Path.join(stretches).coefs, whole.coefs, atol=1e-11)
     np.testing.assert_allclose(np.concatenate(parts), leverages, atol=1e-11)
+
+
+@pytest.mark.parametrize("scale", [1e-60, 1.0, 1e60])
+def test_the_check_of_screened_columns_sees_a_violation_below_single_precision(scale):
+    X, y = simulate(40, 400)
+    options = Options()
+    problem = standardize(check_data(X, scale * y, options.family)[0], options)
+    lambdas = np.abs(problem.target).max() * (1 + np.array([1e-11, -1e-11]))
+    _, is_violated = GramCache(problem, False).check(np.array([problem.y] * 2), lambdas)
+    assert is_violated.tolist() == [False, True]
 
 
 def test_the_compiled_kernel_is_what_runs():
