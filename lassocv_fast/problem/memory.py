@@ -12,6 +12,7 @@ from .options import Options
 
 _WORTH_CHECKING = 2**26  # bytes; asking the system costs more than a small fit
 
+_BY_DESCENT = ("auto", "cavity", "kfold")  # on large sparse data these factorise nothing
 SHORTER_PATH = Message(
     "Stop the path sooner, with a larger {lambda_min_ratio} or larger {lambdas}."
 )
@@ -59,9 +60,10 @@ def check_job_fits(X: Any, options: Options) -> None:
         return
     n_rows, n_columns = shape
     n_lambda = options.n_lambda if options.lambdas is None else len(options.lambdas)
+    is_sparse = sparse.issparse(X) or hasattr(X, "sparse")
     if sparse.issparse(X):
         data = 8.0 * X.nnz
-    elif hasattr(X, "sparse"):  # a pandas frame of sparse columns
+    elif is_sparse:  # a pandas frame of sparse columns
         data = 8.0 * X.sparse.density * n_rows * n_columns
     else:
         converted = getattr(X, "dtype", np.float64) != np.float64
@@ -73,6 +75,8 @@ def check_job_fits(X: Any, options: Options) -> None:
     if options.max_df is not None:
         df = min(df, 2.0 * options.max_df)
     factorisation = df**2 * (5.0 if options.method == "exact" else 1.0)
+    if is_sparse and (options.method in _BY_DESCENT or "method" in options.defaulted):
+        factorisation = 0.0
     require_memory(
         data + factorisation + 1.0 * n_lambda * n_rows + 40.0 * n_columns,
         f"A {n_rows:,} × {n_columns:,} problem with {n_lambda:,} values of λ",

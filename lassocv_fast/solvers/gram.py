@@ -19,7 +19,7 @@ from ..problem.memory import SHORTER_PATH, require_memory
 from .screening import WorkingSet
 
 _FEW_COLUMNS = 320  # up to here, screening costs more than it saves
-_MOST_IN_SINGLE = 2**26  # values, above which a third copy of X is not worth its memory
+_MOST_IN_SINGLE = 2**24  # values, above which a third copy of X is not worth its memory
 _SINGLE_EPSILON = float(np.finfo(np.float32).eps)
 _NO_FLOATS, _NO_INTS = np.zeros(0), np.zeros(0, np.int64)
 

@@ -6,7 +6,7 @@ or gains too little from one λ to the next. Each family has its own constants.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -107,9 +107,6 @@ class Path:
 
     def as_guess(self, problem: Problem) -> Guess:
         return Guess(self.lambdas, self.columns, self.coefs / problem.norm[self.columns])
-
-    def predictors(self, objective: Any) -> Floats:  # TEMPORARY
-        return np.asarray(objective.predictors(self))
 
 
 def used_columns(coefs: Floats, active: Bools) -> Ints:

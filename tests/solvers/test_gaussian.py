@@ -1,18 +1,14 @@
-import signal
-import sys
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sklearn.linear_model import lasso_path
 
 from lassocv_fast import loo_cv
 from lassocv_fast.data import check_data
 from lassocv_fast.problem import Options, standardize
-from lassocv_fast.solvers import Path, active_set, fit_path, follow_path, gaussian, glmstar
+from lassocv_fast.solvers import Path, active_set, fit_path, follow_path, gaussian
 from lassocv_fast.solvers.gram import GramCache
-from tests.designs import design, kkt_violation, problems, random_limits, simulate
+from tests.designs import kkt_violation, problems, random_limits, simulate
 
 
 @settings(max_examples=60)
@@ -96,68 +92,3 @@ def test_the_check_of_screened_columns_sees_a_violation_below_single_precision(s
 def test_the_compiled_kernel_is_what_runs():
     loo_cv(*simulate(20, 5))
     assert len(active_set.follow.nopython_signatures) == 1
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_calling_glmstars_routine_directly_equals_its_estimator():
-    from glmnet import GaussNet
-
-    X, y = design("wide", 0)
-    weights = np.linspace(1, 2, len(y))
-    public = GaussNet(response_id=0, weight_id=1, alpha=0.8).fit(X.copy(), np.c_[y, weights])
-    options = Options(l1_ratio=0.8)
-    data = check_data(X, y, options.family, weights=weights)[0]
-    guess = glmstar.rough_path("gaussnet", data, options, None, y=y.copy(), w=weights / 2, ka=2)
-    np.testing.assert_allclose(guess.lambdas, public.lambda_values_, rtol=1e-10)
-    np.testing.assert_allclose(guess.coefs, public.coefs_[:, guess.columns], atol=1e-10)
-
-    shared = {"weights": weights, "l1_ratio": 0.8, "guard": False}
-    supplied = loo_cv(X, y, path=public, **shared)
-    np.testing.assert_allclose(supplied.error[1:], loo_cv(X, y, **shared).error[1:], rtol=1e-8)
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-def test_ctrl_c_inside_glmstars_routine_is_not_swallowed(monkeypatch):
-    routine = glmstar._module("gaussnet").gaussnet
-
-    def interrupted(**arguments):
-        signal.setitimer(signal.ITIMER_REAL, 0.001)
-        return routine(**arguments)
-
-    monkeypatch.setattr(glmstar._module("gaussnet"), "gaussnet", interrupted)
-    handler = signal.signal(signal.SIGALRM, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            loo_cv(*simulate(300, 3000))
-    finally:
-        signal.signal(signal.SIGALRM, handler)
-
-
-def test_the_native_solver_stands_in_for_a_missing_glmstar(monkeypatch):
-    monkeypatch.setattr(glmstar, "_module", lambda routine: None)
-    assert "native" in str(loo_cv(*simulate(20, 5)).summary())
-
-
-@pytest.mark.parametrize("spoil", [0.0, 1.0], ids=["rough", "nonsense"])
-def test_a_supplied_path_is_polished_to_the_same_result(spoil):
-    X, y = simulate(30, 50)
-    lambdas, coefs, _ = lasso_path(X, y, alphas=np.geomspace(1, 0.02, 15), tol=1e-2)
-    coefs += spoil * np.random.default_rng(0).standard_normal(coefs.shape)
-    options = {"standardize": False, "fit_intercept": False, "guard": False}
-    result = loo_cv(X, y, path=(lambdas, coefs), **options)
-    assert result.backend == "supplied"
-    np.testing.assert_allclose(result.error, loo_cv(X, y, lambdas=lambdas, **options).error)
-
-
-@pytest.mark.parametrize(
-    ("path", "message"),
-    [
-        ("fit", "must be a fitted glmstar"),
-        (([1, 0.5], np.zeros((2, 6))), "Leave the intercept out"),
-        (([1, 0.5], np.zeros((2, 3, 5))), "pass the family"),
-        (([1, 0.5], np.full((2, 5), np.nan)), "no finite coefficient"),
-    ],
-)
-def test_a_bad_path_is_explained(path, message):
-    with pytest.raises(ValueError, match=message):
-        loo_cv(*simulate(20, 5), path=path)

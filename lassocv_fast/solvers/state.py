@@ -1,1 +1,0 @@
-from .states import finite_limits as finite_limits  # TEMPORARY
