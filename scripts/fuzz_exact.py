@@ -1,6 +1,7 @@
 """Hold `exact` to `naive` on random degenerate designs, each with a random choice of every option.
 
     python scripts/fuzz_exact.py --count 10000
+    python scripts/fuzz_exact.py --count 10000 --groups
 
 Each seed gives one case, so `--start SEED --count 1` repeats a failure. The exit status is 1 if any
 left-out residual differs by more than 1e-7 times the larger of itself and the spread of y.
@@ -23,7 +24,7 @@ TOLERANCE = 1e-7
 
 class Verdict(NamedTuple):
     gap: float
-    n_rows: int
+    n_left_out: int  # rows or groups
     n_refits: int
 
 
@@ -86,7 +87,7 @@ def draw_options(rng: np.random.Generator, n_rows: int, n_columns: int) -> dict[
     }
 
 
-def draw_case(seed: int) -> tuple[Any, Floats, dict[str, Any]]:
+def draw_case(seed: int, groups: bool = False) -> tuple[Any, Floats, dict[str, Any]]:
     rng = np.random.default_rng(seed)
     X = draw_columns(rng)
     for _ in range(rng.integers(1, 5)):
@@ -95,37 +96,45 @@ def draw_case(seed: int) -> tuple[Any, Floats, dict[str, Any]]:
     y = X[:, :3] @ rng.integers(-2, 3, 3) + rng.standard_normal(len(X))
     if rng.random() < 0.3:
         y = np.round(y) + (np.arange(len(y)) < 2) / 2
-    return sparse.csc_array(X) if rng.random() < 0.2 else X, y, draw_options(rng, *X.shape)
+    is_sparse, options = rng.random() < 0.2, draw_options(rng, *X.shape)
+    if groups:  # the rows that vary are in three different ones
+        codes = np.r_[0, 1, 2, rng.integers(0, rng.integers(3, len(X)), len(X) - 3)]
+        if rng.random() < 0.5:
+            X[:, -1] = (codes == codes[-1]) * rng.integers(1, 3, len(X))
+        options["groups"] = codes
+    return sparse.csc_array(X) if is_sparse else X, y, options
 
 
-def judge(seed: int) -> Verdict:
+def judge(seed: int, groups: bool = False) -> Verdict:
     """Return the largest gap between the two methods' residuals, at any λ."""
-    X, y, options = draw_case(seed)
+    X, y, options = draw_case(seed, groups)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         warnings.simplefilter("error", RuntimeWarning)
         exact, naive = (loo_cv(X, y, method=name, **options) for name in ("exact", "naive"))
+    n_left_out = len(set(options["groups"])) if groups else len(y)
     if exact.cv_residuals.shape != naive.cv_residuals.shape:
-        return Verdict(np.inf, len(y), exact.n_refits)
+        return Verdict(np.inf, n_left_out, exact.n_refits)
     sizes = np.maximum(np.abs(naive.cv_residuals), y.std())
     gap = np.max(np.abs(exact.cv_residuals - naive.cv_residuals) / sizes)
-    return Verdict(float(np.nan_to_num(gap, nan=np.inf)), len(y), exact.n_refits)
+    return Verdict(float(np.nan_to_num(gap, nan=np.inf)), n_left_out, exact.n_refits)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--count", type=int, default=10_000)
     parser.add_argument("--start", type=int, default=0, help="the first seed")
+    parser.add_argument("--groups", action="store_true", help="leave out groups of rows")
     arguments = parser.parse_args()
     verdicts = []
     for seed in range(arguments.start, arguments.start + arguments.count):
-        verdicts.append(judge(seed))
+        verdicts.append(judge(seed, arguments.groups))
         if verdicts[-1].gap > TOLERANCE:
             print(f"seed {seed}: the gap is {verdicts[-1].gap:.2g}", flush=True)
-    gaps, n_rows, n_refits = np.transpose(verdicts)
+    gaps, n_left_out, n_refits = np.transpose(verdicts)
     print(
         f"{np.sum(gaps > TOLERANCE)} of {len(gaps):,} designs differ. The largest gap is "
-        f"{gaps.max():.2g}, and {n_refits.sum() / n_rows.sum():.1%} of the rows were refitted."
+        f"{gaps.max():.2g}, and {n_refits.sum() / n_left_out.sum():.1%} were refitted."
     )
     return int(gaps.max() > TOLERANCE)
 

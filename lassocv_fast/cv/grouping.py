@@ -33,6 +33,13 @@ class Groups:
         rows = rows[codes[rows].argsort(kind="stable")]
         return Groups(rows, np.append(np.unique(codes[rows], return_index=True)[1], len(rows)))
 
+    @staticmethod
+    def of(rows: "Ints | Groups | None", n_rows: int) -> "Groups":
+        """Return the groups as given, or else one for each of the rows, by default of all."""
+        if isinstance(rows, Groups):
+            return rows
+        return Groups.singles(np.arange(n_rows) if rows is None else rows)
+
     def __len__(self) -> int:
         return len(self.starts) - 1
 
@@ -80,8 +87,34 @@ class Groups:
         """Add up values that have a place to each row of their first axis, group by group."""
         return values if self.are_single else np.add.reduceat(values, self.starts[:-1])
 
+    def split(self, most: int) -> list["Groups"]:
+        """Cut the groups into equal runs of at most so many."""
+        if len(self) <= most:
+            return [self]
+        return [
+            self.take(run) for run in np.array_split(np.arange(len(self)), -(-len(self) // most))
+        ]
+
     def by_size(self) -> Iterator[tuple[Ints, Ints]]:
         """For each size, yield the groups of that size and their places, as groups × size."""
         for size in np.unique(self.sizes).tolist():
             which = np.flatnonzero(self.sizes == size)
             yield which, self.starts[which, None] + np.arange(size)
+
+
+def stacked(values: Floats, places: Ints) -> Floats:
+    """Return values[places] for groups of one size: a view, if they are all the groups."""
+    return (
+        values.reshape(*places.shape, values.shape[1])
+        if places.size == len(values)
+        else values[places]
+    )
+
+
+def reaches_leverage(blocks: Floats, level: float) -> Bools:
+    """Say for each U of a stack whether the hat matrix U Uᵀ has an eigenvalue above `level`."""
+    is_high: Bools = np.einsum("gij,gij->g", blocks, blocks) > level  # the trace is a bound
+    if is_high.any() and min(blocks.shape[1:]) > 1:
+        high = blocks[is_high] if blocks.shape[1] <= blocks.shape[2] else blocks[is_high].mT
+        is_high[is_high] = np.linalg.eigvalsh(high @ high.mT)[:, -1] > level
+    return is_high

@@ -1,13 +1,13 @@
 """Leave-one-out by its definition: one refit for each row."""
 
-import numpy as np
-
 from .._typing import Ints
 from .fit import Fit, Outcome
+from .grouping import Groups
 from .refit import Split, refit_splits
 
 
-def naive(fit: Fit, rows: Ints | None = None) -> Outcome:
-    rows = np.arange(fit.problem.n_rows) if rows is None else rows
-    eta, changes = refit_splits(fit, [Split(row) for row in rows[:, None]])
-    return Outcome(eta[0], eta[1] if fit.options.relax else None, refitted=rows, changes=changes)
+def naive(fit: Fit, rows: Ints | Groups | None = None) -> Outcome:
+    groups = Groups.of(rows, fit.problem.n_rows)
+    eta, changes = refit_splits(fit, [Split(test) for test in groups])
+    debiased = eta[1] if fit.options.relax else None
+    return Outcome(eta[0], debiased, refitted=groups.firsts, changes=changes)

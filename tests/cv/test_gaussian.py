@@ -4,20 +4,8 @@ from scipy import sparse
 
 from lassocv_fast import loo_cv
 from lassocv_fast.cv import gaussian
+from tests.cv.fits import fit_of
 from tests.designs import simulate
-
-
-def fit_of(monkeypatch, X, y, **options):
-    """Return the fit that `loo_cv` hands to its exact method."""
-    from lassocv_fast.cv import least_squares
-
-    fits, made = [], least_squares.LeastSquaresFit
-    with monkeypatch.context() as patch:
-        patch.setattr(
-            least_squares, "LeastSquaresFit", lambda *a: fits.append(made(*a)) or fits[-1]
-        )
-        result = loo_cv(X, y, method="naive", n_lambda=8, **options)
-    return fits[0], result
 
 
 @pytest.mark.parametrize("shape", [(25, 10), (20, 400)])
@@ -33,12 +21,13 @@ def fit_of(monkeypatch, X, y, **options):
     ],
     ids=str,
 )
-def test_some_rows_at_some_points_equal_their_refits(shape, options, monkeypatch):
+def test_some_rows_at_some_points_equal_their_refits(shape, options):
     (X, y), options = simulate(*shape), dict(options)
     X = sparse.csr_array(X) if options.pop("sparse", False) else X
     if "weights" in options:
         options["weights"] = 1.0 + np.arange(len(y)) % 3
-    fit, naive = fit_of(monkeypatch, X, y, **options)
+    fit = fit_of(X, y, n_lambda=8, **options)
+    naive = loo_cv(X, y, method="naive", n_lambda=8, **options)
     points, rows = np.array([1, 2, 4]), np.array([17, 3, 8])
     outcome = gaussian.exact(fit.at(points), rows)
     found = outcome.predictions if outcome.debiased is None else outcome.debiased

@@ -16,7 +16,7 @@ weight. docs/methods.md derives this one.
 """
 
 from ..scales import Factors
-from .driver import AFFORDABLE_DF, exact, exact_cells
+from .driver import AFFORDABLE_DF, exact, exact_cells, exact_residuals, is_screened
 from .solver import leave_rows_out
 from .subproblem import CHANGED, FAILED, STABLE, LeftOut, RowBlock, Solutions
 
@@ -33,5 +33,7 @@ __all__ = [
     "Solutions",
     "exact",
     "exact_cells",
+    "exact_residuals",
+    "is_screened",
     "leave_rows_out",
 ]

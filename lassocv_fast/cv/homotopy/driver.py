@@ -134,10 +134,15 @@ def _answers(found: ExactResiduals | LeftOut) -> list[Floats]:
     return [found.residuals] if found.debiased is None else [found.residuals, found.debiased]
 
 
-def is_screened(problem: Problem) -> bool:
-    """Say whether a tableau of all the columns would be large beside the data."""
-    is_dense = isinstance(problem.design, DenseDesign)
-    return problem.n_columns > max(320, problem.n_rows if is_dense else min(problem.n_rows, 2048))
+def is_screened(fit: LeastSquaresFit) -> bool:
+    """Say whether a tableau of all the columns would cost more than checking them for each group.
+
+    A block cannot screen, since that takes all the rows.
+    """
+    problem, codes = fit.problem, fit.data.groups
+    n_groups = problem.n_rows if codes is None else len(np.unique(codes))
+    few = n_groups if isinstance(problem.design, DenseDesign) else min(n_groups, 2048)
+    return problem.n_columns > max(320, few) and not isinstance(fit, BlockFit)
 
 
 def _shared(fit: LeastSquaresFit) -> Unscreened | Screened:
@@ -148,9 +153,8 @@ def _shared(fit: LeastSquaresFit) -> Unscreened | Screened:
 
 
 def _prepare(fit: LeastSquaresFit) -> Unscreened | Screened:
-    """Return what the tasks share. A block cannot screen, since that takes all the rows."""
     problem, scales = fit.problem, _scales(fit)
-    if is_screened(problem) and not isinstance(fit, BlockFit):
+    if is_screened(fit):
         return Screened(problem, in_single_precision(problem.design), scales)
     columns = np.flatnonzero(problem.usable)
     require_tableau_memory(len(columns))

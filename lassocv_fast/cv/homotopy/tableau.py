@@ -21,6 +21,7 @@ from ..._tolerances import DEPENDENT
 from ..._typing import Bools, Floats, Ints
 from ..._vectors import aligned
 from ...problem.memory import require_memory
+from ..grouping import stacked
 from .subproblem import Subproblem
 
 _BATCH = 32  # sweeps
@@ -109,12 +110,13 @@ class Tableau:
         if groups.are_single:
             return self.complement[:, None]
         assert self.active is not None
-        inside, base = np.flatnonzero(self.active), np.sqrt(subproblem.base_leverage)
-        Z, own = (np.c_[base, part.take(inside, axis=1)] for part in (subproblem.block, self.own))
+        inside, base = subproblem.block * self.active, np.sqrt(subproblem.base_leverage)[:, None]
         blocks = np.zeros((len(base), groups.sizes.max()))
         for _, places in groups.by_size():
-            hat, within = Z[places] @ own[places].swapaxes(1, 2), np.arange(places.shape[1])
-            blocks[places, : len(within)] = -0.5 * (hat + hat.swapaxes(1, 2))
+            hat = stacked(inside, places) @ stacked(self.own, places).mT
+            hat += base[places] * base[places].mT
+            within = np.arange(places.shape[1])
+            blocks[places, : len(within)] = -0.5 * (hat + hat.mT)
             blocks[places, within] = self.complement[places]
         return blocks
 

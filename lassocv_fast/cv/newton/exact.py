@@ -1,7 +1,7 @@
 """Exact leave-one-out: proximal Newton steps for a block of rows at once, until each converges.
 
-Without row i, let g(b) be minus the gradient of the loss, and H a stand-in for its Hessian. A step
-(Lee, Sun and Saunders 2014) goes from b to
+Without a row, or a group of rows, let g(b) be minus the gradient of the loss, and H a stand-in for
+its Hessian. A step (Lee, Sun and Saunders 2014) goes from b to
 
     F(b) = argmin over c of  ½ (c − b)ᵀ H (c − b) − g(b)ᵀ (c − b) + penalty(c),
 
@@ -22,11 +22,20 @@ from ..._typing import Bools, Floats, Ints
 from ..._vectors import add_multiple, copy, dot, fill
 from ...solvers.states import finite_limits
 from ..fit import Outcome
-from ..homotopy import Factors
+from ..grouping import Groups
 from ..naive import naive
+from ..scales import Factors
 from .driver import RowFits, RowMethod, leave_rows_out
 from .fit import NewtonFit
-from .pivoting import RowLassos, SharedTable, make_buffers, solve_lassos, solve_symmetric
+from .pivoting import (
+    PivotBuffers,
+    RowLassos,
+    SharedTable,
+    least_eigenvalues,
+    make_buffers,
+    solve_lassos,
+    solve_symmetric,
+)
 from .working import WorkingColumns, WorkingProblem
 
 _CACHED_VALUES, _FEWEST_ROWS = 2**17, 64  # of a block
@@ -42,7 +51,7 @@ _TOLERANCE = 1e-7  # the distance left to go
 _ALLOWANCE, _SLOWEST = 20.0, 0.6  # step n may be _ALLOWANCE × _SLOWEST ** n times the first
 
 
-def exact(fit: NewtonFit, rows: Ints | None = None) -> Outcome:
+def exact(fit: NewtonFit, rows: Ints | Groups | None = None) -> Outcome:
     if fit.objective.rotation is not None and fit.options.convention == "glmnet":
         return naive(fit, rows)  # each row's scales call for a rotation of their own
     return leave_rows_out(fit, NewtonSteps, rows)
@@ -51,7 +60,7 @@ def exact(fit: NewtonFit, rows: Ints | None = None) -> Outcome:
 class NewtonSteps(RowMethod):
     """Inside, the unknowns are in the order that `pivoting` needs: the free ones first."""
 
-    most_rows = 1024  # their time dwarfs that of the Hessian
+    most_groups = 1024  # their time dwarfs that of the Hessian
 
     def __init__(self, working: WorkingProblem, unknowns: Ints) -> None:
         self._working, self._n_given = working, len(unknowns)
@@ -68,7 +77,6 @@ class NewtonSteps(RowMethod):
             upper=finite_limits(columns.penalty.upper),
             rounding=1e-12 * likelihood.scale,
         )
-        self._buffers = make_buffers(len(self._order))
 
     @staticmethod
     def cost(n_rows: int, df: int) -> float:
@@ -78,17 +86,19 @@ class NewtonSteps(RowMethod):
     def height(self) -> int:
         return max(_CACHED_VALUES // (self._working.eta.size + len(self._order)), _FEWEST_ROWS)
 
-    def solve_block(self, rows: Ints, starts: Floats | None, keep_coefs: bool) -> RowFits:
+    def solve_block(self, groups: Groups, starts: Floats | None, keep_coefs: bool) -> RowFits:
         columns = self._columns
-        coefs = np.tile(columns.coef, (len(rows), 1)) if starts is None else starts[:, self._order]
-        stable, failed = self._converge(rows, coefs, from_full_fit=starts is None)
-        given = np.zeros((len(rows), self._n_given))
+        coefs = (
+            np.tile(columns.coef, (len(groups), 1)) if starts is None else starts[:, self._order]
+        )
+        stable, failed = self._converge(groups, coefs, from_full_fit=starts is None)
+        given = np.zeros((len(groups), self._n_given))
         given[:, self._order] = coefs
-        return RowFits(columns.predict(rows, coefs), stable, failed, given)
+        return RowFits(columns.predict(groups.rows, groups.spread(coefs)), stable, failed, given)
 
-    def scores(self, rows: Ints, coefs: Floats) -> Floats:
+    def scores(self, groups: Groups, coefs: Floats) -> Floats:
         etas = self._columns.predictors(coefs.take(self._order, axis=1))
-        return self._working.objective.likelihood.scores_without(etas, rows)
+        return self._working.objective.likelihood.scores_without(etas, groups.rows, groups.owners)
 
     def _damped_hessian(self) -> Floats:
         """Return the full fit's, made safe to factorise. That slows no step that matters."""
@@ -99,22 +109,24 @@ class NewtonSteps(RowMethod):
         np.fill_diagonal(hessian, damped + columns.ridge)
         return hessian
 
-    def _converge(self, rows: Ints, coefs: Floats, from_full_fit: bool) -> tuple[Bools, Bools]:
-        """Overwrite each row's start with its solution. Return which are stable, and which fail."""
+    def _converge(self, groups: Groups, coefs: Floats, from_full_fit: bool) -> tuple[Bools, Bools]:
+        """Overwrite each group's start with its solution. Return the stable and the failed."""
         columns, likelihood = self._columns, self._working.objective.likelihood
-        factors = self._factors(rows)
-        problems = self._problems(rows, coefs, factors)
+        factors = self._factors(groups)
+        problems = self._problems(groups, coefs, factors)
+        buffers = make_buffers(len(self._order), problems.diagonals.shape[1])
         ridge = factors.l2 * columns.ridge if columns.ridge.any() else None
-        history, solved = make_history(*coefs.shape), np.zeros(len(rows), bool)
+        history, solved = make_history(*coefs.shape), np.zeros(len(groups), bool)
         live, points = factors.sound.nonzero()[0], np.ascontiguousarray(coefs[factors.sound])
         last_gradients, turn = np.zeros(coefs.shape), 0
         while live.size:
             is_start = from_full_fit and turn == 0
             etas = self._working.eta[None] if is_start else columns.predictors(points)
-            gradients = columns.pulls(likelihood.scores_without(etas, rows[live]))
+            going = groups.take(live)
+            gradients = columns.gradient(likelihood.scores_without(etas, going.rows, going.owners))
             if ridge is not None:
                 gradients -= ridge[live] * points
-            images = self._steps(problems, live, points, gradients)
+            images = self._steps(problems, live, points, gradients, buffers)
             progress = np.empty(len(live), np.int64)
             accelerate(history, turn, live, points, images, progress)
             progress[problems.pivots[live] < 0] = LOST
@@ -128,39 +140,51 @@ class NewtonSteps(RowMethod):
                 )
                 live, points = live[progress == GOING], points[progress == GOING]
             turn += 1
-        failed = ~solved | self._is_ambiguous(problems, last_gradients)
+        failed = ~solved | self._is_ambiguous(groups, problems, last_gradients)
         same = (np.abs(problems.states) == np.abs(self._shared.states)) | (columns.thresholds == 0)
         return same.all(axis=1) & ~failed, failed
 
-    def _factors(self, rows: Ints) -> Factors:
-        """Return how leaving out each row multiplies the penalties. No sd(y) comes into it."""
+    def _factors(self, groups: Groups) -> Factors:
+        """Return how leaving out each group multiplies the penalties. No sd(y) comes into it."""
         fit, columns = self._working.fit, self._columns.columns
         problem, scales = fit.problem, fit.prepared.scales
         if scales is None:
-            ones = np.ones((len(rows), 1))
-            return Factors(ones, ones, np.ones(len(rows), bool))
-        l1, real = np.ones((len(rows), len(columns))), columns < problem.n_columns
-        block = problem.design.rows(rows).columns(columns[real]).toarray()
-        l1[:, real], _, sound = scales.factors(rows, columns[real], block)
+            ones = np.ones((len(groups), 1))
+            return Factors(ones, ones, np.ones(len(groups), bool))
+        l1, real = np.ones((len(groups), len(columns))), columns < problem.n_columns
+        block = problem.design.rows(groups.rows).columns(columns[real]).toarray()
+        l1[:, real], _, sound = scales.factors(groups, columns[real], block)
         if len(columns) < np.count_nonzero(fit.objective.usable):
-            sound &= scales.extremes[1][rows]
-        return Factors(l1, l1**2 / np.maximum(1 - problem.weights[rows, None], 1e-300), sound)
+            sound &= scales.extremes[1][groups.firsts]
+        kept = np.maximum(1 - groups.sum(problem.weights[groups.rows, None]), 1e-300)
+        return Factors(l1, l1**2 / kept, sound)
 
-    def _problems(self, rows: Ints, starts: Floats, factors: Factors) -> RowLassos:
+    def _problems(self, groups: Groups, starts: Floats, factors: Factors) -> RowLassos:
         working, columns, n_free = self._working, self._columns, self._n_free
-        downdates = columns.downdates(working.eta, rows)
+        downdates = columns.downdates(working.eta, groups.rows)
         own = -downdates[:, :n_free] @ self._shared.table[:n_free]
         own[:, n_free:] += downdates[:, n_free:]
-        diagonals = 1 + _HELD - np.einsum("ij,ij->i", downdates[:, :n_free], own[:, :n_free])
+        diagonals = np.zeros((len(own), groups.sizes.max()))
+        for _, places in groups.by_size():
+            hat, size = downdates[places, :n_free] @ own[places, :n_free].mT, places.shape[1]
+            diagonals[places, :size] = (1 + _HELD) * np.eye(size) - hat
         thresholds = np.ascontiguousarray(factors.l1 * columns.thresholds)
-        return RowLassos(own, diagonals, thresholds, self._states(starts), np.zeros(len(rows)))
+        outputs = np.zeros(len(groups)), np.zeros(diagonals.shape)
+        return RowLassos(groups.starts, own, diagonals, thresholds, self._states(starts), *outputs)
 
     def _states(self, coefs: Floats) -> Floats:
         _, _, lower, upper = self._columns.penalty
         return np.ascontiguousarray(np.sign(coefs) * (1.0 + ((coefs <= lower) | (coefs >= upper))))
 
-    def _steps(self, problems: RowLassos, live: Ints, points: Floats, gradients: Floats) -> Floats:
-        """Return where a proximal Newton step takes each live row."""
+    def _steps(
+        self,
+        problems: RowLassos,
+        live: Ints,
+        points: Floats,
+        gradients: Floats,
+        buffers: PivotBuffers,
+    ) -> Floats:
+        """Return where a proximal Newton step takes each live group."""
         free, held = slice(self._n_free), slice(self._n_free, None)
         inputs = np.subtract(self._columns.coef, points)
         penalties = problems.thresholds[live, free] * self._shared.states[free]
@@ -168,14 +192,14 @@ class NewtonSteps(RowMethod):
         outputs = inputs @ self._shared.table
         np.subtract(points[:, free], outputs[:, free], out=outputs[:, free])
         np.subtract(gradients[:, held], outputs[:, held], out=outputs[:, held])
-        solve_lassos(self._shared, problems, live, inputs, outputs, self._buffers)
+        solve_lassos(self._shared, problems, live, inputs, outputs, buffers)
         return outputs
 
-    def _is_ambiguous(self, problems: RowLassos, last_gradients: Floats) -> Bools:
-        """Find the rows whose prediction the other rows may not determine.
+    def _is_ambiguous(self, groups: Groups, problems: RowLassos, last_gradients: Floats) -> Bools:
+        """Find the groups whose predictions the other rows may not determine.
 
-        Either the model can fit the row whatever its y, or an idle column ties with others. A tie
-        between the classes of one column only shifts all the predictors.
+        Either the model can fit some part of their y whatever it is, or an idle column ties with
+        others. A tie between the classes of one column only shifts all the predictors.
         """
         thresholds, columns = problems.thresholds, self._columns.columns
         is_tied = (np.abs(np.abs(last_gradients) - thresholds) < _TIED * thresholds) & (
@@ -184,7 +208,8 @@ class NewtonSteps(RowMethod):
         for row in is_tied.any(axis=1).nonzero()[0]:
             rivals = columns[(problems.states[row] != 0) & (thresholds[row] > 0)]
             is_tied[row] &= ~np.isin(columns, rivals) & (rivals.size > 0)
-        return (problems.pivots < _HELD + FULL_LEVERAGE_DAMPED) | is_tied.any(axis=1)
+        is_free = least_eigenvalues(problems, groups) < _HELD + FULL_LEVERAGE_DAMPED
+        return is_free | is_tied.any(axis=1)
 
 
 # ---- Anderson's acceleration of many fixed-point iterations x ← F(x) at once.

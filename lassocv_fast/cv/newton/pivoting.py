@@ -5,11 +5,12 @@ Each coefficient b, with q, minus the gradient of the smooth part, is in one of 
 1994) solves it, moves every column that has left its bounds to the next state, and repeats.
 
 The shared `table` is the Hessian swept on the full fit's active columns. It maps changes of the
-inputs (their q, the others' b) to changes of the outputs (their b, the others' q). So a row whose
+inputs (their q, the others' b) to changes of the outputs (their b, the others' q). So a group whose
 states differ from the full fit's in p columns needs only a system of size p. Its states carry over
 from one Newton step to the next, and then rarely change.
 
-As in the homotopy, a row is taken out by one more active column, its indicator.
+As in the homotopy, a row is taken out by one more active column, its indicator, and a group of rows
+by one for each.
 """
 
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from ..._jit import kernel, step
 from ..._typing import Floats, Ints
 from ..._vectors import add_multiple, copy, dot, fill, subtract_rows
 from ...solvers.states import is_active, next_state, pin
+from ..grouping import Groups
 
 _MOST_TURNS = 100  # and two for each column
 _LEEWAY = 4  # wrong columns
@@ -35,15 +37,15 @@ class SharedTable(NamedTuple):
 
 
 class RowLassos(NamedTuple):
-    """One row of each array for each left-out row."""
+    """The problem of each left-out group. `own`, `diagonals` and `factors` go row by row."""
 
+    starts: Ints  # as in `Groups`
     own: Floats  # the indicator's column of the table
-    diagonals: Floats  # and its entry on the diagonal
+    diagonals: Floats  # and its entries with the indicators of its group
     thresholds: Floats
     states: Floats  # where to start; the solution's on return
-    pivots: (
-        Floats  # on return the indicator's last pivot, 1 − leverage; or −1 if there is no solution
-    )
+    pivots: Floats  # on return the indicators' least pivot, or −1 if there is no solution
+    factors: Floats  # on return the LDLᵀ of the group's I − H, with D on the diagonal
 
 
 class PivotBuffers(NamedTuple):
@@ -54,14 +56,26 @@ class PivotBuffers(NamedTuple):
     known: Floats
     outputs: Floats
     proposed: Floats
-    base: Floats  # the outputs on the full fit's states, and then the indicator's
+    base: Floats  # the outputs on the full fit's states, and then the indicators'
     first_states: Floats
     point: Floats
 
 
-def make_buffers(size: int) -> PivotBuffers:
-    indices, vectors = np.empty((2, size + 1), np.int64), np.empty((7, size + 1))
-    return PivotBuffers(indices[0], indices[1], np.empty((size + 1, size + 1)), *vectors)
+def make_buffers(n_unknowns: int, n_indicators: int) -> PivotBuffers:
+    size = n_unknowns + n_indicators
+    indices, vectors = np.empty((2, size), np.int64), np.empty((7, size))
+    return PivotBuffers(indices[0], indices[1], np.empty((size, size)), *vectors)
+
+
+def least_eigenvalues(problems: RowLassos, groups: Groups) -> Floats:
+    """Return that of each group's I − H at its solution: for one row, 1 − leverage."""
+    least = problems.pivots.copy()
+    for which, places in () if groups.are_single else groups.by_size():
+        size, solved = places.shape[1], least[which] > 0
+        factors = problems.factors[places[solved], :size]
+        lower, pivots = np.tril(factors, -1) + np.eye(size), factors.diagonal(axis1=1, axis2=2)
+        least[which[solved]] = np.linalg.eigvalsh(lower * pivots[:, None] @ lower.mT)[:, 0]
+    return least
 
 
 @step
@@ -93,11 +107,12 @@ def solve_symmetric(system: Floats, values: Floats, size: int) -> None:
 
 @step
 def solve_on_states(
-    shared: SharedTable, problems: RowLassos, row: int, buffers: PivotBuffers
+    shared: SharedTable, problems: RowLassos, group: int, buffers: PivotBuffers
 ) -> float:
-    """Set the outputs for the row's states. Return the indicator's pivot."""
-    table, own, size = shared.table, problems.own[row], len(shared.table)
-    states, thresholds = problems.states[row], problems.thresholds[row]
+    """Set the outputs for the group's states. Return its indicators' least pivot."""
+    table, size, first = shared.table, len(shared.table), problems.starts[group]
+    own = problems.own[first : problems.starts[group + 1]]
+    states, thresholds = problems.states[group], problems.thresholds[group]
     changed, system, inputs, outputs = (
         buffers.changed,
         buffers.system,
@@ -120,23 +135,30 @@ def solve_on_states(
             j,
             -change if is_active(states[j]) else change,
         )
-        outputs[size] -= buffers.known[n_moved] * own[j]
+        for i in range(len(own)):
+            outputs[size + i] -= buffers.known[n_moved] * own[i, j]
         n_moved += 1
     subtract_rows(outputs[:size], table, buffers.moved[:n_moved], buffers.known)
     for i in range(n):
         for k in range(i + 1):
             system[i, k] = table[changed[i], changed[k]]
-        system[n, i] = own[changed[i]]
         inputs[i] += outputs[changed[i]]
-    system[n, n], inputs[n] = problems.diagonals[row], outputs[size]
-    solve_symmetric(system, inputs, n + 1)
+    for i in range(len(own)):
+        for k in range(n + i + 1):
+            system[n + i, k] = own[i, changed[k]] if k < n else problems.diagonals[first + i, k - n]
+        inputs[n + i] = outputs[size + i]
+    solve_symmetric(system, inputs, n + len(own))
     subtract_rows(outputs[:size], table, changed[:n], inputs)
-    add_multiple(outputs[:size], -inputs[n], own)
+    least = system[n, n]
+    for i in range(len(own)):
+        add_multiple(outputs[:size], -inputs[n + i], own[i])
+        copy(problems.factors[first + i, : i + 1], system[n + i, n:])
+        least = min(least, system[n + i, n + i])
     for i in range(n):  # a column that has changed sides reports its unknown input instead
         j = changed[i]
         start = fixed_value(shared.states[j], thresholds[j], shared.lower[j], shared.upper[j])
         outputs[j] = start - inputs[i] if is_active(shared.states[j]) else start + inputs[i]
-    return system[n, n]
+    return least
 
 
 @step
@@ -191,20 +213,20 @@ def release_worst(
 
 
 @step
-def pivot(shared: SharedTable, problems: RowLassos, row: int, buffers: PivotBuffers) -> float:
+def pivot(shared: SharedTable, problems: RowLassos, group: int, buffers: PivotBuffers) -> float:
     """Move all the wrong columns at once, for as long as that leaves fewer wrong.
 
     Near saturation it soon does not. Then start again and descend: a column at a time, through
     points that keep to their states, so that the objective falls at each turn.
     """
-    states, thresholds = problems.states[row], problems.thresholds[row]
+    states, thresholds = problems.states[group], problems.thresholds[group]
     copy(buffers.first_states[: len(states)], states)
     fewest, is_descending = len(states) + 1, False
     for _ in range(_MOST_TURNS + 2 * len(states)):
-        last_pivot = solve_on_states(shared, problems, row, buffers)
+        least_pivot = solve_on_states(shared, problems, group, buffers)
         n_wrong = propose(shared, states, thresholds, buffers)
         if n_wrong == 0:
-            return last_pivot
+            return least_pivot
         if is_descending:
             if not move_until_blocked(shared, states, buffers):
                 release_worst(shared, states, thresholds, buffers)
@@ -222,22 +244,23 @@ def pivot(shared: SharedTable, problems: RowLassos, row: int, buffers: PivotBuff
 def solve_lassos(
     shared: SharedTable,
     problems: RowLassos,
-    rows: Ints,
+    groups: Ints,
     inputs: Floats,
     outputs: Floats,
     buffers: PivotBuffers,
 ) -> None:
-    """Overwrite outputs[i] with the coefficients for rows[i].
+    """Overwrite outputs[i] with the coefficients for groups[i].
 
     It comes as the outputs on the full fit's states with no row out, where inputs[i] led.
     """
     size, base = len(shared.table), buffers.base
-    for i in range(len(rows)):
-        row = rows[i]
+    for i in range(len(groups)):
+        group = groups[i]
         copy(base[:size], outputs[i])
-        base[size] = -dot(inputs[i], problems.own[row])
-        problems.pivots[row] = pivot(shared, problems, row, buffers)
+        for k in range(problems.starts[group + 1] - problems.starts[group]):
+            base[size + k] = -dot(inputs[i], problems.own[problems.starts[group] + k])
+        problems.pivots[group] = pivot(shared, problems, group, buffers)
         for j in range(size):
-            state = problems.states[row, j]
+            state = problems.states[group, j]
             held = fixed_value(state, 0.0, shared.lower[j], shared.upper[j])
             outputs[i, j] = buffers.outputs[j] if is_active(state) else held

@@ -22,11 +22,12 @@ from scipy import sparse
 from ..._errors import Message
 from ..._linalg import add_ridge, cholesky_in_place, dense, generalised_inverse, gram, invert_root
 from ..._tolerances import DEPENDENT_PIVOTED, FULL_LEVERAGE_NEWTON
-from ..._typing import Bools, Floats, Ints
+from ..._typing import Floats, Ints
 from ...data.arrays import Matrix
 from ...families.multinomial import class_spans
 from ...problem.design import row_blocks
 from ..fit import Outcome, needs_changes
+from ..grouping import Groups
 from .driver import RowTask, Solved, gather, share_out, solve_rows
 from .fit import NewtonFit
 from .proximal import ProximalStep
@@ -37,7 +38,7 @@ _UNDEFINED = "Some rows reach leverage 1, where the formula divides by zero, so 
 
 
 def prefactor(fit: NewtonFit) -> Outcome:
-    rows = np.arange(fit.problem.n_rows)
+    rows = Groups.of(None, fit.problem.n_rows)
     tasks = [RowTask(point, rows) for point in range(len(fit.lambdas))]
     solved, undefined = zip(*share_out(partial(_at, fit), tasks, fit), strict=True)
     note = _UNDEFINED + Message('{method="proximal"} predicts them there.')
@@ -45,7 +46,7 @@ def prefactor(fit: NewtonFit) -> Outcome:
 
 
 def block_prefactor(fit: NewtonFit) -> Outcome:
-    rows = np.arange(fit.problem.n_rows)
+    rows = Groups.of(None, fit.problem.n_rows)
     fitted = np.ascontiguousarray(fit.coefficients().predict(fit.data.X, fit.data.offset))
     tasks = [RowTask(point, rows) for point in range(len(fit.lambdas))]
     solved = share_out(partial(_block_step, fit), tasks, fit)
@@ -59,9 +60,9 @@ def block_prefactor(fit: NewtonFit) -> Outcome:
 def _at(fit: NewtonFit, task: RowTask) -> tuple[Solved, bool]:
     """Solve one λ, and tell whether the formula was undefined for any row."""
     predictions, failed, _, changes = _one_step(WorkingProblem(fit, task.point))
-    undefined = task.rows[failed]
+    undefined = failed.nonzero()[0]
     if undefined.size:
-        mended = solve_rows(fit, ProximalStep, RowTask(task.point, undefined))
+        mended = solve_rows(fit, ProximalStep, RowTask(task.point, Groups.singles(undefined)))
         predictions[undefined], failed[undefined] = mended.predictions, mended.failed
         if changes is not None and mended.changes is not None:
             changes = changes.updated(undefined, mended.changes)
@@ -70,9 +71,10 @@ def _at(fit: NewtonFit, task: RowTask) -> tuple[Solved, bool]:
 
 def _one_step(working: WorkingProblem) -> Solved:
     """Apply the formula for one η a row. It fails in rows of leverage 1."""
-    model, weights = working.model, working.weights()
+    model, weights = working.model, working.weights
     free, wanted = model.free.nonzero()[0], needs_changes(working.fit.options)
-    block = model.block if len(free) == len(model.coef) else model.block[:, free]
+    block = model.centred(weights)
+    block = block if len(free) == len(model.coef) else block[:, free]
     root = cholesky_in_place(add_ridge(gram(block, weights), model.ridge[free]))
     predictions = np.full(len(weights), np.nan)
     moves = np.zeros((len(weights), len(free) * wanted))
@@ -108,7 +110,7 @@ def _block_step(fit: NewtonFit, task: RowTask) -> Solved:
     """Apply the formula for several classes. Its `predictions` are the changes of η."""
     objective, working = fit.objective, WorkingProblem(fit, task.point)
     eta, (n_classes, width) = working.eta, objective.shape
-    unknowns, wanted = _free_unknowns(working).nonzero()[0], needs_changes(fit.options)
+    unknowns, wanted = working.free_unknowns(), needs_changes(fit.options)
     classes, columns = np.divmod(unknowns, width)
     steps, moves = np.zeros(eta.shape), np.zeros((len(eta), len(unknowns) * wanted))
     if unknowns.size:
@@ -127,12 +129,6 @@ def _block_step(fit: NewtonFit, task: RowTask) -> Solved:
     steps -= steps.mean(axis=1, keepdims=True)
     changes = working.changes(unknowns, moves) if wanted else None
     return Solved(steps, np.isnan(steps[:, 0]), None, changes)
-
-
-def _free_unknowns(working: WorkingProblem) -> Bools:
-    """Mark those that follow a small change of the data. One without a penalty may be at 0."""
-    (l1, _, lower, upper), coef = working.objective.penalty, working.coef
-    return ((coef != 0) | (l1 == 0)) & (lower < coef) & (coef < upper) & working.objective.usable
 
 
 def _responses(block: Matrix, inverse: Floats, classes: Ints, n_classes: int) -> Floats:

@@ -2,29 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from ..._linalg import dense
 from ..._tolerances import FULL_LEVERAGE
-from ..._typing import Bools, Floats
+from ..._typing import Bools, Ints
 from ...data import Data
-from ...data.arrays import Matrix
 from ...problem import Options
-from ...solvers.newton import Objective
-from ..homotopy.rescale import FoldScales, fold_scales
+from ...solvers.objective import Objective
+from ..grouping import Groups, reaches_leverage
+from ..kkt import SingleDesign, in_single_precision
+from ..scales import FoldScales, fold_scales
 
 _DEPENDENT = 1e-7  # a singular value, as a share of the largest
-
-
-class Rough(NamedTuple):
-    """The columns in single precision, whose products are twice as fast, and bounds on them."""
-
-    matrix: Matrix
-    peaks: Floats  # each row's largest entry in size
-    length: float  # the largest root mean square of a column
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,18 +32,26 @@ class Prepared:
         return fold_scales(self.data, self.options, self.objective.problem)
 
     @cached_property
-    def lone_rows(self) -> Bools:
-        """The rows that the unpenalised columns can fit by themselves, and so cannot predict."""
-        problem = self.objective.problem
-        free = np.flatnonzero(problem.usable & (problem.penalty == 0))
-        if not free.size:
-            return np.zeros(problem.n_rows, bool)
-        span = linalg.orth(problem.design.columns(free).toarray(), _DEPENDENT)
-        return problem.base_leverage + np.square(span).sum(axis=1) > 1 - FULL_LEVERAGE
+    def strata(self) -> Ints | None:
+        return self.options.family.strata(self.data.y)
 
     @cached_property
-    def rough(self) -> Rough:
-        matrix = self.objective.matrix.astype(np.float32)
-        peaks = abs(matrix).max(axis=1)
-        length = np.hypot(1, np.abs(self.objective.means).max())
-        return Rough(matrix, dense(peaks).ravel() * (1 + 1e-6), float(length))
+    def lone_rows(self) -> Bools:
+        """The rows of groups that the unpenalised columns can single out, and so cannot predict."""
+        problem, codes = self.objective.problem, self.data.groups
+        free, lone = (
+            np.flatnonzero(problem.usable & (problem.penalty == 0)),
+            np.zeros(len(self.data.y), bool),
+        )
+        if free.size:
+            span = linalg.orth(problem.design.columns(free).toarray(), _DEPENDENT)
+            basis = np.c_[np.sqrt(problem.base_leverage), span]
+            groups = Groups.of(None, len(lone)) if codes is None else Groups.of_codes(codes)
+            for _, places in groups.by_size():
+                rows = groups.rows[places]
+                lone[rows] = reaches_leverage(basis[rows], 1 - FULL_LEVERAGE)[:, None]
+        return lone
+
+    @cached_property
+    def single(self) -> SingleDesign:
+        return in_single_precision(self.objective.problem.design)

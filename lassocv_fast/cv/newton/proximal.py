@@ -1,4 +1,4 @@
-"""One proximal Newton step for each row: exact leave-one-out of the working problem.
+"""One proximal Newton step for each row or group: exact leave-one-out of the working problem.
 
 The working problem is a weighted least-squares lasso, so the Gaussian family's homotopy takes each
 row out of it, and columns may enter and leave on the way. That is one step of the proximal Newton
@@ -9,23 +9,29 @@ import numpy as np
 
 from ..._linalg import gram
 from ..._typing import Floats, Ints
+from ...data.groups import stratum_means
 from .. import homotopy
 from ..fit import Outcome
+from ..grouping import Groups
 from .driver import RowFits, RowMethod, leave_rows_out
 from .fit import NewtonFit
-from .working import WorkingColumns, WorkingProblem
+from .working import WorkingColumns, WorkingProblem, dense_rows
+
+_FLAT = 1e-20  # a mean square
 
 
-def proximal(fit: NewtonFit, rows: Ints | None = None) -> Outcome:
+def proximal(fit: NewtonFit, rows: Ints | Groups | None = None) -> Outcome:
     return leave_rows_out(fit, ProximalStep, rows)
 
 
 class ProximalStep(RowMethod):
     def __init__(self, working: WorkingProblem, unknowns: Ints) -> None:
         self._working, self._columns = working, WorkingColumns(working, unknowns)
-        self._weights = working.weights()
-        self._gram = gram(self._columns.block, self._weights)
-        self._norm = np.sqrt(self._gram.diagonal())
+        self._weights = working.weights
+        self._block = self._columns.centred(self._weights)
+        self._gram = gram(self._block, self._weights)
+        # Centring leaves only rounding of a column that is constant within each stratum.
+        self._norm = np.sqrt(np.maximum(self._gram.diagonal(), _FLAT * self._weights.sum()))
         self._gram /= self._norm * self._norm[:, None]
         self._solution = self._scaled_solution()
 
@@ -38,24 +44,27 @@ class ProximalStep(RowMethod):
         """A block builds the tableau afresh, so it should far outweigh it."""
         return max(2048, 16 * len(self._norm))
 
-    def solve_block(self, rows: Ints, starts: Floats | None, keep_coefs: bool) -> RowFits:
-        working, columns = self._working, self._columns
+    def solve_block(self, groups: Groups, starts: Floats | None, keep_coefs: bool) -> RowFits:
+        working, rows = self._working, groups.rows
         roots = np.sqrt(self._weights[rows])
         residuals = working.score[rows] / roots
-        block = columns.rows(rows) * roots[:, None]
+        block = dense_rows(self._block, rows) * roots[:, None]
         block /= self._norm
-        left_out = homotopy.Rows(block, np.zeros(len(rows)), residuals[None])
+        left_out = homotopy.RowBlock(block, np.zeros(len(rows)), residuals[None], groups)
         left = homotopy.leave_rows_out(self._gram, self._solution, left_out, keep_coefs=keep_coefs)
         coefs = np.empty(0) if left.coefs is None else left.coefs[0] / self._norm
         predictions = working.eta[rows] + (residuals - left.residuals[0]) / roots
         status = left.status[0]
         return RowFits(predictions, status == homotopy.STABLE, status == homotopy.FAILED, coefs)
 
-    def scores(self, rows: Ints, coefs: Floats) -> Floats:
-        scores: Floats = (self._columns.coef - coefs) @ self._columns.block.T
+    def scores(self, groups: Groups, coefs: Floats) -> Floats:
+        scores: Floats = (self._columns.coef - coefs) @ self._block.T
         scores *= self._weights
         scores += self._working.score
-        scores[np.arange(len(rows)), rows] = 0.0
+        scores[groups.owners, groups.rows] = 0.0
+        if (strata := self._working.fit.prepared.strata) is not None:  # as the columns are centred
+            means = stratum_means((scores / self._weights).T, self._weights, strata)
+            scores -= self._weights * means[strata].T
         return scores
 
     def _scaled_solution(self) -> homotopy.Solutions:
@@ -64,7 +73,7 @@ class ProximalStep(RowMethod):
         return homotopy.Solutions(
             coefs=(columns.coef * norm)[None],
             active=columns.free[None],
-            correlations=(columns.pulls(self._working.score) / norm)[None],
+            correlations=(columns.gradient(self._working.score) / norm)[None],
             penalties=(columns.thresholds / norm)[None],
             ridge=(columns.ridge / norm**2)[None],
             lower=columns.penalty.lower * norm,

@@ -3,6 +3,9 @@
 As in iteratively reweighted least squares, let v be each row's curvature of the loss at the fit,
 and z = η + score / v. The lasso of z on the columns, with weights v, has the same solution as the
 penalised likelihood, and near it the same gradient to first order.
+
+Cox's partial likelihood does not change when all the η of a stratum do. So its working problem has
+an intercept, and with strata its columns are centred within each.
 """
 
 from functools import cached_property
@@ -11,8 +14,10 @@ import numpy as np
 
 from ..._linalg import dense
 from ..._typing import Bools, Floats, Ints
+from ...data.arrays import Matrix
+from ...data.groups import stratum_means
 from ...measures.changes import Changes
-from ...solvers.newton import Subset
+from ...solvers.objective import Subset
 from .fit import NewtonFit
 
 # The working response is η + score / weight. These floors on the weight keep it finite, and keep
@@ -25,7 +30,7 @@ class WorkingProblem:
 
     def __init__(self, fit: NewtonFit, point: int) -> None:
         self.fit, self.objective, self.lam = fit, fit.objective, float(fit.lambdas[point])
-        coef = np.zeros(self.objective.shape)
+        self.point, coef = point, np.zeros(self.objective.shape)
         coef[..., fit.path.columns] = fit.path.coefs[point]
         self.coef, self.held = coef.ravel(), coef.ravel() != 0
         self.held[-1] |= fit.problem.fit_intercept
@@ -36,21 +41,32 @@ class WorkingProblem:
 
     @cached_property
     def eta(self) -> Floats:
-        return self.model.predictors(self.model.coef) - self.model.origin(self.model.coef)
+        model, strata = self.model, self.fit.prepared.strata
+        eta = model.predictors(model.coef)
+        if self.objective.family.has_intercept:
+            return eta
+        return eta - (model.origins @ model.coef)[0 if strata is None else strata]
 
     @cached_property
     def score(self) -> Floats:
         return self.objective.likelihood.score(self.eta)
 
+    @cached_property
     def weights(self) -> Floats:
-        """Return v, the weight of each row."""
+        """v, the weight of each row."""
         likelihood = self.objective.likelihood
         floor = _LEAST_WEIGHT * likelihood.scale * likelihood.weights
         floor += np.abs(self.score) / _FURTHEST_RESPONSE
         return np.maximum(likelihood.curvature(self.eta), floor)
 
+    def free_unknowns(self) -> Ints:
+        """Return those that follow a small change of the data. One without a penalty may be 0."""
+        (l1, _, lower, upper), coef = self.objective.penalty, self.coef
+        is_free = ((coef != 0) | (l1 == 0)) & (lower < coef) & (coef < upper)
+        return np.flatnonzero(is_free & self.objective.usable)
+
     def changes(self, unknowns: Ints, moves: Floats) -> Changes:
-        """Put the moves (rows × unknowns) of some increasing unknowns in the user's units."""
+        """Put the moves (fits × unknowns) of some increasing unknowns in the user's units."""
         objective, width = self.objective, self.objective.shape[-1]
         kept = (unknowns % width < width - 1) & moves.any(axis=0)
         classes, columns = np.divmod(unknowns[kept], width)
@@ -73,6 +89,7 @@ class WorkingColumns(Subset):
     def __init__(self, working: WorkingProblem, unknowns: Ints) -> None:
         super().__init__(working.objective, unknowns)
         self.coef, self._X = working.coef[unknowns], working.fit.data.X
+        self._strata = working.fit.prepared.strata
         self.thresholds, self.ridge = working.lam * self.penalty.l1, working.lam * self.penalty.l2
 
     @property
@@ -87,23 +104,29 @@ class WorkingColumns(Subset):
         """Which coefficients of the working problem follow a small change of the data."""
         return self.inside | (self.columns == self.objective.shape[-1] - 1)
 
-    def rows(self, rows: Ints) -> Floats:
-        """Return these rows, which increase, of the block. It may be a view."""
-        is_run = rows[-1] - rows[0] == len(rows) - 1
-        return dense(self.block[rows[0] : rows[-1] + 1] if is_run else self.block[rows])
+    @cached_property
+    def origins(self) -> Floats:
+        """Strata × unknowns: the means from which a model with no intercept measures its η."""
+        if self._strata is None:
+            return self.objective.means[None, self.columns]
+        return stratum_means(self.block, self.objective.problem.weights, self._strata)
 
-    def origin(self, coefs: Floats) -> Floats | float:
-        """A model that has no intercept measures its predictors from the columns' means."""
-        if self.objective.family.has_intercept:
-            return 0.0
-        return coefs @ self.objective.means[self.columns]
+    def centred(self, weights: Floats) -> Matrix:
+        """Return the columns of the working problem that has these weights."""
+        if self._strata is None:
+            return self.block
+        means = stratum_means(self.block, weights, self._strata)
+        means[:, self.columns == self.objective.shape[-1] - 1] = 0.0
+        return dense(self.block) - means[self._strata]
 
     def predict(self, rows: Ints, coefs: Floats) -> Floats:
         """Return each row's predictor under its own row of `coefs`."""
         objective = self.objective
         if not objective.likelihood.classes_shape:
-            eta: Floats = np.einsum("ij,ij->i", self.rows(rows), coefs)
-            return eta - self.origin(coefs) + objective.offset[rows]
+            block = dense_rows(self.block, rows)
+            if not objective.family.has_intercept:
+                block = block - self.origins[0 if self._strata is None else self._strata[rows]]
+            return np.vecdot(block, coefs) + objective.offset[rows]
         # All of a row's predictors can shift together, and only the user's units settle how far.
         table, columns = self.table(coefs), self.distinct
         if columns[-1] != objective.shape[-1] - 1:
@@ -112,3 +135,9 @@ class WorkingColumns(Subset):
         columns, values, intercepts = objective.in_user_units(columns, table)
         X = dense(self._X[rows][:, columns])
         return np.vecdot(values, X[:, None]) + intercepts + objective.offset[rows]
+
+
+def dense_rows(block: Matrix, rows: Ints) -> Floats:
+    """Return some rows of a block. It may be a view."""
+    is_run = (np.diff(rows) == 1).all()
+    return dense(block[rows[0] : rows[-1] + 1] if is_run else block[rows])

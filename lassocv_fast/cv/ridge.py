@@ -1,1 +1,0 @@
-from .gaussian import exact as exact_or_ridge  # noqa: F401  # TEMPORARY
