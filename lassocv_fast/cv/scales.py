@@ -43,8 +43,6 @@ class FoldScales:
 
     def factors(self, groups: Groups, columns: Ints, block: Floats) -> Factors:
         """Return them for some groups and columns. `block` is their part of Z."""
-        if not isinstance(groups, Groups):  # TEMPORARY
-            groups = Groups.singles(groups)
         problem, rows = self.problem, groups.rows
         weights, firsts = problem.weights[rows, None], groups.firsts
         roots, kept = np.sqrt(weights), np.maximum(1 - groups.sum(weights), _LOST_DIGITS)

@@ -15,24 +15,19 @@ weight. docs/methods.md derives this one.
     driver       a whole fit: parallel tasks, and refits where the homotopy gives up
 """
 
-from ..scales import Factors
-from .driver import AFFORDABLE_DF, exact, exact_cells, exact_residuals, is_screened
+from .driver import AFFORDABLE_DF, exact, exact_residuals, is_screened
 from .solver import leave_rows_out
 from .subproblem import CHANGED, FAILED, STABLE, LeftOut, RowBlock, Solutions
-
-Rows = RowBlock  # TEMPORARY
 
 __all__ = [
     "AFFORDABLE_DF",
     "CHANGED",
     "FAILED",
     "STABLE",
-    "Factors",
     "LeftOut",
     "RowBlock",
     "Solutions",
     "exact",
-    "exact_cells",
     "exact_residuals",
     "is_screened",
     "leave_rows_out",

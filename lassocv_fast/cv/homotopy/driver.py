@@ -78,10 +78,6 @@ def exact(fit: LeastSquaresFit, groups: Groups) -> Outcome:
     )
 
 
-def exact_cells(fit: LeastSquaresFit, points: Ints, rows: Ints) -> ExactResiduals:  # TEMPORARY
-    return exact_residuals(fit, points, Groups.singles(rows))
-
-
 def exact_residuals(fit: LeastSquaresFit, points: Ints, groups: Groups) -> ExactResiduals:
     """Return the left-out residuals of some groups at some increasing points of the path."""
     with sparing_blas(fit.problem.design.shape):

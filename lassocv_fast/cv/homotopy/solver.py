@@ -33,15 +33,11 @@ def leave_rows_out(
     *,
     debias: bool = False,
     keep_coefs: bool = False,
-    factors: Factors | None = None,
 ) -> LeftOut:
-    """Leave out each group of `rows` at each λ, given the Gram matrix ZᵀZ of all the rows.
-
-    The penalties stay as they are, unless `factors` multiplies them for each group.
-    """
+    """Leave out each group of `rows` at each λ, given the Gram matrix ZᵀZ of all the rows."""
     (block, leverage, residuals, groups), columns = rows, np.arange(len(gram))
     groups = Groups.singles(np.arange(len(block))) if groups is None else groups
-    subproblem = Subproblem(solutions, groups, columns, [block], leverage, residuals, gram, factors)
+    subproblem = Subproblem(solutions, groups, columns, [block], leverage, residuals, gram)
     return solve_unscreened(subproblem, Request(debias, keep_coefs))
 
 

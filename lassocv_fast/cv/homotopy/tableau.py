@@ -276,9 +276,6 @@ def require_tableau_memory(n_columns: int) -> None:
     require_memory(2.5 * n_columns**2, f"Exact leave-one-out on {n_columns:,} columns", advice)
 
 
-require_room = require_tableau_memory  # TEMPORARY
-
-
 def _chunks(length: int, size: int = _CHUNK) -> list[slice]:
     return [slice(start, min(start + size, length)) for start in range(0, length, size)]
 

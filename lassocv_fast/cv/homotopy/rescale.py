@@ -1,1 +1,0 @@
-from ..scales import FoldScales, fold_scales  # noqa: F401  # TEMPORARY
