@@ -2,12 +2,15 @@
 
 import ast
 import graphlib
+from collections import Counter
 from importlib.util import resolve_name
 
 import pytest
 
 from tests.conftest import ROOT
 
+PARTS = ["_", "data", "families", "measures", "problem", "solvers", "cv", "coding", "results"]
+PARTS += ["dask", "api", "formula", "estimators", "theory", "supernova", "r_bridge", "cli", "root"]
 MODULES = {
     ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): file
     for package in ("lassocv_fast", "r_bridge")
@@ -34,8 +37,34 @@ def test_no_imports_form_a_circle():
     assert order.index("lassocv_fast.results.report.summary") < order.index("lassocv_fast.results")
 
 
-@pytest.mark.parametrize("leaf", ["families", "measures"])
-def test_leaves_know_nothing_of_paths_or_folds(leaf):
-    own = [module for module in MODULES if module.startswith(f"lassocv_fast.{leaf}")]
-    used = {name.split(".")[1] for module in own for name in imported_by(module)}
-    assert {name for name in used if not name.startswith("_")} <= {"data", "families", leaf}
+def part_of(module):
+    """Return the top-level part. The private modules count as one, and the root as the last."""
+    package, _, rest = module.partition(".")
+    name = rest.partition(".")[0] if package == "lassocv_fast" else package
+    return "root" if name in ("", "__main__") else "_" if name.startswith("_") else name
+
+
+@pytest.mark.parametrize("part", PARTS)
+def test_a_part_imports_only_those_before_it(part):
+    own = [module for module in MODULES if part_of(module) == part]
+    assert own
+    later = set(PARTS[PARTS.index(part) + 1 :])
+    found = {(module, name) for module in own for name in imported_by(module)}
+    # The root holds the version, which anything may read.
+    assert not {pair for pair in found if part_of(pair[1]) in later - {"root"}}
+
+
+def test_every_part_has_its_place_and_the_manual_gives_the_same_order():
+    assert set(map(part_of, MODULES)) == set(PARTS)
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    assert " → ".join(f"`{part}`" for part in PARTS[1:-1]) in " ".join(page.split())
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(
+        node.name.lstrip("_")
+        for file in MODULES.values()
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
+        if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []

@@ -32,7 +32,8 @@ from .refinement import Refinement
 from .refit import Split
 
 SMALL = 4e7  # exact least squares then takes under a tenth of a second
-_SMALL_IF_SPARSE = 2e8  # on rare columns `prefactor` fails, and `cavity` needs many rows
+SMALL_IF_SPARSE = 2e8  # on rare columns `prefactor` fails, and `cavity` needs many rows
+_TINY, _STRETCH_IF_TINY = 5e6, 25  # up to here a call's set-up outweighs a few λ too many
 _WORTH_EXACT = 2e10  # where the options rule out every formula
 # Above these sizes a call that names no method would be slower than cv.glmnet, and takes `auto`.
 PLAIN_SPARSE_GAUSSIAN, PLAIN_LIKELIHOOD = 2e10, 5e9
@@ -48,6 +49,7 @@ class Route(NamedTuple):
 
     method: Method
     settle: Callable[[Collected, int], None] | None = None  # given the points that are kept
+    stretch: int = 1  # the fewest λ worth a call of the method
 
 
 def takes_over(data: Data, options: Options) -> bool:
@@ -67,15 +69,11 @@ def as_auto(options: Options) -> Options:
     return replace(options, method="auto", stop_early=stop_early, backend=backend)
 
 
-def is_large_and_sparse(data: Data, options: Options, least: float = _SMALL_IF_SPARSE) -> bool:
-    return work.size(data, options) > least and work.is_sparse(data)
-
-
 def first_route(data: Data, options: Options) -> tuple[Options, Route]:
     """Return the route for this job, and the options that its path is followed under."""
-    if is_large_and_sparse(data, options):
+    if work.size(data, options) > SMALL_IF_SPARSE and work.is_sparse(data):
         if data.groups is None and not options.refits:
-            return replace(options, backend="native"), cavity_route(options, data)
+            return options, cavity_route(options, data)
         if work.size(data, options) > _WORTH_EXACT:
             return folds_route(data, options)
     return dense_route(data, options)
@@ -103,7 +101,7 @@ def dense_route(data: Data, options: Options) -> tuple[Options, Route]:
         options.family.engine == "least_squares",
         options.convention != "paper",
     )
-    is_small = size <= SMALL or (size <= _SMALL_IF_SPARSE and work.is_sparse(data))
+    is_small = size <= SMALL or (size <= SMALL_IF_SPARSE and work.is_sparse(data))
     if options.refits and size > _WORTH_EXACT:
         return folds_route(data, options)
     if is_gaussian:
@@ -111,15 +109,18 @@ def dense_route(data: Data, options: Options) -> tuple[Options, Route]:
         is_exact = is_small or is_ridge or options.refits or (is_rescaled and size <= _WORTH_EXACT)
     else:
         is_exact = is_rescaled and work.of_whole_run(data, options, "exact") <= 5 * work.SECOND
+    # Joining stretches lets go of their leverages, which least-squares formulas need.
+    stretch = _STRETCH_IF_TINY if size <= _TINY and options.l1_ratio > 0 else 1
     if is_exact:
         exact = method_named("exact", options, data)
         method = Method("auto (exact)", partial(_labelled, exact.run, "exact"))
-        return replace(options, method="exact"), Route(method)
+        return replace(options, method="exact"), Route(method, stretch=stretch)
     is_proximal = is_small and (n_rows >= n_columns or work.is_sparse(data))
     base = "proximal" if is_proximal and "proximal" in offered(options) else "prefactor"
     refinement = Refinement(base)
+    method = Method(f"auto ({base})", refinement, is_exact=False)
     return replace(options, method=base), Route(
-        Method(f"auto ({base})", refinement, False), refinement.settle
+        method, refinement.settle, 1 if is_gaussian else stretch
     )
 
 

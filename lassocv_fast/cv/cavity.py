@@ -42,6 +42,7 @@ from .fit import Outcome, needs_changes
 # P is at least this share of the curvature that the column's other rows would give it alone.
 # Without a floor the error on simulated word counts is 3 to 46 times too high.
 _FLOOR = 0.1
+_UNFELT = 0.002  # the mean leverage of the columns that a row lacks, which pairs may go without
 _SETTLED, _MOST_SWEEPS = 3e-3, 30  # the mean change in u, as a share of v, that ends the sweeps
 
 
@@ -234,22 +235,17 @@ class _Messages:
         moves = -scores * self._b
         rescales = options.convention == "glmnet" and options.standardize
         shares = problem.weights if rescales else np.empty(0)
-        changes = np.zeros(self._counts.sum() if needs_changes(options) else 0)
+        changes = np.zeros(self._counts.sum() if needs_changes(options) and eta.ndim == 1 else 0)
         for k, (own, state) in enumerate(zip(self._active, self._states(lam, coef), strict=True)):
             rows = _RowMessages(self._v[k], self._c[k], self._u[k], self._b[k])
-            parts = (
-                own.responses,
-                scores[k],
-                self._centring[k],
-                shares,
-                self._told,
-                moves[k],
-                changes,
+            of_rows = scores[k], self._centring[k], shares
+            _move_columns(
+                self._X, rows, state, own.responses, *of_rows, self._told, moves[k], changes
             )
-            _move_columns(self._X, rows, state, *parts)
         if eta.ndim == 2:
             moves -= moves.mean(axis=0)
-        return moves.T.reshape(eta.shape), self._as_changes(changes) if len(changes) else None
+        found = self._as_changes(changes, scores[0]) if len(changes) else None
+        return moves.T.reshape(eta.shape), found
 
     def _row_weights(self) -> tuple[Floats, Floats]:
         """Return v and u."""
@@ -288,13 +284,25 @@ class _Messages:
         """Return classes × columns, without the intercepts."""
         return of_unknowns.reshape(len(self._c), -1)[:, :-1]
 
-    def _as_changes(self, changes: Floats) -> Changes:
-        matrix, problem = self._objective.matrix, self._objective.problem
-        parts = (
-            changes / problem.norm.repeat(self._counts),
-            matrix.indices[: len(changes)],
-            matrix.indptr[:-1],
+    def _as_changes(self, stored: Floats, score: Floats) -> Changes:
+        """Add to the stored columns' moves those of the frequent columns that a row lacks.
+
+        Each of those moves by m s / (A + q). Without them, pairs would be judged too hopefully.
+        """
+        matrix, problem, (own,) = self._objective.matrix, self._objective.problem, self._active
+        shape = problem.n_rows, problem.n_columns
+        values = sparse.csc_array(
+            (stored, matrix.indices[: len(stored)], matrix.indptr[:-1]), shape
         )
-        values = sparse.csc_array(parts, (problem.n_rows, problem.n_columns)).tocsr()
-        values.eliminate_zeros()
+        order = own.unstored.argsort()
+        is_felt = own.unstored[order].cumsum() * self._u.mean() > _UNFELT
+        if (frequent := np.sort(order[is_felt])).size:
+            columns, starts = own.columns[frequent], np.zeros(shape[1] + 1, np.int64)
+            block = np.outer(own.unstored[frequent] / own.means[frequent], score)
+            for moves, column in zip(block, columns.tolist(), strict=True):
+                moves[matrix.indices[matrix.indptr[column] : matrix.indptr[column + 1]]] = 0.0
+            starts[columns + 1] = problem.n_rows
+            rows = np.tile(np.arange(problem.n_rows), len(columns))
+            values = values + sparse.csc_array((block.ravel(), rows, starts.cumsum()), shape)
+        values.data /= problem.norm.repeat(np.diff(values.indptr))
         return Changes(np.arange(problem.n_columns), values)

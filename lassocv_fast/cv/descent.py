@@ -61,12 +61,17 @@ def _root_mean_square(values: Floats, weights: Floats) -> float:
     return float(np.sqrt(np.square(values) @ weights))
 
 
-def _objective(family: Family, problem: Problem, y: Floats, offset: Floats | None) -> Objective:
+def sparse_objective(
+    family: Family, problem: Problem, y: Floats, offset: Floats | None
+) -> Objective:
     """Neither rotate the columns nor look for dependent ones, since both would fill them in."""
     family = family if isinstance(family, LikelihoodFamily) else _GaussianLikelihoodFamily()
     likelihood = family.likelihood(y, problem.weights)
     offset = np.zeros((len(y), *likelihood.classes_shape)) if offset is None else offset
     return Objective(family, problem, likelihood, offset, None, np.zeros(0, np.int64))
+
+
+_objective = sparse_objective  # TEMPORARY
 
 
 def _standardized(
@@ -77,7 +82,7 @@ def _standardized(
         y = data.y if data.offset is None else data.y - data.offset
         spread = _root_mean_square(y - problem.weights @ y * options.fit_intercept, problem.weights)
         problem = replace(problem, l2=problem.l2 / (spread or 1.0))  # as glmnet scales the ridge
-    return _objective(options.family, problem, data.y, data.offset)
+    return sparse_objective(options.family, problem, data.y, data.offset)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +93,7 @@ class DescentSolver(LikelihoodSolver):
 
     def solve(self, lam: float) -> Coefficients:
         family = family_named(self.family, self.ties)
-        objective = _objective(family, self.problem, self.y, self.offset)
+        objective = sparse_objective(family, self.problem, self.y, self.offset)
         nearest = self.path.nearest(lam)
         guess = replace(objective.as_guess(nearest), lambdas=np.array([lam]))
         path = DescentPathSolver(objective).path(guess.lambdas, guess)

@@ -23,11 +23,14 @@ EVEN_SHARE = 0.25  # of the sample, which is spread over the rows by their weigh
 _SHARE_OF_REFIT = 0.005
 
 
-class Sample(NamedTuple):
+class GapSample(NamedTuple):
     """Some rows or groups, and the probability with which each was drawn."""
 
     units: Ints  # increasing
     probabilities: Floats
+
+
+Sample = GapSample  # TEMPORARY
 
 
 def unit_losses(fit: Fit, eta: Floats) -> Floats:
@@ -57,14 +60,15 @@ def influence(left_out: Floats, in_sample: Floats) -> Floats:
     return np.abs(left_out - in_sample)
 
 
-def draw_sample(influences: Floats, weights: Floats, n_units: int) -> Sample:
+def draw_sample(influences: Floats, weights: Floats, n_units: int) -> GapSample:
     """Draw about so many units. Those whose turn would come more than once are certain."""
-    influences = np.nan_to_num(influences, posinf=1e100)
+    is_finite = np.isfinite(influences)
+    influences = np.where(is_finite, influences, influences[is_finite].sum())
     sizes = EVEN_SHARE * weights / weights.sum()
     sizes += (1 - EVEN_SHARE) * influences / (influences.sum() or 1.0)
     probabilities, is_open = np.zeros(len(sizes)), weights > 0
     if n_units >= np.count_nonzero(is_open):
-        return Sample(np.flatnonzero(is_open), np.ones(np.count_nonzero(is_open)))
+        return GapSample(np.flatnonzero(is_open), np.ones(np.count_nonzero(is_open)))
     while True:
         n_left = max(n_units - np.count_nonzero(probabilities[~is_open]), 2)
         probabilities[is_open] = np.minimum(n_left * sizes[is_open] / sizes[is_open].sum(), 1)
@@ -75,10 +79,12 @@ def draw_sample(influences: Floats, weights: Floats, n_units: int) -> Sample:
             break
     passed = np.floor(np.cumsum(probabilities * is_open) + 0.5)
     units = np.flatnonzero((np.diff(passed, prepend=0.0) > 0) | (probabilities == 1))
-    return Sample(units, probabilities[units])
+    return GapSample(units, probabilities[units])
 
 
-def estimate_gap(lam: float, reported: float, errors: Floats, sample: Sample, n_rows: int) -> Gap:
+def estimate_gap(
+    lam: float, reported: float, errors: Floats, sample: GapSample, n_rows: int
+) -> Gap:
     """`errors` are the sampled units' reported losses less their exact ones, with their weights."""
     expanded = errors / sample.probabilities
     exact = reported - expanded.sum()
@@ -100,12 +106,12 @@ class GapAtPoint:
         self._losses, in_sample = unit_losses(fit, np.array([predictions, fitted(fit)[0]]))
         self._influences = influence(self._losses, in_sample)
 
-    def sample(self, n_units: int) -> Sample:
+    def sample(self, n_units: int) -> GapSample:
         weights, codes = self._fit.problem.weights, self._fit.data.groups
         weights = weights if codes is None else np.bincount(codes, weights)
         return draw_sample(self._influences, weights, n_units)
 
-    def judged(self, sample: Sample, rows: Ints, exact: Floats) -> Gap:
+    def judged(self, sample: GapSample, rows: Ints, exact: Floats) -> Gap:
         """Return the gap, given the exact predictors of the sample's rows."""
         mended = self._predictions.copy()
         mended[rows] = exact

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..data import Data
 from ..measures import MEASURES
 from ..problem import Options
 from ..solvers import Guess, glmstar
+from ..solvers.coordinate_descent import KKT
 from . import auto, descent, work
 from .auto import Route
 from .collected import Collected
@@ -23,6 +25,10 @@ from .selection import Curve, Trial, best_trial
 
 _REFIT_STRETCH = 20  # the fewest λ worth a refit
 _LARGE_FOR_NEWTON = 3e7  # entries of X
+_BY_DESCENT = (
+    "X is large and sparse, so the paths come from coordinate descent, as glmnet's do. They meet "
+    f"the KKT conditions to {KKT:.1%} of λ."
+)
 _LONG = 60 * work.SECOND
 
 
@@ -64,6 +70,7 @@ def cross_validate(
         candidates = _announced(data, candidates, route.method)
         best = best_run(_run(data, settled(own, guess), route, guess) for own in candidates)
         method = route.method
+        notes += [_BY_DESCENT] * (first.method == "kfold" and method.follow is not None)
     weights = best.fit.problem.weights
     weights = weights if data.groups is None else np.bincount(data.groups, weights)
 
@@ -135,7 +142,7 @@ def trials_of(fit: Fit, curves: list[dict[str, Curve]], has_turned: bool) -> lis
 def _named_route(data: Data, options: Options, method: Method) -> Route:
     """Return the route of a method that the call named, or of k-fold."""
     if options.method == "kfold":
-        is_large = auto.is_large_and_sparse(data, options, auto.PLAIN_SPARSE_GAUSSIAN)
+        is_large = work.size(data, options) > auto.PLAIN_SPARSE_GAUSSIAN and work.is_sparse(data)
         return Route(method._replace(follow=descent.follow) if is_large else method)
     if data.groups is not None:
         method = method_named(options.method, options, data)
@@ -182,11 +189,15 @@ def _run_auto(data: Data, options: Options, guess: Guess | None) -> Run:
 
 def _run(data: Data, options: Options, route: Route, guess: Guess | None) -> Run:
     method, collected, n_points = route.method, Collected(), None
+    if method.follow is not None:
+        options = replace(options, backend="native")
     stretches = (method.follow or ENGINES[options.family.engine].follow)(data, options, guess)
     if method.refits:
         stretches = _merged(stretches, _REFIT_STRETCH if options.stop_early else np.inf)
     else:
-        stretches = (part for fit in stretches for part in affordable_stretches(fit))
+        stretches = chain.from_iterable(
+            map(affordable_stretches, _merged(stretches, route.stretch))
+        )
     with _threads(data, options, method):
         for fit in stretches:
             collected.add(fit, scored(fit, method.run(fit)))
@@ -230,7 +241,7 @@ def _merged(stretches: Iterator[Fit], fewest: float) -> Iterator[Fit]:
     for fit in stretches:
         held.append(fit)
         if sum(len(part.lambdas) for part in held) >= fewest:
-            yield held[0].join(held[1:])
+            yield held[0].join(held[1:]) if held[1:] else fit
             held = []
     if held:
-        yield held[0].join(held[1:])
+        yield held[0].join(held[1:]) if held[1:] else held[0]

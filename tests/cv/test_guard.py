@@ -2,10 +2,12 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from lassocv_fast import ApproximationWarning, loo_cv
 from lassocv_fast.cv import guard
 from scripts import guard_study
+from tests.datasets import load
 from tests.designs import simulate
 
 
@@ -112,3 +114,18 @@ def test_it_holds_other_families_to_their_better_method(family, measure):
             break
     better = loo_cv(X, y[family], method="proximal", **options)
     assert f" is {better.cvm[place_of_min(result)]:.4g}" in said
+
+
+@pytest.mark.parametrize("stop_early", [False, True])
+def test_prefactor_warns_where_rare_words_make_it_choose_badly(stop_early):
+    words = load("words")
+    result, said = complaint(words.X, words.y, stop_early=stop_early)
+    exact = loo_cv(words.X, words.y, method="exact", stop_early=True)
+    assert exact.cvm[place_of_min(result)] > 1.1 * exact.cvm.min()
+    assert "rare columns" in said
+
+
+def test_sparse_columns_that_are_not_rare_draw_no_warning():
+    rng = np.random.default_rng(0)
+    X = sparse.random(2000, 60, 0.05, "csc", float, rng)
+    assert complaint(X, X[:, :10] @ np.full(10, 3.0) + rng.standard_normal(2000))[1] == ""
