@@ -240,8 +240,6 @@ class Subset:
         table = (by_class.reshape(-1, n_rows) @ self.block).reshape(*stack, len(self.distinct))
         return np.ascontiguousarray(table[..., self.classes, self.places])
 
-    pulls = gradient  # TEMPORARY
-
     def hessian(self, eta: Floats) -> Floats:
         return self.objective.likelihood.hessian(eta, self.block, self.classes, self.places)
 

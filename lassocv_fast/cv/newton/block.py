@@ -1,1 +1,0 @@
-from .prefactor import block_prefactor as block_prefactor  # TEMPORARY
