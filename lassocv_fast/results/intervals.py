@@ -10,7 +10,7 @@ Ramdas and Tibshirani, "Predictive inference with the jackknife+" (2021).
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from numbers import Real
 from typing import NamedTuple
 
@@ -34,16 +34,9 @@ class Intervals(NamedTuple):
     folds: Ints  # the model that left each row out
     codings: tuple[Coding, ...] = ()  # one for each model, if the coding learns from the rows
 
-    def by_coding(self, shared: Coding | None) -> Iterator[tuple[Coding | None, Coefficients]]:
-        """Yield the models in order, with the coding that new rows need for them."""
-        if not self.codings:
-            yield shared, self.models
-        for number, coding in enumerate(self.codings):
-            yield coding, self.models.at(slice(number, number + 1))
-
-    def ends(self, means: Floats, level: float) -> Floats:
-        """Return new rows × (lower, upper), given the predictions as models × new rows."""
-        n_rows, n_new = len(self.residuals), means.shape[1]
+    def ends(self, predict: Callable[[slice], Floats], n_new: int, level: float) -> Floats:
+        """Return new rows × (lower, upper). `predict` gives models × some of the new rows."""
+        n_rows = len(self.residuals)
         ends, k = np.tile([-np.inf, np.inf], (n_new, 1)), _rank(level, n_rows)
         if k > n_rows:
             warn(_too_few_rows(level, n_rows))
@@ -51,7 +44,7 @@ class Intervals(NamedTuple):
         step = max(1, _BLOCK // n_rows)
         for start in range(0, n_new, step):
             some = slice(start, start + step)
-            centres = means[:, some].T[:, self.folds]
+            centres = predict(some).T[:, self.folds]
             ends[some, 0] = np.partition(centres - self.residuals, n_rows - k)[:, n_rows - k]
             ends[some, 1] = np.partition(centres + self.residuals, k - 1)[:, k - 1]
         return ends

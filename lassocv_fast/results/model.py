@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass, fields, replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from .._errors import Message
 from .._typing import Floats
 from ..coding import Coding
 from ..data import check_offset, new_rows
-from ..data.arrays import as_matrix
+from ..data.arrays import Matrix, as_matrix
 from ..data.lazy import is_dask
 from ..data.new import require_offset
 from ..measures import likeliest_class
@@ -141,11 +141,16 @@ class Model(Record):
                 )
             )
         _refuse_dask(X, "predict_interval")
-        means = []
-        for coding, models in intervals.by_coding(self._coding):
-            eta, index = self._linear_predictors(X, models, coding, offset)
-            means.append(eta)
-        ends = intervals.ends(np.concatenate(means), level)
+        if not intervals.codings:
+            new = self._new_rows(X, intervals.models, self._coding, offset)
+            ends, index = intervals.ends(new.predictors, new.X.shape[0], level), new.index
+        else:
+            parts = []
+            for number, coding in enumerate(intervals.codings):
+                new = self._new_rows(X, intervals.models.at(np.array([number])), coding, offset)
+                parts.append(new.predictors()[0])
+            means, index = np.array(parts), new.index
+            ends = intervals.ends(lambda rows: means[:, rows], means.shape[1], level)
         return ends if index is None else pd.DataFrame(ends, index, ["lower", "upper"])
 
     def summary(self, at: str = "1se") -> "Summary":
@@ -253,16 +258,13 @@ class Model(Record):
         raise ValueError('A saved model has survival curves only at "1se" and "min".')
 
     def _linear_predictor(self, X: Any, at: At, offset: Any) -> tuple[Floats, pd.Index | None]:
-        eta, index = self._linear_predictors(X, self._point(at), self._coding, offset)
-        return eta[0], index
+        new = self._new_rows(X, self._point(at), self._coding, offset)
+        return new.predictors()[0], new.index
 
-    def _linear_predictors(
+    def _new_rows(
         self, X: Any, models: Coefficients, coding: Coding | None, offset: Any
-    ) -> tuple[Floats, pd.Index | None]:
-        """Return the new rows' predictors, as models × rows [× classes], and their index.
-
-        A variable that none of the models has may be missing from X.
-        """
+    ) -> "NewRows":
+        """Check and code the rows. A variable that none of the models has may be missing."""
         models = without_zeros(models)
         if coding is None:
             matrix, index = new_rows(X, self._labels.columns, self.n_columns, models.columns)
@@ -275,7 +277,7 @@ class Model(Record):
         classes = self.classes if models.intercepts.ndim == 2 else None
         is_exposure = self._family.has_exposure
         shift = check_offset(offset, matrix.shape[0], index, classes, is_exposure=is_exposure)
-        return models.predict(matrix, shift), index
+        return NewRows(models, matrix, shift, index)
 
     def _dense(self, path: Coefficients, standardized: bool) -> Floats:
         values = path.dense(self.n_columns)
@@ -285,6 +287,21 @@ class Model(Record):
         if values.ndim == 2:
             return pd.DataFrame(values, names, self.classes)
         return values if self._labels.columns is None else pd.Series(values, names)
+
+
+class NewRows(NamedTuple):
+    """Checked rows, and the models that are to predict them, on the columns of this X."""
+
+    models: Coefficients
+    X: Matrix
+    offset: Floats | None
+    index: pd.Index | None
+
+    def predictors(self, rows: slice | None = None) -> Floats:
+        """Return the linear predictors of some rows or all, as models × rows [× classes]."""
+        if rows is None:
+            return self.models.predict(self.X, self.offset)
+        return self.models.predict(self.X[rows], None if self.offset is None else self.offset[rows])
 
 
 def check_at(at: At) -> None:

@@ -285,7 +285,7 @@ def _notes(
 ) -> Iterator[str]:
     if extra:
         yield (
-            f"The {MEASURES[result.measure].title} compares two rows only under a repeat that saw "
+            f"{MEASURES[result.measure].title} compares two rows only under a repeat that saw "
             f"neither. It comes from {len(extra)} further repeats, in {_PAIR_ROUNDS} rounds of "
             f"{len(extra) // _PAIR_ROUNDS} folds."
         )

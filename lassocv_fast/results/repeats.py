@@ -45,8 +45,9 @@ Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
 _MOST_DRAWS = 100  # of one bootstrap sample
-# Workers take about a second and a half to import the package, so two repay it from here.
-_SECONDS_FOR_WORKERS = 3.0
+# The seconds of work that repay two workers. New ones take about 1.5 to import the package, and
+# joblib keeps them for five minutes.
+_SECONDS_FOR_WORKERS, _SECONDS_IF_ALIVE, _WORKERS_LIFE = 3.0, 0.3, 280.0
 # From so many stored values one fit keeps the cores busy, and more at once would cost memory.
 _LARGE = 3_000_000
 
@@ -207,7 +208,7 @@ class Repeater:
         """Small fits spend their time in Python, so it takes processes to share them out."""
         n_jobs = self.settings.n_jobs or _configured_jobs()
         if n_jobs is not None:
-            yield from _in_workers(work, tasks, n_jobs)
+            yield from _WORKERS.run(work, tasks, n_jobs)
             return
         may_spread = _n_threads() > 1 and self.problem.design.matrix.size < _LARGE
         n_done, quickest = 0, np.inf
@@ -218,11 +219,11 @@ class Repeater:
             yield answer
             n_left = len(tasks) - n_done
             # The first may have had to compile.
-            if may_spread and min(n_done, n_left) > 1 and quickest * n_left > _SECONDS_FOR_WORKERS:
+            if may_spread and min(n_done, n_left) > 1 and _WORKERS.repay(quickest * n_left):
                 may_spread = False
                 # Nobody asked for workers, so a formula that cannot be sent to one is no error.
                 with contextlib.suppress(pickle.PicklingError, BrokenExecutor):
-                    for answer in _in_workers(work, tasks[n_done:], min(_n_threads(), n_left)):
+                    for answer in _WORKERS.run(work, tasks[n_done:], min(_n_threads(), n_left)):
                         n_done += 1
                         yield answer
 
@@ -255,11 +256,26 @@ class Repeater:
         return data, labels
 
 
-def _in_workers(
-    work: Callable[[Task], Answer], tasks: Sequence[Task], n_jobs: int
-) -> Iterator[Answer]:
-    options = Options(n_jobs=n_jobs, progress=False)
-    return (answer for _, answer in run_tasks(work, tasks, options, releases_gil=False))
+class _Workers:
+    """joblib's processes, and when they last worked."""
+
+    last_used = -np.inf
+
+    def repay(self, seconds: float) -> bool:
+        are_alive = time.monotonic() - self.last_used < _WORKERS_LIFE
+        return seconds > (_SECONDS_IF_ALIVE if are_alive else _SECONDS_FOR_WORKERS)
+
+    def run(
+        self, work: Callable[[Task], Answer], tasks: Sequence[Task], n_jobs: int
+    ) -> Iterator[Answer]:
+        options = Options(n_jobs=n_jobs, progress=False)
+        for _, answer in run_tasks(work, tasks, options, releases_gil=False):
+            yield answer
+        if n_jobs != 1:
+            self.last_used = time.monotonic()
+
+
+_WORKERS = _Workers()
 
 
 def _renumbered(codes: Ints) -> Ints:

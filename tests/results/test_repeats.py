@@ -40,10 +40,10 @@ def test_stability_finds_the_signal_and_follows_its_seed(result):
 
 def test_workers_take_over_a_long_run_and_change_nothing(result, monkeypatch):
     alone, handed = result.stability("min", 8, n_jobs=1), []
-    spread = repeats._in_workers
-    monkeypatch.setattr(repeats, "_SECONDS_FOR_WORKERS", 0)
-    monkeypatch.setattr(repeats, "n_threads", lambda: 2)
-    monkeypatch.setattr(repeats, "_in_workers", lambda *job: handed.append(job) or spread(*job))
+    spread = repeats._WORKERS.run
+    monkeypatch.setattr(repeats._WORKERS, "repay", lambda seconds: True)
+    monkeypatch.setattr(repeats, "_n_threads", lambda: 2)
+    monkeypatch.setattr(repeats._WORKERS, "run", lambda *job: handed.append(job) or spread(*job))
     pd.testing.assert_series_equal(result.stability("min", 8), alone)
     assert [(len(tasks), n_jobs) for _, tasks, n_jobs in handed] == [(6, 2)]
 

@@ -156,13 +156,13 @@ def plot_stability(shares: pd.Series, chosen: pd.Index, ax: Axes | None) -> Axes
     places, is_chosen = np.arange(len(shown)), shown.index.isin(chosen)
     for which, fill, label in (
         (is_chosen, BLUE, "in the model"),
-        (~is_chosen, "none", "not in it"),
+        (~is_chosen, "none", "not in the model"),
     ):
         if which.any():
             widths = shown.to_numpy()[which]
             ax.barh(places[which], widths, 0.7, color=fill, edgecolor=BLUE, label=label)
     ax.set_yticks(places, [plot_label(name) for name in shown.index], fontsize="small")
-    ax.set(xlim=(0, 1), ylim=(max(len(shown), 1) - 0.4, -0.6))
+    ax.set(xlim=(0, 1), ylim=(max(len(shown), 4) - 0.4, -0.6))
     ax.set_xlabel("Share of the bootstrap refits that chose the variable")
     n_ever = np.count_nonzero(shares)
     if n_ever > len(shown):
@@ -217,7 +217,10 @@ def _mark_lambdas(record: Scored, ax: Axes, height: float = 1.0) -> None:
     ax.set_xlabel(r"log $\lambda$")
     x = np.log(record.lambdas)
     n_ticks = max(1, round(12 * np.ptp(x) / np.ptp(ax.get_xlim())))
-    ticks = np.unique([np.abs(x - goal).argmin() for goal in np.linspace(x[0], x[-1], n_ticks)])
+    ticks, spacing = [0], np.ptp(x) / n_ticks
+    for point in range(1, len(x)):
+        if x[ticks[-1]] - x[point] >= spacing:
+            ticks.append(point)
     top = ax.secondary_xaxis("top")
     top.set_xticks(x[ticks], [str(df) for df in record.df[ticks]])
     top.set_xlabel("Predictors in the model (df)")
