@@ -6,13 +6,14 @@ runs, integers cannot overflow, and transforms keep what they learn.
 
 import ast
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from keyword import iskeyword
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .columns import as_floats, as_quantities, densified
 from .transforms import (
@@ -34,10 +35,27 @@ _CAN_OVERFLOW = (ast.Add, ast.Sub, ast.Mult, ast.Pow)
 
 @dataclass(frozen=True)
 class Expression:
-    """Python code in which backticks may quote a name or, if `is_name`, just a name."""
+    """Python code in which backticks may quote a name or, if `is_name`, just a name.
+
+    `dotted` lists the columns that it names as R would, such as ``ph.ecog``, without backticks.
+    """
 
     text: str
     is_name: bool
+    dotted: tuple[str, ...] = ()
+
+    def among(self, columns: Container[str]) -> "Expression":
+        """Take for a column each dotted name that is one, unless it is an attribute of another."""
+        tree = self.parse()
+        called = [call.func for call in calls(tree)]
+        dotted = [
+            name
+            for node in ast.walk(tree)
+            if isinstance(node, ast.Attribute) and node not in called
+            if (name := ast.unparse(node)) in columns
+            and not (ast.unparse(node.value) in columns and hasattr(pd.Series, node.attr))
+        ]
+        return replace(self, dotted=tuple(dict.fromkeys(dotted)))
 
     def parse(self) -> ast.expr:
         """Return a new tree, in which a quoted name is a name like any other."""
@@ -56,7 +74,7 @@ class Expression:
             tree = ast.parse(code.strip(), mode="eval")
         except SyntaxError as error:
             raise ValueError(f"{self.text!r} is not an expression: {error.msg}.") from None
-        body: ast.expr = _Unquote(quoted).visit(tree.body)
+        body: ast.expr = _Unquote(quoted, self.dotted).visit(tree.body)
         return body
 
     @cached_property
@@ -109,10 +127,15 @@ def called_name(node: ast.AST) -> str | None:
 
 
 class _Unquote(ast.NodeTransformer):
-    """Put back the names that backticks, or patsy's ``Q("name")``, quoted."""
+    """Put back the names that backticks or patsy's ``Q("name")`` quoted, and join dotted ones."""
 
-    def __init__(self, quoted: dict[str, str]) -> None:
-        self.quoted = quoted
+    def __init__(self, quoted: dict[str, str], dotted: tuple[str, ...]) -> None:
+        self.quoted, self.dotted = quoted, dotted
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        if self.dotted and (name := ast.unparse(node)) in self.dotted:
+            return ast.copy_location(ast.Name(name, ast.Load()), node)
+        return self.generic_visit(node)
 
     def visit_Name(self, node: ast.Name) -> ast.Name:
         node.id = self.quoted.get(node.id, node.id)

@@ -28,13 +28,14 @@ def of_operand(operand: Operand, keep_objects: bool) -> dict[str, Any]:
     return {
         "text": text,
         "is_name": operand.expression.is_name,
+        "dotted": list(operand.expression.dotted),
         "states": _encode(operand.states, f"what {text!r} has learned", keep_objects),
         "levels": None if levels is None else [plain_level(level) for level in levels],
     }
 
 
 def to_operand(plain: Mapping[str, Any]) -> Operand:
-    expression = Expression(plain["text"], plain["is_name"])
+    expression = Expression(plain["text"], plain["is_name"], tuple(plain.get("dotted", ())))
     return Operand(expression, decode(plain["states"]), plain["levels"])
 
 

@@ -78,7 +78,7 @@ def _parse(
     formula: str, columns: pd.Index, reserved: Collection[str], specials: frozenset[str]
 ) -> Syntax:
     try:
-        response = _response(formula)
+        response = _response(formula).among(columns)
         others = columns[~columns.isin([*reserved, *response.values])]
         offered = [_COLUMN_ONE if name == "1" else name for name in others]
         right = _sides(formula.replace("`1`", _COLUMN_ONE), offered).rhs
@@ -88,7 +88,8 @@ def _parse(
         raise ValueError(message) from error
     terms, operands, offsets, strata, clusters = [], [], [], [], []
     for term in right:
-        expressions = [_expression(f) for f in term.factors if f.eval_method.value != "literal"]
+        factors = [f for f in term.factors if f.eval_method.value != "literal"]
+        expressions = [_expression(factor).among(columns) for factor in factors]
         role = _role(term, expressions, specials)
         # As in R, an interaction with strata() both stratifies and gives each stratum a slope.
         strata += [a for e in expressions if e.head in specials & {"strata"} for a in e.arguments]

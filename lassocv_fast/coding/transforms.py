@@ -39,6 +39,9 @@ _ADVICE = {
     r"%in%": "Inside a call, write np.isin(x, [1, 2]) for x %in% c(1, 2).",
     r"%%|%/%": "Write % for %%, and // for %/%.",
     r"&&|\|\||!(?!=)|[<>=].*[&|].*[<>=]": "Join conditions as in (a > 1) & ~(b == 2).",
+    r"[^\W\d]\w*\.(\d|(in|if|is|or|lambda|class)\b)|\b(in|if|is|or|lambda|class)\.": (
+        "Put backticks around such a name, as in log(`x.1`)."
+    ),
     r"\w\$\w": "Name a column by itself, without the table and $.",
     r"\(.*\d:\d.*\)": "Inside a call, list numbers as in c(1, 2, 3).",
 }

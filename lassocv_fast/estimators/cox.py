@@ -52,7 +52,7 @@ class CoxLassoLOO(BaseLOO):
     ----------
     select : {"1se", "min"}
         Use the one-standard-error λ, or the one at the best point of the curve.
-    method : {"auto", "exact", "proximal", "prefactor", "naive"}, optional
+    method : {"auto", "exact", "proximal", "prefactor", "cavity", "naive"}, optional
         How rows are left out, as in `loo_cv`. "auto" is the one to use.
     cv : int, splitter or iterable of splits, optional
         Refit on these splits, as `kfold_cv` does, instead of leaving out each row.

@@ -72,6 +72,18 @@ def test_text_and_columns_that_look_like_r_are_left_alone(data):
     np.testing.assert_array_equal(coded, np.c_[data.b == "p", data.k, data.a, 2 * data.a])
 
 
+def test_a_dotted_name_inside_a_call_is_the_column_of_that_name(data):
+    odd = data.rename(columns={"a": "k.max", "b": "ph.ecog", "y": "os.time"})
+    odd = odd.assign(**{"np.k": odd.k + 1, "k.size": 0})
+    formula = "log(os.time + 9) ~ factor(ph.ecog.str.upper()) + np.log(np.k) + I(k * k.size)"
+    result = from_formula(formula, odd, n_lambda=2, guard=False)
+    coding = FormulaCoding.from_plain(result._coding.to_plain(), trust=True)
+    expected = np.c_[data.b == "q", data.b == "r", np.log(data.k + 1), 60 * data.k]
+    np.testing.assert_allclose(coding(odd), expected)
+    assert result.names[2] == "np.log(np.k)"
+    assert "os.time" not in from_formula("log(os.time + 9) ~ .", odd, n_lambda=2).names
+
+
 def test_a_function_of_the_caller_comes_first(data):
     def cluster(values):
         return values > 3
@@ -89,6 +101,7 @@ def test_a_function_of_the_caller_comes_first(data):
         ("I(k %in% c(1, 2))", "np.isin"),
         ("I(a > 2 & k == 1)", r"Join conditions as in \(a > 1\)"),
         ("I(!k)", "Join conditions"),
+        ("log(a.1)", "Put backticks around such a name"),
         ("is.na(a)", "Make this a column"),
         ("relevel(b, 'z')", "'z' is not among the levels"),
         ("relevel(factor(k), 1)", "may mean the level 1 or, as in R, the level in place 1"),

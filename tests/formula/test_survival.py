@@ -9,6 +9,7 @@ import pytest
 from lassocv_fast import from_formula, kfold_cv, load, loo_cv
 
 SHORT = {"n_lambda": 6, "guard": False}
+TWO_FOLDS = {"n_lambda": 4, "folds": 2}
 TIMES = [0.2, 0.7, 1.5]
 
 
@@ -37,14 +38,16 @@ def visits():
     ],
 )
 def test_new_rows_supply_their_stratum_to_a_saved_model(visits, tmp_path, right, options, strata):
-    result = from_formula(f"Surv(start, stop, event) ~ {right}", visits, **options, **SHORT)
+    result = from_formula(f"Surv(start, stop, event) ~ {right}", visits, **options, **TWO_FOLDS)
     X, y, codes = (
         visits[["a", "b"]],
         visits[["start", "stop", "event"]],
         visits.groupby(strata).ngroup(),
     )
     ties = options.get("ties", "breslow")
-    direct = loo_cv(X, y, family="cox", strata=codes, groups=visits.patient, ties=ties, **SHORT)
+    direct = kfold_cv(
+        X, y, family="cox", strata=codes, groups=visits.patient, ties=ties, **TWO_FOLDS
+    )
     assert direct.df_min > 0
     np.testing.assert_allclose(result.cvm, direct.cvm)
     result.save(tmp_path / "model")
