@@ -217,7 +217,7 @@ def _natural_basis(x: Floats, knots: Sequence[float], intercept: bool) -> Floats
     identity = np.eye(len(knots) + 2)[:, 0 if intercept else 1 :]
     splines = BSpline(np.pad(knots, 3, mode="edge"), identity, 3)
     null_space = np.linalg.qr(splines(ends, nu=2).T, mode="complete").Q[:, 2:]
-    nearest = np.clip(x, *ends)
+    nearest = np.clip(x, knots[0], knots[-1])
     return np.asarray(
         (splines(nearest) + (x - nearest)[:, None] * splines(nearest, 1)) @ null_space
     )

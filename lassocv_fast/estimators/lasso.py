@@ -21,7 +21,7 @@ from ..results.assemble import best_of
 from ..results.repeats import InnerFolds
 from .base import BaseLOO, without_made_up_labels
 from .scales import AlphaGrid, listed_alphas, rescaled
-from .search import Search, SearchTuner, search, squared_residuals, stacked
+from .search import AlphaSearch, SearchTuner, search, squared_residuals, stacked
 
 
 @dataclass(eq=False, repr=False)
@@ -108,7 +108,7 @@ class LassoLOO(RegressorMixin, BaseLOO):
         call = self._call(sample_weight, offset, groups)
         candidates, grid = call.options(call.method, call.guard), self._grid()
         if self._is_one_call(X, candidates):
-            self._keep_best([Search.on_glmnets_scale(loo_cv(X, y, **vars(call)))])
+            self._keep_best([AlphaSearch.on_glmnets_scale(loo_cv(X, y, **vars(call)))])
             return self
         data, labels = checked_data(X, y, call, candidates[0])
         rounds = folds = None
@@ -193,17 +193,17 @@ class LassoLOO(RegressorMixin, BaseLOO):
         eps = next(e for e in (self.eps, self.lambda_min_ratio, 1e-3) if e is not None)
         if not (isinstance(eps, Real) and 0 < eps <= 1):
             raise ValueError(f"eps must lie between 0 and 1, not {eps!r}.")
-        return AlphaGrid(count=count, eps=float(eps))
+        return AlphaGrid(length=count, eps=float(eps))
 
     @property
     def _has_listed_alphas(self) -> bool:
         return self.alphas is not None and not isinstance(self.alphas, Integral)
 
-    def _keep_best(self, searches: list[Search]) -> None:
+    def _keep_best(self, searches: list[AlphaSearch]) -> None:
         results = best_of([each.results for each in searches])
         best = next(each for each in searches if each.results._trial is results._trial)
         self._keep(results)
-        vars(self).pop("_nested", None)
+        self._nested = None
         point = int(np.flatnonzero(results.lambdas == self.alpha_)[0])
         spread = np.sqrt(results._sample.null_deviance).item() or 1.0
         mixture = rescaled(results.l1_ratio, 1 / spread)

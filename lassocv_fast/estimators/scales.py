@@ -54,7 +54,7 @@ class AlphaGrid(NamedTuple):
     """scikit-learn's grid: the values `listed`, or so many from the largest down to `eps` of it."""
 
     listed: Floats | None = None
-    count: int = 100
+    length: int = 100
     eps: float = 1e-3
 
     def alphas(self, data: Data, candidates: Sequence[Options]) -> list[Floats]:
@@ -62,7 +62,7 @@ class AlphaGrid(NamedTuple):
         if self.listed is not None:
             return [self.listed] * len(candidates)
         used = data if data.weights.all() else data.rows(data.weights > 0)
-        lasso = largest_penalty(used, candidates[0]) * np.geomspace(1, self.eps, self.count)
+        lasso = largest_penalty(used, candidates[0]) * np.geomspace(1, self.eps, self.length)
         return [lasso / max(options.l1_ratio, _LEAST_L1_RATIO) for options in candidates]
 
 

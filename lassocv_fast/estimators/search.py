@@ -29,7 +29,7 @@ from ..solvers.coefficients import Coefficients
 from .scales import AlphaGrid, as_lambdas, rescaled, spread
 
 
-class Search(NamedTuple):
+class AlphaSearch(NamedTuple):
     """The cross-validation of one `l1_ratio`, which like `alphas` is on the user's scale."""
 
     l1_ratio: float
@@ -39,7 +39,9 @@ class Search(NamedTuple):
     split_errors: Floats | None  # λ × splits; None for leave-one-out
 
     @classmethod
-    def on_glmnets_scale(cls, results: CVResults, split_errors: Floats | None = None) -> "Search":
+    def on_glmnets_scale(
+        cls, results: CVResults, split_errors: Floats | None = None
+    ) -> "AlphaSearch":
         points = np.arange(len(results.lambdas))
         return cls(results.l1_ratio, results.lambdas, points, results, split_errors)
 
@@ -77,7 +79,7 @@ def search(
     candidates: Sequence[Options],
     grid: AlphaGrid | None,
     rounds: list[Round] | None,
-) -> list[Search]:
+) -> list[AlphaSearch]:
     """Cross-validate each `l1_ratio` on scikit-learn's grid, or else on glmnet's grid and scale."""
     grids = [None] * len(candidates) if grid is None else grid.alphas(data, candidates)
     pairs = zip(candidates, grids, strict=True)
@@ -86,16 +88,16 @@ def search(
 
 def _search_one(
     data: Data, labels: Labels, options: Options, alphas: Floats | None, rounds: list[Round] | None
-) -> Search:
+) -> AlphaSearch:
     if alphas is None:
         results, errors = _run(data, labels, options, rounds, fixed_ridge=False)
-        return Search.on_glmnets_scale(results, errors)
+        return AlphaSearch.on_glmnets_scale(results, errors)
     mixture = rescaled(options.l1_ratio, spread(data, options.fit_intercept))
     rising, points = np.unique(-as_lambdas(alphas, mixture), return_inverse=True)
     converted = replace(options, lambdas=-rising, l1_ratio=mixture.l1_ratio)
     results, errors = _run(data, labels, converted, rounds, options.l1_ratio < 1)
     reached = points < len(results.lambdas)  # stop_early and max_df end the path sooner
-    return Search(options.l1_ratio, alphas[reached], points[reached], results, errors)
+    return AlphaSearch(options.l1_ratio, alphas[reached], points[reached], results, errors)
 
 
 def _run(

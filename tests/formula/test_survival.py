@@ -58,6 +58,15 @@ def test_new_rows_supply_their_stratum_to_a_saved_model(visits, tmp_path, right,
         np.testing.assert_allclose(model.predict(new[["a", "b"]]), direct.predict(new))
 
 
+def test_the_columns_of_surv_and_strata_may_have_dots_in_their_names(visits):
+    last = visits[1::2].rename(columns={"stop": "os.time", "centre": "hos.cat"})
+    result = from_formula("Surv(os.time, event) ~ a + strata(hos.cat)", last, **TWO_FOLDS)
+    direct = kfold_cv(
+        last[["a"]], last[["os.time", "event"]], family="cox", strata=last["hos.cat"], **TWO_FOLDS
+    )
+    np.testing.assert_allclose(result.cvm, direct.cvm)
+
+
 def test_a_stratum_that_is_new_or_missing_is_named(visits):
     last = visits[1::2].query("centre == 'north' or sex == 1")
     result = from_formula("Surv(stop, event) ~ a + strata(centre, sex)", last, **SHORT)
