@@ -11,9 +11,10 @@ from .._typing import Floats
 from ..measures import MEASURES
 from ..problem.options import Settings, check_count, check_options
 from ..solvers.coefficients import Coefficients
-from .model import At, Model, check_at
+from .model import Model, check_at
 from .nested import NestedResults, nested
 from .ranks import left_out_ranks
+from .record import At
 from .repeats import Recoder, Repeater, Tuner, selection_shares
 from .resampling import Resampling, count_choices
 from .survival import Baseline, fit_baseline
@@ -41,6 +42,7 @@ class CVResults(Model):
         Anything doubtful about the result. The summary prints these.
     stable_share : ndarray or None
         For `method="exact"`, the share of rows at each λ whose removal keeps the active set.
+        With `groups`, this and `n_refits` count groups.
     n_refits : int
         The number of refits. For `method="exact"`, of rows that the homotopy could not settle.
     """

@@ -18,14 +18,13 @@ from ..data.new import require_offset
 from ..measures import likeliest_class
 from ..problem.options import check_choice
 from ..solvers.coefficients import Coefficients
-from .record import Record
+from .record import At, Record, without_zeros
 from .survival import Baseline, cumulative_hazard
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from statsmodels.iolib.summary import Summary
 
-At = str | float
 RULES = ("1se", "min")
 _NEED_ROWS = {"cv_predictions", "cv_residuals", "fittedvalues", "resid", "resample"}
 _NEED_ROWS |= {"plot_roc", "plot_calibration", "plot_survival", "nested", "stability"}
@@ -316,13 +315,6 @@ def _refuse_dask(X: Any, name: str) -> None:
         raise ValueError(
             f"{name} takes rows in memory. For Dask data, hand it to map_partitions or map_blocks."
         )
-
-
-def without_zeros(models: Coefficients) -> Coefficients:
-    """Return the models on just the columns that some of them have."""
-    kept = models.nonzero.any(axis=0)
-    values = models.values[..., kept]
-    return replace(models, columns=models.columns[kept], values=values, debiased=None)
 
 
 def load(file: str | os.PathLike[str], *, trust: bool = False) -> Model:

@@ -28,7 +28,8 @@ from ..measures import MEASURES
 from ..measures.concordance import Timeline
 from ..solvers.coefficients import Coefficients, stack_columns
 from .intervals import Intervals
-from .model import At, Model
+from .model import Model
+from .record import At
 from .repeats import Repeater, text_of
 from .training import Training
 
@@ -118,7 +119,7 @@ class NestedResults:
         """Return a statsmodels summary, which sets the nested figure beside the curve's."""
         from .report.summary import summarize_nested
 
-        return summarize_nested(self._model, self)
+        return summarize_nested(self._model, self, self._scheme, self.at)
 
     def __repr__(self) -> str:
         return (

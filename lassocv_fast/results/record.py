@@ -1,6 +1,6 @@
 """What a cross-validation found, as plain data. It holds no row of the training data."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
@@ -18,6 +18,7 @@ from ..solvers.coefficients import Coefficients
 from .intervals import Intervals
 from .survival import Baseline
 
+At = str | float  # a rule for choosing λ, or a λ
 Kind = TypeVar("Kind", bound="Record")
 
 
@@ -263,3 +264,10 @@ class Record:
 
     def _rule_index(self, rule: str) -> int:
         return self._curve.index_min if rule == "min" else self._curve.index_1se
+
+
+def without_zeros(models: Coefficients) -> Coefficients:
+    """Return the models on just the columns that some of them have."""
+    kept = models.nonzero.any(axis=0)
+    values = models.values[..., kept]
+    return replace(models, columns=models.columns[kept], values=values, debiased=None)

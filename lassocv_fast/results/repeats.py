@@ -37,8 +37,7 @@ from ..families import Family
 from ..problem import Options, Problem
 from ..problem.options import Settings
 from ..solvers.coefficients import Coefficients
-from .model import At, without_zeros
-from .record import Record
+from .record import At, Record, without_zeros
 from .training import Training, predictors, unstandardized
 
 Task = TypeVar("Task")

@@ -2,18 +2,15 @@
 
 from collections.abc import Iterator
 from itertools import groupby, zip_longest
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from ..._errors import Message
-from ..._typing import Floats
+from ..._typing import Floats, Ints
 from ...measures import MEASURES
-from ..record import Record
+from ..record import At, Record
 from .tables import Table, TextSummary
-
-if TYPE_CHECKING:
-    from ..nested import NestedResults
 
 _MOST_VARIABLES = 100
 _RULES = {"min": "best", "1se": "one-standard-error"}
@@ -22,6 +19,21 @@ _LEFT_OUT_CLASS = (
     "can get every row wrong. That is no signal in reverse."
 )
 _SHORT = {"mse": "MSE", "mae": "MAE", "class": "misclass.", "auc": "AUC"}
+
+
+class NestedFigures(Protocol):
+    """What the summary shows of a nested cross-validation."""
+
+    @property
+    def cvm(self) -> float: ...
+    @property
+    def cvsd(self) -> float: ...
+    @property
+    def lambdas(self) -> Floats: ...
+    @property
+    def df(self) -> Ints: ...
+    @property
+    def notes(self) -> tuple[str, ...]: ...
 
 
 def summarize(record: Record, rule: str) -> TextSummary:
@@ -36,12 +48,12 @@ def summarize(record: Record, rule: str) -> TextSummary:
     return TextSummary(tables, [*notes, _about_curve(record), _about_model(record)])
 
 
-def summarize_nested(record: Record, outer: "NestedResults") -> TextSummary:
-    rows = [[f"nested, {outer._scheme}", f"{outer.cvm:.5g}", f"{outer.cvsd:.5g}"]]
+def summarize_nested(record: Record, outer: NestedFigures, scheme: str, at: At) -> TextSummary:
+    rows = [[f"nested, {scheme}", f"{outer.cvm:.5g}", f"{outer.cvsd:.5g}"]]
     for rule in _RULES:
         point = record._rule_index(rule)
         rows.append([f"curve at {rule}", f"{record.cvm[point]:.5g}", f"{record.cvsd[point]:.5g}"])
-    title = f"Nested Cross-Validation, at {outer.at}"
+    title = f"Nested Cross-Validation, at {at}"
     errors = Table(title, ["", _measure_heading(record), "std err"], rows)
     spreads = [
         [name, *(f"{value:.4g}" for value in np.quantile(values, [0, 0.5, 1]))]
@@ -165,9 +177,10 @@ def _about_run(record: Record, point: int) -> Iterator[str]:
     if record._routes:
         yield _about_routes(record)
     if record.n_refits and not {"naive", "kfold"} & {record.method, *record._routes}:
+        units = "Rows" if record._sample.n_groups is None else "Groups"
         yield (
-            f"Rows refitted, because the shortcut could not settle them: {record.n_refits}. That "
-            "costs time, and no accuracy."
+            f"{units} refitted, because the shortcut could not settle them: {record.n_refits}. "
+            "That costs time, and no accuracy."
         )
     if record._confusion is not None:
         yield from _about_confusion(record, point)
