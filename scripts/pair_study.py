@@ -1,37 +1,36 @@
 """Measure leave-pair-out against refits, on noise, and by the coverage of its error bar.
 
-    python scripts/pair_study.py refits --draws 3000   # of pairs; needs R, glmnet and mlbench
-    python scripts/pair_study.py noise --draws 500
-    python scripts/pair_study.py coverage --draws 300
+    python -m scripts.pair_study refits --draws 3000   # of pairs; needs R with glmnet
+    python -m scripts.pair_study noise --draws 500
+    python -m scripts.pair_study coverage --draws 300
 
-Each simulated draw has independent normal columns, of which the first three share the signal. The truth is
-the AUC or C of the model fitted to all the draw's rows, on 4,000 new ones. The grid is the same
-for every draw, so that the mean at one λ is over like models.
+Each simulated draw has independent normal columns, of which the first three share the signal.
+The truth is the AUC or C of the model fitted to all the draw's rows, on 4,000 new ones. The grid
+is the same for every draw, so that the mean at one λ is over like models.
 """
 
 import argparse
 import io
 import subprocess
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from benchmarks import data
 from lassocv_fast import loo_cv
 from lassocv_fast.measures.concordance import concordance
 
 MEASURE = {"binomial": "auc", "cox": "C"}
-REAL = {  # the family, and R's x and y
-    "birthwt": ("binomial", "MASS::birthwt[, 2:9]", "MASS::birthwt$low"),
-    "lung": ("cox", "lung[, 4:10]", "cbind(time = lung$time, status = lung$status - 1)"),
-    "Sonar": ("binomial", "Sonar[, 1:60]", "as.numeric(Sonar$Class == 'M')"),
-}
-LOAD = "lung <- na.omit(survival::lung); data(Sonar, package = 'mlbench')"
+LUNG = "data.matrix(transform(na.omit(survival::lung), status = status - 1))"
 
 # The full fit's share of all the pairs, plus what refits change in a sample of them. The columns
 # are scaled once and λ follows the number of rows, which is the paper's convention.
 REFITS = """
+    d <- as.matrix(read.csv(file("stdin"))); of_y <- seq_len(1 + (family == "cox"))
+    x <- d[, -of_y]; y <- d[, of_y]; if (is.matrix(y)) colnames(y) <- c("time", "status")
     n <- nrow(x); x <- scale(x) * sqrt(n / (n - 1)); set.seed(1)
     pairs <- which(arr.ind = TRUE, if (is.matrix(y)) y[, 2] == 1 & (outer(y[, 1], y[, 1], "<") |
         outer(y[, 1], y[, 1], "==") & rep(y[, 2] == 0, each = n)) else outer(y, y, ">"))
@@ -86,25 +85,32 @@ def coverage(estimates: np.ndarray, bars: np.ndarray, truths: np.ndarray) -> np.
     return np.mean(np.abs(estimates - truths) <= 1.96 * bars + 1e-12, axis=0)
 
 
-def from_r(code: str, table: str) -> np.ndarray:
-    command = ["Rscript", "-e", f"{code}; write.csv({table}, row.names = FALSE)"]
-    text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    return pd.read_csv(io.StringIO(text)).to_numpy(float)
+def from_r(table: str, code: str = "", given: np.ndarray | None = None) -> np.ndarray:
+    """Run R's code, with `given` on its standard input, and return one of its tables."""
+    command = ["Rscript", "-e", f"{code}\nwrite.csv({table}, row.names = FALSE)"]
+    text = None if given is None else pd.DataFrame(given).to_csv(index=False)
+    done = subprocess.run(command, input=text, capture_output=True, text=True, check=True)
+    return pd.read_csv(io.StringIO(done.stdout)).to_numpy(float)
+
+
+def real_data() -> Iterator[tuple[str, str, np.ndarray, np.ndarray]]:
+    birthwt, lung, sonar = from_r("MASS::birthwt"), from_r(LUNG), data.load("sonar").arguments
+    yield "birthwt", "binomial", birthwt[:, 1:9], birthwt[:, 0]
+    yield "lung", "cox", lung[:, 3:], lung[:, 1:3]
+    yield "Sonar", "binomial", np.asarray(sonar["X"]), np.unique_inverse(sonar["y"])[1]
 
 
 def against_refits(n_pairs: int, methods: list[str]) -> pd.DataFrame:
     """Return the measure by each method, and by glmnet's refits without each pair."""
     rows = {}
-    for name, (family, x, y) in REAL.items():
-        load = f"{LOAD}; x <- as.matrix({x}); y <- {y}"
-        X, response = from_r(load, "x"), from_r(load, "y").squeeze()
+    for name, family, X, y in real_data():
         options: dict[str, Any] = {"family": family, "measure": MEASURE[family], "guard": False}
-        top = loo_cv(X, response, n_lambda=1, **options).lambdas[0]
+        top = loo_cv(X, y, n_lambda=1, **options).lambdas[0]
         lambdas = top * np.array([0.95, 0.8, 0.6, 0.4, 0.2, 0.1, 0.04])
         given = f"family <- '{family}'; n_pairs <- {n_pairs}; lambdas <- c{(*lambdas.tolist(),)}"
-        rows[name, "refits"] = from_r(f"{load}; {given}{REFITS.rstrip()}", "found")[:, 0]
+        rows[name, "refits"] = from_r("found", given + REFITS, np.column_stack([y, X]))[:, 0]
         for method in methods:
-            rows[name, method] = loo_cv(X, response, method=method, lambdas=lambdas, **options).cvm
+            rows[name, method] = loo_cv(X, y, method=method, lambdas=lambdas, **options).cvm
     return pd.DataFrame(rows).T
 
 

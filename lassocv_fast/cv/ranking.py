@@ -14,7 +14,7 @@ from scipy import sparse, special
 from .._typing import Floats, Ints
 from ..data import Data
 from ..families import Family
-from ..measures.changes import Changes
+from ..measures.changes import Changes, union
 from ..measures.leave_pair_out import TIED, PairFits, Pairs, comparable_pairs, verdicts
 from ..problem import Problem
 from ..solvers.coefficients import Coefficients
@@ -73,11 +73,13 @@ class PairPath:
         """Yield the fits without each pair, for each class if there are several."""
         data, problem, path = self.data, self.problem, self.path
         values, changes = np.atleast_2d(path.values[point]), self.changes[point]
+        if sparse.issparse(changes.values):
+            changes = changes.trimmed()
         is_active = values.any(axis=0)
         active = path.columns[is_active]
         if not problem.penalty[active].any() and self._is_at_the_brink(point):
             changes = changes.without(problem.penalty[changes.columns] > 0)
-        columns = np.union1d(active, changes.columns)
+        columns = union(active, changes.columns)
         changes, coefs = changes.on(columns), np.zeros((len(values), len(columns)))
         coefs[:, np.searchsorted(columns, active)] = values[:, is_active]
         if len(columns) == problem.n_columns:

@@ -89,7 +89,5 @@ def changes_between(full: Coefficients, refits: Sequence[Coefficients]) -> list[
         columns, values = stack_columns(
             [path.columns for path in paths], [path.values[point : point + 1] for path in paths]
         )
-        moves = values[1:] - values[0]
-        moved = moves.any(axis=tuple(range(moves.ndim - 1)))
-        changes.append(Changes(columns[moved], moves.compress(moved, axis=-1)))
+        changes.append(Changes(columns, values[1:] - values[0]).trimmed())
     return changes

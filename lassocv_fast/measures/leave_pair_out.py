@@ -64,7 +64,7 @@ def comparable_pairs(y: Floats, weights: Floats, groups: Ints | None) -> Pairs:
             kept &= np.not_equal(*groups[line.rows[spells]])
         found.append(spells.compress(kept, axis=1))
     spells = np.concatenate(found, axis=1)
-    (first, second), shares = line.rows[spells], line.shares[spells].prod(axis=0)
+    (first, second), shares = line.rows[spells].astype(np.uint32), line.shares[spells].prod(axis=0)
     compared = np.bincount(first, shares * weights[second], len(y))
     compared += np.bincount(second, shares * weights[first], len(y))
     return Pairs(first, second, shares, compared)
@@ -91,6 +91,7 @@ class PairFits(NamedTuple):
 
         With `signs_only`, a pair that the changes cannot turn gets the full fit's margin.
         """
+        first, second = (rows.astype(np.uint32, copy=False) for rows in (first, second))
         moves, lines, n_rows = self.changes.values, self.changes.lines, len(self.offset)
         lines = np.arange(n_rows) if lines is None else lines.astype(np.int64, copy=False)
         model, out = (
@@ -98,8 +99,11 @@ class PairFits(NamedTuple):
             np.empty((len(first), 2)),
         )
         if sparse.issparse(moves):
-            work = np.zeros((2, len(self.coef)))
-            _sparse_margins(_Csr.of(self.block), _Csr.of(moves), model, first, second, work, out)
+            stored = _Stored.of(
+                self.block, moves if self.changes.lines is None else moves.tocsr()[lines]
+            )
+            places, own = np.full(len(self.coef), -1), np.zeros((n_rows, 2))
+            _sparse_margins(stored, model, own, places, first, second, out)
             return out
         block, moves = (np.require(dense(part), requirements="CW") for part in (self.block, moves))
         sizes = np.empty((n_rows, 3))
@@ -121,15 +125,19 @@ class _PairModel(NamedTuple):
     lines: Ints
 
 
-class _Csr(NamedTuple):
+class _Stored(NamedTuple):
+    """Row by row, the columns in which a row's x or its change is not 0."""
+
     starts: Ints
     columns: Ints
-    values: Floats
+    x: Floats
+    moves: Floats
 
     @classmethod
-    def of(cls, matrix: Matrix) -> "_Csr":
-        rows = sparse.csr_array(matrix)
-        return cls(rows.indptr.astype(np.int64), rows.indices.astype(np.uint32), rows.data)
+    def of(cls, block: Matrix, moves: Matrix) -> "_Stored":
+        both = sparse.csr_array(sparse.csc_array(block) + 1j * moves)  # on one pattern
+        starts, columns = both.indptr.astype(np.uint64), both.indices.astype(np.uint32)
+        return cls(starts, columns, both.data.real.copy(), both.data.imag.copy())
 
 
 @step
@@ -183,46 +191,57 @@ def _dense_margins(
 
 
 @step
-def _scatter(matrix: _Csr, row: int, factor: float, out: Floats) -> None:
-    for at in range(matrix.starts[row], matrix.starts[row + 1]):
-        out[matrix.columns[at]] = factor * matrix.values[at]
+def _mark(stored: _Stored, row: int, places: Ints, is_marked: bool) -> None:
+    for at in range(stored.starts[row], stored.starts[row + 1]):
+        places[stored.columns[at]] = np.int64(at) if is_marked else -1
 
 
 @kernel
 def _sparse_margins(
-    block: _Csr,
-    moves: _Csr,
+    stored: _Stored,
     model: _PairModel,
+    own: Floats,
+    places: Ints,
     first: Ints,
     second: Ints,
-    work: Floats,
     out: Floats,
 ) -> None:
-    """Only the columns that one of the two rows stores have a part in their margin."""
-    move_i, move_j = work[0], work[1]
+    """Start from each row's η under its own change, and mend the columns that both rows store."""
+    x, moves = stored.x, stored.moves
+    for i in range(len(own)):
+        own[i, 0] = own[i, 1] = model.offset[i]
+        for at in range(stored.starts[i], stored.starts[i + 1]):
+            c = stored.columns[at]
+            own[i, 0] += x[at] * (model.coef[c] + moves[at])
+            own[i, 1] += x[at] * _stopped(model.coef[c] + moves[at], model.signs[c])
     for pair in range(len(first)):
         i, j = first[pair], second[pair]
         if pair == 0 or i != first[pair - 1]:
-            _scatter(moves, model.lines[first[max(pair - 1, 0)]], 0.0, move_i)
-            _scatter(moves, model.lines[i], 1.0, move_i)
-        _scatter(moves, model.lines[j], 1.0 * (model.lines[i] != model.lines[j]), move_j)
-        summed = stopped = model.offset[i] - model.offset[j]
-        for row, side in ((i, 1.0), (j, -1.0)):
-            for at in range(block.starts[row], block.starts[row + 1]):
-                c, x = block.columns[at], side * block.values[at]
-                coef = model.coef[c] + move_i[c] + move_j[c]
-                summed += x * coef
-                stopped += x * _stopped(coef, model.signs[c])
-        _scatter(moves, model.lines[j], 0.0, move_j)
+            _mark(stored, first[max(pair - 1, 0)], places, False)
+            _mark(stored, i, places, True)
+        summed, stopped = own[i, 0] - own[j, 0], own[i, 1] - own[j, 1]
+        for of_j in range(stored.starts[j], stored.starts[j + 1]):
+            c = stored.columns[of_j]
+            of_i = places[c]
+            if of_i >= 0 and model.lines[i] != model.lines[j]:
+                coef, sign = model.coef[c], model.signs[c]
+                both = _stopped(coef + moves[of_i] + moves[of_j], sign)
+                summed += x[of_i] * moves[of_j] - x[of_j] * moves[of_i]
+                stopped += x[of_i] * (both - _stopped(coef + moves[of_i], sign))
+                stopped -= x[of_j] * (both - _stopped(coef + moves[of_j], sign))
         out[pair, 0], out[pair, 1] = summed, stopped
 
 
 @kernel
 def _add_verdicts(pairs: Pairs, margins: Floats, weights: Floats, right: Floats) -> None:
+    first, second, shares, _ = pairs
+    total = 0.0  # of a run of pairs with one first row
     for pair in range(len(margins)):
-        i, j = pairs.first[pair], pairs.second[pair]
-        summed, stopped = margins[pair, 0], margins[pair, 1]
+        i, j, summed, stopped = first[pair], second[pair], margins[pair, 0], margins[pair, 1]
         votes = (summed > TIED) + (summed >= -TIED) + (stopped > TIED) + (stopped >= -TIED)
-        won = 0.25 * votes * pairs.shares[pair]
-        right[i] += won * weights[j]
+        won = 0.25 * votes * shares[pair]
+        total += won * weights[j]
         right[j] += won * weights[i]
+        if pair + 1 == len(margins) or first[pair + 1] != i:
+            right[i] += total
+            total = 0.0

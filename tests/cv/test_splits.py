@@ -5,6 +5,7 @@ from sklearn import model_selection as selection
 from sklearn.linear_model import LassoCV
 
 from lassocv_fast import kfold_cv
+from lassocv_fast.cv.splits import draw_folds
 from tests.designs import simulate
 
 X, y = simulate(48, 6)
@@ -73,3 +74,42 @@ def test_a_splitter_counts_rows_of_weight_zero_too():
 def test_splits_that_would_leak_or_make_no_sense_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         kfold_cv(pd.DataFrame(X), y, **options)
+
+
+CLASSES = np.repeat([0, 1, 2], 16)
+LAST = np.arange(48) >= 45
+OUTCOMES = [
+    ("multinomial", np.where(LAST, 2, CLASSES % 2), "row of class 2"),
+    ("binomial", LAST, "row of class True"),
+    ("poisson", 3 * LAST, "count above zero"),
+    ("cox", np.c_[np.arange(48, 0, -1), LAST], "event"),
+]
+
+
+@pytest.mark.parametrize(("family", "response", "outcome"), OUTCOMES)
+def test_training_rows_that_lack_an_outcome_are_refused_by_name(family, response, outcome):
+    with pytest.raises(ValueError, match=f"Split 2 of folds has no {outcome} among"):
+        kfold_cv(X, response, family=family, folds=selection.KFold(3))
+    with pytest.raises(ValueError, match=f"Fold 'c' has no {outcome} among"):
+        kfold_cv(X, response, family=family, folds=np.take(list("abc"), CLASSES))
+    with pytest.raises(ValueError, match=rf"Only group 11 \(rows 44, .* has any {outcome}"):
+        kfold_cv(X, response, family=family, groups=GROUPS)
+
+
+def test_only_the_random_folds_that_lack_an_outcome_are_dealt_again():
+    needed, units, n_changed = {"event": np.arange(48) > 45, "other": CLASSES < 2}, np.arange(48), 0
+    for seed in range(30):
+        (first,), (final,) = (draw_folds(3, 1, seed, units, wanted) for wanted in ({}, needed))
+        assert final[46] != final[47]
+        assert np.bincount(final).tolist() == [16, 16, 16]
+        assert (first == final).all() == (first[46] != first[47])
+        n_changed += first[46] == first[47]
+    assert n_changed
+
+
+def test_counts_of_successes_are_stratified_by_their_commoner_outcome():
+    successes, splitter = np.arange(48) % 6, selection.StratifiedKFold(4)
+    options = {"family": "binomial", "lambdas": [0.05]}
+    counts, pairs = np.c_[successes, 5 - successes], list(splitter.split(X, successes > 2))
+    found = kfold_cv(X, counts, folds=splitter, **options)
+    np.testing.assert_allclose(found.cvm, kfold_cv(X, counts, folds=pairs, **options).cvm)
