@@ -130,7 +130,10 @@ def _restored(record: Record, training: Training, point: int, groups: Ints | Non
     route = record._routes[point] if record._routes else record.method
     name, kind = {"naive": "exact"}.get(route, route.partition(" + ")[0]), NewtonFit
     if isinstance(solver, descent.DescentSolver):
-        objective, kind = descent._objective(family, problem, solver.y, offset), descent.DescentFit
+        objective, kind = (
+            descent.sparse_objective(family, problem, solver.y, offset),
+            descent.DescentFit,
+        )
         if name != "cavity" or offset.ndim == 2 or groups is not None:
             name, options = "kfold", replace(options, measure="deviance")
     else:

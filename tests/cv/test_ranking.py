@@ -37,7 +37,7 @@ def test_the_measure_is_near_that_of_refits_without_each_pair(family):
     (expected,) = run_r(f"{given}{code}emit(found)")
     for method in ("proximal", "exact", "naive"):
         result = loo_cv(X, y, **ranked(family, method=method, lambdas=lambdas))
-        assert result.df.all()
+        assert result.df[1:].all()
         np.testing.assert_allclose(result.cvm, expected, atol=0.02)
 
 

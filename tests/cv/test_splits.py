@@ -79,7 +79,7 @@ def test_splits_that_would_leak_or_make_no_sense_are_refused(options, message):
 CLASSES = np.repeat([0, 1, 2], 16)
 LAST = np.arange(48) >= 45
 OUTCOMES = [
-    ("multinomial", np.where(LAST, 2, CLASSES % 2), "row of class 2"),
+    ("multinomial", np.where(LAST, 2, np.arange(48) % 2), "row of class 2"),
     ("binomial", LAST, "row of class True"),
     ("poisson", 3 * LAST, "count above zero"),
     ("cox", np.c_[np.arange(48, 0, -1), LAST], "event"),

@@ -78,7 +78,7 @@ class RowTask(NamedTuple):
     groups: Groups
 
 
-class Solved(NamedTuple):
+class TaskAnswer(NamedTuple):
     """The answer to a task: a prediction for each row, and the rest for each group."""
 
     predictions: Floats
@@ -108,7 +108,7 @@ def share_out(
 
 
 def gather(
-    fit: NewtonFit, groups: Groups, solved: Sequence[Solved], notes: tuple[str, ...] = ()
+    fit: NewtonFit, groups: Groups, solved: Sequence[TaskAnswer], notes: tuple[str, ...] = ()
 ) -> Outcome:
     """Join the answers, which come λ by λ, and refit the groups that failed or have lone rows.
 
@@ -152,7 +152,7 @@ def _refit_group(fit: NewtonFit, task: tuple[Ints, Ints]) -> tuple[Floats, list[
     return refit_splits(fit.at(points), [Split(rows)])
 
 
-def solve_rows(fit: NewtonFit, kind: type[RowMethod], task: RowTask) -> Solved:
+def solve_rows(fit: NewtonFit, kind: type[RowMethod], task: RowTask) -> TaskAnswer:
     """Solve the groups of one task, adding unknowns until no other would enter."""
     working, wanted = WorkingProblem(fit, task.point), needs_changes(fit.options)
     groups, pending = task.groups, np.arange(len(task.groups))
@@ -181,7 +181,10 @@ def solve_rows(fit: NewtonFit, kind: type[RowMethod], task: RowTask) -> Solved:
                 block = groups.take(some)
                 violated[some] = screening.violations(block, method.scores(block, fits.coefs[some]))
         if not violated.any():
-            return Solved(answer.predictions, answer.failed, answer.stable, changes)
+            return TaskAnswer(answer.predictions, answer.failed, answer.stable, changes)
         groups, pending = groups.take(violated), pending[violated]
         starts = np.zeros((len(groups), screening.chosen.sum()))
         starts[:, np.searchsorted(screening.chosen.nonzero()[0], unknowns)] = fits.coefs[violated]
+
+
+Solved = TaskAnswer  # TEMPORARY

@@ -28,7 +28,7 @@ from ...families.multinomial import class_spans
 from ...problem.design import row_blocks
 from ..fit import Outcome, needs_changes
 from ..grouping import Groups
-from .driver import RowTask, Solved, gather, share_out, solve_rows
+from .driver import RowTask, TaskAnswer, gather, share_out, solve_rows
 from .fit import NewtonFit
 from .proximal import ProximalStep
 from .working import WorkingProblem
@@ -57,7 +57,7 @@ def block_prefactor(fit: NewtonFit) -> Outcome:
     return gather(fit, rows, solved, notes)
 
 
-def _at(fit: NewtonFit, task: RowTask) -> tuple[Solved, bool]:
+def _at(fit: NewtonFit, task: RowTask) -> tuple[TaskAnswer, bool]:
     """Solve one λ, and tell whether the formula was undefined for any row."""
     predictions, failed, _, changes = _one_step(WorkingProblem(fit, task.point))
     undefined = failed.nonzero()[0]
@@ -66,10 +66,10 @@ def _at(fit: NewtonFit, task: RowTask) -> tuple[Solved, bool]:
         predictions[undefined], failed[undefined] = mended.predictions, mended.failed
         if changes is not None and mended.changes is not None:
             changes = changes.updated(undefined, mended.changes)
-    return Solved(predictions, failed, None, changes), bool(undefined.size)
+    return TaskAnswer(predictions, failed, None, changes), bool(undefined.size)
 
 
-def _one_step(working: WorkingProblem) -> Solved:
+def _one_step(working: WorkingProblem) -> TaskAnswer:
     """Apply the formula for one η a row. It fails in rows of leverage 1."""
     model, weights = working.model, working.weights
     free, wanted = model.free.nonzero()[0], needs_changes(working.fit.options)
@@ -91,7 +91,7 @@ def _one_step(working: WorkingProblem) -> Solved:
                 whitened *= -np.nan_to_num(left_out_score)[:, None]
                 np.matmul(whitened, whitening.T, out=moves[rows])
     changes = working.changes(model.unknowns[free], moves) if wanted else None
-    return Solved(predictions, np.isnan(predictions), None, changes)
+    return TaskAnswer(predictions, np.isnan(predictions), None, changes)
 
 
 def _times_triangle(block: Matrix, upper: Floats) -> Floats:
@@ -106,7 +106,7 @@ def _times_triangle(block: Matrix, upper: Floats) -> Floats:
     return product
 
 
-def _block_step(fit: NewtonFit, task: RowTask) -> Solved:
+def _block_step(fit: NewtonFit, task: RowTask) -> TaskAnswer:
     """Apply the formula for several classes. Its `predictions` are the changes of η."""
     objective, working = fit.objective, WorkingProblem(fit, task.point)
     eta, (n_classes, width) = working.eta, objective.shape
@@ -128,7 +128,7 @@ def _block_step(fit: NewtonFit, task: RowTask) -> Solved:
                 moves[rows] = -(dense(block[rows]) * np.nan_to_num(scores)[:, classes]) @ inverse
     steps -= steps.mean(axis=1, keepdims=True)
     changes = working.changes(unknowns, moves) if wanted else None
-    return Solved(steps, np.isnan(steps[:, 0]), None, changes)
+    return TaskAnswer(steps, np.isnan(steps[:, 0]), None, changes)
 
 
 def _responses(block: Matrix, inverse: Floats, classes: Ints, n_classes: int) -> Floats:

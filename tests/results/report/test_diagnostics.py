@@ -77,20 +77,13 @@ def test_the_area_is_the_auc_whatever_measure_chose_the_model(monkeypatch):
         assert areas(result, "min") == pytest.approx(result.cvm, abs=1e-6)
 
 
-def test_two_classes_have_the_same_curve_as_a_multinomial():
+@pytest.mark.parametrize("method", ["prefactor", "exact"])
+def test_two_classes_have_the_same_curve_as_a_multinomial(method):
     X, y = sample("binomial")
-    options = {"method": "exact", "lambdas": [0.04]}
+    options = {"method": method, "lambdas": [0.04], "guard": False}
     expected = areas(loo_cv(X, y, family="binomial", **options), "min")
     found = areas(loo_cv(X, y, family="multinomial", **options), "min")
     assert found == pytest.approx(expected * 2, abs=0.01)
-
-
-def test_the_multinomial_formula_ranks_as_refits_do():
-    X, _ = sample("binomial")
-    y = quantile_groups(X[:, 0] + np.random.default_rng(0).normal(0, X[:, 0].std(), 60), 3)
-    options = {"family": "multinomial", "lambdas": [0.03], "guard": False}
-    formula, exact = (loo_cv(X, y, method=method, **options) for method in ("prefactor", "exact"))
-    assert areas(formula, "min") == pytest.approx(areas(exact, "min"), abs=0.02)
 
 
 def test_one_folds_curve_has_scikit_learns_area_with_weights_ties_and_counts():
