@@ -11,8 +11,9 @@ def documents(family, n_rows=300, n_words=900, length=25, seed=0):
     rng = np.random.default_rng(seed)
     frequency = 1 / np.arange(3, n_words + 3)
     drawn = rng.choice(n_words, n_rows * length, p=frequency / frequency.sum())
-    places = np.repeat(np.arange(n_rows), length), drawn
+    places = np.repeat(np.arange(n_rows), length).astype(np.int32), drawn.astype(np.int32)
     X = sparse.csc_array((np.ones(drawn.size), places), (n_rows, n_words))[:, np.unique(drawn)]
+    X.sum_duplicates()
     etas = X[:, 2:22] @ rng.standard_normal((20, 3))
     etas = (etas - etas.mean(axis=0)) / etas.std(axis=0)
     eta = etas[:, 0]

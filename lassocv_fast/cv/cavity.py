@@ -133,7 +133,8 @@ def _move_columns(
 ) -> None:
     """Add each stored column's move to η, and write β' − β into `changes` unless that is empty.
 
-    `centring` is each row's part in the means. `shares` are the rows' weights if the penalty follows the other rows' scale, or else empty.
+    `centring` is each row's part in the means. `shares` are the rows' weights if the penalty
+    follows the other rows' scale, or else empty.
     """
     total, largest_score = 0.0, 0.0
     for row in range(len(score)):

@@ -82,7 +82,10 @@ def _standardized(
         y = data.y if data.offset is None else data.y - data.offset
         spread = _root_mean_square(y - problem.weights @ y * options.fit_intercept, problem.weights)
         problem = replace(problem, l2=problem.l2 / (spread or 1.0))  # as glmnet scales the ridge
-    return sparse_objective(options.family, problem, data.y, data.offset)
+    objective = sparse_objective(options.family, problem, data.y, data.offset)
+    stored: Any = problem.design.matrix
+    stored.indices = objective.matrix.indices[: stored.nnz].astype(stored.indptr.dtype, copy=False)
+    return objective  # the two matrices store the same places, so one list of them serves both
 
 
 @dataclass(frozen=True, eq=False)

@@ -117,7 +117,7 @@ class GapAtPoint:
         mended[rows] = exact
         errors = (self._losses - unit_losses(self._fit, mended[None])[0])[sample.units]
         lam, reported = float(self._fit.lambdas[0]), float(self._losses.sum())
-        return estimate_gap(lam, reported, errors, sample, len(rows))
+        return estimate_gap(lam, reported, errors, sample, len(sample.units))
 
 
 def gap_by_refits(fit: DescentFit, predictions: Floats, n_refits: int) -> Gap:

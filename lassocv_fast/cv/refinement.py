@@ -31,6 +31,7 @@ MIXED = "prefactor + exact"  # the route of a λ at which some of the rows were 
 _NEGLIGIBLE = 0.012  # a doubt that costs under 1% in the choice, and in the error
 _GAP_PER_DOUBT = 1.2  # the gap that is allowed for
 _WORTH_HAVING = 0.005  # the gain for which another λ is solved
+_BATCH = 4  # the most λ that are solved before the next are picked
 _VOUCHED = 1  # the λ on each side of a solved one that are taken to be no better
 TOO_FAR = 0.02  # a measured gap that calls for Newton's steps
 # An influential row changes its loss by so many times the mean change, and this share of the error.
@@ -51,7 +52,7 @@ class Refinement:
         self._base = base
         self._doubts: list[float] = []
         self._spent = 0.0
-        self._gap_per_doubt, self._least_gap = _GAP_PER_DOUBT, 0.0
+        self._least_gap = 0.0  # what step 3 has measured
         self._needs_exact, self._measured = False, (-1, "")
         self._in_part: set[int] = set()  # points that were too dear to solve for every row
 
@@ -133,25 +134,28 @@ class Refinement:
         is_solved |= np.isin(points, list(self._in_part))
         doubts = np.array(self._doubts[:n_points])
         doubts[np.equal(collected.routes[:n_points], "proximal")] = 0.0
-        margins = np.maximum(self._gap_per_doubt * doubts * (doubts > _NEGLIGIBLE), self._least_gap)
+        margins = np.maximum(_GAP_PER_DOUBT * doubts * (doubts > _NEGLIGIBLE), self._least_gap)
+        distances = np.abs(points[:, None] - points[is_solved]).min(axis=1, initial=n_points)
+        # A formula's bias can hide a slope, so the minimum's neighbours are always solved.
+        is_next = (np.abs(points - best) == _VOUCHED + 1) & ~is_solved & (margins > 0)
         if not is_solved[best] and margins[best] > 0:
-            return np.array([best])
+            return np.append(best, np.flatnonzero(is_next & (distances > _VOUCHED)))
         with np.errstate(invalid="ignore"):
             least = np.where(np.isfinite(error), error / (1 + margins), 0.0)
         last = n_points - 1  # the run ends if the curve is an error bar above its minimum there
         is_ending = options.stop_early and collected.points_until_turn() == n_points
         if is_ending and not is_solved[last] and least[last] <= error[best] + curve.se[best]:
             return np.array([last])
-        distances = np.abs(points[:, None] - points[is_solved]).min(axis=1, initial=n_points)
         is_open = (least < error[best] * (1 - _WORTH_HAVING)) & (distances > _VOUCHED)
-        # A formula's bias can hide a slope, so the solved minimum's neighbours are always tried.
-        is_next = (np.abs(points - best) == _VOUCHED + 1) & ~is_solved & (margins > 0)
         if is_next.any():
             return np.flatnonzero(is_next)
         order = np.flatnonzero(is_open)
-        if not order.size:
-            return order
-        return order[[np.argmin(np.where(least > 0, least, error[best] + distances * 1e-9)[order])]]
+        order = order[np.where(least > 0, least, error[best])[order].argsort(kind="stable")]
+        batch: list[int] = []  # one call serves several λ for less than several calls
+        for point in order.tolist():
+            if len(batch) < _BATCH and all(abs(point - other) > _VOUCHED for other in batch):
+                batch.append(point)
+        return np.array(batch, np.int64)
 
 
 def _doubts(changes: Floats, errors: Floats) -> Floats:

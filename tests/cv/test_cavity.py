@@ -71,8 +71,8 @@ def test_noise_shows_no_skill():
 
 def test_dense_storage_and_wide_indices_change_nothing():
     X, y = documents("gaussian", 100, 200)
-    narrow = sparse.csc_array((X.data, X.indices.astype("i4"), X.indptr.astype("i4")), X.shape)
-    first, *others = (curves(form, y, "cavity")[0] for form in (X, narrow, X.toarray(), X.tocsr()))
+    wide = sparse.csc_array((X.data, X.indices.astype("i8"), X.indptr.astype("i8")), X.shape)
+    first, *others = (curves(form, y, "cavity")[0] for form in (X, wide, X.toarray(), X.tocsr()))
     np.testing.assert_allclose(others, [first] * 3, rtol=1e-9)
 
 
@@ -108,7 +108,7 @@ def test_a_pickled_result_still_solves_between_the_points_of_its_grid(family):
 
 
 def test_memory_follows_the_stored_values():
-    X, y = documents("binomial", 4000, 20_000, length=120)
+    X, y = documents("binomial", 4000, 8000, length=150)
     loo_cv(X[:200], y[:200], family="binomial", method="cavity", **GRID)  # loads the kernels
     tracemalloc.start()
     result = loo_cv(X, y, family="binomial", method="cavity", **GRID)
