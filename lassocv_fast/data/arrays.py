@@ -17,7 +17,7 @@ Matrix: TypeAlias = Any  # a float64 ndarray, or a scipy.sparse.csc_array withou
 
 
 def as_matrix(X: Any) -> Matrix:
-    """Return X as a finite float64 matrix. A dense one may share memory with the input."""
+    """Return X as a finite float64 matrix. It may share memory with the input."""
     X = as_table(X)
     if isinstance(X, pd.DataFrame):
         matrix = _frame_values(X)
@@ -30,8 +30,7 @@ def as_matrix(X: Any) -> Matrix:
         )
     if sparse.issparse(matrix):
         _check_real(matrix.dtype, "X")
-        matrix = sparse.csc_array(matrix, dtype=np.float64, copy=True)
-        matrix.sum_duplicates()
+        matrix = _canonical(matrix)
     _check_finite_matrix(matrix, X)
     return matrix
 
@@ -76,6 +75,15 @@ def holds_numbers(column: pd.Series) -> bool:
         kinds = set(map(type, column.dropna()))
         return all(issubclass(kind, Real | Decimal | np.bool_) for kind in kinds)
     return _is_real(column.dtype)
+
+
+def _canonical(given: Matrix) -> Matrix:
+    """Return a CSC array with sorted, distinct entries. One that is so already is not copied."""
+    matrix = sparse.csc_array(given, dtype=np.float64)
+    if given.format == "csc" and not (matrix.has_canonical_format and matrix.data.all()):
+        matrix = matrix.copy()  # since SciPy tidies these in place
+    matrix.sum_duplicates()
+    return matrix
 
 
 def _is_real(dtype: Any) -> bool:

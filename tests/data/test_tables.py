@@ -1,5 +1,6 @@
 """Every library's tables give the result of the same numbers in pandas, with their names."""
 
+import pickle
 from decimal import Decimal
 from fractions import Fraction
 
@@ -12,6 +13,7 @@ import pytest
 from scipy import sparse
 
 from lassocv_fast import loo_cv
+from lassocv_fast.data.arrays import as_matrix
 from lassocv_fast.data.tables import as_pandas
 
 
@@ -113,3 +115,20 @@ def test_new_columns_that_are_absent_or_ambiguous_are_named(X, y):
         result.predict(X[["c", "a"]])
     with pytest.raises(ValueError, match="more than one column named 'a'"):
         result.predict(X[["a", "b", "c", "a"]])
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "cavity"}, {"family": "poisson"}])
+def test_a_tidy_sparse_matrix_is_not_copied_and_no_result_keeps_it(options):
+    rng = np.random.default_rng(0)
+    X = sparse.csc_array(rng.normal(size=(30, 6)) * (rng.uniform(size=(30, 6)) < 0.4))
+    parts = X.data, X.indices, X.indptr
+    assert np.shares_memory(as_matrix(X).data, X.data)
+    for part in parts:
+        part.flags.writeable = False
+    y = rng.poisson(np.exp(X @ np.ones(6) / 2))
+    result = loo_cv(X, y, n_lambda=3, standardize=False, guard=False, **options)
+    before = pickle.dumps(result)
+    for part in parts:
+        part.flags.writeable = True
+        part[:] = 0
+    assert pickle.dumps(result) == before
