@@ -23,6 +23,7 @@ from ..data.partitions import (
     line_up,
     unstable_rows,
 )
+from .model import Model, without_zeros
 
 
 def by_rows(
@@ -63,7 +64,7 @@ def _labelled(values: np.ndarray, index: pd.Index, columns: pd.Index | None) -> 
     return pd.Series(values, index) if columns is None else pd.DataFrame(values, index, columns)
 
 
-def predict(model: Any, X: Any, kind: str, offset: Any) -> Any:
+def predict(model: Model, X: Any, kind: str, offset: Any) -> Any:
     """Return what `Model.predict` does, lazily, for a `Model` that has a single λ."""
     X = as_rows_and_columns(X)
     example = _example(model, X, kind, offset)
@@ -74,13 +75,15 @@ def predict(model: Any, X: Any, kind: str, offset: Any) -> Any:
     return by_rows(data, partial(_predict, model, kind), columns, example.dtype)
 
 
-def _example(model: Any, X: Any, kind: str, offset: Any) -> np.ndarray:
+def _example(model: Model, X: Any, kind: str, offset: Any) -> np.ndarray:
     """Predict a row of zeros, which meets now any error that does not depend on the values."""
     head, coding = no_rows(X), model._coding
+    needed = without_zeros(model._point(model.lambdas[0])).columns
     if coding is None:
-        width = new_table(head, model._labels.columns).shape[1]
+        width = new_table(head, model._labels.columns, needed).shape[1]
     elif is_dask_frame(X):
-        new_table(head.rename(columns=str), pd.Index(list(coding.variables), dtype=object))
+        variables = coding.variables_for(model.names[needed].tolist())
+        new_table(head.rename(columns=str), pd.Index(list(variables), dtype=object))
         width, offset = model.n_columns, 0.0
     else:
         raise ValueError("This model codes its variables, so it predicts from a frame of them.")
@@ -88,7 +91,7 @@ def _example(model: Any, X: Any, kind: str, offset: Any) -> np.ndarray:
     return np.asarray(bare.predict(zeros, model.lambdas[0], kind, None if offset is None else 0.0))
 
 
-def _predict(model: Any, kind: str, part: Partition) -> Any:
+def _predict(model: Model, kind: str, part: Partition) -> Any:
     def reader(inputs: Inputs) -> Any:
         return model.predict(inputs["X"], model.lambdas[0], kind, inputs.get("offset"))
 

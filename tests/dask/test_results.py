@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lassocv_fast import CVResults, Model, kfold_cv, load, loo_cv
+from lassocv_fast import CVResults, Model, from_formula, kfold_cv, load, loo_cv
 from tests.dask.cases import SIZES, M, chunked, partitioned, table, tall, unreadable
 
 PER_ROW = ["cv_predictions", "cv_residuals", "fittedvalues", "resid"]
@@ -109,3 +109,17 @@ def test_a_generator_deals_other_folds_each_time_and_the_lazy_rows_keep_theirs()
     first, second = (kfold_cv(da.from_array(X, 50), y, seed=rng, n_lambda=5) for _ in range(2))
     assert not np.allclose(first.mse, second.mse)
     np.testing.assert_allclose(np.mean(first.cv_residuals**2, axis=0), first.mse)
+
+
+def test_new_rows_may_lack_a_variable_that_the_model_dropped(frame):
+    X, y = frame.drop(columns="y"), frame["y"]
+    for model in (loo_cv(X, y, lambdas=[0.5]), from_formula("y ~ .", frame, lambdas=[0.5])):
+        kept = X.loc[:, model.coef() != 0]
+        assert 0 < kept.shape[1] < X.shape[1]
+        np.testing.assert_allclose(model.predict(partitioned(kept)).compute(), model.predict(X))
+
+
+@pytest.mark.parametrize("name", ["nested", "stability"])
+def test_what_repeats_the_fit_is_refused(pair, name):
+    with pytest.raises(ValueError, match="needs the rows in memory"):
+        getattr(pair[0], name)()
