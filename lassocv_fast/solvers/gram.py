@@ -116,7 +116,7 @@ class GramCache(WorkingSet):
         """
         if self._single is None:
             correlations = self._whole.correlate(residuals)
-            return correlations, (self.excess(correlations, lambdas) > 0).any(axis=1)
+            return correlations, self._is_violated(correlations, lambdas)
         unit = np.sqrt(np.vecdot(residuals, residuals).max()) or 1.0
         correlations = ((residuals / unit).astype(np.float32) @ self._single).astype(np.float64)
         correlations *= unit
@@ -126,7 +126,10 @@ class GramCache(WorkingSet):
         if not near.size:
             return correlations, np.zeros(len(lambdas), np.bool_)
         correlations[:, near] = self._whole.columns(near).correlate(residuals)
-        return correlations, (self.excess(correlations, lambdas) > 0).any(axis=1)
+        return correlations, self._is_violated(correlations, lambdas)
+
+    def _is_violated(self, correlations: Floats, lambdas: Floats) -> Bools:
+        return np.asarray((self.excess(correlations, lambdas) > 0).any(axis=1))
 
     @cached_property
     def _single(self) -> Any:

@@ -12,7 +12,7 @@ conditions join.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import ClassVar, NamedTuple, Protocol
@@ -83,6 +83,8 @@ class Minimiser(Protocol):
 
     unknowns: Ints
     penalty: Penalty
+
+    def __init__(self, objective: Objective, unknowns: Ints) -> None: ...
 
     def value(self, lam: float, coef: Floats, eta: Floats | None = None) -> float: ...
 
@@ -224,7 +226,7 @@ class NewtonPathSolver:
     `top` is the lasso's λ_max, or 0 if no column can ever enter.
     """
 
-    minimiser: ClassVar[Callable[[Objective, Ints], Minimiser]] = ProximalNewton
+    minimiser: ClassVar[type[Minimiser]] = ProximalNewton
 
     def __init__(self, objective: Objective) -> None:
         self._objective = objective
@@ -282,7 +284,7 @@ class NewtonPathSolver:
         active = coefs != 0
         if objective.limits is not None:
             active &= (objective.limits[0] < coefs) & (coefs < objective.limits[1])
-        coefs, active = (table.reshape(-1, *objective.shape) for table in (coefs, active))
+        coefs, active = coefs.reshape(-1, *objective.shape), active.reshape(-1, *objective.shape)
         active[..., -1] = True
         columns = used_columns(coefs, active)
         lambdas, r2, violations = np.array([(s.lam, s.r2, s.violation) for s in stretch]).T.copy()
@@ -383,7 +385,7 @@ class NewtonPathSolver:
 
     def _use(self, chosen: Bools) -> None:
         self._working.reset(chosen)
-        self._minimiser = type(self).minimiser(self._objective, self._working.members)
+        self._minimiser = self.minimiser(self._objective, self._working.members)
 
 
 def solution_at(objective: Objective, path: Path, lam: float) -> Path:

@@ -85,6 +85,8 @@ def test_a_solver_that_runs_out_of_steps_warns(monkeypatch):
     with pytest.warns(ConvergenceWarning, match="did not converge at λ = 0.01:") as caught:
         result.coef(at=0.01)
     assert caught[0].filename == __file__
+    with pytest.warns(ConvergenceWarning, match="values of λ, from"):
+        assert any("not converge" in note for note in loo_cv(X, y, family="poisson", **QUICK).notes)
     with pytest.warns(ConvergenceWarning) as caught:
         kfold_cv(X, y, family="poisson", folds=3, n_lambda=8)
     assert any("in a refit" in str(warning.message) for warning in caught)
