@@ -3,18 +3,23 @@
 import gc
 import hashlib
 import inspect
+import pickle
 import sys
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import event, serialize
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.compiler import Compiler, Flags
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+KERNELS: list[Any] = []  # those of the modules that have been imported
 
 _modules_with_steps: set[str] = set()
 
@@ -42,14 +47,66 @@ _FLAGS: dict[str, Any] = {
 }
 
 
+class _SealedFiles(IndexDataCacheFile):
+    """Each entry carries its key and a checksum, since LLVM would run whatever it was given.
+
+    The key guards against an index that was saved when its entry could not be.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        entry = serialize.dumps((key, data))
+        super().save(key, (zlib.crc32(entry), entry))
+
+    def load(self, key: Any) -> Any:
+        checksum, entry = super().load(key) or (None, b"")
+        if checksum != zlib.crc32(entry):
+            return None
+        saved_key, data = pickle.loads(entry)
+        return data if saved_key == key else None
+
+
+class _Cache(FunctionCache):
+    """Numba's cache, except that a damaged file or a full disk only costs the time to compile.
+
+    The name of a file stands for its sources, so their dates, which copying changes, do not matter.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = _SealedFiles(self.cache_path, self._impl.filename_base, None)
+        self.has_failed = False
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(Exception):  # unpickling a damaged file can raise anything
+            return super().load_overload(sig, target_context)
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            try:
+                super().save_overload(sig, data)
+            except Exception:  # the index may be damaged, so begin another
+                self.flush()
+                super().save_overload(sig, data)
+        except OSError:
+            self.has_failed = True
+
+
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
+    compiled: Any = numba.njit(nogil=True, **_FLAGS)(function)
     # Without source files, or a folder that is writable, it compiles in every process.
     with suppress(KeyError, TypeError, OSError, RuntimeError):
-        # Numba watches only the function's own file, but it names the cache after the function.
+        # Numba would watch only the function's own file, but it names the cache after the function.
         function.__qualname__ += "_" + _fingerprint(sys.modules[function.__module__])
-        return cast(F, numba.njit(cache=True, nogil=True, **_FLAGS)(function))
-    return cast(F, numba.njit(nogil=True, **_FLAGS)(function))
+        compiled._cache = _Cache(function)
+    KERNELS.append(compiled)
+    return cast(F, compiled)
+
+
+def is_saved(compiled: Any) -> bool:
+    """Tell whether another process would find all that a kernel has been compiled to."""
+    return isinstance(compiled._cache, _Cache) and not compiled._cache.has_failed
 
 
 def step(function: F) -> F:
@@ -67,6 +124,7 @@ def inlined(function: F) -> F:
 def _fingerprint(module: ModuleType) -> str:
     """Hash all that the kernels of a module are made of, once it has run its imports."""
     digest = hashlib.sha256(inspect.getsource(sys.modules[__name__]).encode())
+    digest.update(f"bounds checked: {numba.config.BOUNDSCHECK}".encode())
     sources = [module]
     for source in sources:
         digest.update(inspect.getsource(source).encode())
@@ -81,8 +139,14 @@ def _fingerprint(module: ModuleType) -> str:
     return digest.hexdigest()[:12]
 
 
+def is_watched() -> bool:
+    """Tell whether someone sees standard error as it comes: at a terminal, or in a notebook."""
+    in_notebook = "ipykernel" in sys.modules or "marimo" in sys.modules
+    return sys.stderr is not None and (in_notebook or sys.stderr.isatty())
+
+
 class _WhileCompiling(event.Listener):
-    """Tell a user at a terminal why the first call is slow, and pause the garbage collector.
+    """Tell a user who is watching why the first call is slow, and pause the garbage collector.
 
     The collector would take a fifth of the time. Numba compiles under a lock, so events nest.
     """
@@ -98,7 +162,7 @@ class _WhileCompiling(event.Listener):
         if not ours:
             return
         gc.disable()
-        if not self._announced and sys.stderr is not None and sys.stderr.isatty():
+        if not self._announced and is_watched():
             print("lassocv-fast: compiling for this machine (first run only)", file=sys.stderr)
         self._announced = True
 

@@ -6,12 +6,14 @@ be contiguous and `padded`, as bounds are checked only under NUMBA_BOUNDSCHECK=1
 """
 
 import operator
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeAlias, cast
 
 from llvmlite import binding, ir
-from numba import types
+from numba import config, types
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from ._jit import step
@@ -21,10 +23,14 @@ Vector: TypeAlias = Any
 
 
 def _register_bytes() -> int:
-    with suppress(RuntimeError):  # LLVM cannot tell on every platform
-        if binding.get_host_cpu_features().get("avx512f"):
-            return 64
-    return 32
+    """Follow the processor that Numba compiles for. Tests choose by LASSOCV_FAST_SIMD_BITS."""
+    if (chosen := os.environ.get("LASSOCV_FAST_SIMD_BITS")) in ("256", "512"):
+        return int(chosen) // 8
+    features: Any = config.CPU_FEATURES
+    if features is None:
+        with suppress(RuntimeError):  # LLVM cannot tell on every platform
+            features = binding.get_host_cpu_features().flatten()
+    return 64 if "+avx512f" in (features or "") else 32
 
 
 _BYTES = 2 * _register_bytes()
@@ -115,9 +121,14 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """Point at the vector that begins at array[index], where the index is a number or a pair."""
     kind, index = signature.args[0], arguments[1]
     array = context.make_array(kind)(context, builder, arguments[0])
+    places = cgutils.unpack_tuple(builder, index) if kind.ndim == 2 else [index]
+    shape = cgutils.unpack_tuple(builder, array.shape)
+    if context.enable_boundscheck:
+        last = builder.add(places[-1], places[-1].type(_VectorType(kind.dtype).count - 1))
+        for place, length in zip([*places, last], [*shape, shape[-1]], strict=True):
+            cgutils.do_boundscheck(context, builder, place, length)
     if kind.ndim == 2:
-        row, column = (builder.extract_value(index, axis) for axis in range(2))
-        index = builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), column)
+        index = builder.add(builder.mul(places[0], shape[1]), places[1])
     simd = context.get_value_type(_VectorType(kind.dtype))
     return builder.bitcast(builder.gep(array.data, [index]), simd.as_pointer())
 
