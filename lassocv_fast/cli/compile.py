@@ -1,9 +1,10 @@
-"""Compile every kernel ahead of the first fit, as when building a container image.
+"""`lassocv-fast compile`: compile every kernel ahead of the first fit, as for a container image.
 
 Numba compiles a kernel for the types that it is called with. So this runs a small fit of each kind.
 """
 
 import warnings
+from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,6 +13,10 @@ from scipy import sparse
 
 from .. import _jit
 from ..api import kfold_cv, loo_cv
+
+
+def run(arguments: Namespace) -> None:
+    print("The compiled code is in:", *compile_kernels(), sep="\n  ")
 
 
 def compile_kernels() -> list[str]:

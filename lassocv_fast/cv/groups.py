@@ -34,7 +34,7 @@ from .grouping import Groups, reaches_leverage
 from .least_squares import LeastSquaresFit, formula_is_exact
 from .naive import naive as refit
 from .newton import NewtonFit
-from .newton.driver import RowTask, Solved, gather, share_out, solve_rows
+from .newton.driver import RowTask, TaskAnswer, gather, share_out, solve_rows
 from .newton.exact import NewtonSteps
 from .newton.proximal import ProximalStep
 from .newton.working import WorkingColumns, WorkingProblem, dense_rows
@@ -244,7 +244,7 @@ def _likelihood_formula(fit: NewtonFit, groups: Groups) -> tuple[Outcome, Bools]
     return gather(fit, groups, solved), np.any(undefined, axis=0)
 
 
-def _mended_step(fit: NewtonFit, task: RowTask) -> tuple[Solved, Bools]:
+def _mended_step(fit: NewtonFit, task: RowTask) -> tuple[TaskAnswer, Bools]:
     """Solve one λ, by pivots where the formula fails. Also return those groups."""
     groups = task.groups
     predictions, undefined, _, changes = _newton_step(WorkingProblem(fit, task.point), groups)
@@ -255,10 +255,10 @@ def _mended_step(fit: NewtonFit, task: RowTask) -> tuple[Solved, Bools]:
         predictions[groups.at(which).rows], failed[which] = mended.predictions, mended.failed
         if changes is not None and mended.changes is not None:
             changes = changes.updated(which, mended.changes)
-    return Solved(predictions, failed, None, changes), undefined
+    return TaskAnswer(predictions, failed, None, changes), undefined
 
 
-def _newton_step(working: WorkingProblem, groups: Groups) -> Solved:
+def _newton_step(working: WorkingProblem, groups: Groups) -> TaskAnswer:
     """Take one Newton step for each group, on the columns that are in the model."""
     has_classes = bool(working.objective.likelihood.classes_shape)
     unknowns = (
@@ -291,7 +291,7 @@ def _newton_step(working: WorkingProblem, groups: Groups) -> Solved:
         fitted = fit.coefficients().predict(fit.data.X, fit.data.offset)[0, groups.rows]
         eta += (fitted - eta).mean(axis=1, keepdims=True)
     changes = working.changes(unknowns, moves) if needs_changes(working.fit.options) else None
-    return Solved(eta, failed, None, changes)
+    return TaskAnswer(eta, failed, None, changes)
 
 
 def _rows_by_class(

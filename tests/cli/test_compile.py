@@ -7,7 +7,7 @@ from scipy import sparse
 
 import lassocv_fast
 from lassocv_fast import _jit, loo_cv
-from lassocv_fast.cli import precompile
+from lassocv_fast.cli import compile as command
 from tests.designs import simulate
 
 
@@ -16,8 +16,9 @@ def signatures():
     return {own.py_func.__qualname__: len(own.signatures) for own in ours}
 
 
+@pytest.mark.filterwarnings("ignore::lassocv_fast.ApproximationWarning")
 def test_compiling_ahead_leaves_nothing_for_a_first_fit():
-    """A new kernel that fails this needs an example in `precompile`."""
+    """A new kernel that fails this needs an example in `cli/compile.py`."""
     package = Path(lassocv_fast.__file__).parent
     for file in package.rglob("*.py"):
         if "@kernel" in file.read_text():
@@ -26,7 +27,7 @@ def test_compiling_ahead_leaves_nothing_for_a_first_fit():
             )
     for compiled in _jit.KERNELS:  # forget what earlier tests have loaded
         compiled._reset_overloads()
-    folders = precompile.compile_kernels()
+    folders = command.compile_kernels()
     assert all(any(Path(folder).glob("*.nbi")) for folder in folders)
     ahead = signatures()
     assert all(ahead.values()), ahead
@@ -41,7 +42,7 @@ def test_compiling_ahead_leaves_nothing_for_a_first_fit():
 
 
 def test_compiling_ahead_fails_if_the_code_cannot_be_saved(monkeypatch):
-    monkeypatch.setattr(precompile, "_examples", list)
+    monkeypatch.setattr(command, "_examples", list)
     monkeypatch.setattr(_jit.KERNELS[0]._cache, "has_failed", True)
     with pytest.raises(OSError, match="NUMBA_CACHE_DIR"):
-        precompile.compile_kernels()
+        command.compile_kernels()

@@ -185,6 +185,3 @@ def solve_rows(fit: NewtonFit, kind: type[RowMethod], task: RowTask) -> TaskAnsw
         groups, pending = groups.take(violated), pending[violated]
         starts = np.zeros((len(groups), screening.chosen.sum()))
         starts[:, np.searchsorted(screening.chosen.nonzero()[0], unknowns)] = fits.coefs[violated]
-
-
-Solved = TaskAnswer  # TEMPORARY
