@@ -22,7 +22,7 @@ nested <- function(object, at = c("1se", "min"), folds = NULL, seed = 0, ...) {
 }
 
 print.nested_cv <- function(x, digits = max(3, getOption("digits") - 3), ...) {
-  cat("Nested cross-validation of lambda.", x$at, ", over ", length(x$lambda), " fits\n\n", sep = "")
+  cat(sprintf("Nested cross-validation of lambda.%s, over %d fits\n\n", x$at, length(x$lambda)))
   cat(x$name, ": ", format(x$cvm, digits = digits), sep = "")
   cat(" (SE ", format(x$cvsd, digits = digits), ")\n", sep = "")
   cat("Nonzero: ", min(x$nzero), " to ", max(x$nzero), "\n", sep = "")
@@ -35,7 +35,7 @@ predict_interval <- function(object, newx, level = 0.9, newoffset = NULL) {
     stop("object must come from nested(), as in predict_interval(nested(cv), newx)", call. = FALSE)
   }
   if (is.null(object$model)) {
-    stop("Prediction intervals are for a numeric response, with family = \"gaussian\"", call. = FALSE)
+    stop("Prediction intervals are for the gaussian family's numeric response", call. = FALSE)
   }
   n_columns <- length(object$variables)
   if (is.null(dim(newx)) && length(newx) == n_columns) newx <- rbind(newx, deparse.level = 0)
@@ -78,7 +78,7 @@ job_of <- function(object, given, place) {
   }
   if (any(names2(given) == "")) stop("Name each argument, as in x = x, y = y", call. = FALSE)
   arguments <- as.list(object$call)[-1]
-  arguments[c("method", "nfolds", "foldid")] <- list(object$scheme$method, NULL, object$scheme$foldid)
+  arguments[c(names(object$scheme), "nfolds")] <- c(object$scheme, list(NULL))
   arguments[names(given)] <- given
   for (j in which(vapply(arguments, is.language, NA))) {
     arguments[j] <- list(tryCatch(eval(arguments[[j]], place), error = function(e) {
@@ -96,6 +96,7 @@ job_of <- function(object, given, place) {
 # The curve on which lambda was chosen, for Python to check that the data have not changed.
 chosen_curve <- function(object) {
   relaxed <- object$relaxed
-  curve <- if (is.null(relaxed)) object else relaxed$statlist[[match(relaxed$gamma.min, relaxed$gamma)]]
+  best <- match(relaxed$gamma.min, relaxed$gamma)
+  curve <- if (is.null(relaxed)) object else relaxed$statlist[[best]]
   to_bytes(curve$cvm[is.finite(curve$cvm)], "cvm")
 }

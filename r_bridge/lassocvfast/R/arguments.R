@@ -215,7 +215,7 @@ check_shares <- function(value) {
 check_grid <- function(lambda) {
   bad <- if (is.numeric(lambda)) which(!(is.finite(lambda) & lambda >= 0))[1] else NA
   if (!is.na(bad)) {
-    stop("lambda must be finite and not negative, but lambda[", bad, "] is ", lambda[bad], call. = FALSE)
+    stop("lambda must be finite and at least 0: lambda[", bad, "] is ", lambda[bad], call. = FALSE)
   }
 }
 

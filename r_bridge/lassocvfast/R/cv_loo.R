@@ -79,7 +79,8 @@ as_job <- function() {
     stop("ties and cox.ties name different rules. Give one", call. = FALSE)
   }
   options[names(others)] <- others
-  list(arrays = arrays, options = options, variables = variable_names(x), classes = response$classes)
+  variables <- variable_names(x)
+  list(arrays = arrays, options = options, variables = variables, classes = response$classes)
 }
 formals(as_job) <- formals(cv_loo)
 
@@ -103,7 +104,7 @@ print.cv_loo_auto <- function(x, ...) {
   cat("\nRoute: ", paste(runs$values, spans, collapse = "; "), "\n", sep = "")
   if (!is.null(x$gap)) {
     cat(sprintf(
-      "Gap to the exact error: %+.2f%% (SE %.2f%%) at lambda = %.3g, measured on %d rows or groups\n",
+      "Gap to the exact error: %+.2f%% (SE %.2f%%) at lambda = %.3g, measured on %d rows\n",
       100 * x$gap[["relative"]], 100 * x$gap[["se"]], x$gap[["lambda"]], as.integer(x$gap[["n"]])
     ))
   }

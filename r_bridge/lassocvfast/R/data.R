@@ -71,7 +71,9 @@ as_labels <- function(values, n_rows) {
     stop(name, " must have one value for each of the ", n_rows, " rows of x", call. = FALSE)
   }
   values <- if (is.data.frame(values)) values[[1]] else values
-  if (anyNA(values)) stop(name, " has a missing value at row ", which.max(is.na(values)), call. = FALSE)
+  if (anyNA(values)) {
+    stop(name, " has a missing value at row ", which.max(is.na(values)), call. = FALSE)
+  }
   # factor() would merge ids that differ only after their fifteenth digit.
   distinct <- unique(values)
   factor(match(values, distinct), labels = make.unique(enc2utf8(as.character(distinct))))

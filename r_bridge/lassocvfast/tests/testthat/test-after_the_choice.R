@@ -1,6 +1,6 @@
 # The left-out prediction of each row, and the prediction of new rows, by a plain loop.
 by_loop <- function(newx) {
-  fits <- lapply(1:5, function(k) cv_loo(x[foldid != k, ], y[foldid != k], nlambda = 15))
+  fits <- lapply(1:5, function(k) cv_loo(x[foldid != k, ], y[foldid != k], nlambda = 15, guard = FALSE))
   left_out <- sapply(1:30, function(i) predict(fits[[foldid[i]]], x[i, , drop = FALSE]))
   list(left_out = left_out, new = sapply(fits, predict, newx)[, foldid])
 }
@@ -8,7 +8,7 @@ by_loop <- function(newx) {
 test_that("nested and its intervals equal a loop, and need no data once saved", {
   newx <- x[1:2, ] + 0.5
   expected <- by_loop(newx)
-  outer <- nested(cv_loo(x, y, nlambda = 15), folds = foldid)
+  outer <- nested(cv_loo(x, y, nlambda = 15, guard = FALSE), folds = foldid)
   expect_equal(outer$fit.preval, expected$left_out, tolerance = 1e-7)
   expect_equal(outer$cvm, mean((y - expected$left_out)^2), tolerance = 1e-7)
   expect_output(print(outer), "lambda.1se, over 5 fits")
