@@ -9,7 +9,7 @@ import pandas as pd
 from .._errors import Message
 from .._typing import Bools, Floats, Ints
 from .arrays import Matrix, as_matrix
-from .groups import check_groups, code_sets
+from .groups import check_groups, check_strata, code_sets
 from .labels import Labels, column_names, target_name
 from .per_column import check_limits, check_penalty_factor
 from .per_row import agreed_index, check_enough_rows, check_offset, check_weights, indexes_of
@@ -104,6 +104,7 @@ def check_data(
     data = Data(matrix, response.values, row_weights, factors, shift, lower, upper)
     if strata is not None:
         codes, names = code_sets(strata, "strata", used)
+        check_strata(codes, used)
         data = replace(data, y=Survival.of(data.y)._replace(stratum=codes).as_y())
         labels = replace(labels, strata=names[: codes[used].max() + 1])
     if groups is not None:

@@ -46,6 +46,16 @@ def check_groups(groups: Ints, used: Bools, needed: Mapping[str, Bools], labels:
             )
 
 
+def check_strata(strata: Ints, used: Bools) -> None:
+    if np.bincount(strata[used]).max() == 1:
+        raise ValueError(
+            Message(
+                "Every row has a stratum of its own, and rows are compared only within one, so "
+                "there is nothing to fit. If these labels are patients, give them as {groups}."
+            )
+        )
+
+
 def stratum_means(block: Matrix, weights: Floats, codes: Ints) -> Floats:
     """Return the weighted means of the columns as strata × columns; 0 where there is no weight."""
     totals = np.bincount(codes, weights)

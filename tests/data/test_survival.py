@@ -172,3 +172,8 @@ def test_groups_that_cannot_be_left_out_are_refused_by_their_rows(family, y, gro
 def test_strata_and_ties_are_refused_outside_cox(validate, option):
     with pytest.raises(ValueError, match="family=\"cox\", not 'poisson'"):
         validate(np.eye(5), EVENTS, family="poisson", **option)
+
+
+def test_a_stratum_for_each_row_is_refused():
+    with pytest.raises(ValueError, match="stratum of its own"):
+        loo_cv(np.eye(5), (STOPS, EVENTS), family="cox", strata=np.arange(5))
