@@ -51,8 +51,6 @@ def flatten(value: Any, classes: Mapping[str, Callable[..., Any]]) -> Any:
         return {"tag": "dict", "items": flatten([list(item) for item in value.items()], classes)}
     if isinstance(value, tuple):
         return {"tag": "tuple", "items": flatten(list(value), classes)}
-    if isinstance(value, frozenset):
-        return {"tag": "set", "items": flatten(sorted(value), classes)}
     if isinstance(value, list):
         return [flatten(item, classes) for item in value]
     if isinstance(value, np.generic) and value.dtype.kind in "biufU":
@@ -79,7 +77,6 @@ _BUILDERS: dict[str, Any] = {
     "family": family_named,
     "dict": lambda items: dict(items),
     "tuple": lambda items: tuple(items),
-    "set": lambda items: frozenset(items),
     "float": lambda text: float(text),
 }
 
