@@ -15,7 +15,7 @@ import dask.array as da
 import numpy as np
 from dask.base import get_scheduler
 from dask.delayed import Delayed
-from dask.task_spec import GraphNode, Task, TaskRef
+from dask.task_spec import Task, TaskRef
 
 # The layers whose partitions hold their rows in the order in which these happened to arrive.
 _SHUFFLES = ("diskshuffle-", "p2pshuffle-", "hashjoinp2p-")
@@ -58,7 +58,7 @@ class Tasks:
     @property
     def has_shuffle(self) -> bool:
         """Whether rows pass through a shuffle or a merge that leaves their order to chance."""
-        return any(map(_is_shuffle, self.graph))
+        return any(_is_shuffle(*entry) for entry in self.graph.items())
 
     def compute(self) -> list[Any]:
         return list(get_scheduler(cls=Delayed)(self.graph, self.keys))
@@ -81,15 +81,17 @@ class Tasks:
         Dask may do this at any reading. To do it on purpose shows for certain whether it matters.
         """
         changed: dict[Any, Any] = {}
-        for key in filter(_is_shuffle, self.graph):
-            task, seed = self.graph[key], crc32(repr(key).encode())
-            is_tuple = not isinstance(task, GraphNode)
-            changed[key] = (_permuted, task, seed) if is_tuple else Task(key, _permuted, task, seed)
+        for key, task in self.graph.items():
+            if _is_shuffle(key, task):
+                call = _permuted, task, crc32(repr(key).encode())
+                changed[key] = Task(key, *call) if isinstance(task, Task) else call
         return Tasks(self.graph | changed, self.items)
 
 
-def _is_shuffle(key: Any) -> bool:
-    return isinstance(key, tuple) and str(key[0]).startswith(_SHUFFLES)
+def _is_shuffle(key: Any, task: Any) -> bool:
+    """A persisted shuffle keeps its key, but is no longer a call."""
+    is_call = isinstance(task, Task) or (isinstance(task, tuple) and task and callable(task[0]))
+    return bool(is_call) and isinstance(key, tuple) and str(key[0]).startswith(_SHUFFLES)
 
 
 def _permuted(table: Any, seed: int) -> Any:

@@ -19,7 +19,7 @@ from .._typing import Bools, Floats, Ints
 from ..cv import work
 from ..cv.auto import SMALL
 from ..cv.fit import Gap, Outcome
-from ..cv.gap import EVEN_SHARE, Sample, estimate_gap, fitted, influence, unit_losses
+from ..cv.gap import EVEN_SHARE, GapSample, estimate_gap, fitted, influence, unit_losses
 from ..cv.refinement import MIXED, MOST_SAMPLED, TOO_FAR, outlying_bound
 from ..cv.selection import Trial
 from ..solvers.ridge import is_plain_ridge
@@ -109,5 +109,5 @@ class MixedRoute(LeaveOneOut):
             )
         except NotSiftedError:
             return Gap(lam, np.inf, 0.0, 0)
-        sample = Sample(rows.places, np.concatenate([own for _, own in drawn]))
+        sample = GapSample(rows.places, np.concatenate([own for _, own in drawn]))
         return estimate_gap(lam, reported, approximate - exact, sample, len(rows.y))

@@ -24,7 +24,7 @@ from ..problem import Options
 from ..problem.memory import require_memory
 from ..problem.options import ModelArguments
 from ..results.assemble import make_record
-from ..results.record import Sample
+from ..results.record import Totals
 from ..solvers import Guess
 from .auto import ExactRoute, first_route, needs_exact
 from .blocks import with_drawn_folds
@@ -66,9 +66,9 @@ def validate(
     rows = fit.sums.n_rows, fit.sums.effective_rows
     checked = offered(fit.options)["exact" if folding else fit.options.method]
     run = guarded(run, checked, *rows, exact_losses)
-    sample = _sample(fit, has_offset=inputs["offset"] is not None)
-    n_unused = sum(first.sizes) - sample.n_rows
-    record = make_record(run, labels, sample, run.title, guess is not None, n_unused)
+    totals = _totals(fit, has_offset=inputs["offset"] is not None)
+    n_unused = sum(first.sizes) - totals.n_rows
+    record = make_record(run, labels, totals, run.title, guess is not None, n_unused)
     training = PartitionedRows(run.fit.solver(), data, first.n_used, method, given)
     return record._as(PartitionedResults, n_refits=n_refits, _training=training), run
 
@@ -134,9 +134,9 @@ def _run(method: BlockMethod, scores: Scores) -> Run:
     return Run(fit, outcome, trial, trials, title=title)
 
 
-def _sample(fit: SummedFit, has_offset: bool) -> Sample:
+def _totals(fit: SummedFit, has_offset: bool) -> Totals:
     least, most = fit.sums.weight_range
-    return Sample(
+    return Totals(
         n_rows=fit.sums.n_rows,
         total_weight=fit.sums.weight,
         weighted=least < most,

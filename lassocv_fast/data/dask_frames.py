@@ -35,6 +35,10 @@ class MapRows(MapPartitions):  # type: ignore[misc]
     def _projection_columns(self) -> list[Any]:
         return [name for own in self.dependencies() if own.ndim for name in own.columns]
 
+    def __dask_graph__(self) -> Any:
+        """Older releases ask a class that is not theirs for its graph, before planning."""
+        return MapPartitions.__dask_graph__(self.lower_completely())
+
 
 def row_positions(frame: Any, edges: Sequence[int]) -> Any:
     """Return each row's place among all, as a series that is aligned with the frame.

@@ -35,9 +35,6 @@ class Totals(NamedTuple):
     n_groups: int | None = None  # if rows were left out a group at a time
 
 
-Sample = Totals  # TEMPORARY
-
-
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Record:
     """The curve and the path. `CVResults` documents the attributes."""

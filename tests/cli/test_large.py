@@ -50,7 +50,12 @@ def assert_same(found, expected):
 
 @pytest.mark.parametrize(
     "flags",
-    ["--columns a b", "--method auto", "--method exact --weights w --offset o --unpenalized g", "--fold-column k"],
+    [
+        "--columns a b",
+        "--method auto",
+        "--method exact --weights w --offset o --unpenalized g",
+        "--fold-column k",
+    ],
 )
 def test_a_folder_too_large_for_memory_is_read_in_parts(fit_folder, run_short_of_memory, flags):
     expected = fit_folder(make_table(), *flags.split())

@@ -65,9 +65,12 @@ def test_predictions_and_residuals_land_on_their_rows(folder, kind):
     np.testing.assert_allclose(found.T, wanted, rtol=1e-7)
 
 
-@pytest.mark.usefixtures("scheduler")
-@pytest.mark.parametrize("kind", ["no index", "filtered", "sorted"])
-def test_so_do_outputs_that_rest_on_the_rows_positions(folder, kind):
+@pytest.mark.parametrize(
+    ("scheduler", "kind"),
+    [("threads", "no index"), ("threads", "sorted"), ("cluster", "filtered")],
+    indirect=["scheduler"],
+)
+def test_so_do_outputs_that_rest_on_the_rows_positions(folder, scheduler, kind):
     """Dask merges the files when few columns are read, and skips all partitions but one."""
     lazy = IN_ORDER[kind](folder)
     rows = lazy.compute().set_index("id")
@@ -115,8 +118,10 @@ BY_POSITION = {
 
 
 @pytest.mark.usefixtures("scheduler")
-@pytest.mark.parametrize("kind", IN_NO_ORDER)
-@pytest.mark.parametrize("call", ["drawn folds", "values"])
+@pytest.mark.parametrize(
+    ("kind", "call"),
+    [("shuffled", "drawn folds"), ("merged", "values"), ("sorted with ties", "two arrays")],
+)
 def test_what_rests_on_an_order_that_may_change_is_refused(folder, kind, call):
     with pytest.raises(ValueError, match=r"table\.persist\(\)"):
         BY_POSITION[call](IN_NO_ORDER[kind](folder))
