@@ -7,21 +7,28 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from lassocv_fast import load
+from lassocv_fast import Model, load
+from tests.stored import make_format3
 from tests.stored.make import FOLDER, answers, format1_results, table
 
 FORMAT2 = FOLDER / "format2"
+EXAMPLES = {  # each folder, with what its examples must still answer
+    FORMAT2: answers,
+    FOLDER / "format3": answers,
+    FOLDER / "format3" / "added": make_format3.answers,
+}
 
 
-def expected(part):
-    return json.loads((FORMAT2 / "expected.json").read_text(encoding="utf-8"))[part]
+def expected(folder, part):
+    return json.loads((folder / "expected.json").read_text(encoding="utf-8"))[part]
 
 
-def assert_answers(model, wanted):
-    found = answers(model)
+def assert_answers(folder, model, wanted):
+    found = EXAMPLES[folder](model)
     for name, values in wanted.items():
         np.testing.assert_allclose(found[name], values, rtol=1e-7, atol=1e-9)
-    assert model.family in str(model.summary("min"))
+    if isinstance(model, Model):
+        assert model.family in str(model.summary("min"))
 
 
 def test_pickles_of_format_1_open_whole(diabetes, tmp_path):
@@ -38,15 +45,23 @@ def test_pickles_of_format_1_open_whole(diabetes, tmp_path):
             np.testing.assert_allclose(copy.predict(X), new.predict(X))
 
 
-@pytest.mark.parametrize("name", expected("saved"))
-def test_saved_models_of_format_2_open_whole(name):
-    assert_answers(load(FORMAT2 / name), expected("saved")[name])
+@pytest.mark.parametrize(
+    ("folder", "name"),
+    [
+        pytest.param(folder, name, id=f"{folder.name}/{name}")
+        for folder in EXAMPLES
+        for name in expected(folder, "saved")
+    ],
+)
+def test_saved_models_open_whole(folder, name):
+    assert_answers(folder, load(folder / name), expected(folder, "saved")[name])
 
 
-def test_pickles_of_format_2_open_whole():
-    stored = pickle.loads((FORMAT2 / "results.pickle").read_bytes())
-    for name, wanted in expected("pickled").items():
-        assert_answers(getattr(stored[name], "results_", stored[name]), wanted)
+@pytest.mark.parametrize("folder", EXAMPLES, ids=lambda folder: folder.name)
+def test_pickles_open_whole(folder):
+    stored = pickle.loads((folder / "results.pickle").read_bytes())
+    for name, wanted in expected(folder, "pickled").items():
+        assert_answers(folder, getattr(stored[name], "results_", stored[name]), wanted)
         if name.endswith("LOO"):
             assert len(stored[name].predict(table().drop(columns="progression"))) == 40
 
