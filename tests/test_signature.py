@@ -10,7 +10,7 @@ def test_help_shows_every_argument_with_its_default():
     loo, kfold = (inspect.signature(entry).parameters for entry in (loo_cv, kfold_cv))
     assert list(loo)[:2] == list(kfold)[:2] == ["X", "y"]
     assert (loo["convention"].default, kfold["convention"].default) == ("paper", "glmnet")
-    assert loo.keys() ^ kfold.keys() == {"method", "guard", "folds", "groups", "repeats", "seed"}
+    assert loo.keys() ^ kfold.keys() == {"method", "guard", "folds", "repeats", "seed"}
     for name in loo:
         assert name in loo_cv.__doc__
 

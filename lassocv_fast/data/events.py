@@ -97,8 +97,8 @@ def _meaning(key: float | str, censored: float) -> bool | None:
     if not isinstance(key, str):
         return {censored: False, censored + 1: True}.get(key)
     if coded := _CODE_AND_WORD.fullmatch(key):
-        word = _meaning(key.partition(":")[2], censored)
-        return coded[1] == "1" if word is None else word
+        by_word = _meaning(key.partition(":")[2], censored)
+        return coded[1] == "1" if by_word is None else by_word
     word = re.sub(r"[\s_-]", "", key)
     return (
         True if _EVENT_WORD.fullmatch(word) else False if _CENSORED_WORD.fullmatch(word) else None

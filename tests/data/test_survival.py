@@ -177,3 +177,10 @@ def test_strata_and_ties_are_refused_outside_cox(validate, option):
 def test_a_stratum_for_each_row_is_refused():
     with pytest.raises(ValueError, match="stratum of its own"):
         loo_cv(np.eye(5), (STOPS, EVENTS), family="cox", strata=np.arange(5))
+
+
+def test_small_strata_are_left_out_exactly_unless_a_method_is_named(cohort):
+    options = {"family": "cox", "n_lambda": 2, "strata": np.arange(40) // 2}
+    assert loo_cv(*cohort, **options).method == "exact"
+    assert "Most strata have under 20" in loo_cv(*cohort, method="proximal", **options).notes[0]
+    assert loo_cv(*cohort, **options | {"strata": np.arange(40) % 2}).method == "proximal"

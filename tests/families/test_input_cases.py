@@ -173,10 +173,9 @@ def test_separable_classes_give_a_finite_curve_and_a_note(method, factor):
     assert any("separa" in note for note in result.notes)
 
 
-def test_a_fold_may_hold_every_event(family):
+def test_a_fold_that_holds_every_event_is_refused(family):
     X, y = sample(family)
     events = np.arange(len(y)) < 20
     y = np.c_[y[:, 0], events] if family == "cox" else y * events
-    result = kfold_cv(X, y, family=family, folds=np.arange(len(y)) // 20, n_lambda=5)
-    assert np.isfinite(result.cv_predictions).all()
-    assert np.ptp(result.cv_predictions[events]) == 0
+    with pytest.raises(ValueError, match=r"Fold 0 has no (row of class|count above zero|event)"):
+        kfold_cv(X, y, family=family, folds=np.arange(len(y)) // 20, n_lambda=5)

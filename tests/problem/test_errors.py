@@ -58,7 +58,9 @@ def test_bad_input_is_named_before_any_work(monkeypatch, entry, arguments, messa
 
 
 def test_an_unknown_method_lists_the_known_ones():
-    with pytest.raises(ValueError, match=r"Unknown method 'fast'\. Choose from 'prefactor'"):
+    with pytest.raises(
+        ValueError, match=r"Unknown method 'fast'\. Choose from 'auto', .*'prefactor'"
+    ):
         loo_cv(X, y, method="fast")
 
 
