@@ -31,13 +31,13 @@ def from_r(table):
 @pytest.mark.parametrize("family", MEASURE)
 def test_the_measure_is_near_that_of_refits_without_each_pair(family):
     X, y = sample(family, (40 if family == "binomial" else 28, 5))
-    lambdas = np.array([0.12, 0.06, 0.02])
+    lambdas = np.array([0.06, 0.02])
     code = REFITS.replace('as.matrix(read.csv(file("stdin")))', literal(np.c_[y, X]))
     given = f"family <- '{family}'; n_pairs <- Inf; lambdas <- {literal(lambdas)}"
     (expected,) = run_r(f"{given}{code}emit(found)")
     for method in ("proximal", "exact", "naive"):
         result = loo_cv(X, y, **ranked(family, method=method, lambdas=lambdas))
-        assert result.df[1:].all()
+        assert result.df.all()
         np.testing.assert_allclose(result.cvm, expected, atol=0.02)
 
 

@@ -8,24 +8,62 @@ from scipy import sparse
 from sklearn.linear_model import Lasso
 
 from lassocv_fast import loo_cv
+from lassocv_fast.cv import newton
+from lassocv_fast.data import check_data
+from lassocv_fast.families import family_named
+from lassocv_fast.problem import Options
 from tests.datasets import load
 from tests.families.samples import FAMILIES, SHAPES, option_sets, sample, working_problem
+from tests.families.test_multinomial import classified, options_named
+from tests.measures.test_concordance import spells
 
 SHORT = {"n_lambda": 5, "lambda_min_ratio": 0.08, "guard": False}
 
 
 @pytest.mark.parametrize("name", option_sets("poisson", 5, 5))
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", [*FAMILIES, "multinomial"])
 def test_exact_equals_naive(family, name):
     seed = len(name) + len(family)
-    X, y = sample(family, [(30, 6), (24, 30), (20, 150)][seed % 3], seed)
-    options = SHORT | option_sets(family, *X.shape)[name] | {"family": family}
+    shape = [(30, 6), (24, 30), (20, 150)][seed % 3]
+    if family == "multinomial":
+        X, y = classified(3, shape)
+        options = SHORT | options_named(name, X, 3) | {"n_lambda": 3}
+    else:
+        X, y = sample(family, shape, seed)
+        options = SHORT | option_sets(family, *X.shape)[name] | {"family": family}
     for convention, matrix in [("paper", sparse.csr_array(X)), ("glmnet", X)]:
         exact = loo_cv(matrix, y, method="exact", convention=convention, **options)
         naive = loo_cv(X, y, method="naive", convention=convention, **options)
         assert exact.df[-1] > 0
-        assert exact.n_refits < len(y) / 4 or (name, convention) == ("ridge", "glmnet")
+        assert exact.n_refits <= 2 or (name, convention) == ("ridge", "glmnet")
         np.testing.assert_allclose(exact.cv_predictions, naive.cv_predictions, atol=1e-6, rtol=1e-6)
+
+
+@pytest.mark.parametrize("ties", ["breslow", "efron"])
+@pytest.mark.parametrize("n_columns", [4, 120])
+def test_the_methods_follow_refits_with_strata_and_start_times(n_columns, ties):
+    X = np.random.default_rng(1).normal(size=(60, n_columns))
+    y = spells(60, X[:, 0])
+    X[:, 1] += 5 * y[:, 2]
+    options = {"strata": y[:, 2], "groups": np.arange(60), "ties": ties, "lambdas": [0.2, 0.1]}
+    naive, exact, *steps = (
+        loo_cv(X, y[:, [3, 0, 1]], family="cox", method=method, guard=False, **options)
+        for method in ("naive", "exact", "proximal", "prefactor")
+    )
+    assert naive.df.all()
+    assert exact.n_refits == 0
+    np.testing.assert_allclose(exact.cv_predictions, naive.cv_predictions, atol=1e-6)
+    for result in steps:
+        assert result.cvm[0] == pytest.approx(naive.cvm[0], rel=0.01 if n_columns < 60 else 0.03)
+
+
+@pytest.mark.parametrize("method", [newton.proximal, newton.exact])
+def test_a_block_of_rows_gets_what_it_does_among_all(method):
+    family, rows = family_named("poisson", "breslow"), np.array([1, 7, 8, 20])
+    options = Options(family=family, backend="native", n_lambda=4, lambda_min_ratio=0.2)
+    (fit,) = newton.follow(check_data(*sample("poisson", "screened"), family)[0], options, None)
+    some, every = method(fit, rows), method(fit)
+    np.testing.assert_allclose(some.predictions, every.predictions[:, rows], atol=1e-6)
 
 
 def test_exact_refits_the_rows_whose_steps_do_not_settle():

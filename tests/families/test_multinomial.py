@@ -69,6 +69,7 @@ def test_exact_equals_refits_by_r(n_classes, shape):
     call = r_call("cv.glmnet", X, y, options | {"folds": np.arange(len(y)) + 1, "keep": True})
     cvm, eta = run_r(f"f <- {call}; emit(f$cvm, f$fit.preval)")
     result = loo_cv(X, y, method="exact", convention="glmnet", **options)
+    assert result.n_refits <= 1
     np.testing.assert_allclose(result.cvm, cvm, rtol=1e-6)
     np.testing.assert_allclose(result.cv_predictions.ravel("F"), eta, atol=1e-5)
 
