@@ -32,4 +32,6 @@ def test_some_rows_at_some_points_equal_their_refits(shape, options):
     outcome = gaussian.exact(fit.at(points), rows)
     found = outcome.predictions if outcome.debiased is None else outcome.debiased
     np.testing.assert_allclose(found, naive.cv_predictions[np.ix_(rows, points)].T, atol=1e-8)
+    is_wide_ridge = shape[1] > 100 and options == {"l1_ratio": 0.0, "convention": "glmnet"}
+    assert outcome.refitted.tolist() == [3, 8, 17] * is_wide_ridge
     assert gaussian.exact(fit.at(points), rows[:0]).predictions.shape == (3, 0)

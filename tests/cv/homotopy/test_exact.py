@@ -19,9 +19,11 @@ REFERENCES = {
 }
 
 
-def assert_exact_equals_naive(X, y, **options):
+def assert_exact_equals_naive(X, y, most_refits=0, **options):
+    """Refits would pass this with the homotopy broken, so their number is bounded."""
     exact, naive = (loo_cv(X, y, method=method, **options) for method in ("exact", "naive"))
     assert exact.df[-1] > 0
+    assert exact.n_refits <= most_refits
     np.testing.assert_allclose(exact.cv_residuals, naive.cv_residuals, rtol=0, atol=1e-8 * y.std())
     return exact
 
@@ -34,7 +36,8 @@ def assert_exact_equals_naive(X, y, **options):
 def test_equals_naive_in_every_residual(kind, convention, debias, data):
     X, y, options = data.draw(problems([kind]))
     X = sparse.csr_array(X) if data.draw(st.booleans()) else X
-    assert_exact_equals_naive(X, y, convention=convention, debias=debias, n_lambda=12, **options)
+    options |= {"convention": convention, "debias": debias, "n_lambda": 12}
+    assert_exact_equals_naive(X, y, 3 if kind == "binary" else 0, **options)  # 0 and 1 make ties
 
 
 @pytest.mark.parametrize("options", REFERENCES.values())
@@ -76,6 +79,7 @@ def test_matches_lars_refits_of_the_diabetes_data():
     np.testing.assert_allclose(
         result.mse, [4045.023522, 3099.749664, 2993.776280, 3006.624066], rtol=1e-9
     )
+    assert result.n_refits == 0
 
 
 def test_the_stable_share_counts_the_rows_that_keep_the_active_set():
@@ -95,7 +99,7 @@ def test_the_stable_share_counts_the_rows_that_keep_the_active_set():
 def test_rows_that_meet_a_tie_are_refitted_and_counted(convention):
     X, y = simulate(20, 4)
     X = np.c_[X, X[:, 0] + (np.arange(20) == 3)]  # without row 3, a copy of column 0
-    result = assert_exact_equals_naive(X, y, standardize=False, convention=convention)
+    result = assert_exact_equals_naive(X, y, 1, standardize=False, convention=convention)
     assert result.n_refits == 1
     assert "Rows refitted" in str(result.summary())
 
@@ -106,7 +110,7 @@ def test_one_independent_column_on_its_boundary_is_a_tie_only_for_the_refit(debi
     rest = X[1:] - X[1:].mean(axis=0)
     knot = np.abs(rest.T @ y[1:]).max() / 20  # where the first column enters, without row 0
     options = {"lambdas": [knot, knot / 10], "standardize": False, "debias": debias}
-    assert assert_exact_equals_naive(X, y, **options).n_refits == n_refits
+    assert assert_exact_equals_naive(X, y, 1, **options).n_refits == n_refits
 
 
 def test_debiased_results_are_least_squares_on_the_active_set():
@@ -120,8 +124,10 @@ def test_debiased_results_are_least_squares_on_the_active_set():
 
 
 def test_equals_naive_on_degenerate_designs_with_every_option():
-    gaps = {seed: fuzz_exact.judge(seed).gap for seed in [*range(150), 8092]}
-    assert not {seed: gap for seed, gap in gaps.items() if gap > fuzz_exact.TOLERANCE}
+    verdicts = {seed: fuzz_exact.judge(seed) for seed in [*range(150), 8092]}
+    assert not {seed: gap for seed, (gap, *_) in verdicts.items() if gap > fuzz_exact.TOLERANCE}
+    _, n_rows, n_refits = np.sum(list(verdicts.values()), axis=0)
+    assert n_refits < 0.1 * n_rows
 
 
 def test_the_debiased_elastic_net_survives_dependent_columns():
@@ -129,7 +135,8 @@ def test_the_debiased_elastic_net_survives_dependent_columns():
     X = rng.integers(0, 2, (15, 8))
     X[:, -1], X[:, -2] = X[:, 0], X[:, 1] + X[:, 2]
     y = X[:, 0] + rng.normal(size=15)
-    assert assert_exact_equals_naive(X, y, debias=True, l1_ratio=0.5, n_lambda=10).mse.max() < 2.355
+    result = assert_exact_equals_naive(X, y, debias=True, l1_ratio=0.5, n_lambda=10)
+    assert result.mse.max() < 2.355
 
 
 @pytest.mark.parametrize("shape", [(20, 60), (20, 400)])
@@ -149,7 +156,7 @@ def test_a_row_whose_walk_ends_in_nan_is_refitted(monkeypatch):
 
     leave_out = solver.leave_out
     monkeypatch.setattr(solver, "leave_out", spoiling)
-    assert assert_exact_equals_naive(*simulate(15, 6), n_lambda=5).n_refits == 1
+    assert assert_exact_equals_naive(*simulate(15, 6), 1, n_lambda=5).n_refits == 1
 
 
 def test_a_row_is_refitted_if_its_walk_does_not_end_on_the_kkt_conditions(monkeypatch):
@@ -209,6 +216,7 @@ def test_equals_leave_one_out_in_r_with_limits_and_an_offset(shape):
     call = r_call("cv.glmnet", X, y, options | {"folds": 1 + np.arange(len(y)), "keep": True})
     cvm, predictions = run_r(f"fit <- {call}; emit(fit$cvm, t(fit$fit.preval))")
     result = loo_cv(X, y, method="exact", convention="glmnet", **options)
+    assert result.n_refits == 0
     np.testing.assert_allclose(result.cvm, cvm, rtol=1e-6)
     np.testing.assert_allclose(result.cv_predictions.ravel(), predictions, atol=1e-6)
 
