@@ -110,7 +110,8 @@ class Factorisations:
             if used.size:
                 ridged = add_ridge(self.gram[np.ix_(used, used)], self.ridge[point, used])
                 np.take(Z.T, used, axis=0, out=whitened, mode="clip")  # "raise" would copy
-                whitened = whiten_rows(np.linalg.cholesky(ridged), whitened.T).T
+                root: Any = np.linalg.cholesky(ridged)
+                whitened = whiten_rows(root, whitened.T).T
             np.einsum("ij,ij->j", whitened, whitened, out=leverages[point])
         return leverages
 

@@ -20,6 +20,7 @@ from ..cv import work
 from ..cv.auto import SMALL
 from ..cv.fit import Gap, Outcome
 from ..cv.gap import EVEN_SHARE, GapSample, estimate_gap, fitted, influence, unit_losses
+from ..cv.least_squares import LeastSquaresFit
 from ..cv.refinement import MIXED, MOST_SAMPLED, TOO_FAR, outlying_bound
 from ..cv.selection import Trial
 from ..solvers.ridge import is_plain_ridge
@@ -62,10 +63,10 @@ class MixedRoute(LeaveOneOut):
     def held_out(self, batch: Block) -> Iterator[HeldOut]:
         picked: list[Ints] = []
         for rows, block in batch.blocks():
-            fit = self.fit.on(block)
+            fit: LeastSquaresFit = self.fit.on(block)
             eta = self._run(fit).predictions
             changes = influence(unit_losses(fit, eta), unit_losses(fit, fitted(fit)))
-            is_kept = (changes <= self._bounds[:, None]).all(axis=0)
+            is_kept = np.asarray((changes <= self._bounds[:, None]).all(axis=0))
             sample = self._draw(block, changes, is_kept)
             if not is_kept.all():
                 picked.append(rows[~is_kept])
@@ -102,9 +103,10 @@ class MixedRoute(LeaveOneOut):
         if not drawn:
             return Gap(lam, np.inf, 0.0, 0)
         rows = Block.join([block for block, _ in drawn])
+        fit: LeastSquaresFit = whole.on(rows)
         try:
             approximate, exact = (
-                unit_losses(whole.on(rows), LeaveOneOut(whole, name).predict(rows, 1.0))[0]
+                unit_losses(fit, LeaveOneOut(whole, name).predict(rows, 1.0))[0]
                 for name in ("prefactor", "exact")
             )
         except NotSiftedError:

@@ -131,6 +131,7 @@ def with_drawn_folds(data: Partitioned, folding: Folding, given: Settings) -> Pa
     positive weight, or a group of them. "drawn" has the same for each of its rows.
     """
     are_rows = not data.given.keys() & {"weights", "groups"}
+    found: list[Any]
     if are_rows:
         found = list(data.sizes or count_rows(data.X))
     else:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._typing import Floats, Ints
 from ..cv.auto import title_of
+from ..cv.least_squares import LeastSquaresFit
 from ..cv.methods import offered
 from ..cv.run import Run, best_run, guarded, settled, trials_of
 from ..cv.selection import Curve, best_trial, points_until_turn
@@ -126,7 +127,7 @@ def _run(method: BlockMethod, scores: Scores) -> Run:
     n_points = None
     if options.stop_early:
         n_points = points_until_turn([own[options.measure] for own in curves])
-    fit = method.fit.at(np.arange(n_points or len(method.fit.lambdas)))
+    fit: LeastSquaresFit = method.fit.at(np.arange(n_points or len(method.fit.lambdas)))
     trials = trials_of(fit, curves, n_points is not None)
     trial = best_trial(trials)
     outcome = method.outcome(scores, trial)

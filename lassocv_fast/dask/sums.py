@@ -265,4 +265,4 @@ def with_root_weights(problem: Problem) -> Floats:
 
 def _triangle(rows: Floats) -> Floats:
     """Return few rows with the same inner products. Unlike those, they lose no digits."""
-    return rows if len(rows) <= rows.shape[1] else np.linalg.qr(rows, mode="r")
+    return rows if len(rows) <= rows.shape[1] else np.asarray(np.linalg.qr(rows, mode="r"))

@@ -30,7 +30,7 @@ def map_rows(frame: Any, function: Callable[..., Any], *arguments: Any, meta: An
     return new_collection(MapRows(*mapped.expr.operands))
 
 
-class MapRows(MapPartitions):  # type: ignore[misc]
+class MapRows(MapPartitions):
     @property
     def _projection_columns(self) -> list[Any]:
         return [name for own in self.dependencies() if own.ndim for name in own.columns]
@@ -49,7 +49,7 @@ def row_positions(frame: Any, edges: Sequence[int]) -> Any:
     return new_collection(RowPositions(ones.expr, None, True, np.c_[edges[:-1], edges[1:]]))
 
 
-class RowPositions(CumSum):  # type: ignore[misc]
+class RowPositions(CumSum):
     """A running count of the rows, which merging cannot upset, and the spans that it runs over."""
 
     _parameters = ["frame", "axis", "skipna", "spans"]  # noqa: RUF012
