@@ -147,7 +147,7 @@ def compare(
     for label, method in _our_methods(first, relaxed):
         jobs[label] = job = partial(ours, **options, **method)
         job(lambdas=first.lambdas[:1])  # compiling is not what the times are to show
-    n_rows = len(first._training.used)
+    n_rows = len(first.fittedvalues)
     if r_loo:
         in_r = refit_each_row if _needs_several_rows(first) else cv_glmnet
         each_row = partial(in_r, X, y, folds=np.arange(n_rows), **options)

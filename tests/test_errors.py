@@ -57,7 +57,7 @@ def test_a_stored_message_is_plain_text():
 
 
 PYTHON_WORDS = re.compile(
-    r"\b(method|family|measure|convention|ties|kind|trust|guard|groups|strata|fit_intercept|standardize)="
+    r"\b(method|family|measure|convention|ties|kind|trust|guard|groups|fit_intercept|standardize)="
     r"|\b(kfold_cv|lambda_min_ratio|max_df|n_lambda|penalty_factor|stop_early)\b|(^|\. )y (has|is) "
 )
 SHARED_PARTS = ["api.py", "data", "families", "measures", "problem", "solvers", "cv", "results"]

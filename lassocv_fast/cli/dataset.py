@@ -52,7 +52,8 @@ def load_dataset(arguments: Namespace) -> Dataset:
         table[roles["event"]] = _events(table[roles["event"]], layout.event_value, sheet)
     levels = {name: _levels(table[name]) for name in layout.factors}
     coding = make_coding(layout, columns, levels)
-    if name := roles.get("strata"):
+    if "strata" in roles:
+        name = roles["strata"]
         strata = _levels(table[name])
         sheet.notes.append(f"Column {name!r} gives {len(strata)} strata: {shown(strata)}.")
         coding = replace(coding, strata={name: strata})

@@ -17,6 +17,7 @@ from ..problem import Options
 from ..results import CVResults
 from ..results.model import RULES
 from ..results.nested import NestedResults
+from ..results.training import Training
 from . import large, say
 from .dataset import Dataset, load_dataset
 from .formula import outline
@@ -120,9 +121,9 @@ def _validate(dataset: Dataset, arguments: Namespace, in_folds: bool) -> tuple[C
 
 def _formula_response(result: CVResults, table: pd.DataFrame, formula: str) -> Any:
     """Return a numeric response as it was worked out, and any other as the columns that give it."""
-    y = result._training.y
-    if y.ndim == 1 and result.classes is None:
-        return pd.Series(y, table.index)
+    rows = result._training
+    if isinstance(rows, Training) and rows.y.ndim == 1 and result.classes is None:
+        return pd.Series(rows.y, table.index)
     return table.loc[:, table.columns.isin(outline(formula).response.values)].squeeze(axis=1)
 
 

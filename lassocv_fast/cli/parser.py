@@ -16,6 +16,7 @@ _EXAMPLES = """examples:
 """
 _ADVICE = "Use --method auto: it is exact where that is cheap, and says which route it took."
 _NAMES: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "NAME"}
+_LEVELS: dict[str, Any] = _NAMES | {"metavar": "COLUMN=LEVEL"}
 _WORDS: dict[str, Any] = _NAMES | {"metavar": "WORD"}
 
 
@@ -216,7 +217,7 @@ def add_columns(parser: ArgumentParser, has_formula: bool) -> None:
     add("--unpenalized", "--unpenalised", **_NAMES, help="keep these in every model")
     add("--factors", **_NAMES, help="these are factors, even if they hold numbers or unique labels")
     reference = "the level that a factor's others are set against (default: the first)"
-    add("--reference", **_NAMES | {"metavar": "COLUMN=LEVEL"}, help=reference)
+    add("--reference", **_LEVELS, help=reference)
     add("--numbers", **_NAMES, help="these are numbers, even if they seem to count the rows")
     add("--dates", **_NAMES, help="these are dates, even if they seem to name the rows")
     add("--keep-case", action="store_true", help="levels that differ only in case are distinct")

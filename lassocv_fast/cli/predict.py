@@ -93,7 +93,7 @@ def _open(arguments: Namespace) -> Model:
 def _which_model(model: Model, arguments: Namespace) -> tuple[At, float | None]:
     """Return the λ to predict at, and the level of the intervals if there are to be any."""
     at, level = arguments.at, arguments.level
-    if model.has_intervals:
+    if model._intervals is not None:
         own = model._intervals.at
         if at in (None, own):
             at, level = own, _LEVEL if level is None else level
@@ -124,7 +124,7 @@ def _needed_columns(
     """Return the kind of each column of the file that the predictions depend on."""
     point = model._point(at)
     used = set(point.columns[point.nonzero[0]].tolist())
-    if level is not None:
+    if level is not None and model._intervals is not None:
         used.update(model._intervals.models.columns.tolist())
     names = [str(model.names[j]) for j in sorted(used)]
     with_strata = bool(arguments.times) and arguments.strata is None

@@ -111,6 +111,7 @@ def test_bad_flags_exit_2(cli, flags, message):
 def test_version_help_and_a_missing_file(cli):
     assert cli("--version").out == f"lassocv-fast {lassocv_fast.__version__}\n"
     assert "examples:" in cli("fit", "--help").out
+    assert "Use --method auto" in cli("--help").out
     assert "Cannot read nowhere.csv" in cli("fit", "nowhere.csv", "--target", "y").err
 
 

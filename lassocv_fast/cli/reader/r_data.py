@@ -113,7 +113,7 @@ def _columns(value: _RObject, name: str, found: Remarks) -> Iterator[pd.Series]:
     n_rows = (value.attribute("dim") or [len(cells)])[0]
     width = len(cells) // n_rows if n_rows else 1
     parts = _dimension_names(value, 1)
-    parts = parts if len(parts) == width else range(bool(name), width + bool(name))
+    parts = parts if len(parts) == width else list(range(bool(name), width + bool(name)))
     names = [name] if name and width == 1 else [f"{prefix}{part}" for part in parts]
     if value.inherits("Surv"):
         found.survival[name] = SurvColumn(names, "".join(value.attribute("type")))
