@@ -79,9 +79,11 @@ def proximal(fit: Fit, groups: Ints | None = None) -> Outcome:
 def prefactor(fit: Fit, groups: Ints | None = None) -> Outcome:
     """Apply the block formula. Where I − H_gg is singular, the group is solved by pivoting."""
     chosen = _chosen(fit, groups)
-    formula: Callable[[Any, Groups], tuple[Outcome, Bools]]
-    formula = _least_squares_formula if isinstance(fit, LeastSquaresFit) else _likelihood_formula
-    outcome, undefined = formula(fit, chosen)
+    if isinstance(fit, LeastSquaresFit):
+        outcome, undefined = _least_squares_formula(fit, chosen)
+    else:
+        assert isinstance(fit, NewtonFit)
+        outcome, undefined = _likelihood_formula(fit, chosen)
     note = (
         f"{np.count_nonzero(undefined)} of the groups reach leverage 1, where the formula divides "
         "by zero, so columns may enter and leave for them there."
@@ -105,7 +107,7 @@ def work(fit: Fit, method: str, groups: Ints | None = None) -> Floats:
     width, share = np.minimum(n_columns, 3 * df + 64), np.minimum(df / n_rows, 0.9)
     pivots = np.sqrt(sizes.mean() * df) / (1 - share) + np.cbrt(np.mean(sizes**3.0))
     each = 30 * pivots * width + 10 * pivots**3
-    if not is_gaussian or homotopy.is_screened(fit):
+    if not isinstance(fit, LeastSquaresFit) or homotopy.is_screened(fit):
         each = each + n_rows * (df + n_columns / 4) * (n_columns > width)
     if method == "exact" and not is_gaussian:
         each = 3 * each + n_rows * n_classes * (1500 + 15 * width)
@@ -208,13 +210,14 @@ def _least_squares_formula(fit: LeastSquaresFit, groups: Groups) -> tuple[Outcom
             moves, singular[which] = block_formula(U, t[places])
             t[places] += (U @ moves[..., None])[..., 0]
     eta = fit.data.y[rows] - residuals / np.sqrt(problem.weights[rows])
-    points, which = np.flatnonzero(undefined.any(axis=1)), np.flatnonzero(undefined.any(axis=0))
+    ever = np.asarray(undefined.any(axis=0))
+    points, which = np.flatnonzero(undefined.any(axis=1)), np.flatnonzero(ever)
     if not which.size:
-        return Outcome(eta), undefined.any(axis=0)
+        return Outcome(eta), ever
     some, block = groups.take(which), np.ix_(points, groups.at(which).rows)
     mended = (refit if _is_refitted(fit, some).any() else homotopy.exact)(fit.at(points), some)
     eta[block] = np.where(groups.spread(undefined.T).T[block], mended.predictions, eta[block])
-    return Outcome(eta, refitted=mended.refitted), undefined.any(axis=0)
+    return Outcome(eta, refitted=mended.refitted), ever
 
 
 def _hat_factors(fit: LeastSquaresFit) -> Iterator[tuple[int, Callable[[Ints], Floats]]]:
