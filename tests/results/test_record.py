@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 from lassocv_fast import from_formula, load, loo_cv
 from lassocv_fast.cv.fit import Gap
@@ -37,6 +38,18 @@ def test_routes_and_the_gap_are_shown_and_stored(tmp_path):
         np.testing.assert_array_equal(copy.to_frame()["gap"], [np.nan, -0.012, np.nan])
         assert "prefactor from λ = 0.8 to 0.4; exact at λ = 0.2." in text_of(copy)
         assert "by -1.20% ± 0.40%, as measured on 9 rows" in text_of(copy)
+
+
+def test_routes_that_alternate_are_counted_and_drawn_apart():
+    result = loo_cv(*problem(), **OPTIONS)
+    best = result.lambdas.tolist().index(result.lambda_min)
+    routes = tuple("exact" if (point - best) % 2 == 0 else "prefactor" for point in range(6))
+    result = replace(result, _routes=routes)
+    assert "exact at 3" in text_of(result)
+    assert "It was exact at the best λ" in text_of(result)
+    drawn = result.plot(Figure().subplots()).containers
+    fills = {part.get_label(): part[0].get_markerfacecolor() for part in drawn}
+    assert fills["prefactor"] == "white" != fills["exact"]
 
 
 def test_resampling_draws_groups():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import cycle
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 _MOST_LABELS = 10
 _MOST_BARS = 25
-_HEADROOM = 0.34  # inches
+_HEADROOM, _LEGEND_LINE = 0.34, 0.18  # inches
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. Its yellow is too faint for a
 # line on white. Beyond seven lines, the colours return with another dash.
@@ -88,23 +89,26 @@ def plot_curve(record: Record, ax: Axes | None) -> Axes:
     if record._pooled:
         measure = measure._replace(title=f"{measure.title}\n(pooled: too low for a weak model)")
     if len(record._trials) == 1:
-        return draw_curve(record, measure, ax)
+        return draw_curve(record, measure, ax, record._routes)
     ceiling = _ceiling(record, measure)
     for number, trial in enumerate(t for t in record._trials if t is not record._trial):
         heights = np.where(trial.curve.loss <= ceiling, measure.sign * trial.curve.loss, np.nan)
         style = line_style(number, tuple(color for color in COLORS if color != VERMILION))
         label = _trial_label(record, trial)
         ax.plot(np.log(trial.lambdas), heights, linewidth=1, label=label, **style)
-    _draw_points(record, measure, ax, f"{_trial_label(record, record._trial)} (chosen)")
+    _draw_points(
+        record, measure, ax, f"{_trial_label(record, record._trial)} (chosen)", record._routes
+    )
     _mark_lambdas(record, ax)
     legend_beside(ax, *ax.get_legend_handles_labels())
     return ax
 
 
-def draw_curve(curve: Scored, measure: Measure, ax: Axes) -> Axes:
+def draw_curve(curve: Scored, measure: Measure, ax: Axes, routes: tuple[str, ...] = ()) -> Axes:
     """Draw one curve as `cv.glmnet` does."""
-    _draw_points(curve, measure, ax, None)
-    _mark_lambdas(curve, ax, height=_make_headroom(ax))
+    _draw_points(curve, measure, ax, None, routes)
+    n_lines = -(-(2 + len(ax.get_legend_handles_labels()[0])) // 2)
+    _mark_lambdas(curve, ax, height=_make_headroom(ax, n_lines))
     ax.legend(loc="upper center", ncols=2, fontsize="small", frameon=False, columnspacing=1)
     return ax
 
@@ -114,21 +118,30 @@ def _ceiling(curve: Scored, measure: Measure) -> float:
     return np.inf if measure.of_pairs else 3 * tops[:1].sum()
 
 
-def _draw_points(curve: Scored, measure: Measure, ax: Axes, label: str | None) -> None:
-    ceiling = _ceiling(curve, measure)
+def _draw_points(
+    curve: Scored, measure: Measure, ax: Axes, label: str | None, routes: tuple[str, ...]
+) -> None:
+    """Where several routes made the curve, all but that of its best point get hollow markers."""
+    ceiling, at_best = _ceiling(curve, measure), curve.lambdas == curve.lambda_min
     shown = np.isfinite(curve.cvm) & (curve.cvm <= ceiling)
-    ax.errorbar(
-        np.log(curve.lambdas[shown]),
-        curve.cvm[shown],
-        curve.cvsd[shown],
-        fmt="o",
-        markersize=3,
-        color=VERMILION,
-        ecolor="0.7",
-        elinewidth=0.8,
-        capsize=1.5,
-        label=label,
-    )
+    by_point = np.array(routes or [""] * len(shown))
+    kinds = list(dict.fromkeys([*by_point[at_best], *by_point[shown]]))
+    for kind, marker in zip(kinds, cycle("os^D")):
+        own = shown & (by_point == kind)
+        ax.errorbar(
+            np.log(curve.lambdas[own]),
+            curve.cvm[own],
+            curve.cvsd[own],
+            fmt=marker,
+            markersize=3,
+            markerfacecolor=VERMILION if kind == kinds[0] else "white",
+            markeredgewidth=0.7,
+            color=VERMILION,
+            ecolor="0.7",
+            elinewidth=0.8,
+            capsize=1.5,
+            label=label if len(kinds) == 1 else ", ".join(filter(None, [label, kind])),
+        )
     cap_height(ax, 1.3 * ceiling)
     ax.set_ylabel(f"Cross-validated {measure.title}")
 
@@ -198,10 +211,11 @@ def _trial_label(record: Record, trial: Trial) -> str:
     )
 
 
-def _make_headroom(ax: Axes) -> float:
+def _make_headroom(ax: Axes, n_lines: int) -> float:
     """Clear a band along the top for the legend. Return the share of the height below it."""
     bottom, top = ax.get_ylim()
-    share = max(1 - _HEADROOM * ax.figure.dpi / ax.get_window_extent().height, 0.5)
+    inches = _HEADROOM + _LEGEND_LINE * (n_lines - 1)
+    share = max(1 - inches * ax.figure.dpi / ax.get_window_extent().height, 0.5)
     ax.set_ylim(bottom, bottom + (top - bottom) / share)
     return share
 

@@ -1,5 +1,6 @@
 """The statsmodels summary of a model."""
 
+from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby, zip_longest
 from typing import Protocol
@@ -13,6 +14,7 @@ from ..record import At, Record
 from .tables import Table, TextSummary
 
 _MOST_VARIABLES = 100
+_MOST_STRETCHES = 3
 _RULES = {"min": "best", "1se": "one-standard-error"}
 _LEFT_OUT_CLASS = (
     " Leaving a row out makes its own class rarer, so where classes are about even, a weak model "
@@ -216,6 +218,14 @@ def _about_routes(record: Record) -> str:
         stretches.append(f"{route} {'at every λ' if stop - start == len(record.df) else span}")
         start = stop
     text = f"Route taken: {'; '.join(stretches)}."
+    if len(stretches) > _MOST_STRETCHES:
+        counts = Counter(record._routes).most_common()
+        shares = ", ".join(f"{route} at {count}" for route, count in counts)
+        best, within = (record._routes[record._rule_index(rule)] for rule in _RULES)
+        text = (
+            f"Route taken: {shares} of the values of λ. It was {best} at the best λ, and {within} "
+            "at the one-standard-error λ."
+        )
     if (gap := record._gap) is None:
         return text
     unit = "rows" if record._sample.n_groups is None else "groups"
