@@ -10,8 +10,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from lassocv_fast.cli.compile import compile_kernels
+
 from . import pages, plot
-from .adapters import PEERS, compile_kernels
+from .adapters import ADELIE, PEERS, adelie_python
 from .parts import PARTS
 from .race import Settings
 from .worker import Worker
@@ -25,7 +27,7 @@ def parse() -> Namespace:
     add("--cases", nargs="+", choices=cases, default=cases, metavar="CASE", help="of %(choices)s")
     add("--skip", nargs="+", choices=list(PEERS), default=[], metavar="PEER", help="of %(choices)s")
     add("--rounds", type=int, default=10, help="the most times that a quick call is repeated")
-    add("--limit", type=float, default=45, help="seconds after which a contender is stopped")
+    add("--limit", type=float, default=120, help="seconds after which a contender is stopped")
     add("--plot", type=Path, metavar="FILE", help="draw the times there")
     add("--write", action="store_true", help="keep the records, and update the manual's tables")
     return parser.parse_args()
@@ -60,14 +62,16 @@ def measure(arguments: Namespace) -> tuple[dict[str, pd.DataFrame], list[str]]:
 
 
 def draw(records: pages.Records, file: Path) -> None:
-    if (races := pages.lasso_races(records)) is not None:
-        plot.times(races).savefig(file, dpi=110)
+    if "auto" in records:
+        plot.times(records["auto"]).savefig(file, dpi=110)
 
 
 def main() -> None:
     arguments = parse()
     with Worker() as worker:
         worker.run(compile_kernels)
+    if ADELIE not in arguments.skip and "auto" in arguments.parts:
+        adelie_python()
     if arguments.write:
         pages.write({"machine": pages.machine()})
     records, failed = measure(arguments)

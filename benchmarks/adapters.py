@@ -1,6 +1,7 @@
 """One adapter for each contender. It takes a task, and returns its time and what it chose."""
 
 import subprocess
+import sys
 import tempfile
 import time
 import warnings
@@ -19,10 +20,12 @@ from sklearn.preprocessing import scale
 from lassocv_fast import ApproximationWarning, loo_cv
 from lassocv_fast._typing import Floats
 
-from .data import DataSet, simulated
+from .data import DataSet
+from .data.fetch import cache
 
 T = TypeVar("T")
 BUDGET = 0.7  # seconds, after which no further round of a call begins
+_ADELIE = ["adelie==1.1.52", "numpy<2"]
 
 
 class Task(NamedTuple):
@@ -34,7 +37,6 @@ class Task(NamedTuple):
 class Curve(NamedTuple):
     lambdas: Floats
     errors: Floats
-    coefficients: Floats
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class Run:
     status: Literal["measured", "estimated", "stopped"] = "measured"
     warned: bool = False
     curve: Curve | None = None
+    route: str = ""  # what `auto` ran at its minimum
 
 
 Adapter = Callable[[Task], Run]
@@ -61,13 +64,15 @@ def fastest(call: Callable[[], T], rounds: int) -> tuple[float, T]:
 
 def ours(task: Task, **options: Any) -> Run:
     call = partial(loo_cv, **task.data.arguments, l1_ratio=task.l1_ratio, progress=False, **options)
-    call(X=task.data.X[:, :8], n_lambda=5)  # loads the kernels
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ApproximationWarning)
         seconds, result = fastest(call, task.rounds)
+        if task.rounds > 1 and BUDGET <= seconds < 3:  # that one round may have loaded kernels
+            seconds = min(seconds, fastest(call, 1)[0])
     warned = any(warning.category is ApproximationWarning for warning in caught)
-    curve = Curve(result.lambdas, result.cvm, np.asarray(result.coef_path()))
-    return Run(seconds, result.lambda_min, warned=warned, curve=curve)
+    curve = Curve(result.lambdas, result.cvm)
+    route = result.to_frame().get("route", {}).get(int(result.cvm.argmin()), "")
+    return Run(seconds, result.lambda_min, warned=warned, curve=curve, route=route)
 
 
 def cv_glmnet(task: Task, folds: str) -> Run:
@@ -75,13 +80,37 @@ def cv_glmnet(task: Task, folds: str) -> Run:
     data, script = task.data, Path(__file__).with_name("cv_glmnet.R")
     settings = [len(data.y), data.family, task.l1_ratio, folds, task.rounds, BUDGET]
     with tempfile.TemporaryDirectory() as folder:
-        _write_for_r(data, Path(folder))
+        _write_for_peer(data, Path(folder))
         printed = subprocess.check_output(["Rscript", script, folder, *map(str, settings)])
     seconds, chosen, estimated = map(float, printed.split())
     return Run(seconds, chosen, "estimated" if estimated else "measured")
 
 
-def _write_for_r(data: DataSet, folder: Path) -> None:
+def cv_grpnet(task: Task) -> Run:
+    """adelie's 10-fold cross-validation, with its defaults. They end the path sooner than R's."""
+    data, script = task.data, Path(__file__).with_name("cv_grpnet.py")
+    settings = [len(data.y), data.family, task.l1_ratio, task.rounds, BUDGET]
+    with tempfile.TemporaryDirectory() as folder:
+        _write_for_peer(data, Path(folder))
+        # -P keeps this folder's modules from hiding others of the same name.
+        printed = subprocess.check_output(
+            [adelie_python(), "-P", script, folder, *map(str, settings)]
+        )
+    seconds, chosen = map(float, printed.split()[-2:])
+    return Run(seconds, chosen)
+
+
+def adelie_python() -> Path:
+    """Return the Python of adelie's own environment, which is made on first use."""
+    folder = cache() / "adelie"
+    if not any(folder.glob("lib/*/site-packages/adelie")):
+        subprocess.run([sys.executable, "-m", "venv", folder], check=True)
+        install = [folder / "bin" / "pip", "install", "-q", "--only-binary=:all:", *_ADELIE]
+        subprocess.run(install, check=True)
+    return folder / "bin" / "python"
+
+
+def _write_for_peer(data: DataSet, folder: Path) -> None:
     if sparse.issparse(data.X):
         io.mmwrite(folder / "x.mtx", data.X)
     else:
@@ -145,41 +174,28 @@ def _fit(model: Any, task: Task) -> float:
     return fastest(partial(model.fit, scaled, task.data.y), task.rounds)[0]
 
 
+AUTO, ADELIE = "auto", "adelie"
 EXACT_STOPPED, EXACT = "exact, stop_early", "exact"
-DEFAULT, DEFAULT_STOPPED, NATIVE = "default", "default, stop_early", "native"
+DEFAULT, NATIVE = "default", "native"
 R_TENFOLD, R_LOO = "cv.glmnet, 10-fold", "cv.glmnet, leave-one-out"
 
 OPTIONS: dict[str, dict[str, Any]] = {
+    AUTO: {"method": "auto"},
     EXACT_STOPPED: {"method": "exact", "stop_early": True},
     EXACT: {"method": "exact", "backend": "native"},
     DEFAULT: {},
-    DEFAULT_STOPPED: {"stop_early": True},
     NATIVE: {"backend": "native"},
-    "prefactor": {"method": "prefactor"},
     "asymptotic": {"method": "asymptotic", "backend": "native"},
-    "debias": {"method": "exact", "backend": "native", "debias": True},
-    "relax": {"method": "exact", "backend": "native", "relax": True},
+    "cavity": {"method": "cavity"},
 }
 OURS: dict[str, Adapter] = {name: partial(ours, **options) for name, options in OPTIONS.items()}
 PEERS: dict[str, Adapter] = {
     R_TENFOLD: partial(cv_glmnet, folds="10"),
     R_LOO: partial(cv_glmnet, folds="loo"),
+    ADELIE: cv_grpnet,
     "LassoCV": lasso_cv,
     "LassoLarsCV": lasso_lars_cv,
     "RidgeCV": ridge_cv,
     "LogisticRegressionCV": logistic_regression_cv,
     "bbai": bbai,
 }
-
-
-def compile_kernels() -> None:
-    """Fill Numba's cache. The process that does so runs slower copies than those that load them."""
-    wide, binomial = simulated.independent(30, 200, n_true=5), simulated.binomial(40, 60)
-    classes = DataSet(wide.X, np.arange(30) % 3, "multinomial")
-    others = [binomial, simulated.poisson(40, 20), simulated.cox(60, 20), classes]
-    screened = simulated.independent(30, 2000, n_true=5)
-    for data in [wide, screened, simulated.words(60, 30, 5000), *others]:
-        for name in (DEFAULT, EXACT_STOPPED):
-            OURS[name](Task(data, 1.0, rounds=1))
-    for l1_ratio in (0.0, 0.5):
-        OURS["relax" if l1_ratio else EXACT](Task(wide, l1_ratio, rounds=1))

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import gmean
 
+from .data import TITLES
+
 MISSING = "–"
 
 # The records of one case, indexed by contender.
@@ -15,23 +17,22 @@ Cell = Callable[[Heat], str]
 
 
 def heats(records: pd.DataFrame) -> Iterator[tuple[str, Heat]]:
-    """Yield each case's label and records."""
-    for (case, l1_ratio), heat in records.groupby(["case", "l1_ratio"], sort=False):
-        label = f"{case}, l1_ratio={l1_ratio:g}" if 0 < l1_ratio < 1 else case
-        yield label, heat.set_index("name")
+    """Yield each case's name and records."""
+    for case, heat in records.groupby("case", sort=False):
+        yield case, heat.set_index("name")
 
 
 def table(records: pd.DataFrame, columns: Mapping[str, Cell]) -> pd.DataFrame:
-    rows = {label: [cell(heat) for cell in columns.values()] for label, heat in heats(records)}
-    return pd.DataFrame.from_dict(rows, orient="index", columns=list(columns))
+    names, found = zip(*heats(records), strict=True)
+    rows = [[cell(heat) for cell in columns.values()] for heat in found]
+    return pd.DataFrame(rows, [TITLES.get(name, "simulated") for name in names], list(columns))
 
 
 def with_means(records: pd.DataFrame, columns: Mapping[str, Cell]) -> pd.DataFrame:
     """Add a last row, with the geometric mean of each column of ratios."""
     cells = table(records, columns)
     means = [cell.mean(records) if isinstance(cell, Ratio) else "" for cell in columns.values()]
-    cells.loc["**geometric mean**"] = means
-    return cells
+    return pd.concat([cells, pd.DataFrame([means], ["**geometric mean**"], cells.columns)])
 
 
 def rounded(value: float) -> str:

@@ -38,19 +38,11 @@ def store(part: str, records: pd.DataFrame) -> None:
     merged.to_csv(RESULTS / f"{part}.csv", index=False, float_format="%.5g")
 
 
-def lasso_races(records: Records) -> pd.DataFrame | None:
-    """The records of every family's lasso, for the headline table and the figure."""
-    found = [records[part] for part in ("peers", "families") if part in records]
-    return pd.concat(found) if found else None
-
-
 def render(records: Records) -> dict[str, str]:
     """Return each table in Markdown, by the name of its markers."""
     found: tables.Tables = {}
     for part, frame in records.items():
         found |= PARTS[part].tables(frame)
-    if (races := lasso_races(records)) is not None:
-        found |= tables.headline(races)
     return {name: _markdown(table) for name, table in found.items() if len(table)}
 
 
@@ -66,7 +58,7 @@ def fill(text: str, blocks: Mapping[str, str]) -> str:
         name = found[1]
         if name not in blocks:
             return found[0]
-        return f"<!-- begin {name} -->\n\n{blocks[name]}\n\n<!-- end {name} -->"
+        return f"<!-- begin {name} -->\n{blocks[name]}\n<!-- end {name} -->"
 
     return re.sub(r"<!-- begin (\S+) -->.*?<!-- end \1 -->", replace, text, flags=re.DOTALL)
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from . import growth, startup, stopping, tables
-from .adapters import DEFAULT, DEFAULT_STOPPED, EXACT, EXACT_STOPPED, NATIVE, R_LOO, R_TENFOLD
-from .data import FAMILIES, NAMES
+from .adapters import ADELIE, AUTO, DEFAULT, EXACT, EXACT_STOPPED, NATIVE, R_LOO, R_TENFOLD
+from .data import LARGE, NAMES
 from .race import Race, Record, Settings
 
 
@@ -23,31 +23,20 @@ def _measure_partitioned(case: str, settings: Settings) -> list[Record]:
     return partitioned.measure()
 
 
-_EVERY_FAMILY = [EXACT_STOPPED, EXACT, DEFAULT, R_TENFOLD, R_LOO]
-_OTHER_SETS = [name for name in NAMES if name not in FAMILIES["gaussian"]]
+_FOR_METHODS = ["supernova", "400x1000", "words", "sonar", "nki70", "wine"]
+_NAMED = [EXACT_STOPPED, EXACT, DEFAULT, NATIVE, "asymptotic", "cavity"]
 
 PARTS = {
-    "peers": Part(
-        FAMILIES["gaussian"],
-        Race([*_EVERY_FAMILY, NATIVE, "asymptotic", "LassoCV"]),
-        tables.least_squares,
-    ),
-    "families": Part(
-        _OTHER_SETS,
-        Race([*_EVERY_FAMILY, DEFAULT_STOPPED, "prefactor", "LogisticRegressionCV"]),
-        tables.families,
+    "auto": Part([*LARGE, *NAMES], Race([AUTO, DEFAULT, R_TENFOLD, ADELIE]), tables.auto),
+    "elastic-net": Part(LARGE[:-1], Race([AUTO, R_TENFOLD], [0.5, 0.05]), tables.elastic_net),
+    "methods": Part(
+        _FOR_METHODS,
+        Race([*_NAMED, R_TENFOLD, R_LOO, "LassoCV", "LogisticRegressionCV"]),
+        tables.methods,
     ),
     "ridge": Part(
-        ["golub", "400x1000", "ames", "20000x200"],
-        Race([DEFAULT, EXACT, R_TENFOLD, "RidgeCV"], l1_ratios=[0.0]),
-        tables.ridge,
+        ["golub", "ames", "20000x200"], Race([AUTO, R_TENFOLD, "RidgeCV"], [0.0]), tables.ridge
     ),
-    "elastic-net": Part(
-        ["golub", "400x1000"],
-        Race([DEFAULT, EXACT_STOPPED, R_TENFOLD], l1_ratios=[0.05, 0.5]),
-        tables.elastic_net,
-    ),
-    "relax": Part(["supernova", "ames", "400x1000"], Race(["debias", "relax"]), tables.relax),
     "growth": Part(list(growth.CASES), growth.measure, growth.tables),
     "startup": Part(["diabetes"], startup.measure, startup.tables),
     "accuracy": Part(list(stopping.DESIGNS), stopping.measure, stopping.tables),

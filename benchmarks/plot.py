@@ -1,45 +1,39 @@
-"""The figure of the benchmark page."""
+"""The figure of the benchmark page: time against size."""
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from .adapters import DEFAULT, EXACT_STOPPED, R_LOO, R_TENFOLD
+from lassocv_fast.results.report.plots import BLUE, GREEN, VERMILION
+
+from .adapters import ADELIE, AUTO, R_TENFOLD
 
 _STYLES: dict[str, dict[str, Any]] = {
-    EXACT_STOPPED: {"color": "tab:red", "marker": "o"},
-    DEFAULT: {"color": "tab:orange", "marker": "D"},
-    R_TENFOLD: {"color": "tab:blue", "marker": "s"},
-    R_LOO: {"color": "0.35", "marker": "^"},
+    R_TENFOLD: {"color": BLUE, "marker": "s", "label": "R's cv.glmnet, 10-fold"},
+    ADELIE: {"color": GREEN, "marker": "^", "label": "adelie, 10-fold"},
+    AUTO: {"color": VERMILION, "marker": "o", "label": "lassocv-fast, auto"},
 }
-_STATUSES: dict[str, dict[str, Any]] = {
-    "measured": {},
-    "estimated": {"markerfacecolor": "white"},
-    "stopped": {"marker": "$→$", "markersize": 10},
-}
-_KEYS = {"estimated": "hollow: estimated from a few refits", "stopped": "stopped at this time"}
 
 
 def times(records: pd.DataFrame) -> Figure:
-    """Give each data set a row, with a mark at each contender's time."""
+    """Mark each contender's time at the data set's size. A line joins the marks of one set."""
     shown = records[records["name"].isin(list(_STYLES))]
-    cases = pd.Index(shown["case"].unique())
-    figure = Figure(figsize=(9, 1.6 + 0.26 * len(cases)), layout="constrained")
+    shown = shown.assign(entries=[np.prod([*map(float, s.split("×"))]) for s in shown["size"]])
+    figure = Figure(figsize=(8, 4.8), layout="constrained")
     ax = figure.subplots()
-    for (name, status), runs in shown.groupby(["name", "status"]):
-        style = _STYLES[name] | _STATUSES[status]
-        ax.plot(runs["seconds"].to_numpy(), cases.get_indexer(runs["case"]), linestyle="", **style)
-    ax.set_yticks(range(len(cases)), cases)
-    ax.set(xscale="log", xlabel="Seconds", ylabel="Data set", ylim=(len(cases) - 0.4, -0.6))
-    ax.xaxis.set_major_formatter("{x:,g}")
-    ax.grid(color="0.9")
-    figure.legend(handles=_legend(set(shown["status"])), loc="outside upper center", ncols=3)
+    spans = shown.groupby(["case", "entries"])["seconds"].agg(["min", "max"]).reset_index()
+    ax.vlines(spans["entries"], spans["min"], spans["max"], color="0.85", linewidth=1, zorder=1)
+    for name, style in _STYLES.items():
+        own = shown[shown["name"] == name]
+        done, stopped = own[own["status"] != "stopped"], own[own["status"] == "stopped"]
+        ax.plot(*done[["entries", "seconds"]].to_numpy().T, linestyle="", **style)
+        if len(stopped):
+            hollow = style | {"markerfacecolor": "white", "label": f"{name}, stopped at this time"}
+            ax.plot(*stopped[["entries", "seconds"]].to_numpy().T, linestyle="", **hollow)
+    ax.set(xscale="log", yscale="log", xlabel="Rows × columns", ylabel="Seconds")
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.grid(color="0.93")
+    figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize="small")
     return figure
-
-
-def _legend(statuses: set[str]) -> list[Line2D]:
-    keys = {label: _STYLES[R_LOO] | _STATUSES[s] for s, label in _KEYS.items() if s in statuses}
-    styles = _STYLES | keys
-    return [Line2D([], [], linestyle="", label=label, **style) for label, style in styles.items()]

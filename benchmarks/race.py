@@ -7,20 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import data
-from .adapters import (
-    DEFAULT,
-    EXACT,
-    EXACT_STOPPED,
-    NATIVE,
-    OURS,
-    PEERS,
-    R_LOO,
-    R_TENFOLD,
-    Curve,
-    Run,
-    Task,
-)
+from . import data, referee
+from .adapters import AUTO, EXACT, EXACT_STOPPED, OURS, PEERS, R_LOO, R_TENFOLD, Curve, Run, Task
 from .worker import Worker
 
 Record = dict[str, Any]
@@ -45,12 +33,18 @@ class Race:
         size = "{}×{}".format(*loaded.X.shape)
         for l1_ratio in self.l1_ratios:
             task = Task(loaded, l1_ratio, settings.rounds)
-            for record in judge(_run_all(names, task, settings)):
+            runs = _run_all(names, task, settings)
+            for record in judge(runs):
+                if record["name"] == AUTO and (curve := runs[AUTO].curve):
+                    record |= settings.worker.run(referee.verdict, case, task, curve)
+                    record["route"] = runs[AUTO].route
                 yield {"family": loaded.family, "size": size, "l1_ratio": l1_ratio} | record
 
 
 def _takes(contender: str, family: str) -> bool:
-    return contender != "LogisticRegressionCV" or family in ("binomial", "multinomial")
+    if contender == "LogisticRegressionCV":
+        return family in ("binomial", "multinomial")
+    return family == "gaussian" or contender not in ("LassoCV", "asymptotic")
 
 
 def _run_all(names: list[str], task: Task, settings: Settings) -> dict[str, Run]:
@@ -67,7 +61,7 @@ def _run_all(names: list[str], task: Task, settings: Settings) -> dict[str, Run]
 
 def _attempt(name: str, task: Task, settings: Settings) -> Run:
     """We and R are needed for every other figure, so the remaining peers get less time."""
-    limit = settings.limit if name in (*OURS, R_TENFOLD, R_LOO) else settings.limit / 3
+    limit = settings.limit if name in (*OURS, R_TENFOLD, R_LOO) else settings.limit / 6
     try:
         return settings.worker.run((OURS | PEERS)[name], task, limit=limit)
     except TimeoutError:
@@ -85,9 +79,6 @@ def judge(runs: dict[str, Run]) -> Iterator[Record]:
             record |= _accuracy(run, start) | {"partial": True}
             if run.lambda_min < start.lambdas[-1]:
                 record["excess"] = np.nan
-        if name == DEFAULT and name in curves and NATIVE in curves:
-            record["backend_gap"] = _coefficient_gap(curves[DEFAULT], curves[NATIVE])
-            record["backend_curve_gap"] = _gaps(curves[DEFAULT], curves[NATIVE])["largest_gap"]
         yield record
 
 
@@ -108,11 +99,3 @@ def _gaps(curve: Curve, exact: Curve) -> Record:
     gaps = np.abs(curve.errors[:shared] / exact.errors[:shared] - 1)
     gaps = gaps[np.isfinite(gaps)]
     return {"median_gap": np.median(gaps), "largest_gap": gaps.max()}
-
-
-def _coefficient_gap(one: Curve, other: Curve) -> float:
-    """The largest difference along the path, over the largest coefficient."""
-    if one.coefficients.shape != other.coefficients.shape:
-        return np.inf
-    difference = np.abs(one.coefficients - other.coefficients).max()
-    return float(difference / np.abs(other.coefficients).max())

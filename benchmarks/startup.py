@@ -21,17 +21,15 @@ from lassocv_fast import loo_cv
 table = np.loadtxt({_FILE!r}, delimiter=",", skiprows=1)
 X, y = table[:, :-1], table[:, -1]
 """
-_EXACT = ["-c", _SCRIPT + "loo_cv(X, y, method='exact', stop_early=True)"]
-_BINOMIAL = ["-c", _SCRIPT + "loo_cv(X, y > 150, family='binomial', stop_early=True)"]
-_COMMAND = ["-m", "lassocv_fast", "fit", _FILE, "--target", "progression"]
+_AUTO = ["-c", _SCRIPT + "loo_cv(X, y, method='auto')"]
+_BINOMIAL = ["-c", _SCRIPT + "loo_cv(X, y > 150, family='binomial', method='auto')"]
+_COMMAND = ["-m", "lassocv_fast", "fit", _FILE, "--target", "progression", "--method", "auto"]
 # In order: each step finds in the cache what the earlier ones compiled.
 _STEPS = [
-    ("`from lassocv_fast import loo_cv`", ["-c", "from lassocv_fast import loo_cv"]),
-    ("a script that runs exact with `stop_early`, first run", _EXACT),
-    ("the same, later runs", _EXACT),
-    ("then a script with a binomial fit, first run", _BINOMIAL),
-    ("then `lassocv-fast fit`, first run", _COMMAND),
-    ("the same command, later runs", _COMMAND),
+    ("a script, first run", _AUTO),
+    ("the same, later runs", _AUTO),
+    ("then a binomial fit, first run", _BINOMIAL),
+    ("then `lassocv-fast fit`", _COMMAND),
 ]
 
 

@@ -2,74 +2,60 @@
 
 import pandas as pd
 
-from .adapters import DEFAULT, DEFAULT_STOPPED, EXACT, EXACT_STOPPED, NATIVE, R_LOO, R_TENFOLD
+from .adapters import ADELIE, AUTO, DEFAULT, EXACT, EXACT_STOPPED, NATIVE, R_LOO, R_TENFOLD
 from .cells import Cell, Ratio, about, cost, figure, gaps, rounded, seconds, table, with_means
+from .data import LARGE
 
 Tables = dict[str, pd.DataFrame]
 
-_HEADLINE_SETS = [
-    "supernova",
-    "golub",
-    "cox2",
-    "ames",
-    "leukaemia",
-    "biochemists",
-    "nki70",
-    "tissue",
-]
+_HEADLINE = ["wine", "supernova", "nki70", "ames", "gse1992", "diamonds", "snps"]
+_HEADLINE += ["reviews", "movielens"]
+_OFF = figure(AUTO, "off", lambda share: f"{round(share, 3) + 0.0:+.1%}".replace("-", "−"))
+_SECONDS: dict[str, Cell] = {
+    "family": about("family"),
+    "size": about("size"),
+    "R, s": seconds(R_TENFOLD),
+    "adelie, s": seconds(ADELIE),
+    "`auto`, s": seconds(AUTO),
+}
 
 
-def _against_r(*names: str) -> dict[str, Cell]:
-    ratios = {name: Ratio(R_TENFOLD, name) for name in names}
-    return {"size": about("size"), "R, seconds": seconds(R_TENFOLD), **ratios}
-
-
-def _accuracy(*names: str) -> dict[str, Cell]:
-    columns: dict[str, Cell] = {}
-    for name in names:
-        columns |= {f"{name}: gaps": gaps(name), f"{name}: cost": cost(name)}
-    return columns | {"stop_early: cost": cost(EXACT_STOPPED), "R, 10-fold: cost": cost(R_TENFOLD)}
-
-
-def least_squares(records: pd.DataFrame) -> Tables:
-    speed = _against_r(EXACT_STOPPED, EXACT, DEFAULT, NATIVE, "LassoCV")
-    speed["R's leave-one-out over exact"] = Ratio(R_LOO, EXACT)
-    backends: dict[str, Cell] = {
-        "default's time over native's": Ratio(DEFAULT, NATIVE),
-        "gap in the curve": figure(DEFAULT, "backend_curve_gap", "{:.0e}".format),
-        "gap in the coefficients": figure(DEFAULT, "backend_gap", "{:.0e}".format),
-    }
-    return {
-        "least-squares": with_means(records, speed),
-        "accuracy": table(records, _accuracy(DEFAULT, "asymptotic")),
-        "backends": table(records, backends),
-    }
-
-
-def families(records: pd.DataFrame) -> Tables:
-    ours = [DEFAULT_STOPPED, DEFAULT, "prefactor", EXACT_STOPPED]
-    speed = {"family": about("family")} | _against_r(*ours, "LogisticRegressionCV")
-    speed["R's leave-one-out over exact"] = Ratio(R_LOO, EXACT)
-    return {
-        "families": with_means(records, speed),
-        "families-accuracy": table(records, _accuracy(DEFAULT, "prefactor")),
-    }
-
-
-def ridge(records: pd.DataFrame) -> Tables:
-    return {"ridge": table(records, _against_r(DEFAULT, EXACT, "RidgeCV"))}
+def auto(records: pd.DataFrame) -> Tables:
+    columns = _SECONDS | {"R over `auto`": Ratio(R_TENFOLD, AUTO)}
+    columns |= {"R over plain": Ratio(R_TENFOLD, DEFAULT), "cost": cost(AUTO), "off by": _OFF}
+    is_large = records["case"].isin(LARGE)
+    parts = {"large": records[is_large], "small": records[~is_large]}
+    tables = {name: with_means(part, columns) for name, part in parts.items() if len(part)}
+    shown = [records[records["case"] == case] for case in _HEADLINE]
+    if any(map(len, shown)):
+        tables["headline"] = table(pd.concat(shown), _SECONDS | {"cost of its λ": cost(AUTO)})
+    return tables
 
 
 def elastic_net(records: pd.DataFrame) -> Tables:
-    return {"elastic-net": table(records, _against_r(DEFAULT, EXACT_STOPPED))}
+    columns = {"R over `auto`": Ratio(R_TENFOLD, AUTO), "cost": cost(AUTO), "off by": _OFF}
+    parts = [
+        table(part, columns).add_prefix(f"{ratio:g}: ")
+        for ratio, part in records.groupby("l1_ratio", sort=False)
+    ]
+    return {"elastic-net": pd.concat(parts, axis=1)}
 
 
-def relax(records: pd.DataFrame) -> Tables:
-    columns: dict[str, Cell] = {
-        "debias, seconds": seconds("debias"),
-        "relax's time over debias's": Ratio("relax", "debias"),
-    }
-    return {"relax": table(records, columns)}
+def methods(records: pd.DataFrame) -> Tables:
+    speed: dict[str, Cell] = {"size": about("size")}
+    for name in (EXACT_STOPPED, EXACT, DEFAULT, NATIVE, "LassoCV", "LogisticRegressionCV"):
+        speed[name] = Ratio(R_TENFOLD, name)
+    speed["R's leave-one-out over exact"] = Ratio(R_LOO, EXACT)
+    accuracy: dict[str, Cell] = {"size": about("size")}
+    for name in (DEFAULT, "asymptotic", "cavity"):
+        accuracy |= {f"{name}: gaps": gaps(name), f"{name}: cost": cost(name)}
+    accuracy["R, 10-fold: cost"] = cost(R_TENFOLD)
+    return {"methods": table(records, speed), "accuracy": table(records, accuracy)}
+
+
+def ridge(records: pd.DataFrame) -> Tables:
+    columns = {name: Ratio(R_TENFOLD, name) for name in (AUTO, "RidgeCV")}
+    return {"ridge": table(records, {"size": about("size")} | columns)}
 
 
 def rivals(records: pd.DataFrame) -> Tables:
@@ -91,16 +77,3 @@ def partitioned(records: pd.DataFrame) -> Tables:
         "a worker's peak, MB": (jobs["peak"] / 1e6).map(rounded),
     }
     return {"partitioned": pd.DataFrame(columns)}
-
-
-def headline(records: pd.DataFrame) -> Tables:
-    columns: dict[str, Cell] = {
-        "family": about("family"),
-        "size": about("size"),
-        "exact, `stop_early`: times faster": Ratio(R_TENFOLD, EXACT_STOPPED),
-        "its cost": cost(EXACT_STOPPED),
-        "default: times faster": Ratio(R_TENFOLD, DEFAULT),
-        "its largest gap": figure(DEFAULT, "largest_gap"),
-        "its cost ": cost(DEFAULT),
-    }
-    return {"headline": table(records[records["case"].isin(_HEADLINE_SETS)], columns)}

@@ -1,8 +1,9 @@
 """The progress bar of long runs."""
 
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+from ._jit import is_watched
 
 
 @contextmanager
@@ -11,8 +12,7 @@ def progress_bar(total: int, label: str, show: bool | None) -> Iterator[Callable
 
     With `show=None` the bar appears after a second, and only on a terminal or in a notebook.
     """
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if not (watched if show is None else show):
+    if not (is_watched() if show is None else show):
         yield lambda count: None
         return
     from tqdm import tqdm

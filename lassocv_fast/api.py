@@ -4,11 +4,9 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
-import numpy as np
-
 from ._errors import Message, warn
 from ._signature import takes
-from .cv.guard import ApproximationWarning
+from .cv.guard import ApproximationWarning, has_small_strata
 from .cv.kfold import kfold_method
 from .cv.methods import Method, choose_method
 from .cv.notes import lost_intercept
@@ -28,10 +26,6 @@ from .results.repeats import InnerFolds
 from .solvers import Guess
 from .solvers.path import warn_unless_converged
 from .solvers.supplied import supplied_guess
-
-# Rows. On 200 × 30, the proximal error at the last λ was too low by 52% in strata of 2, by 13% in
-# strata of 5, and by 0.7% in strata of 50.
-_SMALL_STRATUM = 20
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -174,7 +168,7 @@ def loo_cv(X: Any, y: Any, call: LooCall) -> CVResults:
     if goes_by_partitions(X, candidates[0], groups=call.groups):
         return _by_partitions(X, y, call, candidates, None)
     data, labels = checked_data(X, y, call, candidates[0])
-    if call.method is None and _has_small_strata(data, candidates[0]):
+    if call.method is None and has_small_strata(data, candidates[0]):
         candidates = [replace(options, method="exact") for options in candidates]
         method = choose_method(candidates[0])
     return validate(data, labels, call, candidates, method)
@@ -254,8 +248,8 @@ def validate(
     run = cross_validate(
         replace(data, groups=None) if by_folds else data, candidates, method, guess
     )
-    if notes := tuple(filter(None, [note, _about_small_strata(data, run.fit.options)])):
-        run = replace(run, outcome=replace(run.outcome, notes=notes + run.outcome.notes))
+    if note:
+        run = replace(run, outcome=replace(run.outcome, notes=(note, *run.outcome.notes)))
     warn_unless_converged(run.fit)
     _warn_about(run, labels)
     return make_results(data, labels, run, run.title, guess is not None, candidates, folds)
@@ -267,22 +261,6 @@ def _check_intervals(data: Data, labels: Labels, call: Call, options: Options) -
     if not options.family.has_baseline or data.groups is not None or has_own_folds:
         return None
     return ungrouped_intervals(Survival.of(data.y), data.weights > 0, labels)
-
-
-def _has_small_strata(data: Data, options: Options) -> bool:
-    """Tell whether the typical row's stratum is too small for the one-step approximations."""
-    strata = options.family.strata(data.y[data.weights > 0])
-    return strata is not None and bool(np.median(np.bincount(strata)[strata]) < _SMALL_STRATUM)
-
-
-def _about_small_strata(data: Data, options: Options) -> str | None:
-    if options.method in ("exact", "naive", "kfold") or not _has_small_strata(data, options):
-        return None
-    return Message(
-        "Most strata have under {size} rows. There an approximate error is too hopeful at small "
-        'λ, and {method="exact"} is safer.',
-        size=_SMALL_STRATUM,
-    )
 
 
 def _by_partitions(

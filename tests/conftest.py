@@ -19,16 +19,6 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).parents[1]
 
 
-COMPILE = """
-import numpy as np
-from lassocv_fast import loo_cv
-X = np.random.default_rng(0).standard_normal((12, 4))
-loo_cv(X, X[:, 0], guard=False)
-loo_cv(X, X[:, 0], method="exact")
-loo_cv(X, X[:, 0], method="exact", convention="glmnet", debias=True, l1_ratio=0.5)
-"""
-
-
 def pytest_sessionstart(session):
     """Fill Numba's cache from another process.
 
@@ -36,7 +26,7 @@ def pytest_sessionstart(session):
     differently. Some tests compare processes bit for bit.
     """
     if not hasattr(session.config, "workerinput"):
-        subprocess.run([sys.executable, "-c", COMPILE], cwd=ROOT, check=True)
+        subprocess.run([sys.executable, "-m", "lassocv_fast", "compile"], cwd=ROOT, check=True)
 
 
 def unavailable(reason):

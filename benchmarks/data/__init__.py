@@ -14,6 +14,7 @@ __all__ = [
     "LARGE",
     "NAMES",
     "REAL",
+    "TITLES",
     "DataSet",
     "NotFetched",
     "large",
@@ -78,6 +79,37 @@ FAMILIES = {family: list(sets) for family, sets in _BY_FAMILY.items()}
 NAMES = list(_LOADERS)
 LARGE = list(_LARGE)
 REAL = [name for sets in _REAL.values() for name in sets]
+TITLES = {
+    "reviews": "food reviews, word counts",
+    "grants": "grant applications",
+    "movielens": "film ratings",
+    "snps": "disease, from genotypes",
+    "diamonds": "diamond prices",
+    "nmes": "visits to a doctor",
+    "gse1992": "survival, from 15,529 genes",
+    "2000x20000": "simulated, wide",
+    "10000x2000": "simulated, tall",
+    "novels": "six novels, word counts",
+    "supernova": "supernova spectra",
+    "tecator": "fat in meat",
+    "cox2": "enzyme inhibitors",
+    "golub": "leukaemia, as 0/1",
+    "boston": "Boston house values",
+    "ames": "Ames house prices",
+    "hyper": "blood pressure of mice",
+    "correlated": "simulated, correlated",
+    "genotypes": "simulated genotypes",
+    "words": "simulated word counts",
+    "leukaemia": "leukaemia, from genes",
+    "sonar": "sonar echoes",
+    "biochemists": "articles by students",
+    "nki70": "survival, from 70 genes",
+    "dbcd": "survival, from 4,919 genes",
+    "gbsg2": "breast cancer recurrence",
+    "tissue": "seven tissues",
+    "wine": "three wines",
+    "digits": "handwritten digits",
+}
 
 
 def load(name: str) -> DataSet:

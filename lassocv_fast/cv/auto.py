@@ -2,7 +2,7 @@
 
 | The job                                   | The route                                          |
 |-------------------------------------------|----------------------------------------------------|
-| small, least squares                      | `exact` at every λ                                 |
+| small least squares, or tiny              | `exact` at every λ                                 |
 | small and tall or sparse, other families  | `proximal`, checked by `refinement`                |
 | large and mostly zeros                    | `cavity`, checked by refits                        |
 | otherwise                                 | `prefactor`, improved and checked by `refinement`  |
@@ -26,6 +26,7 @@ from .collected import Collected
 from .descent import DescentFit
 from .fit import Fit, Gap, Outcome
 from .gap import gap_by_refits
+from .guard import has_small_strata
 from .kfold import kfold
 from .methods import Method, kfold_title, method_named, offered
 from .refinement import Refinement
@@ -34,6 +35,7 @@ from .refit import Split
 SMALL = 4e7  # exact least squares then takes under a tenth of a second
 SMALL_IF_SPARSE = 2e8  # on rare columns `prefactor` fails, and `cavity` needs many rows
 _TINY, _STRETCH_IF_TINY = 5e6, 25  # up to here a call's set-up outweighs a few λ too many
+_FEW = 60  # rows and columns, on which a likelihood's exact curve takes a fifth of a second
 _WORTH_EXACT = 2e10  # where the options rule out every formula
 # Above these sizes a call that names no method would be slower than cv.glmnet, and takes `auto`.
 PLAIN_SPARSE_GAUSSIAN, PLAIN_LIKELIHOOD = 2e10, 5e9
@@ -104,11 +106,13 @@ def dense_route(data: Data, options: Options) -> tuple[Options, Route]:
     is_small = size <= SMALL or (size <= SMALL_IF_SPARSE and work.is_sparse(data))
     if options.refits and size > _WORTH_EXACT:
         return folds_route(data, options)
+    needs_exact = has_small_strata(data, options)
     if is_gaussian:
         is_ridge = options.l1_ratio == 0 and not (data.has_limits or is_rescaled)
         is_exact = is_small or is_ridge or options.refits or (is_rescaled and size <= _WORTH_EXACT)
     else:
-        is_exact = is_rescaled and work.of_whole_run(data, options, "exact") <= 5 * work.SECOND
+        is_affordable = work.of_whole_run(data, options, "exact") <= 5 * work.SECOND
+        is_exact = is_affordable and (is_rescaled or needs_exact or max(n_rows, n_columns) <= _FEW)
     # Joining stretches lets go of their leverages, which least-squares formulas need.
     stretch = _STRETCH_IF_TINY if size <= _TINY and options.l1_ratio > 0 else 1
     if is_exact:
@@ -117,7 +121,7 @@ def dense_route(data: Data, options: Options) -> tuple[Options, Route]:
         return replace(options, method="exact"), Route(method, stretch=stretch)
     is_proximal = is_small and (n_rows >= n_columns or work.is_sparse(data))
     base = "proximal" if is_proximal and "proximal" in offered(options) else "prefactor"
-    refinement = Refinement(base)
+    refinement = Refinement(base, needs_exact)
     method = Method(f"auto ({base})", refinement, is_exact=False)
     return replace(options, method=base), Route(
         method, refinement.settle, 1 if is_gaussian else stretch

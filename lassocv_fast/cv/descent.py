@@ -18,6 +18,7 @@ from ..solvers import Guess, Path
 from ..solvers.coefficients import Coefficients
 from ..solvers.coordinate_descent import CoordinateDescent, DescentPathSolver, tolerance_at
 from ..solvers.objective import Objective, standardize_columns
+from ..solvers.prox_newton import solution_at
 from ..solvers.screening import kkt_excess
 from .newton.fit import LikelihoodSolver, NewtonFit
 from .newton.prepared import Prepared
@@ -71,9 +72,6 @@ def sparse_objective(
     return Objective(family, problem, likelihood, offset, None, np.zeros(0, np.int64))
 
 
-_objective = sparse_objective  # TEMPORARY
-
-
 def _standardized(
     data: Data, options: Options, parent: Problem | None = None, share: float = 1.0
 ) -> Objective:
@@ -97,6 +95,8 @@ class DescentSolver(LikelihoodSolver):
     def solve(self, lam: float) -> Coefficients:
         family = family_named(self.family, self.ties)
         objective = sparse_objective(family, self.problem, self.y, self.offset)
+        if lam == 0 and family.engine != "least_squares":  # the likelihood may have no maximum
+            return objective.coefficients(solution_at(objective, self.path, lam))
         nearest = self.path.nearest(lam)
         guess = replace(objective.as_guess(nearest), lambdas=np.array([lam]))
         path = DescentPathSolver(objective).path(guess.lambdas, guess)

@@ -30,9 +30,6 @@ class GapSample(NamedTuple):
     probabilities: Floats
 
 
-Sample = GapSample  # TEMPORARY
-
-
 def unit_losses(fit: Fit, eta: Floats) -> Floats:
     """Return each row's or group's part of the family's default measure, as λ × units."""
     family, weights = fit.options.family, fit.problem.weights

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._errors import Message
 from .._typing import Floats, Ints
+from ..data import Data
 from ..measures import MEASURES
 from ..problem import Options
 from ..solvers.ridge import is_plain_ridge
@@ -16,6 +17,9 @@ from .selection import Curve
 from .work import is_sparse
 
 _FEWEST_ROWS = 20  # effective ones
+# Rows. On 200 × 30, the proximal error at the last λ was too low by 52% in strata of 2, by 13% in
+# strata of 5, and by 0.7% in strata of 50.
+SMALL_STRATUM = 20
 _LOSS = 0.1  # the excess error of a choice that the rivals are picked to reveal
 _NOTICED = 0.07  # and the excess over a rival that is reported, as the best λ may lie between them
 _MOST_RIVALS = 3
@@ -48,6 +52,12 @@ class Choice(NamedTuple):
 def effective_rows(weights: Floats) -> float:
     """Return the number of equally weighted rows that would give a mean the same variance."""
     return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def has_small_strata(data: Data, options: Options) -> bool:
+    """Tell whether the typical row's stratum is too small for the one-step approximations."""
+    strata = options.family.strata(data.y[data.weights > 0])
+    return strata is not None and bool(np.median(np.bincount(strata)[strata]) < SMALL_STRATUM)
 
 
 def too_few_rows(n_rows: int, n_effective: float) -> str | None:

@@ -11,6 +11,7 @@ from ..problem import Problem
 from ..solvers.coefficients import Coefficients
 from ..solvers.path import convergence_note
 from .fit import Fit
+from .guard import SMALL_STRATUM, has_small_strata
 from .run import Run
 
 
@@ -135,6 +136,19 @@ def _about_accuracy(run: Run) -> Iterator[str]:
             "At {n} values of λ the model has as many parameters as rows, so the formula divides "
             'by zero and the error is set to infinity. {method="exact"} has no such gap.',
             n=n_saturated,
+        )
+    is_exact = (
+        routes[run.trial.curve.index_min] in ("exact", "naive") or run.outcome.folds is not None
+    )
+    if (
+        run.fit.options.family.has_baseline
+        and not is_exact
+        and has_small_strata(run.fit.data, run.fit.options)
+    ):
+        yield Message(
+            "Most strata have under {size} rows. There an approximate error is too hopeful at "
+            'small λ, and {method="exact"} is safer.',
+            size=SMALL_STRATUM,
         )
     if note := convergence_note(run.fit):
         yield note

@@ -5,8 +5,9 @@ each d, so the *doubt* at one λ is √Σd² over the error. On the benchmark's 
 square gap to the exact curve is 0.3 to 0.8 times the doubt. Three steps follow from that.
 
 1. Where a few rows hold most of the doubt, those rows are solved exactly.
-2. Once the curve has turned, every row is solved at each λ that could be the best, the likeliest
-   first, until the budget is spent. The exact curve is smooth, so a solved λ vouches for the next.
+2. Once the curve has turned, every row is solved over the span of λ that could hold the minimum,
+   from the likeliest outwards, until the budget is spent. Left-out predictors are continuous in λ,
+   so every fourth is solved, and those between are interpolated.
 3. Unless the chosen λ was solved exactly, its gap is measured. If a likelihood's proximal step
    proves too far off there, step 2 is repeated with Newton's steps.
 
@@ -14,6 +15,7 @@ With groups, read "group" for "row".
 """
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -22,23 +24,25 @@ from ..measures import MEASURES
 from ..problem import Options
 from . import groups, work
 from .collected import Collected
-from .fit import Fit, Gap, Outcome, scored
+from .fit import Fit, Gap, Outcome, needs_changes, scored
 from .gap import GapAtPoint, fitted, influence, unit_losses
 from .methods import method_named, offered
 
 MIXED = "prefactor + exact"  # the route of a λ at which some of the rows were solved exactly
+INTERPOLATED = "interpolated"
 
 _NEGLIGIBLE = 0.012  # a doubt that costs under 1% in the choice, and in the error
 _GAP_PER_DOUBT = 1.2  # the gap that is allowed for
 _WORTH_HAVING = 0.005  # the gain for which another λ is solved
-_BATCH = 4  # the most λ that are solved before the next are picked
-_VOUCHED = 1  # the λ on each side of a solved one that are taken to be no better
+_STRIDE = 4  # the most steps from one solved λ to the next
+_BATCH = 5  # the most λ that are solved before the next are picked
+_MISPLACING = 0.06  # a margin that can move the choice by the one-standard-error rule
 TOO_FAR = 0.02  # a measured gap that calls for Newton's steps
 # An influential row changes its loss by so many times the mean change, and this share of the error.
 _OUTLYING, _LEAST_SHARE = 10.0, 3e-4
 MOST_OUTLYING = 0.02  # the largest share of the rows that step 1 solves
 _SOLVED_IN_PART = 0.05  # and that step 3 solves, where it cannot afford them all
-_FEWEST_FOR_OUTLIERS = 150  # rows; with fewer, solving all costs no more than solving some
+_SPIKE = 3.0  # over √M: a doubt that equal rows do not reach, even near saturation
 # The work allowed to step 2, and to the gap: so much in any case, and so much for each value of X.
 _BUDGET, _BUDGET_PER_VALUE = 0.25 * work.SECOND, 1500.0
 _GAP_BUDGET, _GAP_BUDGET_PER_VALUE = 0.005 * work.SECOND, 200.0
@@ -46,14 +50,19 @@ FEWEST_SAMPLED, MOST_SAMPLED = 30, 200  # rows
 
 
 class Refinement:
-    """The route of one path. `base` is the method that runs at every λ."""
+    """The route of one path. `base` is the method that runs at every λ.
 
-    def __init__(self, base: str) -> None:
+    `needs_exact` says that a likelihood's proximal step is known not to be enough.
+    """
+
+    def __init__(self, base: str, needs_exact: bool = False) -> None:
         self._base = base
         self._doubts: list[float] = []
         self._spent = 0.0
-        self._least_gap = 0.0  # what step 3 has measured
-        self._needs_exact, self._measured = False, (-1, "")
+        self._least_gap = _MISPLACING * needs_exact  # then what step 3 has measured
+        self._needs_exact, self._measured = needs_exact, (-1, "")
+        self._interpolated: set[tuple[int, int]] = set()  # the ends of each span
+        self._has_retried = False
         self._in_part: set[int] = set()  # points that were too dear to solve for every row
 
     def __call__(self, fit: Fit) -> Outcome:
@@ -96,6 +105,7 @@ class Refinement:
             if self._needs_exact or gap + collected.gap.se <= TOO_FAR:
                 return
             self._needs_exact, self._least_gap = True, min(max(gap, TOO_FAR), 0.5)
+            self._interpolated.clear()
 
     def _refine(self, collected: Collected, n_points: int, method: str) -> None:
         fit = collected.fit
@@ -113,6 +123,32 @@ class Refinement:
                 self._solve_in_part(collected, int(points[0]))
             else:
                 return
+            self._interpolate(collected, method)
+
+    def _solved(self, collected: Collected, method: str) -> Ints:
+        """Return the points that have the values of this method, or better ones."""
+        is_solved = np.isin(collected.routes, (method, "exact"))
+        is_solved[list(self._in_part)] = True
+        return np.flatnonzero(is_solved)
+
+    def _interpolate(self, collected: Collected, method: str) -> None:
+        """Fill in the points between solved ones that are near each other."""
+        fit, predictions, solved = (
+            collected.fit,
+            collected.predictions,
+            self._solved(collected, method),
+        )
+        spans = [(a, b) for a, b in pairwise(solved.tolist()) if 1 < b - a <= _stride(fit.options)]
+        if not (spans := [span for span in spans if span not in self._interpolated]):
+            return
+        self._interpolated.update(spans)
+        lambdas, between = fit.lambdas, [(a, p, b) for a, b in spans for p in range(a + 1, b)]
+        eta = np.empty((len(between), *predictions.shape[1:]))
+        for out, (a, point, b) in zip(eta, between, strict=True):
+            share = np.log(lambdas[a] / lambdas[point]) / np.log(lambdas[a] / lambdas[b])
+            out[:] = predictions[a] + share * (predictions[b] - predictions[a])
+        points = np.array([point for _, point, _ in between])
+        collected.replace(points, scored(fit.at(points), Outcome(eta)), INTERPOLATED)
 
     def _solve_in_part(self, collected: Collected, point: int) -> None:
         """Solve the most influential rows exactly, at a λ where all of them are too many."""
@@ -128,34 +164,45 @@ class Refinement:
     def _next_points(self, collected: Collected, n_points: int, method: str) -> Ints:
         """Return the λ to solve next, the most wanted first."""
         curve, options = collected.curve.head(n_points), collected.fit.options
-        best, points = curve.index_min, np.arange(n_points)
+        best, last, stride = curve.index_min, n_points - 1, _stride(options)
         error = curve.loss + MEASURES[options.measure].of_pairs
-        is_solved = np.isin(collected.routes[:n_points], (method, "exact"))
-        is_solved |= np.isin(points, list(self._in_part))
+        solved = self._solved(collected, method)
         doubts = np.array(self._doubts[:n_points])
         doubts[np.equal(collected.routes[:n_points], "proximal")] = 0.0
         margins = np.maximum(_GAP_PER_DOUBT * doubts * (doubts > _NEGLIGIBLE), self._least_gap)
-        distances = np.abs(points[:, None] - points[is_solved]).min(axis=1, initial=n_points)
-        # A formula's bias can hide a slope, so the minimum's neighbours are always solved.
-        is_next = (np.abs(points - best) == _VOUCHED + 1) & ~is_solved & (margins > 0)
-        if not is_solved[best] and margins[best] > 0:
-            return np.append(best, np.flatnonzero(is_next & (distances > _VOUCHED)))
-        with np.errstate(invalid="ignore"):
-            least = np.where(np.isfinite(error), error / (1 + margins), 0.0)
-        last = n_points - 1  # the run ends if the curve is an error bar above its minimum there
-        is_ending = options.stop_early and collected.points_until_turn() == n_points
-        if is_ending and not is_solved[last] and least[last] <= error[best] + curve.se[best]:
-            return np.array([last])
-        is_open = (least < error[best] * (1 - _WORTH_HAVING)) & (distances > _VOUCHED)
-        if is_next.any():
-            return np.flatnonzero(is_next)
-        order = np.flatnonzero(is_open)
-        order = order[np.where(least > 0, least, error[best])[order].argsort(kind="stable")]
-        batch: list[int] = []  # one call serves several λ for less than several calls
-        for point in order.tolist():
-            if len(batch) < _BATCH and all(abs(point - other) > _VOUCHED for other in batch):
-                batch.append(point)
-        return np.array(batch, np.int64)
+        is_open = margins > 0
+        is_open[solved[solved <= last]] = False
+        for first, second in self._interpolated:
+            is_open[first:second] = False
+        # Interpolating smooths, so solving every interpolated minimum would end by solving all.
+        is_retried = collected.routes[best] == INTERPOLATED and not self._has_retried
+        self._has_retried |= is_retried
+        if is_open[best] or is_retried:
+            wanted = np.array([best])
+        else:
+            with np.errstate(invalid="ignore"):
+                least = np.where(np.isfinite(error), error / (1 + margins), 0.0)
+            is_wanted = least < error[best] * (1 - _WORTH_HAVING)
+            is_wanted[curve.index_1se] |= margins[curve.index_1se] > _MISPLACING
+            # The run ends if the curve is an error bar above its minimum at the last point.
+            if options.stop_early and collected.points_until_turn() == n_points:
+                is_wanted[last] |= least[last] <= error[best] + curve.se[best]
+            wanted = np.flatnonzero(is_wanted & is_open)
+        # A formula's bias can hide a slope, so the span reaches past the minimum on both sides.
+        beside = np.array([best - _STRIDE + 1, best + _STRIDE - 1]).clip(0, last)
+        ends = np.union1d(wanted, beside[is_open[beside]])
+        if not ends.size:
+            return ends
+        anchors = np.union1d(solved, ends[[0, -1]]).tolist()
+        steps = [np.linspace(a, b, -((a - b) // stride) + 1) for a, b in pairwise(anchors)]
+        points = np.setdiff1d(np.concatenate([anchors, *steps]).round().astype(np.int64), solved)
+        points = points[points <= last]
+        return points[np.abs(points - best).argsort(kind="stable")[:_BATCH]]
+
+
+def _stride(options: Options) -> int:
+    """Pairs are ranked by the changes of the coefficients, which are not kept to interpolate."""
+    return 1 if needs_changes(options) else _STRIDE
 
 
 def _doubts(changes: Floats, errors: Floats) -> Floats:
@@ -172,8 +219,10 @@ def outlying_bound(usual: Floats, errors: Floats) -> Floats:
 def _outliers(changes: Floats, errors: Floats, doubts: Floats) -> tuple[Ints, Ints]:
     """Return the λ at which a few rows hold most of the doubt, and those rows."""
     n_units, nothing = changes.shape[1], np.zeros(0, np.int64)
-    points = np.flatnonzero((doubts > _NEGLIGIBLE) & np.isfinite(errors))
-    if n_units < _FEWEST_FOR_OUTLIERS or not points.size:
+    points = np.flatnonzero(
+        (doubts > max(_NEGLIGIBLE, _SPIKE / n_units**0.5)) & np.isfinite(errors)
+    )
+    if n_units < FEWEST_SAMPLED or not points.size:
         return nothing, nothing
     changes, errors = changes[points], errors[points, None]
     n_most = int(MOST_OUTLYING * n_units) + 5

@@ -28,6 +28,15 @@ def test_a_real_set_has_its_shape_and_no_copy_of_the_response(name, shape):
     assert not (response == loaded.X).all(axis=0).any()
 
 
+@pytest.mark.parametrize(
+    ("name", "shape"),
+    [("reviews", (4000, 6660)), ("grants", (8190, 1840)), ("movielens", (100_004, 9737))],
+)
+def test_a_large_sparse_set_has_its_shape(name, shape):
+    loaded = load(name)
+    assert (loaded.X.format, loaded.X.shape, len(loaded.y)) == ("csc", shape, shape[0])
+
+
 def test_a_missing_set_names_the_command_that_fetches_it(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     with pytest.raises(data.NotFetched, match=r"python -m benchmarks\.data"):

@@ -51,7 +51,7 @@ def test_it_takes_the_whole_grid_only_when_told():
     np.testing.assert_allclose(whole.cvm[: len(stopped.cvm)], stopped.cvm, rtol=1e-9)
 
 
-@pytest.mark.parametrize("shape", ["tall", "wide"])
+@pytest.mark.parametrize("shape", [(90, 6), (30, 70)])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_it_is_as_good_as_exact_in_the_likelihood_families(family, shape):
     X, y = sample(family, shape)
@@ -79,6 +79,23 @@ def test_each_lambda_is_labelled_with_the_route_that_gave_its_value():
         own = frame["route"] == method
         named = loo_cv(X, y, method=method, lambdas=frame["lambda"], guard=False)
         np.testing.assert_allclose(frame["mse"][own], named.mse[own], rtol=1e-8)
+
+
+def test_the_solved_span_has_no_hole_and_its_interpolated_points_are_near_exact():
+    arguments = load("leukaemia").arguments
+    frame = loo_cv(**arguments, method="auto").to_frame()
+    exact = loo_cv(**arguments, method="exact", lambdas=frame["lambda"])
+    span = frame[frame["route"].ne("prefactor").idxmax() :]
+    assert set(span["route"]) <= {"exact", "proximal", "interpolated"}
+    assert span["lambda"].iloc[0] >= exact.lambda_1se
+    near = span["cvm"] < 1.1 * span["cvm"].min()
+    np.testing.assert_allclose(span["cvm"][near], exact.cvm[span.index][near], rtol=0.03)
+
+
+def test_tiny_jobs_and_small_strata_are_exact():
+    assert routes(loo_cv(*sample("binomial"), family="binomial", method="auto")) == {"exact"}
+    pairs = {"family": "cox", "strata": np.arange(90) // 3, "n_lambda": 10}
+    assert routes(loo_cv(*sample("cox", (90, 6)), method="auto", **pairs)) == {"exact"}
 
 
 @pytest.mark.usefixtures("all_is_large")

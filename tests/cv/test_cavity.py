@@ -107,6 +107,12 @@ def test_a_pickled_result_still_solves_between_the_points_of_its_grid(family):
     np.testing.assert_array_equal(again.coef(at=between), result.coef(at=between))
 
 
+def test_separable_text_has_no_unpenalised_fit():
+    result = loo_cv(*documents("binomial", 100, 200), family="binomial", method="cavity", **GRID)
+    with pytest.raises(ValueError, match="cannot determine"):
+        result.coef(at=0)
+
+
 def test_memory_follows_the_stored_values():
     X, y = documents("binomial", 4000, 8000, length=150)
     loo_cv(X[:200], y[:200], family="binomial", method="cavity", **GRID)  # loads the kernels
