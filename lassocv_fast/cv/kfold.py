@@ -150,7 +150,7 @@ def has_pairs_within(y: Floats, folds: Ints) -> bool:
     when each fold is one patient with one diagnosis.
     """
     within, anywhere = (np.count_nonzero(Timeline.of(y, by).n_partners()) for by in (folds, None))
-    return len(y) >= _FEWEST_ROWS * (folds.max() + 1) and 2 * within >= anywhere and within > 0
+    return bool(len(y) >= _FEWEST_ROWS * (folds.max() + 1) and 0 < anywhere <= 2 * within)
 
 
 def within_folds(y: Floats, eta: Floats, weights: Floats, folds: Ints) -> tuple[Curve, Floats]:

@@ -134,7 +134,7 @@ def _matches(
                 yield _joined(batch)
                 batch, size = [], 0
             batch.append(
-                (some.repeat(len(panel)), *(np.tile(v, len(some)) for v in (panel, stakes)))
+                (some.repeat(len(panel)), np.tile(panel, len(some)), np.tile(stakes, len(some)))
             )
             size += len(batch[-1][0]) * n_classes
     yield _joined(batch)

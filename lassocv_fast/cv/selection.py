@@ -98,7 +98,7 @@ def by_group(terms: Floats, weights: Floats, groups: Ints | None) -> tuple[Float
     if groups is None:
         return terms, weights
     codes = (np.cumsum(np.bincount(groups) > 0) - 1)[groups]  # a code may be unused
-    totals = np.bincount(codes, weights)
+    totals = np.asarray(np.bincount(codes, weights), float)
     shares = sparse.csr_array((weights / totals[codes], codes, np.arange(len(codes) + 1)))
     return terms @ shares, totals
 

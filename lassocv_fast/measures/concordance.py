@@ -116,7 +116,8 @@ def _pair_sums(line: Timeline, eta: Floats, weights: Floats) -> tuple[Floats, Fl
         size = rank.max() + 1
         _weight_below(forward, stage, size - rank, of_events, np.zeros(size), earlier)
         _weight_below(backward, stage, rank, of_spells, np.zeros(size), later)
-        return np.bincount(rows, shares * (earlier + is_event * later), len(weights))
+        sums = np.bincount(rows, shares * (earlier + is_event * later), len(weights))
+        return np.asarray(sums, float)
 
     right = np.array([partners(_ranks(row)[rows] + 1) for row in eta])
     return right, 2 * partners(np.ones(len(rows), np.int64))

@@ -11,7 +11,7 @@ Letting it pass is too gloomy on noise, and stopping it at 0 is as much too hope
 the mean of the two verdicts, each 1, 0, or ½ for a tie.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -67,7 +67,7 @@ def comparable_pairs(y: Floats, weights: Floats, groups: Ints | None) -> Pairs:
     (first, second), shares = line.rows[spells].astype(np.uint32), line.shares[spells].prod(axis=0)
     compared = np.bincount(first, shares * weights[second], len(y))
     compared += np.bincount(second, shares * weights[first], len(y))
-    return Pairs(first, second, shares, compared)
+    return Pairs(first, second, shares, np.asarray(compared, float))
 
 
 class PairFits(NamedTuple):
@@ -91,7 +91,8 @@ class PairFits(NamedTuple):
 
         With `signs_only`, a pair that the changes cannot turn gets the full fit's margin.
         """
-        first, second = (rows.astype(np.uint32, copy=False) for rows in (first, second))
+        unsigned: list[Any] = [rows.astype(np.uint32, copy=False) for rows in (first, second)]
+        first, second = unsigned
         moves, lines, n_rows = self.changes.values, self.changes.lines, len(self.offset)
         lines = np.arange(n_rows) if lines is None else lines.astype(np.int64, copy=False)
         model, out = (
@@ -105,7 +106,7 @@ class PairFits(NamedTuple):
             places, own = np.full(len(self.coef), -1), np.zeros((n_rows, 2))
             _sparse_margins(stored, model, own, places, first, second, out)
             return out
-        block, moves = (np.require(dense(part), requirements="CW") for part in (self.block, moves))
+        block, moves = (np.require(dense(part), None, ["C", "W"]) for part in (self.block, moves))
         sizes = np.empty((n_rows, 3))
         _measure_rows(block, moves, model, self.scales, 1 / self.scales, sizes)
         _dense_margins(block, moves, model, sizes, signs_only, first, second, out)

@@ -139,7 +139,7 @@ def _refit(
     better: dict[int, list[Changes]] = {}
     for group, ((points, _), (refitted, moves)) in zip(which, done, strict=True):
         eta[points, groups.starts[group] : groups.starts[group + 1]] = refitted[0]
-        for point, change in zip(points, moves or (), strict=False):
+        for point, change in zip(points.tolist(), moves or (), strict=False):
             better.setdefault(point, []).append(change)
     for point, parts in better.items():
         assert changes is not None

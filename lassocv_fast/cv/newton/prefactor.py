@@ -151,6 +151,6 @@ def _left_out_scores(
     system = probabilities[:, None] @ responses - responses
     system *= (weights[:, None] * probabilities)[..., None]
     system += (1 + 1e-14) * np.eye(scores.shape[1])  # the excess keeps LAPACK from refusing any
-    solved: Floats = np.linalg.solve(system, scores[..., None])[..., 0]
+    solved = np.asarray(np.linalg.solve(system, scores[..., None])[..., 0], float)
     solved[np.vecdot(solved, solved) * FULL_LEVERAGE_NEWTON**2 > np.vecdot(scores, scores)] = np.nan
     return solved

@@ -92,7 +92,8 @@ def plot_calibration(
         x, y = (np.bincount(bins, weights * v) / total for v in (predicted[:, number], share))
         n_effective = total**2 / np.bincount(bins, weights**2)
         limits = proportion_confint(y.clip(0, 1) * n_effective, n_effective, 0.3173, "wilson")
-        style = line_style(number) | {"marker": "o", "markersize": 4, "elinewidth": 0.8}
+        style = line_style(number)
+        style.update(marker="o", markersize=4, elinewidth=0.8)
         marks.append(ax.errorbar(x, y, np.abs(limits - y), **style))
     ax.set(xlabel="Left-out probability", ylabel="Observed share")
     legend_beside(ax, marks, [plot_label(name) for name in observed], "Class")
@@ -133,7 +134,7 @@ def kaplan_meier(rows: Survival, weights: Floats) -> tuple[Floats, Floats]:
     is_event = rows.event > 0
     times, which = np.unique(rows.time[is_event], return_inverse=True)
     hazards = np.bincount(which, weights[is_event], len(times)) / _at_risk(rows, weights, times)
-    return times, np.cumprod(np.maximum(1 - hazards, 0.0))
+    return times, np.cumprod(np.maximum(1 - hazards, 0.0), dtype=float)
 
 
 def _at_risk(rows: Survival, weights: Floats, times: Floats) -> Floats:
