@@ -121,7 +121,7 @@ def dense_route(data: Data, options: Options) -> tuple[Options, Route]:
         return replace(options, method="exact"), Route(method, stretch=stretch)
     is_proximal = is_small and (n_rows >= n_columns or work.is_sparse(data))
     base = "proximal" if is_proximal and "proximal" in offered(options) else "prefactor"
-    refinement = Refinement(base, needs_exact)
+    refinement = Refinement(base, needs_exact or n_rows <= _FEW)
     method = Method(f"auto ({base})", refinement, is_exact=False)
     return replace(options, method=base), Route(
         method, refinement.settle, 1 if is_gaussian else stretch

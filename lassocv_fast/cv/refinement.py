@@ -109,7 +109,7 @@ class Refinement:
 
     def _refine(self, collected: Collected, n_points: int, method: str) -> None:
         fit = collected.fit
-        costs = work.of_all_rows(fit, method)[:n_points]
+        costs = work.of_all_rows(fit, method)
         budget = _BUDGET + _BUDGET_PER_VALUE * fit.data.X.size
         run = method_named(method, fit.options, fit.data).run
         while (points := self._next_points(collected, n_points, method)).size:
@@ -177,7 +177,9 @@ class Refinement:
         # Interpolating smooths, so solving every interpolated minimum would end by solving all.
         is_retried = collected.routes[best] == INTERPOLATED and not self._has_retried
         self._has_retried |= is_retried
-        if is_open[best] or is_retried:
+        if is_retried:
+            return np.array([best])
+        if is_open[best]:
             wanted = np.array([best])
         else:
             with np.errstate(invalid="ignore"):
@@ -193,10 +195,11 @@ class Refinement:
         ends = np.union1d(wanted, beside[is_open[beside]])
         if not ends.size:
             return ends
+        if solved.size and solved[-1] < ends[-1] < solved[-1] + stride:  # rather than creep on
+            ends[-1] = min(solved[-1] + stride, len(collected.routes) - 1)
         anchors = np.union1d(solved, ends[[0, -1]]).tolist()
         steps = [np.linspace(a, b, -((a - b) // stride) + 1) for a, b in pairwise(anchors)]
         points = np.setdiff1d(np.concatenate([anchors, *steps]).round().astype(np.int64), solved)
-        points = points[points <= last]
         return points[np.abs(points - best).argsort(kind="stable")[:_BATCH]]
 
 

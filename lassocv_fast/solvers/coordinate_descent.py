@@ -29,6 +29,7 @@ from .states import finite_limits
 KKT = 1e-3  # the largest violation that is left, as a share of λ
 _FINEST = 1e-9  # and as a share of the likelihood's scale, which is what counts at λ = 0
 _MOST_STEPS, _MOST_SWEEPS, _MOST_HALVINGS = 100, 600, 30
+_AT_THE_BRINK = 1e-5  # an excess that lets no column in, so that the model at λ_max is empty
 _MEMORY = 5  # sweeps between two extrapolations
 _FORCING = 0.05  # a quadratic model is solved until this share of the violation is left
 _FAST = 0.3  # a step that leaves this share of the violation, or less, is taken on trust
@@ -117,6 +118,8 @@ def _sweep(
         for place in range(start, stop):
             gradient += X.values[place] * r[X.rows[place]]
         target, threshold = curvature * old + gradient, own.thresholds[k]
+        if old == 0 and abs(target) <= (1 + _AT_THE_BRINK) * threshold:
+            continue
         new = (max(target - threshold, 0.0) + min(target + threshold, 0.0)) / curvature
         new = min(max(new, own.lower[k]), own.upper[k])
         step = new - old
@@ -280,7 +283,8 @@ class _SparseModel:
                 if value_ahead < value:
                     coef, r, value = ahead, r_ahead, value_ahead
                 history = [coef.copy()]
-            worst, fall = self._sweep(coef, r, with_zeros=number % _MEMORY == 2)
+            worst, fall = self._sweep(coef, r, with_zeros=number % _AT_THE_BRINK = 1e-5  # an excess that lets no column in, so that the model at λ_max is empty
+_MEMORY == 2)
             value -= fall
             history.append(coef.copy())
         return coef, first

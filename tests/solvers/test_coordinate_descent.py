@@ -18,6 +18,7 @@ def test_it_fits_what_the_active_set_solvers_fit(family, name):
     ours = loo_cv(X, y, method="cavity", **options)
     exact = loo_cv(X, y, method="prefactor", backend="native", **options)
     assert exact.df[-1] > 3
+    assert ours.df[0] == exact.df[0]
     np.testing.assert_allclose(ours.lambdas, exact.lambdas, rtol=1e-6)
     np.testing.assert_allclose(ours.to_frame()["r2"], exact.to_frame()["r2"], atol=1e-3)
     between = np.sqrt(exact.lambdas[-2] * exact.lambdas[-3])
