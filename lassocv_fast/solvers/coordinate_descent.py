@@ -283,8 +283,7 @@ class _SparseModel:
                 if value_ahead < value:
                     coef, r, value = ahead, r_ahead, value_ahead
                 history = [coef.copy()]
-            worst, fall = self._sweep(coef, r, with_zeros=number % _AT_THE_BRINK = 1e-5  # an excess that lets no column in, so that the model at λ_max is empty
-_MEMORY == 2)
+            worst, fall = self._sweep(coef, r, with_zeros=number % _MEMORY == 2)
             value -= fall
             history.append(coef.copy())
         return coef, first
