@@ -142,13 +142,13 @@ class Model(Record):
         _refuse_dask(X, "predict_interval")
         if not intervals.codings:
             new = self._new_rows(X, intervals.models, self._coding, offset)
-            ends, index = intervals.ends(new.predictors, new.X.shape[0], level), new.index
+            ends, index = intervals.ends(new.predictors, new.X.shape[0], level), new.labels
         else:
             parts = []
             for number, coding in enumerate(intervals.codings):
                 new = self._new_rows(X, intervals.models.at(np.array([number])), coding, offset)
                 parts.append(new.predictors()[0])
-            means, index = np.array(parts), new.index
+            means, index = np.array(parts), new.labels
             ends = intervals.ends(lambda rows: means[:, rows], means.shape[1], level)
         return ends if index is None else pd.DataFrame(ends, index, ["lower", "upper"])
 
@@ -258,7 +258,7 @@ class Model(Record):
 
     def _linear_predictor(self, X: Any, at: At, offset: Any) -> tuple[Floats, pd.Index | None]:
         new = self._new_rows(X, self._point(at), self._coding, offset)
-        return new.predictors()[0], new.index
+        return new.predictors()[0], new.labels
 
     def _new_rows(
         self, X: Any, models: Coefficients, coding: Coding | None, offset: Any
@@ -294,7 +294,7 @@ class NewRows(NamedTuple):
     models: Coefficients
     X: Matrix
     offset: Floats | None
-    index: pd.Index | None
+    labels: pd.Index | None  # of the rows
 
     def predictors(self, rows: slice | None = None) -> Floats:
         """Return the linear predictors of some rows or all, as models × rows [× classes]."""
