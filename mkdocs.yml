@@ -14,7 +14,9 @@ validation:
 theme:
   name: material
   font: false
-  features: [navigation.sections, content.code.copy, search.highlight]
+  features: [navigation.footer, content.code.copy, search.highlight]
+
+extra_css: [scripts/site/manual.css]
 
 markdown_extensions:
   - pymdownx.superfences
@@ -32,12 +34,17 @@ plugins:
             docstring_style: numpy
             filters: ["!^_"]
             extensions: [scripts/griffe_extensions.py]
+            docstring_section_style: list
+            heading_level: 1
             inherited_members: true
+            merge_init_into_class: true
             separate_signature: true
             show_bases: false
             show_root_heading: true
+            show_root_full_path: false
             show_source: false
 
+# The hooks add the reference.
 nav:
   - Home: README.md
   - Choosing a call: docs/choosing.md
@@ -46,11 +53,14 @@ nav:
       - vignettes/from-cv-glmnet.md
       - vignettes/leukaemia.md
       - vignettes/survival.md
+      - vignettes/reviews.md
       - vignettes/supernova.md
       - vignettes/theory.md
   - Using it:
       - docs/interface.md
       - docs/families.md
+      - docs/groups.md
+      - docs/after-the-choice.md
       - docs/formulas.md
       - docs/scikit-learn.md
       - docs/saving.md
@@ -58,7 +68,6 @@ nav:
       - docs/r.md
       - docs/large-data.md
       - docs/limits.md
-      - reference.md
   - How it works:
       - docs/conventions.md
       - docs/methods.md
@@ -69,3 +78,4 @@ nav:
   - Data:
       - data/README.md
       - data/supernova/README.md
+      - benchmarks/data/README.md
