@@ -47,6 +47,17 @@ def test_the_readme_is_short():
     assert len((ROOT / "README.md").read_text(encoding="utf-8").splitlines()) <= 110
 
 
+def test_the_manual_is_short():
+    pages = ROOT.glob("docs/*.md")
+    assert sum(len(page.read_text(encoding="utf-8").splitlines()) for page in pages) <= 1835
+
+
+@pytest.mark.parametrize("page", ["README.md", "vignettes/quickstart.md", "docs/choosing.md"])
+def test_the_first_call_that_a_reader_meets_is_auto(page):
+    first = re.search(r"loo_cv\(.*?\)", (ROOT / page).read_text(encoding="utf-8"))
+    assert first[0] == 'loo_cv(X, y, method="auto")'
+
+
 def test_ci_runs_every_set_up_command_in_the_docs():
     ran = {
         line.strip()
