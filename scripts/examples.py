@@ -65,7 +65,7 @@ def run_page(page: Path, show: bool) -> dict[Example, str]:
         if show:
             print(f"--- line {example.line}\n{printed}", end="", flush=True)
         wanted = example.output
-        if wanted and not doctest.OutputChecker().check_output(wanted, printed, flags):
+        if wanted is not None and not doctest.OutputChecker().check_output(wanted, printed, flags):
             changed[example] = printed
     return changed
 

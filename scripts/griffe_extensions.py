@@ -15,6 +15,16 @@ class Choices(griffe.Extension):
             obj.docstring.value = re.sub(r" : \{(.*?)\}", r" : one of \1", obj.docstring.value)
 
 
+class SharedEntries(griffe.Extension):
+    """Griffe would give both names of `a, b : type` the default of the first."""
+
+    _ENTRY = re.compile(r"^(\w+), (\w+)( : .*\n(?:    .*\n)*)", re.MULTILINE)
+
+    def on_instance(self, *, obj: griffe.Object, **context: Any) -> None:
+        if obj.docstring:
+            obj.docstring.value = self._ENTRY.sub(r"\1\3\2\3", obj.docstring.value)
+
+
 class Subscripts(griffe.Extension):
     """Docstrings write the paper's ε_LOO as a terminal can show it."""
 

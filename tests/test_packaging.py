@@ -48,8 +48,10 @@ def test_an_installed_copy_is_whole_and_runs_the_first_example(source, tmp_path)
     assert doctest.OutputChecker().check_output(example.output, printed, flags), printed
     assert list(site.rglob("*.nbi"))  # so it was this copy that ran, and compiled
 
-    arguments = ["fit", ROOT / "data/diabetes.csv", "--target", "progression", "--json"]
-    assert json.loads(run([site / "bin/lassocv-fast", *arguments]))["df_1se"] == 4
+    arguments = ["fit", ROOT / "data/diabetes.csv", "--target", "progression", "--method", "auto"]
+    result = json.loads(run([site / "bin/lassocv-fast", *arguments, "--json"]))
+    assert result["df_1se"] == 4
+    assert f"'bmi': {result['coefficients']['bmi']:.1f}" in printed  # the demo's units
 
     files = run([sys.executable, "-c", CARRIED_FILES]).splitlines()
     assert len(files) == 3

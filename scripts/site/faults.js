@@ -22,7 +22,7 @@ for (const image of all("img")) {
 // Markup that was not rendered: a subscript such as G_S or [H]_j, LaTeX, a fence, a table or a link.
 const prose = article.cloneNode(true);
 for (const code of prose.querySelectorAll("pre, code, math")) code.replaceWith(" ");
-const raw = /(?<![\w.])[A-Za-z]_[A-Za-zα-ω]{1,2}(?!\w)|[\p{Script=Greek}\p{M})\]]_[\p{L}{]|\\[a-z]{2,}|```|\|\s*---|\]\(|^:::/gmu;
+const raw = /(?<![\w.])[A-Za-z]_([A-Z]+|[a-zα-ω]{1,2})(?!\w)|[\p{Script=Greek}\p{M})\]]_[\p{L}{]|\\[a-z]{2,}|```|\|\s*---|\]\(|^:::/gmu;
 for (const found of prose.textContent.matchAll(raw)) {
   faults.push(`raw markup: ${quote(prose.textContent.slice(Math.max(found.index - 20, 0)))}`);
 }
