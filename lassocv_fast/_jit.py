@@ -124,7 +124,7 @@ def inlined(function: F) -> F:
 def _fingerprint(module: ModuleType) -> str:
     """Hash all that the kernels of a module are made of, once it has run its imports."""
     digest = hashlib.sha256(inspect.getsource(sys.modules[__name__]).encode())
-    digest.update(f"bounds checked: {numba.config.BOUNDSCHECK}".encode())
+    digest.update(f"bounds checked: {vars(numba.config)['BOUNDSCHECK']}".encode())
     sources = [module]
     for source in sources:
         digest.update(inspect.getsource(source).encode())

@@ -26,7 +26,7 @@ def _register_bytes() -> int:
     """Follow the processor that Numba compiles for. Tests choose by LASSOCV_FAST_SIMD_BITS."""
     if (chosen := os.environ.get("LASSOCV_FAST_SIMD_BITS")) in ("256", "512"):
         return int(chosen) // 8
-    features: Any = config.CPU_FEATURES
+    features: Any = vars(config)["CPU_FEATURES"]
     if features is None:
         with suppress(RuntimeError):  # LLVM cannot tell on every platform
             features = binding.get_host_cpu_features().flatten()

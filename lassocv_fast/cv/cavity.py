@@ -279,7 +279,7 @@ class _Messages:
         for own, *columns in zip(self._active, *tables, strict=True):
             starts = np.full(len(self._counts), -1)
             starts[own.columns] = own.starts[:-1]
-            yield _ColumnState(*columns, starts)
+            yield _ColumnState._make([*columns, starts])
 
     def _table(self, of_unknowns: np.ndarray) -> np.ndarray:
         """Return classes × columns, without the intercepts."""

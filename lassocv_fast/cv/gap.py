@@ -40,6 +40,12 @@ def unit_losses(fit: Fit, eta: Floats) -> Floats:
     return np.array([np.bincount(codes, own) for own in losses])
 
 
+def unit_weights(fit: Fit) -> Floats:
+    """Return the weight of each row, or of each group's code."""
+    weights, codes = fit.problem.weights, fit.data.groups
+    return weights if codes is None else np.bincount(codes, weights).astype(np.float64)
+
+
 def fitted(fit: Fit) -> Floats:
     """Return the linear predictors of the fit to all the rows, as λ × rows [× classes]."""
     if isinstance(fit, DescentFit):
@@ -104,9 +110,7 @@ class GapAtPoint:
         self._influences = influence(self._losses, in_sample)
 
     def sample(self, n_units: int) -> GapSample:
-        weights, codes = self._fit.problem.weights, self._fit.data.groups
-        weights = weights if codes is None else np.bincount(codes, weights)
-        return draw_sample(self._influences, weights, n_units)
+        return draw_sample(self._influences, unit_weights(self._fit), n_units)
 
     def judged(self, sample: GapSample, rows: Ints, exact: Floats) -> Gap:
         """Return the gap, given the exact predictors of the sample's rows."""

@@ -1,7 +1,7 @@
 """Spread tasks over workers, with a progress bar."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
@@ -27,7 +27,7 @@ def sparing_blas(shape: tuple[int, ...], large: float = _LARGE) -> Iterator[None
     if math.prod(shape) >= large:
         yield
         return
-    token = _spared.set(_n_threads())
+    token = _spared.set(allowed_threads())
     try:
         with one_thread(blas_pools()):
             yield
@@ -35,7 +35,7 @@ def sparing_blas(shape: tuple[int, ...], large: float = _LARGE) -> Iterator[None
         _spared.reset(token)
 
 
-def _n_threads() -> int:
+def allowed_threads() -> int:
     """Return how many threads the user lets BLAS have."""
     pools = blas_pools().lib_controllers
     return _spared.get() or min((pool.num_threads for pool in pools), default=1)
@@ -53,7 +53,7 @@ def run_tasks(
     if len(tasks) == 1:
         yield tasks[0], work(tasks[0])
         return
-    n_threads, n_jobs = _n_threads(), options.n_jobs or _configured_jobs()
+    n_threads, n_jobs = allowed_threads(), options.n_jobs or configured_jobs()
     with ExitStack() as stack:
         advance = stack.enter_context(progress_bar(len(tasks), options.method, options.progress))
         stack.enter_context(one_thread(blas_pools()))
@@ -70,7 +70,20 @@ def run_tasks(
             yield task, answer
 
 
-def _configured_jobs() -> int | None:
+def one_ahead(items: Iterator[Task], options: Options) -> Generator[Task, None, None]:
+    """Yield the items, while another thread makes the next one if the user allows a second."""
+    if options.n_jobs == 1 or allowed_threads() == 1:
+        yield from items
+        return
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = pool.submit(next, items, None)
+            yield item
+
+
+def configured_jobs() -> int | None:
+    """Return the number of jobs that `joblib.parallel_config` has set, if it has."""
     from joblib.parallel import get_active_backend
 
     backend, configured = get_active_backend()

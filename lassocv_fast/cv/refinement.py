@@ -11,6 +11,7 @@ square gap to the exact curve is 0.3 to 0.8 times the doubt. Three steps follow 
 3. Unless the chosen λ was solved exactly, its gap is measured. If a likelihood's proximal step
    proves too far off there, step 2 is repeated with Newton's steps.
 
+On tall data a likelihood's formula is itself evaluated at every fourth λ, and interpolated.
 With groups, read "group" for "row".
 """
 
@@ -35,6 +36,7 @@ _NEGLIGIBLE = 0.012  # a doubt that costs under 1% in the choice, and in the err
 _GAP_PER_DOUBT = 1.2  # the gap that is allowed for
 _WORTH_HAVING = 0.005  # the gain for which another λ is solved
 _STRIDE = 4  # the most steps from one solved λ to the next
+_TALL, _ROWS_A_VARIABLE = 1000, 20
 _BATCH = 5  # the most λ that are solved before the next are picked
 _MISPLACING = 0.06  # a margin that can move the choice by the one-standard-error rule
 TOO_FAR = 0.02  # a measured gap that calls for Newton's steps
@@ -58,6 +60,7 @@ class Refinement:
     def __init__(self, base: str, needs_exact: bool = False) -> None:
         self._base = base
         self._doubts: list[float] = []
+        self._latest: Floats | None = None  # at the last λ, left-out less fitted predictors
         self._spent = 0.0
         self._least_gap = _MISPLACING * needs_exact  # then what step 3 has measured
         self._needs_exact, self._measured = needs_exact, (-1, "")
@@ -67,12 +70,23 @@ class Refinement:
 
     def __call__(self, fit: Fit) -> Outcome:
         """Return the outcome of a stretch."""
-        outcome = method_named(self._base, fit.options, fit.data).run(fit)
-        n_points, routes = len(fit.lambdas), [self._base] * len(fit.lambdas)
+        run, n_points = method_named(self._base, fit.options, fit.data).run, len(fit.lambdas)
+        routes = [self._base] * n_points
         if self._base != "prefactor":
             self._doubts += [0.0] * n_points
-            return replace(outcome, stable_share=None, notes=(), routes=tuple(routes))
-        in_sample = unit_losses(fit, fitted(fit))
+            return replace(run(fit), stable_share=None, notes=(), routes=tuple(routes))
+        eta = fitted(fit)
+        if self._latest is not None and _may_skip(fit):
+            kept = np.arange(n_points - 1, -1, -_STRIDE)[::-1]
+            outcome = run(fit.at(kept))
+            shifts = np.array([self._latest, *(outcome.predictions - eta[kept])])
+            known, every = np.append(-1, kept), np.arange(n_points)
+            shares = np.array([np.interp(every, known, unit) for unit in np.eye(len(known))])
+            outcome = replace(outcome, predictions=eta + np.tensordot(shares.T, shifts, 1))
+            routes = ["prefactor" if point in kept else INTERPOLATED for point in range(n_points)]
+        else:
+            outcome = run(fit)
+        self._latest, in_sample = outcome.predictions[-1] - eta[-1], unit_losses(fit, eta)
         changes = influence(unit_losses(fit, outcome.predictions), in_sample)
         errors = in_sample.sum(axis=1) + changes.sum(axis=1)
         doubts = _doubts(changes, errors)
@@ -84,7 +98,7 @@ class Refinement:
             solved[:, units] = 0.0
             doubts[points] = _doubts(solved, errors)
             mixed = f"prefactor + {_cheapest(fit.options)}"
-            routes = [mixed if point in points else "prefactor" for point in range(n_points)]
+            routes = [mixed if point in points else route for point, route in enumerate(routes)]
         self._doubts += doubts.tolist()
         return replace(outcome, stable_share=None, notes=(), routes=tuple(routes))
 
@@ -118,7 +132,7 @@ class Refinement:
                 self._spent += costs[whole].sum()
                 part = fit.at(whole)
                 collected.replace(whole, scored(part, run(part)), method)
-            elif self._needs_exact and _SOLVED_IN_PART * costs[points[0]] <= left + 4 * budget:
+            elif self._needs_exact and _SOLVED_IN_PART * costs[points[0]] <= left + 2 * budget:
                 self._spent += _SOLVED_IN_PART * costs[points[0]]
                 self._solve_in_part(collected, int(points[0]))
             else:
@@ -175,7 +189,8 @@ class Refinement:
         for first, second in self._interpolated:
             is_open[first:second] = False
         # Interpolating smooths, so solving every interpolated minimum would end by solving all.
-        is_retried = collected.routes[best] == INTERPOLATED and not self._has_retried
+        is_between = any(first < best < second for first, second in self._interpolated)
+        is_retried = is_between and best not in solved and not self._has_retried
         self._has_retried |= is_retried
         if is_retried:
             return np.array([best])
@@ -201,6 +216,19 @@ class Refinement:
         steps = [np.linspace(a, b, -((a - b) // stride) + 1) for a, b in pairwise(anchors)]
         points = np.setdiff1d(np.concatenate([anchors, *steps]).round().astype(np.int64), solved)
         return points[np.abs(points - best).argsort(kind="stable")[:_BATCH]]
+
+
+def _may_skip(fit: Fit) -> bool:
+    """Tell whether a likelihood's formula is worth skipping at three λ in four.
+
+    Each λ takes a Hessian of its own. On tall data what it yields is small, and changes slowly.
+    """
+    family, n_rows = fit.options.family, fit.problem.n_rows
+    is_tall = n_rows >= max(_TALL, _ROWS_A_VARIABLE * fit.df.max()) and fit.data.groups is None
+    is_fine = (
+        _stride(fit.options) > 1 and fit.options.lambdas is None and fit.options.n_lambda >= 50
+    )
+    return is_tall and is_fine and family.engine != "least_squares" and family.has_intercept
 
 
 def _stride(options: Options) -> int:

@@ -1,9 +1,8 @@
 """Follow the path and the curve together, for each candidate, and keep the best."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, replace
-from itertools import chain
 
 import numpy as np
 
@@ -18,9 +17,10 @@ from . import auto, descent, work
 from .auto import Route
 from .collected import Collected
 from .fit import Fit, Outcome, affordable_stretches, scored
+from .gap import unit_weights
 from .guard import Choice, check_minimum, effective_rows, too_few_rows
 from .methods import ENGINES, Method, method_named
-from .parallel import sparing_blas
+from .parallel import one_ahead, sparing_blas
 from .selection import Curve, Trial, best_trial
 
 _REFIT_STRETCH = 20  # the fewest λ worth a refit
@@ -71,8 +71,7 @@ def cross_validate(
         best = best_run(_run(data, settled(own, guess), route, guess) for own in candidates)
         method = route.method
         notes += [_BY_DESCENT] * (first.method == "kfold" and method.follow is not None)
-    weights = best.fit.problem.weights
-    weights = weights if data.groups is None else np.bincount(data.groups, weights)
+    weights = unit_weights(best.fit)
 
     def exact_losses(points: Ints) -> Floats:
         part = best.fit.at(points)
@@ -80,7 +79,9 @@ def cross_validate(
         return scored(part, reference(part)).curves[0][first.measure].loss
 
     best = replace(best, outcome=replace(best.outcome, notes=(*notes, *best.outcome.notes)))
-    return guarded(best, method, np.count_nonzero(weights), effective_rows(weights), exact_losses)
+    return guarded(
+        best, method, int(np.count_nonzero(weights)), effective_rows(weights), exact_losses
+    )
 
 
 def guarded(
@@ -191,14 +192,10 @@ def _run(data: Data, options: Options, route: Route, guess: Guess | None) -> Run
     method, collected, n_points = route.method, Collected(), None
     if method.follow is not None:
         options = replace(options, backend="native")
-    stretches = (method.follow or ENGINES[options.family.engine].follow)(data, options, guess)
-    if method.refits:
-        stretches = _merged(stretches, _REFIT_STRETCH if options.stop_early else np.inf)
-    else:
-        stretches = chain.from_iterable(
-            map(affordable_stretches, _merged(stretches, route.stretch))
-        )
-    with _threads(data, options, method):
+    stretches = _stretches(data, options, route, guess)
+    if method.follow is not None and not method.refits:
+        stretches = one_ahead(stretches, options)
+    with _threads(data, options, method), closing(stretches):
         for fit in stretches:
             collected.add(fit, scored(fit, method.run(fit)))
             if options.stop_early and (n_points := _turn(collected, route)):
@@ -211,6 +208,19 @@ def _run(data: Data, options: Options, route: Route, guess: Guess | None) -> Run
     trial = best_trial(trials)
     outcome = collected.outcome(len(fit.lambdas), trial.gamma)
     return Run(fit, outcome, trial, trials, title=method.title)
+
+
+def _stretches(
+    data: Data, options: Options, route: Route, guess: Guess | None
+) -> Generator[Fit, None, None]:
+    """Yield the path in stretches of the length that suits the method."""
+    method = route.method
+    fits = (method.follow or ENGINES[options.family.engine].follow)(data, options, guess)
+    if method.refits:
+        yield from _merged(fits, _REFIT_STRETCH if options.stop_early else np.inf)
+    else:
+        for fit in _merged(fits, route.stretch):
+            yield from affordable_stretches(fit)
 
 
 def _turn(collected: Collected, route: Route) -> int | None:

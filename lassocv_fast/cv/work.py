@@ -56,7 +56,7 @@ def of_all_rows(fit: Fit, method: str) -> Floats:
     if method == "proximal":
         return np.asarray(2 * homotopy + _CALL["proximal"])
     n_classes = fit.data.y.shape[1] if fit.options.family.engine == "newton by class" else 1
-    steps = float(n_rows) ** 2 * n_classes * (_ROW_OF_LIKELIHOOD + 30 * df)
+    steps = float(n_rows) ** 2 * n_classes * (_ROW_OF_LIKELIHOOD + 30 * df * n_classes**0.5)
     return np.asarray(2 * homotopy + steps + _CALL["newton steps"])
 
 

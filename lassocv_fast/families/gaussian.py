@@ -1,7 +1,7 @@
 """Least squares."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,7 +16,7 @@ class Gaussian(Family):
     name = "gaussian"
     title = ""
     measures = ("mse", "mae", "deviance")
-    methods = ("prefactor", "asymptotic", "exact", "naive", "proximal")
+    methods: ClassVar[tuple[str, ...]] = ("prefactor", "asymptotic", "exact", "naive", "proximal")
     engine = "least_squares"
     stopping_rule = StoppingRule(most_explained=0.999, least_gain=1e-5, relative=True)
 

@@ -24,7 +24,7 @@ from .._typing import Bools, Floats, Ints
 from ..coding import Coding
 from ..cv.kfold import kfold_method
 from ..cv.methods import choose_method
-from ..cv.parallel import _configured_jobs, _n_threads, run_tasks
+from ..cv.parallel import allowed_threads, configured_jobs, run_tasks
 from ..cv.refit import Split
 from ..cv.run import cross_validate
 from ..cv.splits import Round, make_rounds
@@ -205,11 +205,11 @@ class Repeater:
 
     def _answers(self, work: Callable[[Task], Answer], tasks: Sequence[Task]) -> Iterator[Answer]:
         """Small fits spend their time in Python, so it takes processes to share them out."""
-        n_jobs = self.settings.n_jobs or _configured_jobs()
+        n_jobs = self.settings.n_jobs or configured_jobs()
         if n_jobs is not None:
             yield from _WORKERS.run(work, tasks, n_jobs)
             return
-        may_spread = _n_threads() > 1 and self.problem.design.matrix.size < _LARGE
+        may_spread = allowed_threads() > 1 and self.problem.design.matrix.size < _LARGE
         n_done, quickest = 0, np.inf
         while n_done < len(tasks):
             began = time.perf_counter()
@@ -222,7 +222,9 @@ class Repeater:
                 may_spread = False
                 # Nobody asked for workers, so a formula that cannot be sent to one is no error.
                 with contextlib.suppress(pickle.PicklingError, BrokenExecutor):
-                    for answer in _WORKERS.run(work, tasks[n_done:], min(_n_threads(), n_left)):
+                    for answer in _WORKERS.run(
+                        work, tasks[n_done:], min(allowed_threads(), n_left)
+                    ):
                         n_done += 1
                         yield answer
 

@@ -42,7 +42,7 @@ def test_workers_take_over_a_long_run_and_change_nothing(result, monkeypatch):
     alone, handed = result.stability("min", 8, n_jobs=1), []
     spread = repeats._WORKERS.run
     monkeypatch.setattr(repeats._WORKERS, "repay", lambda seconds: True)
-    monkeypatch.setattr(repeats, "_n_threads", lambda: 2)
+    monkeypatch.setattr(repeats, "allowed_threads", lambda: 2)
     monkeypatch.setattr(repeats._WORKERS, "run", lambda *job: handed.append(job) or spread(*job))
     pd.testing.assert_series_equal(result.stability("min", 8), alone)
     assert [(len(tasks), n_jobs) for _, tasks, n_jobs in handed] == [(6, 2)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -84,10 +85,10 @@ class NewtonFit:
         warn_unless_converged(path, is_refit=True)
         return objective.coefficients(path)
 
-    def at(self, points: Ints) -> "NewtonFit":
+    def at(self, points: Ints) -> Self:
         return replace(self, path=self.path.at(points))
 
-    def join(self, later: Sequence["NewtonFit"]) -> "NewtonFit":
+    def join(self, later: Sequence[Self]) -> Self:
         return replace(self, path=Path.join([fit.path for fit in (self, *later)]))
 
     def solver(self) -> LikelihoodSolver:
