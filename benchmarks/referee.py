@@ -12,7 +12,7 @@ from .adapters import Curve, Task
 from .data.fetch import cache
 
 WHOLE, NEAR, PROXIMAL, REFITS = "exact", "exact, near", "proximal, near", "100-fold, near"
-_NEAR = np.arange(-8, 9, 2)  # the steps along the grid, from auto's choice, that are judged
+_NEAR = np.arange(-6, 7, 3)  # the steps along the grid, from auto's choice, that are judged
 
 
 def judge_for(task: Task) -> str:

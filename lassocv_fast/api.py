@@ -106,17 +106,18 @@ def loo_cv(X: Any, y: Any, call: LooCall) -> CVResults:
         default is "mse" for "gaussian", and otherwise "deviance".
     stop_early : bool, optional
         End the grid once five λ have passed since the best, and the curve is worse than that by
-        more than an error bar. The result is the start of the full one. By default only
-        "auto" stops early.
+        more than an error bar. The result is the start of the full one, but for the λ that
+        "auto" goes back to refine. By default only "auto" stops early.
     debias : bool
         Cross-validate and report the least-squares refit on the active set: the paper's
-        ε_LOO(2). Needs "gaussian", and "exact" or "naive".
+        ε_LOO(2). Needs "gaussian", and "auto", "exact" or "naive".
     relax : bool or sequence of γ
         Choose among blends of γ times the lasso and 1 − γ times that refit. True tries 0, ¼, ½, ¾
         and 1.
     convention : {"paper", "glmnet"}
         With "paper", leaving a row out changes nothing else. With "glmnet", each fold rescales the
-        penalty and the columns, as ``cv.glmnet(foldid=1:M)`` does. That needs "exact" or "naive".
+        penalty and the columns, as ``cv.glmnet(foldid=1:M)`` does. That needs "auto",
+        "exact", "cavity" or "naive".
     lambdas : array, optional
         Positive values of λ on glmnet's scale, in any order. By default, glmnet's grid.
     n_lambda, lambda_min_ratio : int, float
@@ -159,7 +160,7 @@ def loo_cv(X: Any, y: Any, call: LooCall) -> CVResults:
     Examples
     --------
     >>> from sklearn.datasets import load_diabetes
-    >>> result = loo_cv(*load_diabetes(return_X_y=True, as_frame=True), method="exact")
+    >>> result = loo_cv(*load_diabetes(return_X_y=True, scaled=False), method="auto")
     >>> result.df_1se
     4
     """

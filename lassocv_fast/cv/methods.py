@@ -104,12 +104,12 @@ def method_named(name: str, options: Options, data: Data) -> Method:
     method = offered(options)[name]
     if data.groups is None or name == "auto":
         return method
-    if name in groups.REFUSED:
+    if name not in _BY_GROUP:
         raise ValueError(
             Message(
                 '{method=} cannot be combined with {groups}: {reason}. Use {method="auto"}.',
                 method=name,
-                reason=groups.REFUSED[name],
+                reason=groups.REFUSED.get(name, "it leaves out single rows only"),
             )
         )
     is_exact = name == "proximal" and method.is_exact
