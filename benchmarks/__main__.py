@@ -27,7 +27,7 @@ def parse() -> Namespace:
     add("--cases", nargs="+", choices=cases, default=cases, metavar="CASE", help="of %(choices)s")
     add("--skip", nargs="+", choices=list(PEERS), default=[], metavar="PEER", help="of %(choices)s")
     add("--rounds", type=int, default=10, help="the most times that a quick call is repeated")
-    add("--limit", type=float, default=120, help="seconds after which a contender is stopped")
+    add("--limit", type=float, default=180, help="seconds after which a contender is stopped")
     add("--plot", type=Path, metavar="FILE", help="draw the times there")
     add("--write", action="store_true", help="keep the records, and update the manual's tables")
     return parser.parse_args()

@@ -61,7 +61,7 @@ def _run_all(names: list[str], task: Task, settings: Settings) -> dict[str, Run]
 
 def _attempt(name: str, task: Task, settings: Settings) -> Run:
     """We and R are needed for every other figure, so the remaining peers get less time."""
-    limit = settings.limit if name in (*OURS, R_TENFOLD, R_LOO) else settings.limit / 6
+    limit = settings.limit if name in (*OURS, R_TENFOLD, R_LOO) else settings.limit / 10
     try:
         return settings.worker.run((OURS | PEERS)[name], task, limit=limit)
     except TimeoutError:
