@@ -19,6 +19,7 @@ def doubts(run: Run, path: Coefficients, labels: Labels, n_unused: int) -> tuple
     fit = run.fit
     notes = [
         *filter(None, [run.complaint]),
+        *_about_strata(run),
         *run.outcome.notes,
         *lost_intercept(fit, labels),
         *_about_choice(run, path),
@@ -43,6 +44,23 @@ def lost_intercept(fit: Fit, labels: Labels) -> Iterator[str]:
             "model has no intercept. To give it one, use {fit_intercept=True}. To fit the column, "
             "use {standardize=False}.",
             column=Message.column(lost[0], labels.names(problem.n_columns)[lost[0]]),
+        )
+
+
+def _about_strata(run: Run) -> Iterator[str]:
+    routes = run.outcome.routes or (run.fit.options.method,) * len(run.trial.lambdas)
+    is_exact = (
+        routes[run.trial.curve.index_min] in ("exact", "naive") or run.outcome.folds is not None
+    )
+    if (
+        run.fit.options.family.has_baseline
+        and not is_exact
+        and has_small_strata(run.fit.data, run.fit.options)
+    ):
+        yield Message(
+            "Most strata have under {size} rows. There an approximate error is too hopeful at "
+            'small λ, and {method="exact"} is safer.',
+            size=SMALL_STRATUM,
         )
 
 
@@ -136,19 +154,6 @@ def _about_accuracy(run: Run) -> Iterator[str]:
             "At {n} values of λ the model has as many parameters as rows, so the formula divides "
             'by zero and the error is set to infinity. {method="exact"} has no such gap.',
             n=n_saturated,
-        )
-    is_exact = (
-        routes[run.trial.curve.index_min] in ("exact", "naive") or run.outcome.folds is not None
-    )
-    if (
-        run.fit.options.family.has_baseline
-        and not is_exact
-        and has_small_strata(run.fit.data, run.fit.options)
-    ):
-        yield Message(
-            "Most strata have under {size} rows. There an approximate error is too hopeful at "
-            'small λ, and {method="exact"} is safer.',
-            size=SMALL_STRATUM,
         )
     if note := convergence_note(run.fit):
         yield note

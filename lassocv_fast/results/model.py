@@ -99,7 +99,8 @@ class Model(Record):
         if is_dask(X):
             from .partitions import predict
 
-            return predict(self._alone_at(at), X, kind, offset)
+            alone = self._alone_at(at)
+            return predict(alone, without_zeros(alone._coefficients).columns, X, kind, offset)
         eta, index = self._linear_predictor(X, at, offset)
         if kind == "class":
             assert self.classes is not None

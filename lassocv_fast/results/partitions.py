@@ -12,6 +12,7 @@ import pandas as pd
 from dask.task_spec import Alias
 
 from .._tasks import Tasks
+from .._typing import Ints
 from ..data.lazy import is_dask_frame, no_rows
 from ..data.new import new_table
 from ..data.partitions import (
@@ -23,7 +24,6 @@ from ..data.partitions import (
     line_up,
     unstable_rows,
 )
-from .model import Model, without_zeros
 
 
 def by_rows(
@@ -64,10 +64,13 @@ def _labelled(values: np.ndarray, index: pd.Index, columns: pd.Index | None) -> 
     return pd.Series(values, index) if columns is None else pd.DataFrame(values, index, columns)
 
 
-def predict(model: Model, X: Any, kind: str, offset: Any) -> Any:
-    """Return what `Model.predict` does, lazily, for a `Model` that has a single λ."""
+def predict(model: Any, needed: Ints, X: Any, kind: str, offset: Any) -> Any:
+    """Return what `Model.predict` does, lazily, for a `Model` that has a single λ.
+
+    `needed` are the columns whose coefficients are not zero there.
+    """
     X = as_rows_and_columns(X)
-    example = _example(model, X, kind, offset)
+    example = _example(model, needed, X, kind, offset)
     columns = pd.Index(model.classes) if example.ndim == 2 else None
     data = line_up(X, {"offset": offset})
     if data.by_position and data.has_shuffle:
@@ -75,10 +78,9 @@ def predict(model: Model, X: Any, kind: str, offset: Any) -> Any:
     return by_rows(data, partial(_predict, model, kind), columns, example.dtype)
 
 
-def _example(model: Model, X: Any, kind: str, offset: Any) -> np.ndarray:
+def _example(model: Any, needed: Ints, X: Any, kind: str, offset: Any) -> np.ndarray:
     """Predict a row of zeros, which meets now any error that does not depend on the values."""
     head, coding = no_rows(X), model._coding
-    needed = without_zeros(model._point(model.lambdas[0])).columns
     if coding is None:
         width = new_table(head, model._labels.columns, needed).shape[1]
     elif is_dask_frame(X):
@@ -91,7 +93,7 @@ def _example(model: Model, X: Any, kind: str, offset: Any) -> np.ndarray:
     return np.asarray(bare.predict(zeros, model.lambdas[0], kind, None if offset is None else 0.0))
 
 
-def _predict(model: Model, kind: str, part: Partition) -> Any:
+def _predict(model: Any, kind: str, part: Partition) -> Any:
     def reader(inputs: Inputs) -> Any:
         return model.predict(inputs["X"], model.lambdas[0], kind, inputs.get("offset"))
 
