@@ -44,21 +44,26 @@ write_model("sonar", Class ~ ., read_data("Sonar", "mlbench")$Sonar)
 write_model("biochemists", art ~ .^2, read_data("bioChemists", "pscl")$bioChemists)
 
 # The large ones are written as they come, and the loaders make X of them. Formulas are expanded
-# here, into Matrix Market files.
+# here: into a Matrix Market file if sparse, and otherwise into doubles, column by column.
 write_table <- function(name, table) {
   write.csv(table, file.path(arguments[2], paste0(name, ".csv")), row.names = FALSE)
 }
 
-write_large_model <- function(name, formula, table) {
+write_large_model <- function(name, formula, table, sparse = FALSE) {
   frame <- model.frame(formula, as.data.frame(table))
-  x <- Matrix::Matrix(model.matrix(terms(frame), frame)[, -1], sparse = TRUE)
-  invisible(Matrix::writeMM(x, file.path(arguments[2], paste0(name, ".mtx"))))
+  x <- model.matrix(terms(frame), frame)[, -1]
+  file <- file.path(arguments[2], name)
+  if (sparse) {
+    Matrix::writeMM(Matrix::Matrix(x, sparse = TRUE), paste0(file, ".mtx"))
+  } else {
+    writeBin(as.double(x), paste0(file, ".bytes"))
+  }
   write_table(name, data.frame(y = model.response(frame)))
 }
 
 write_table("reviews", read_data("small_fine_foods", "modeldata")$training_data[c("score", "review")])
 write_table("movielens", read_data("movielens", "dslabs")$movielens[c("rating", "userId", "movieId")])
-write_large_model("grants", class ~ ., read_data("grants", "modeldata")$grants_other)
+write_large_model("grants", class ~ ., read_data("grants", "modeldata")$grants_other, sparse = TRUE)
 write_large_model("diamonds", log(price) ~ .^2, read_data("diamonds", "ggplot2")$diamonds)
 nmes <- read_data("NMES1988", "AER")$NMES1988
 other_visits <- c("nvisits", "ovisits", "novisits", "emergency")

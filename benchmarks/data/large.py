@@ -33,9 +33,13 @@ def movielens() -> DataSet:
 
 def expanded(name: str, family: str, is_sparse: bool = False) -> DataSet:
     """Return the model matrix that R made of a formula."""
-    y, X = table(name)["y"], sparse.csc_array(io.mmread(cached_file(f"{name}.mtx")), dtype=float)
+    y = table(name)["y"]
     response = np.array(y.tolist()) if family == "binomial" else y.to_numpy(float)
-    return DataSet(X if is_sparse else X.toarray(order="C"), response, family)
+    if is_sparse:
+        X = sparse.csc_array(io.mmread(cached_file(f"{name}.mtx")), dtype=float)
+    else:
+        X = np.fromfile(cached_file(f"{name}.bytes")).reshape(-1, len(y)).T.copy()
+    return DataSet(X, response, family)
 
 
 def snps() -> DataSet:
