@@ -3,7 +3,7 @@
 | The job                                   | The route                                          |
 |-------------------------------------------|----------------------------------------------------|
 | small least squares, or tiny              | `exact` at every λ                                 |
-| small and tall or sparse, other families  | `proximal`, checked by `refinement`                |
+| small but not wide, in other families     | `proximal`, checked by `refinement`                |
 | large and mostly zeros                    | `cavity`, checked by refits                        |
 | otherwise                                 | `prefactor`, improved and checked by `refinement`  |
 | large, where no formula holds             | k-fold, with fixed folds                           |
@@ -29,7 +29,7 @@ from .gap import gap_by_refits
 from .guard import has_small_strata
 from .kfold import kfold
 from .methods import Method, kfold_title, method_named, offered
-from .refinement import Refinement
+from .refinement import TALL, Refinement
 from .refit import Split
 
 SMALL = 4e7  # exact least squares then takes under a tenth of a second
@@ -119,7 +119,9 @@ def dense_route(data: Data, options: Options) -> tuple[Options, Route]:
         exact = method_named("exact", options, data)
         method = Method("auto (exact)", partial(_labelled, exact.run, "exact"))
         return replace(options, method="exact"), Route(method, stretch=stretch)
-    is_proximal = is_small and (n_rows >= n_columns or work.is_sparse(data))
+    is_plain = data.groups is None and options.family.strata(data.y) is None
+    is_middling = n_columns <= n_rows and not (n_rows >= TALL and is_plain)
+    is_proximal = is_small and (is_middling or work.is_sparse(data))
     base = "proximal" if is_proximal and "proximal" in offered(options) else "prefactor"
     refinement = Refinement(base, needs_exact or n_rows <= _FEW)
     method = Method(f"auto ({base})", refinement, is_exact=False)

@@ -36,7 +36,7 @@ _NEGLIGIBLE = 0.012  # a doubt that costs under 1% in the choice, and in the err
 _GAP_PER_DOUBT = 1.2  # the gap that is allowed for
 _WORTH_HAVING = 0.005  # the gain for which another λ is solved
 _STRIDE = 4  # the most steps from one solved λ to the next
-_TALL, _ROWS_A_VARIABLE = 1000, 20
+TALL, _ROWS_A_VARIABLE = 500, 20  # rows, from which the formula is seldom 1% off
 _BATCH = 5  # the most λ that are solved before the next are picked
 _MISPLACING = 0.06  # a margin that can move the choice by the one-standard-error rule
 TOO_FAR = 0.02  # a measured gap that calls for Newton's steps
@@ -224,11 +224,11 @@ def _may_skip(fit: Fit) -> bool:
     Each λ takes a Hessian of its own. On tall data what it yields is small, and changes slowly.
     """
     family, n_rows = fit.options.family, fit.problem.n_rows
-    is_tall = n_rows >= max(_TALL, _ROWS_A_VARIABLE * fit.df.max()) and fit.data.groups is None
+    is_tall = n_rows >= max(TALL, _ROWS_A_VARIABLE * fit.df.max()) and fit.data.groups is None
     is_fine = (
         _stride(fit.options) > 1 and fit.options.lambdas is None and fit.options.n_lambda >= 50
     )
-    return is_tall and is_fine and family.engine != "least_squares" and family.has_intercept
+    return is_tall and is_fine and family.engine != "least_squares"
 
 
 def _stride(options: Options) -> int:
