@@ -26,7 +26,7 @@ def draw(ax: Axes, results: Sequence[CVResults | GlmnetCV], color: str, title: s
     sizes = ", ".join(map(str, sorted(result.df_1se for result in results)))
     ax.set_title(f"{title}\nVariables kept: {sizes}", fontsize="medium")
     ax.plot([], "o", color="black", markersize=5, label="the λ chosen, by the one-SE rule")
-    ax.legend(loc="lower right", frameon=False)
+    ax.legend(loc="lower right", fontsize="small")
     ax.set(xscale="log", xlabel="Penalty λ", ylabel="Mean squared error")
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set_major_formatter("{x:g}")
