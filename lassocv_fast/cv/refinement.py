@@ -114,7 +114,7 @@ class Refinement:
                 return
             if collected.gap is None or self._measured != (best, collected.routes[best]):
                 self._measured = best, collected.routes[best]
-                collected.gap = _measure_gap(fit.at(np.array([best])), collected.predictions[best])
+                collected.gap = measure_gap(fit.at(np.array([best])), collected.predictions[best])
             gap = abs(collected.gap.relative)
             if self._needs_exact or gap + collected.gap.se <= TOO_FAR:
                 return
@@ -288,7 +288,7 @@ def _with_solved(fit: Fit, outcome: Outcome, points: Ints, units: Ints, method: 
     return replace(outcome, changes=changes, refitted=np.union1d(outcome.refitted, exact.refitted))
 
 
-def _measure_gap(fit: Fit, predictions: Floats) -> Gap:
+def measure_gap(fit: Fit, predictions: Floats) -> Gap:
     """Judge the predictions of a fit of one λ by exact ones, for as many rows as are affordable."""
     codes, at_point = fit.data.groups, GapAtPoint(fit, predictions)
     n_units = fit.problem.n_rows if codes is None else len(np.unique(codes))

@@ -21,6 +21,7 @@ from .gap import unit_weights
 from .guard import Choice, check_minimum, effective_rows, too_few_rows
 from .methods import ENGINES, Method, method_named
 from .parallel import one_ahead, sparing_blas
+from .refinement import measure_gap
 from .selection import Curve, Trial, best_trial
 
 _REFIT_STRETCH = 20  # the fewest λ worth a refit
@@ -29,6 +30,7 @@ _BY_DESCENT = (
     "X is large and sparse, so the paths come from coordinate descent, as glmnet's do. They meet "
     f"the KKT conditions to {KKT:.1%} of λ."
 )
+_OVERDISPERSED = 4.0  # a mean left-out deviance; Poisson counts give about 1
 _LONG = 60 * work.SECOND
 
 
@@ -71,6 +73,7 @@ def cross_validate(
         best = best_run(_run(data, settled(own, guess), route, guess) for own in candidates)
         method = route.method
         notes += [_BY_DESCENT] * (first.method == "kfold" and method.follow is not None)
+    notes += _about_dispersion(best)
     weights = unit_weights(best.fit)
 
     def exact_losses(points: Ints) -> Floats:
@@ -149,6 +152,32 @@ def _named_route(data: Data, options: Options, method: Method) -> Route:
         method = method_named(options.method, options, data)
     is_checked = options.method == "cavity" and options.guard
     return Route(method, auto.measure_cavity_gap if is_checked else None)
+
+
+def _about_dispersion(run: Run) -> Iterator[str]:
+    """Say so if counts vary so much that one Newton step falls clearly short of the exact fit.
+
+    A row with a huge residual moves the fitted rates far, and the step holds their variances fixed.
+    The gap is measured at the minimum, and then at the last λ, where it tends to be largest.
+    """
+    fit, options = run.fit, run.fit.options
+    if not (options.guard and options.family.name == "poisson" and options.method == "proximal"):
+        return
+    deviance = run.trial.curves["deviance"].loss
+    for point in dict.fromkeys([run.trial.curve.index_min, len(deviance) - 1]):
+        if not _OVERDISPERSED < deviance[point] < np.inf:
+            continue
+        gap = measure_gap(fit.at(np.array([point])), run.outcome.predictions[point])
+        if auto.is_too_far(gap):
+            yield Message(
+                "The counts vary far more than Poisson's do, and at λ = {lam:.4g} the reported "
+                "deviance is {size:.0%} {side} the exact one. {method=} checks its choice of λ.",
+                lam=gap.lam,
+                size=abs(gap.relative),
+                side="above" if gap.relative > 0 else "below",
+                method="auto",
+            )
+            return
 
 
 def _taken_over(data: Data, options: Options) -> str:

@@ -129,3 +129,15 @@ def test_sparse_columns_that_are_not_rare_draw_no_warning():
     rng = np.random.default_rng(0)
     X = sparse.random(2000, 60, 0.05, "csc", float, rng)
     assert complaint(X, X[:, :10] @ np.full(10, 3.0) + rng.standard_normal(2000))[1] == ""
+
+
+def test_overdispersed_counts_get_a_note_with_the_true_gap_and_poisson_counts_none():
+    rng = np.random.default_rng(2)
+    X, options = rng.standard_normal((30, 10)), {"family": "poisson", "n_lambda": 10}
+    wild = rng.poisson(np.exp(4 + X[:, 0] + 1.5 * rng.standard_normal(30)))
+    result, exact = (loo_cv(X, wild, method=method, **options) for method in (None, "exact"))
+    (note,) = [note for note in result.notes if "vary far more" in note]
+    point = next(p for p, lam in enumerate(result.lambdas) if f"λ = {lam:.4g} " in note)
+    assert f" {abs(result.cvm[point] / exact.cvm[point] - 1):.0%} " in note
+    tame = loo_cv(X, rng.poisson(np.exp(1 + 0.5 * X[:, 0])), **options)
+    assert not any("vary far more" in note for note in tame.notes)
