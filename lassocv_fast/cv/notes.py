@@ -47,16 +47,15 @@ def lost_intercept(fit: Fit, labels: Labels) -> Iterator[str]:
         )
 
 
+def _routes(run: Run) -> tuple[str, ...]:
+    """Name what ran at each λ, whether or not `auto` chose it."""
+    return run.outcome.routes or (run.fit.options.method,) * len(run.trial.lambdas)
+
+
 def _about_strata(run: Run) -> Iterator[str]:
-    routes = run.outcome.routes or (run.fit.options.method,) * len(run.trial.lambdas)
-    is_exact = (
-        routes[run.trial.curve.index_min] in ("exact", "naive") or run.outcome.folds is not None
-    )
-    if (
-        run.fit.options.family.has_baseline
-        and not is_exact
-        and has_small_strata(run.fit.data, run.fit.options)
-    ):
+    route, options = _routes(run)[run.trial.curve.index_min], run.fit.options
+    is_exact = route in ("exact", "naive") or run.outcome.folds is not None
+    if options.family.has_baseline and not is_exact and has_small_strata(run.fit.data, options):
         yield Message(
             "Most strata have under {size} rows. There an approximate error is too hopeful at "
             'small λ, and {method="exact"} is safer.',
@@ -145,8 +144,7 @@ def _about_columns(problem: Problem, labels: Labels) -> Iterator[str]:
 
 def _about_accuracy(run: Run) -> Iterator[str]:
     is_infinite = np.isinf(run.trial.curve.loss)
-    routes = run.outcome.routes or (run.fit.options.method,) * len(is_infinite)
-    is_formula = np.isin(routes, ("prefactor", "asymptotic"))
+    is_formula = np.isin(_routes(run), ("prefactor", "asymptotic"))
     if n_overflown := np.count_nonzero(is_infinite & ~is_formula):
         yield f"At {n_overflown} values of λ a left-out row is so far off that its error overflows."
     if n_saturated := np.count_nonzero(is_infinite & is_formula):
