@@ -18,17 +18,16 @@ import numpy as np
 from .._typing import Bools, Floats, Ints
 from ..measures import MEASURES
 from .collected import Run
-from .ending import has_turned
+from .ending import has_turned, still_falls
 from .fit import Gap
 from .methods import Method
-from .promise import Promise, between, goes_on, open_points
+from .promise import Promise, between, open_points
 from .sample import RowSample, Sampler
 from .selection import Curve, Trial
 from .work import Job
 
 FEWEST_SAMPLED = 96  # rows; in the study, half as many missed a few rare rows with large errors
-_ERROR_BARS = 1.25  # of sampling error, that are allowed for
-_HOPELESS = 2.0  # times as many
+_HOPELESS = 2.5  # error bars of the sample
 _WIDE_SPAN = 0.8  # in log λ; on wider ones the margins grow as the square root
 _MOST_RIVALS = 8  # for one sample; a larger one costs as much as twelve
 _MOST_CORRECTED = 0.3  # of the optimism; a method that errs by more says too little about each row
@@ -97,7 +96,7 @@ class Verdict:
         if is_corrected:
             self._curve = Curve(self.exact, se * self.exact / loss)
         best = self._best = self._curve.index_min
-        self._sampling, self._doubt = _ERROR_BARS * gaps.se_from(best), _ERROR_BARS * gaps.se(best)
+        self._sampling, self._doubt = promise.z * gaps.se_from(best), promise.z * gaps.se(best)
         misreport = abs(self._curve.loss[best] - self.exact[best])
         self._excess = misreport - promise.misreport.on(self._curve, self._measure)
 
@@ -143,7 +142,8 @@ class Verdict:
     @property
     def is_hopeless(self) -> bool:
         """Whether it is broken so clearly that no larger sample is worth drawing."""
-        return self._excess > _HOPELESS * self._doubt or self._better_point(_HOPELESS) is not None
+        doubts = _HOPELESS / self._promise.z
+        return self._excess > doubts * self._doubt or self._better_point(doubts) is not None
 
     def is_noisy(self, n_units: int = 0) -> bool:
         """Tell whether the sampling error alone leaves the promise in doubt, or would with more."""
@@ -183,10 +183,8 @@ class Verdict:
         """Tell whether the exact curve may not have turned, or alone still falls at the end."""
         trial, measure = self.trial, self._measure
         if not trial.stopped_early:
-            reported, exact = (
-                goes_on([Curve(loss, trial.curve.se)], trial.lambdas, self._promise, measure)
-                for loss in (trial.curve.loss, self.exact)
-            )
+            losses = trial.curve.loss, self.exact
+            reported, exact = (still_falls([loss], trial.lambdas, measure) for loss in losses)
             return exact and not reported
         at_worst = np.append(self.exact[:-1], self.exact[-1] - self._sampling[-1])
         curves = [{measure: Curve(at_worst, trial.curve.se)}]

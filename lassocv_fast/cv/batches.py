@@ -8,8 +8,10 @@ or 100 folds give a whole curve. Unlike k-fold's, its error bar counts rows.
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from .._typing import Ints
+from ..data import Data
 from ..solvers.coefficients import Coefficients
 from . import work
 from .fit import Fit, Outcome
@@ -22,8 +24,7 @@ _SHARE, _MOST_UNITS, _FEWEST_BATCHES = 0.01, 64, 2  # of the batches that stand 
 def nearly_exact(fit: Fit, units: Ints) -> Outcome:
     """Leave out some increasing rows, or codes of groups, in batches of scattered ones."""
     n_all = fit.problem.n_rows if fit.data.groups is None else len(np.unique(fit.data.groups))
-    count = _n_batches(len(units), n_all)
-    return _without(fit, [units[start::count] for start in range(count)])
+    return _without(fit, _dealt(fit.data, units, _n_batches(len(units), n_all)))
 
 
 def work_of_nearly_exact(job: work.Job, df: float, n_units: int) -> float:
@@ -40,8 +41,37 @@ def fixed_folds(fit: Fit, n_folds: int) -> Outcome:
     codes = np.arange(fit.problem.n_rows) if fit.data.groups is None else fit.data.groups
     units, places = np.unique(codes, return_inverse=True)
     totals = [np.bincount(places, column) for column in fit.data.y.reshape(len(codes), -1).T]
-    order = units[np.lexsort(totals)]
-    return _without(fit, [np.sort(order[start::n_folds]) for start in range(n_folds)])
+    return _without(fit, _dealt(fit.data, units[np.lexsort(totals)], n_folds))
+
+
+def _dealt(data: Data, units: Ints, n_batches: int) -> list[Ints]:
+    """Deal the units in rounds, one to each batch, keeping apart those that share rare columns.
+
+    Each of two such units is what the other's prediction rests on, so they must not leave together.
+    """
+    places = np.arange(len(units)) % n_batches
+    if sparse.issparse(data.X) and len(units) > n_batches:
+        from scipy.optimize import linear_sum_assignment  # slow to import
+
+        shares = _shares_of_columns(data, units)
+        held = np.zeros((shares.shape[1], n_batches))  # each batch's share of each column
+        for start in range(0, len(units), n_batches):
+            hand = shares[start : start + n_batches]
+            own = places[start : start + n_batches] = linear_sum_assignment(hand @ held)[1]
+            held[hand.indices, own.repeat(np.diff(hand.indptr))] += hand.data
+    return [np.sort(units[places == batch]) for batch in range(n_batches)]
+
+
+def _shares_of_columns(data: Data, units: Ints) -> sparse.csr_array:
+    """Return each unit's share of the sum of squares, in the columns that two of them hold."""
+    squares = sparse.csr_array(data.X).power(2)
+    totals = squares.sum(axis=0)
+    if data.groups is not None:
+        rows = np.arange(len(data.groups))
+        squares = sparse.csr_array((np.ones(len(rows)), (data.groups, rows))) @ squares
+    own = squares[units]
+    own.data /= np.where(totals > 0, totals, 1.0)[own.indices]
+    return own[:, np.flatnonzero(np.bincount(own.indices) > 1)]
 
 
 def _without(fit: Fit, batches: Sequence[Ints]) -> Outcome:

@@ -17,6 +17,7 @@ _PATIENCE = 5  # values of λ
 _RISE = 0.1  # of the least error
 _MORE_VARIABLES = 50
 
+LEAST_GAIN = 0.0025  # of the error: the fall that is worth following, as λ halves
 _SMALLEST_RATIO = 1e-12  # of a λ to the first; below it the penalty is lost in rounding
 _PERFECT = 1e-10  # an error, as a share of the first
 _AT_ONCE = 100.0  # the factor of λ that one more piece of the grid spans
@@ -47,11 +48,12 @@ def points_until(is_last: Bools) -> int | None:
     return int(is_last.argmax()) + 1 if is_last.any() else None
 
 
-def still_falls(error: Floats, lambdas: Floats, gain: float) -> bool:
-    """Tell whether the last halving of λ has lowered the least error by more than `gain`."""
+def still_falls(losses: Iterable[Floats], lambdas: Floats, measure: str) -> bool:
+    """Tell whether the last halving of λ has lowered the best of the curves enough to go on."""
+    error = MEASURES[measure].error(min(losses, key=np.min))
     earlier = error[lambdas >= 2 * lambdas[-1]].min(initial=error[0])
     is_late = error.argmin() >= len(error) - _PATIENCE
-    return bool(is_late and _PERFECT * error[0] < error.min() < earlier - gain)
+    return bool(is_late and _PERFECT * error[0] < error.min() < (1 - LEAST_GAIN) * earlier)
 
 
 def is_separated(fit: Fit) -> Bools:

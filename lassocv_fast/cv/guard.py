@@ -23,7 +23,7 @@ _FEWEST_ROWS = 20  # effective ones
 # strata of 5, and by 0.7% in strata of 50.
 SMALL_STRATUM = 20
 # Whoever names an approximation expects some error, so the guard reports only one that matters.
-_PROMISE = Promise(cost=Limit(0.07, 0.1), misreport=Limit(0.03, 1.0), one_se=Limit(np.inf))
+_PROMISE = Promise(cost=Limit(0.07, 0.1), misreport=Limit(0.03, 1.0), one_se=Limit(np.inf), z=1.25)
 _BUDGET = 0.01 * work.SECOND  # at one λ, beside half the work of the path
 
 

@@ -4,14 +4,12 @@ A curve that is known only within margins keeps its promise if every curve withi
 `auto`'s search and the audit come down to that one question.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._typing import Bools, Floats
 from ..measures import MEASURES
-from .ending import still_falls
 from .selection import Curve
 
 _ROUNDING = 1e-9  # of the error
@@ -36,6 +34,7 @@ class Promise(NamedTuple):
     cost: Limit  # of the exact error at lambda_min, above the least
     misreport: Limit  # of the reported error there, from the exact one
     one_se: Limit  # of the exact error at lambda_1se, from that at exact's, unless within a step
+    z: float = 2.0  # the error bars of an audit's sample that are allowed for
 
 
 _THIRD = Limit(error_bars=0.3)  # a little less, as an approximate curve's error bar is off too
@@ -71,13 +70,6 @@ def open_points(
     if is_open.any():
         is_open[[chosen, rivals[lowest.argmin()], rivals[highest.argmax()]]] = True
     return np.asarray(is_open)
-
-
-def goes_on(curves: Sequence[Curve], lambdas: Floats, promise: Promise, measure: str) -> bool:
-    """Tell whether the best of the curves still falls by enough to matter to the promise."""
-    curve = min(curves, key=lambda own: own.loss.min())
-    error = MEASURES[measure].error(curve.loss)
-    return still_falls(error, lambdas, promise.cost.on(curve, measure) / 2)
 
 
 def between(share: Floats, noise: Floats | float, drift: Floats | float) -> Floats:

@@ -14,12 +14,11 @@ from ..cv import auto
 from ..cv.audit import FEWEST_SAMPLED
 from ..cv.auto.ladder import Ladder, Rung, rungs_of
 from ..cv.auto.outliers import MIXED, outlying_bound
-from ..cv.auto.path import LEAST_DIP
 from ..cv.auto.search import with_note_on_grid
 from ..cv.collected import Run
-from ..cv.ending import further_grid, has_levelled_off, rest_of_grid
+from ..cv.ending import LEAST_GAIN, further_grid, has_levelled_off, rest_of_grid, still_falls
 from ..cv.fit import Outcome
-from ..cv.promise import Promise, goes_on
+from ..cv.promise import Promise
 from ..cv.sample import Sampler
 from ..cv.selection import Trial
 from ..problem import Options
@@ -96,7 +95,7 @@ def best_of(passes: Passes, fits: Sequence[SummedFit]) -> tuple[Run, ScoredMetho
                 whole = as_run(own.method, own.scores, len(own.method.fit.lambdas)).trial
                 fewest = max(rung.fewest_points, whole.curve.index_min)  # any second dip is seen
                 own = own._replace(run=as_run(own.method, own.scores, fewest))
-                if (longer := _further(own, promise, rung.fewest_points)) is None:
+                if (longer := _further(own, rung.fewest_points)) is None:
                     break
                 (own,) = passes.scored([route(longer)])
             done[key] = own
@@ -117,19 +116,18 @@ def _ladder(fit: SummedFit) -> Ladder:
     )
 
 
-def _further(own: ScoredMethod, promise: Promise, fewest_points: int) -> SummedFit | None:
+def _further(own: ScoredMethod, fewest_points: int) -> SummedFit | None:
     """Return the fit on a longer grid, if the curve calls for one and the options allow it."""
-    fit, curves = own.method.fit, [trial.curve for trial in own.run.trials]
+    fit, losses = own.method.fit, [trial.curve.loss for trial in own.run.trials]
     if len(own.run.trial.lambdas) < len(fit.lambdas):
         return None
     lambdas = further_grid(fit, fit.options)
-    falls = goes_on(curves, fit.lambdas, promise, fit.options.measure)
+    falls = still_falls(losses, fit.lambdas, fit.options.measure)
     if lambdas.size and (falls or len(fit.lambdas) < fewest_points):
         return fit.extended(lambdas)
     if not has_levelled_off(fit):
         return None
     # The path needs no pass, and a second dip must show in the fit to all the rows.
     whole = fit.extended(rest_of_grid(fit.lambdas, fit.options))
-    return (
-        whole if whole and 1 - whole.path.r2[-1] < (1 - LEAST_DIP) * (1 - fit.path.r2[-1]) else None
-    )
+    enough = (1 - LEAST_GAIN) * (1 - fit.path.r2[-1])
+    return whole if whole and 1 - whole.path.r2[-1] < enough else None

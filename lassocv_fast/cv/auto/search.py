@@ -17,12 +17,13 @@ import numpy as np
 from ..._errors import Message
 from ..._typing import Bools, Floats, Ints
 from ..collected import Run
-from ..ending import has_levelled_off
+from ..ending import has_levelled_off, still_falls
 from ..fit import Fit, Outcome, scored
-from ..promise import Promise, between, goes_on, open_points
+from ..promise import Promise, between, open_points
 from ..sample import unit_terms
 from ..sweep import Sweep
 from ..work import Job
+from .ahead import look_ahead
 from .ladder import Rung
 from .path import KeptPath, spaced
 
@@ -31,11 +32,15 @@ _UNIT_SPAN = 0.2  # in log λ; on wider ones the margins grow as the square root
 _NEW_VARIABLES = 30  # in a span, at which its shifts follow df as much as they do log λ
 
 
-def _by_growth(shares: Floats, df: Ints) -> Floats:
-    """Move the inner points' shares of a span in log λ toward their shares of its growth in df."""
+def _by_growth(shares: Floats, df: Ints, l1_ratio: float) -> Floats:
+    """Move the inner points' shares of a span in log λ toward their shares of its growth in df.
+
+    The nearer the penalty is to ridge's, the less a new variable adds.
+    """
     growth = int(df[-1] - df[0])
     grown = ((df[1:-1] - df[0]) / (growth or 1)).clip(0, 1)
-    return np.asarray(shares + (grown - shares) * abs(growth) / (abs(growth) + _NEW_VARIABLES))
+    weight = l1_ratio * abs(growth) / (abs(growth) + _NEW_VARIABLES)
+    return np.asarray(shares + (grown - shares) * weight)
 
 
 def with_note_on_grid(run: Run, n_default: int) -> Run:
@@ -58,6 +63,7 @@ class CurveSearch(Sweep):
         super().__init__(rung.method, job)
         self._rung, self._path, self._promise = rung, path, promise
         self._has_looked, self._reach = False, np.inf  # for a second dip, and the λ of any
+        self._is_rest_unseen = False
         self._shifts: dict[int, Floats] = {}  # at each solved point
         self._excess: dict[int, Floats] = {}  # and how far the shifts raise each row's term
         self._margins, self._is_solved = np.zeros(0), np.zeros(0, bool)
@@ -73,14 +79,14 @@ class CurveSearch(Sweep):
             n_points = self._follow([fit])
         run = collected.as_run(n_points, self._method.title)
         run = with_note_on_grid(run, len(collected.df) - self._n_beyond)
-        return replace(run, is_rest_unseen=not self._has_looked)
+        return replace(run, is_rest_unseen=self._is_rest_unseen)
 
     def _goes_on(self) -> bool:
         collected = self._collected
         self._settle(len(collected.df))
         measure, is_short = self._options.measure, len(collected.df) < self._fewest_points
-        curves = [own[measure] for own in collected.curves]
-        if is_short or goes_on(curves, collected.lambdas, self._promise, measure):
+        losses = [own[measure].loss for own in collected.curves]
+        if is_short or still_falls(losses, collected.lambdas, measure):
             return True
         if has_levelled_off(collected.fit):
             self._look_ahead(len(collected.df))
@@ -116,14 +122,10 @@ class CurveSearch(Sweep):
         """Look once for a second dip after so many points. Tell whether one must be reached."""
         if self._has_looked:
             return False
-        collected, options = self._collected, self._options
-        is_null = collected.df[collected.curve.head(n_points).index_1se] == collected.df[0]
-        self._has_looked = not options.stop_early or self._path.may_look_ahead(
-            is_null and options.l1_ratio > 0
-        )
-        seen = collected.fit.at(np.arange(n_points))
-        if self._has_looked and (dip := self._path.second_dip(seen, collected.curves)) is not None:
-            self._reach = dip
+        seen = self._collected.fit.at(np.arange(n_points))
+        self._has_looked = True
+        self._is_rest_unseen, dip = look_ahead(seen, self._collected.curves, self._job)
+        self._reach = dip or np.inf
         return self._reach < np.inf
 
     def _settle(self, n_points: int) -> bool:
@@ -172,13 +174,13 @@ class CurveSearch(Sweep):
             eta[:n_new], place = outcome.predictions, n_new
             for (a, b), own in zip(spans, inner, strict=True):
                 shares = np.log(lambdas[a] / lambdas[own]) / np.log(lambdas[a] / lambdas[b])
-                moves = np.multiply.outer(
-                    _by_growth(shares, collected.df[a : b + 1]), self._shifts[b] - self._shifts[a]
-                )
+                grown = _by_growth(shares, collected.df[a : b + 1], self._options.l1_ratio)
+                moves = np.multiply.outer(grown, self._shifts[b] - self._shifts[a])
                 eta[place : place + len(own)] += moves + self._shifts[a]
                 place, change = place + len(own), self._excess[b] - self._excess[a]
                 margins = between(shares, float(np.linalg.norm(change)), change.sum())
                 margins *= np.sqrt(np.log(lambdas[a] / lambdas[b]) / _UNIT_SPAN)
+                margins = np.maximum(margins, np.abs((grown - shares) * change.sum()))
                 self._margins[own] = np.nan_to_num(margins, nan=1e100, posinf=1e100)
         self._margins[points], n_inner = 0.0, len(every) - n_new
         shares_kept = outcome.stable_share

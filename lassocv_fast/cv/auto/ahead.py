@@ -1,0 +1,91 @@
+"""Look at a few of the λ that are left, before the search ends at a turn.
+
+A curve can fall again. A signal may lie in the small difference of two columns, and where the model
+has nearly as many variables as there are rows, the exact curve wanders by several error bars. The
+formula is no guide there, so those points are solved exactly.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Floats
+from ...measures import MEASURES
+from .. import work
+from ..ending import LEAST_GAIN, rest_of_grid
+from ..fit import Fit, scored
+from ..methods import method_named
+from ..selection import Curve
+from .path import path_after, spaced
+
+_SPAN = 0.9  # in log λ, between the points that are looked at
+# The most work for the rest of the path, and for an exact point on it. If no variable has helped,
+# more is at stake, and so the path may take longer.
+_WORTH_LOOKING, _WORTH_LOOKING_IF_NULL = 0.1 * work.SECOND, 5 * work.SECOND
+_NEARLY_SEPARATED = 0.9  # of the deviance explained; beyond it a curve only rises
+_FORMULA_HOLDS = 1 / 3  # up to so many variables for each row
+
+Curves = Sequence[Mapping[str, Curve]]  # for each γ, by measure
+
+
+class Sight(NamedTuple):
+    is_rest_unseen: bool
+    dip: float | None = None  # a λ that the search must reach
+
+
+def look_ahead(seen: Fit, curves: Curves, job: work.Job) -> Sight:
+    """Look for a λ after those `seen` at which the curves no longer count as having turned."""
+    options, n_seen = job.options, len(seen.lambdas)
+    lambdas = np.append(seen.lambdas[-1], rest_of_grid(seen.lambdas, options))
+    if len(lambdas) == 1:
+        return Sight(False)
+    curves = [{name: curve.head(n_seen) for name, curve in own.items()} for own in curves]
+    is_null = seen.df[curves[0][options.measure].index_1se] == seen.df[0] and options.l1_ratio > 0
+    most = _WORTH_LOOKING_IF_NULL if is_null else _WORTH_LOOKING
+    most = most if options.stop_early else np.inf
+    # An elastic net may end with more variables than there are rows.
+    df = min(job.most_df / (options.l1_ratio or 1.0), job.n_columns)
+    if work.exact_path(job, df) > most:
+        return Sight(True)
+    exact = method_named("exact", options, seen.data)
+    needs_exact = job.is_linear and df > _FORMULA_HOLDS * job.n_rows
+    is_exact = needs_exact and exact.work(job, df, job.n_units) <= _WORTH_LOOKING
+    probed = lambdas[spaced(lambdas, _SPAN)[1:]]
+    probes = _probes(seen, probed, job, "exact" if is_exact else "prefactor")
+    return Sight(needs_exact and not is_exact, _last_dip(curves, probes, 1.0 if is_exact else 0.0))
+
+
+def _probes(seen: Fit, lambdas: Floats, job: work.Job, name: str) -> Iterator[tuple[Fit, Curves]]:
+    """Yield stretches of these λ with their curves, for as long as the method holds."""
+    options, family = replace(job.options, method=name), job.options.family
+    method = method_named(name, options, seen.data).roughly()
+    if not method.is_exact:
+        options = replace(options, debias=False, relax=False, gammas=(1.0,), convention="paper")
+    most_explained = _NEARLY_SEPARATED if family.may_separate(seen.data.y) else np.inf
+    with closing(path_after(seen, lambdas, options, method)) as fits:
+        for fit in fits:
+            yield fit, scored(fit, method.run(fit)).curves
+            is_lost = not method.is_exact and job.is_saturated(fit.df[-1])
+            if is_lost or fit.path.r2[-1] > most_explained:
+                return
+
+
+def _last_dip(
+    seen: Curves, probes: Iterator[tuple[Fit, Curves]], error_bars: float
+) -> float | None:
+    """Return the last λ at which a measure has fallen to within so many error bars of its best."""
+    bests = {name: min((own[name] for own in seen), key=lambda c: c.loss.min()) for name in seen[0]}
+    peaks = {name: min(own[name].loss[-1] for own in seen) for name in seen[0]}
+    dip = None
+    for fit, curves in probes:
+        for point, lam in enumerate(fit.lambdas.tolist()):
+            for name, best in bests.items():
+                measure, loss = MEASURES[name], min(own[name].loss[point] for own in curves)
+                bound = best.loss.min() + error_bars * best.se[best.index_min]
+                if loss < min(bound, peaks[name] - LEAST_GAIN * measure.error(peaks[name])):
+                    dip = lam
+                peaks[name] = max(peaks[name], loss)
+    return dip
