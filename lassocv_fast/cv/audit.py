@@ -27,7 +27,8 @@ from .selection import Curve, Trial
 from .work import Job
 
 FEWEST_SAMPLED = 96  # rows; in the study, half as many missed a few rare rows with large errors
-_HOPELESS = 2.5  # error bars of the sample
+_ERROR_BARS = 1.5  # of sampling error that are allowed for, between two λ
+_HOPELESS = 2.5  # error bars
 _WIDE_SPAN = 0.8  # in log λ; on wider ones the margins grow as the square root
 _MOST_RIVALS = 8  # for one sample; a larger one costs as much as twelve
 _MOST_CORRECTED = 0.3  # of the optimism; a method that errs by more says too little about each row
@@ -96,7 +97,7 @@ class Verdict:
         if is_corrected:
             self._curve = Curve(self.exact, se * self.exact / loss)
         best = self._best = self._curve.index_min
-        self._sampling, self._doubt = promise.z * gaps.se_from(best), promise.z * gaps.se(best)
+        self._sampling, self._doubt = _ERROR_BARS * gaps.se_from(best), promise.z * gaps.se(best)
         misreport = abs(self._curve.loss[best] - self.exact[best])
         self._excess = misreport - promise.misreport.on(self._curve, self._measure)
 
@@ -128,11 +129,11 @@ class Verdict:
     @property
     def better_point(self) -> int | None:
         """A solved point that beats the minimum by more than the promise, beyond doubt."""
-        return self._better_point(1.0)
+        return self._better_point(_ERROR_BARS)
 
-    def _better_point(self, doubts: float) -> int | None:
+    def _better_point(self, error_bars: float) -> int | None:
         points, cost = self.gaps.points, self._promise.cost.on(self._curve, self._measure)
-        highs = (self.exact + doubts * self._sampling)[points]
+        highs = (self.exact + error_bars * self.gaps.se_from(self._best))[points]
         return int(points[highs.argmin()]) if highs.min() < self.exact[self._best] - cost else None
 
     @property
@@ -142,8 +143,8 @@ class Verdict:
     @property
     def is_hopeless(self) -> bool:
         """Whether it is broken so clearly that no larger sample is worth drawing."""
-        doubts = _HOPELESS / self._promise.z
-        return self._excess > doubts * self._doubt or self._better_point(doubts) is not None
+        is_far_off = self._excess > _HOPELESS * self.gaps.se(self._best)
+        return is_far_off or self._better_point(_HOPELESS) is not None
 
     def is_noisy(self, n_units: int = 0) -> bool:
         """Tell whether the sampling error alone leaves the promise in doubt, or would with more."""
@@ -180,12 +181,10 @@ class Verdict:
         return self.ends_too_soon() and (self.is_kept or is_clear)
 
     def ends_too_soon(self) -> bool:
-        """Tell whether the exact curve may not have turned, or alone still falls at the end."""
+        """Tell whether the exact curve may not have turned, or still falls at the end."""
         trial, measure = self.trial, self._measure
         if not trial.stopped_early:
-            losses = trial.curve.loss, self.exact
-            reported, exact = (still_falls([loss], trial.lambdas, measure) for loss in losses)
-            return exact and not reported
+            return still_falls([self.exact], trial.lambdas, measure)
         at_worst = np.append(self.exact[:-1], self.exact[-1] - self._sampling[-1])
         curves = [{measure: Curve(at_worst, trial.curve.se)}]
         return not has_turned(curves, trial.df, self._job, _CONFIRMED)[-1]

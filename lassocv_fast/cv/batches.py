@@ -19,6 +19,9 @@ from .grouping import Groups
 from .refit import Split, refit_splits
 
 _SHARE, _MOST_UNITS, _FEWEST_BATCHES = 0.01, 64, 2  # of the batches that stand for exact values
+# The rows of a batch disturb each other's predictions at random. With this many batches times M,
+# that moved an audit's estimate by about 0.3% of the error, whatever the size of its sample.
+_BATCHES_BY_UNITS = 20_000
 
 
 def nearly_exact(fit: Fit, units: Ints) -> Outcome:
@@ -28,12 +31,12 @@ def nearly_exact(fit: Fit, units: Ints) -> Outcome:
 
 
 def work_of_nearly_exact(job: work.Job, df: float, n_units: int) -> float:
-    return _n_batches(n_units, job.n_units) * work.sweeps(job, df, 1)
+    return work.descents(job, df, _n_batches(n_units, job.n_units))
 
 
 def _n_batches(n_units: int, n_all: int) -> int:
     size = min(max(int(_SHARE * n_all), 1), _MOST_UNITS)
-    return min(max(-(-n_units // size), _FEWEST_BATCHES), n_units)
+    return min(max(-(-n_units // size), _BATCHES_BY_UNITS // n_all, _FEWEST_BATCHES), n_units)
 
 
 def fixed_folds(fit: Fit, n_folds: int) -> Outcome:

@@ -48,12 +48,22 @@ def points_until(is_last: Bools) -> int | None:
     return int(is_last.argmax()) + 1 if is_last.any() else None
 
 
-def still_falls(losses: Iterable[Floats], lambdas: Floats, measure: str) -> bool:
-    """Tell whether the last halving of λ has lowered the best of the curves enough to go on."""
+def still_falls(
+    losses: Iterable[Floats], lambdas: Floats, measure: str, is_patient: bool = False
+) -> bool:
+    """Tell whether the best of the curves falls by enough at its end for the grid to go on.
+
+    Its minimum is among the last five λ, and the last halving of λ gained a quarter of a percent.
+    If the caller `is_patient`, a pause does not end it: such a gain in two halvings is enough.
+    """
     error = MEASURES[measure].error(min(losses, key=np.min))
-    earlier = error[lambdas >= 2 * lambdas[-1]].min(initial=error[0])
-    is_late = error.argmin() >= len(error) - _PATIENCE
-    return bool(is_late and _PERFECT * error[0] < error.min() < (1 - LEAST_GAIN) * earlier)
+
+    def until(factor: float) -> Floats:
+        return error[: max(np.count_nonzero(lambdas >= factor * lambdas[-1]), 1)]
+
+    earlier = until(2)[-1] if error.argmin() >= len(error) - _PATIENCE else 0.0
+    earlier = max(earlier, until(4).min()) if is_patient else earlier
+    return bool(_PERFECT * error[0] < error.min() < (1 - LEAST_GAIN) * earlier)
 
 
 def is_separated(fit: Fit) -> Bools:
@@ -67,8 +77,12 @@ def is_separated(fit: Fit) -> Bools:
 
 def has_levelled_off(fit: Fit) -> bool:
     """Tell whether a whole path ended before its grid did, only because the fit gained little."""
-    has_room = further_grid(fit, fit.options).size and not is_separated(fit)[-1]
-    return bool(has_room and len(fit.lambdas) < fit.options.n_lambda)
+    return may_go_on(fit) and len(fit.lambdas) < fit.options.n_lambda
+
+
+def may_go_on(fit: Fit) -> bool:
+    """Tell whether there can be more λ after a whole path."""
+    return bool(further_grid(fit, fit.options).size and not is_separated(fit)[-1])
 
 
 def rest_of_grid(lambdas: Floats, options: Options) -> Floats:

@@ -15,7 +15,7 @@ from .cavity import cavity
 from .fit import Fit, Outcome
 from .naive import naive
 from .prefactor import prefactor
-from .work import Job
+from .work import Job, Work
 
 Follow = Callable[[Data, Options, Guess | None], Iterator[Fit]]
 
@@ -28,7 +28,7 @@ class Method(NamedTuple):
     iterates: bool = False  # so that it can stop short
     refits: bool = False  # it fits paths of its own
     follow: Follow | None = None  # if it needs another path than its engine's
-    work: Callable[[Job, float, int], float] = work.formula  # at one λ, as in `cv.work`
+    work: Work = work.formula
     jitter: float = 3.0  # how fast its errors change with λ, beside exact values' own changes
     stretch: int = 1  # the fewest λ that are worth a call
 

@@ -16,6 +16,7 @@ _ROUNDING = 1e-9  # of the error
 # Halfway between two λ, 19 interpolations in 20 err by less than `between` gives with these. That
 # was measured on the exact curves of 45 problems in every family, for spans up to a factor of 2.2.
 _NOISE, _DRIFT = 0.4, 0.2
+_ERROR_BAR_OFF = 0.1  # the share by which an approximate curve's error bar may differ from exact's
 
 
 class Limit(NamedTuple):
@@ -34,7 +35,7 @@ class Promise(NamedTuple):
     cost: Limit  # of the exact error at lambda_min, above the least
     misreport: Limit  # of the reported error there, from the exact one
     one_se: Limit  # of the exact error at lambda_1se, from that at exact's, unless within a step
-    z: float = 2.0  # the error bars of an audit's sample that are allowed for
+    z: float = 2.5  # the error bars of an audit's sample that `misreport` allows for
 
 
 _THIRD = Limit(error_bars=0.3)  # a little less, as an approximate curve's error bar is off too
@@ -62,7 +63,8 @@ def open_points(
     if is_better.any() or not (rivals := np.flatnonzero(low <= high.min())).size:
         return is_better
     # Exact's lambda_1se is the first point under a threshold, which lies between these two.
-    lowest, highest = (low + curve.se)[rivals], high.min() + curve.se[rivals]
+    lowest = (low + (1 - _ERROR_BAR_OFF) * curve.se)[rivals]
+    highest = high.min() + (1 + _ERROR_BAR_OFF) * curve.se[rivals]
     surely_under = np.append(np.flatnonzero(high <= lowest.min()), rivals[-1])[0]
     may_be_first = (low <= highest.max()) & (points <= surely_under) & (abs(points - chosen) > 1)
     apart = abs(exact - exact[chosen]) + own + own[chosen] + abs(smooth - smooth[chosen])

@@ -6,6 +6,7 @@ within a factor of three. Each method's function gives its work at one λ, for s
 left out of a model with `df` variables.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -82,6 +83,9 @@ class Job(NamedTuple):
         return min(self.most_df if self.is_ridge else self.n_columns, 3 * df + 64)
 
 
+Work = Callable[[Job, float, int], float]  # of a method at one λ, by df and the units left out
+
+
 def _stored(data: Data) -> int:
     X, (n_rows, n_columns) = data.X, data.X.shape
     if not sparse.issparse(X):
@@ -109,6 +113,11 @@ def descent_path(job: Job, df: float) -> float:
 def sweeps(job: Job, df: float, n_units: int) -> float:
     """Return the work of coordinate descent, or of passing messages, at one λ."""
     return (CALL + 2000.0 * (job.n_stored + job.n_rows)) * job.n_classes
+
+
+def descents(job: Job, df: float, n_units: int) -> float:
+    """Return that of so many refits by coordinate descent, which crawls near saturation."""
+    return n_units * sweeps(job, df, 1) * (1 + 2 * df / job.n_rows)
 
 
 def formula(job: Job, df: float, n_units: int) -> float:

@@ -48,4 +48,4 @@ def test_an_auc_has_not_turned_until_the_deviance_has():
 )
 def test_a_curve_still_falls_unless_it_has_levelled_off_or_reached_zero(error, falls):
     lambdas = np.geomspace(1, 1e-4, 100)
-    assert still_falls(error(lambdas), lambdas, 0.005 * error(lambdas).min()) == falls
+    assert still_falls([error(lambdas)], lambdas, "mse") == falls

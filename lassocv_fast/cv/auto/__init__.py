@@ -1,8 +1,9 @@
 """`method="auto"`: climb a ladder of methods until one keeps the promise.
 
     ladder      the methods from cheap to sure, and which to try next
-    path        the path that they share, and what lies beyond it
+    path        the path that they share, which can go on below its grid
     search      a method at the λ that matter, with the others interpolated
+    ahead       a look at the λ that are left, for a second dip
     outliers    the formula, with the few rows that it is least sure of solved exactly
     correction  a curve less the gaps that its audit measured
 
@@ -23,6 +24,7 @@ from ...problem import Options
 from ...solvers import Guess
 from ..audit import Remedies, Verdict, audit
 from ..collected import Run, best_run
+from ..ending import may_go_on
 from ..guard import complaint
 from ..methods import Follow
 from ..promise import Limit, Promise, promise_of_auto
@@ -53,7 +55,8 @@ def climb(ladder: Ladder, attempt: Attempt, promise: Promise) -> Run:
         if higher is None or not job.is_saturated(df):
             if rung.fewest_points:  # smaller samples were not enough on the shorter grid
                 sizes = [size for size in sizes if 2 * size > n_sampled] or sizes[-1:]
-            allowed = Remedies(rung.may_correct, go_further=n_points >= rung.fewest_points)
+            has_room = run.trial.stopped_early or may_go_on(run.fit)
+            allowed = Remedies(rung.may_correct, has_room and n_points >= rung.fewest_points)
             verdict = audit(run, job, rung.method, sampler, sizes, promise, allowed)
             n_sampled = len(verdict.gaps.sample.probabilities)
             if allowed.go_further and verdict.needs_more_points:

@@ -25,7 +25,7 @@ _SPAN = 0.9  # in log λ, between the points that are looked at
 # The most work for the rest of the path, and for an exact point on it. If no variable has helped,
 # more is at stake, and so the path may take longer.
 _WORTH_LOOKING, _WORTH_LOOKING_IF_NULL = 0.1 * work.SECOND, 5 * work.SECOND
-_NEARLY_SEPARATED = 0.9  # of the deviance explained; beyond it a curve only rises
+_NEARLY_SEPARATED = 0.9  # of the deviance explained; the formula fails beyond it
 _FORMULA_HOLDS = 1 / 3  # up to so many variables for each row
 
 Curves = Sequence[Mapping[str, Curve]]  # for each γ, by measure
@@ -34,6 +34,25 @@ Curves = Sequence[Mapping[str, Curve]]  # for each γ, by measure
 class Sight(NamedTuple):
     is_rest_unseen: bool
     dip: float | None = None  # a λ that the search must reach
+
+
+def _last_df(job: work.Job) -> float:
+    """An elastic net may end with more variables than there are rows."""
+    return min(job.most_df / (job.options.l1_ratio or 1.0), job.n_columns)
+
+
+def is_cheap(job: work.Job) -> bool:
+    """Tell whether the whole path takes little time. The curves of such small data wander most."""
+    return work.exact_path(job, _last_df(job)) <= _WORTH_LOOKING
+
+
+def rise_needed(job: work.Job) -> float:
+    """Return how many times the usual rise makes a turn.
+
+    Overconfidence does not raise a count of rows or pairs, so it may fall again near separation,
+    where no look is reliable. If the path is cheap, the search itself goes further.
+    """
+    return 2.0 if is_cheap(job) and MEASURES[job.options.measure].is_count else 1.0
 
 
 def look_ahead(seen: Fit, curves: Curves, job: work.Job) -> Sight:
@@ -46,8 +65,7 @@ def look_ahead(seen: Fit, curves: Curves, job: work.Job) -> Sight:
     is_null = seen.df[curves[0][options.measure].index_1se] == seen.df[0] and options.l1_ratio > 0
     most = _WORTH_LOOKING_IF_NULL if is_null else _WORTH_LOOKING
     most = most if options.stop_early else np.inf
-    # An elastic net may end with more variables than there are rows.
-    df = min(job.most_df / (options.l1_ratio or 1.0), job.n_columns)
+    df = _last_df(job)
     if work.exact_path(job, df) > most:
         return Sight(True)
     exact = method_named("exact", options, seen.data)

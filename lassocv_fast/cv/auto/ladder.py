@@ -98,12 +98,12 @@ def _approximations(job: work.Job, data: Data) -> Iterator[tuple[str, str, Metho
     for n_folds in (count for count in _FOLDS if 2 * count <= job.n_units):
         run, title = partial(batches.fixed_folds, n_folds=n_folds), kfold_title(n_folds, 1)
         folds = CAVITY if job.is_sparse else methods["naive"]
-        cost = partial(_work_of_folds, folds, n_folds)
+        cost = partial(_work_of_folds, work.descents if job.is_sparse else work.refits, n_folds)
         yield "kfold", title, folds._replace(run=run, is_exact=False, work=cost)
 
 
-def _work_of_folds(like: Method, n_folds: int, job: work.Job, df: float, n_units: int) -> float:
-    return n_folds * like.work(job, df, 1)
+def _work_of_folds(refits: work.Work, n_folds: int, job: work.Job, df: float, _: int) -> float:
+    return refits(job, df, n_folds)
 
 
 def _about_folds(title: str, data: Data) -> str:

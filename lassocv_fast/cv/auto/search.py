@@ -17,18 +17,21 @@ import numpy as np
 from ..._errors import Message
 from ..._typing import Bools, Floats, Ints
 from ..collected import Run
-from ..ending import has_levelled_off, still_falls
+from ..ending import has_levelled_off, has_turned, still_falls
 from ..fit import Fit, Outcome, scored
 from ..promise import Promise, between, open_points
 from ..sample import unit_terms
 from ..sweep import Sweep
 from ..work import Job
-from .ahead import look_ahead
+from .ahead import is_cheap, look_ahead, rise_needed
 from .ladder import Rung
 from .path import KeptPath, spaced
 
 INTERPOLATED = "interpolated"
 _UNIT_SPAN = 0.2  # in log λ; on wider ones the margins grow as the square root
+# The factor of λ by which an approximation may go on between two audits. Near saturation it can
+# fall all the way to the in-sample error.
+_UNAUDITED = 10.0
 _NEW_VARIABLES = 30  # in a span, at which its shifts follow df as much as they do log λ
 
 
@@ -74,19 +77,22 @@ class CurveSearch(Sweep):
         """Search until the curve turns or the grid ends. A later call goes on from there."""
         self._fewest_points, collected = fewest_points, self._collected
         n_points = self._follow(self._coming)
-        while n_points is None and self._goes_on() and (fit := next(self._beyond, None)):
+        floor = 0.0 if self._rung.reference is None else collected.lambdas[-1] / _UNAUDITED
+        while n_points is None and self._goes_on(floor) and (fit := next(self._beyond, None)):
             self._n_beyond += len(fit.lambdas)
             n_points = self._follow([fit])
         run = collected.as_run(n_points, self._method.title)
         run = with_note_on_grid(run, len(collected.df) - self._n_beyond)
         return replace(run, is_rest_unseen=self._is_rest_unseen)
 
-    def _goes_on(self) -> bool:
+    def _goes_on(self, floor: float) -> bool:
         collected = self._collected
         self._settle(len(collected.df))
         measure, is_short = self._options.measure, len(collected.df) < self._fewest_points
         losses = [own[measure].loss for own in collected.curves]
-        if is_short or still_falls(losses, collected.lambdas, measure):
+        is_patient = self._n_beyond > 0 and is_cheap(self._job)
+        falls = still_falls(losses, collected.lambdas, measure, is_patient)
+        if is_short or (falls and collected.lambdas[-1] > floor):
             return True
         if has_levelled_off(collected.fit):
             self._look_ahead(len(collected.df))
@@ -105,9 +111,11 @@ class CurveSearch(Sweep):
         self._solve(before + spaced(collected.lambdas[before:])[start > 0 :])
 
     def _turned(self) -> Bools:
-        has_reached = self._collected.lambdas <= 1.001 * self._reach
+        collected = self._collected
+        has_reached = collected.lambdas <= 1.001 * self._reach
         has_reached[: self._fewest_points] = False
-        turned = super()._turned() & self._is_solved & has_reached
+        turned = has_turned(collected.curves, collected.df, self._job, rise_needed(self._job))
+        turned &= self._is_solved & has_reached
         if self._rung.reference is not None and turned[-1]:
             turned[:-1] = False  # the audit will find the greater rise easier to confirm
         return turned
