@@ -49,3 +49,18 @@ def test_an_auc_has_not_turned_until_the_deviance_has():
 def test_a_curve_still_falls_unless_it_has_levelled_off_or_reached_zero(error, falls):
     lambdas = np.geomspace(1, 1e-4, 100)
     assert still_falls([error(lambdas)], lambdas, "mse") == falls
+
+
+def test_only_a_patient_caller_waits_out_a_pause():
+    lambdas = 0.9 ** np.arange(60)
+    paused = np.maximum(np.linspace(2, 0.8, 60), 1) + 1e-5 * np.arange(60)
+    assert not still_falls([paused], lambdas, "mse")
+    assert still_falls([paused], lambdas, "mse", is_patient=True)
+    longer = np.append(paused, np.full(6, paused[-1]))
+    assert not still_falls([longer], 0.9 ** np.arange(66), "mse", is_patient=True)
+
+
+def test_a_curve_that_falls_again_need_not_be_far_below_its_first_dip():
+    lambdas = 0.9 ** np.arange(30)
+    loss = np.interp(np.arange(30), [0, 10, 20, 29], [2, 1, 1.1, 0.9999])
+    assert still_falls([loss], lambdas, "mse")

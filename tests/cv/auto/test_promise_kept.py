@@ -9,7 +9,7 @@ from scipy.special import expit
 from benchmarks import study
 from benchmarks.study import oracle, problems
 from lassocv_fast import loo_cv
-from lassocv_fast.cv.auto import ladder, path
+from lassocv_fast.cv.auto import ahead, ladder
 from tests.datasets import load
 from tests.designs import simulate
 
@@ -129,7 +129,7 @@ def test_it_looks_further_for_a_hidden_signal_before_the_null_model_wins():
 def test_it_says_when_it_has_not_looked_past_the_turn(monkeypatch):
     X, y = simulate(60, 80)
     assert not any("falls again" in note for note in loo_cv(X, y, method="auto").notes)
-    monkeypatch.setattr(path, "_WORTH_LOOKING", 0)
+    monkeypatch.setattr(ahead, "_WORTH_LOOKING", 0)
     assert any("falls again" in note for note in loo_cv(X, y, method="auto").notes)
 
 
@@ -141,7 +141,7 @@ def test_a_fit_that_levels_off_does_not_end_the_grid_in_silence(monkeypatch):
     assert kept(X=X, y=y).cvm.min() < 0.1
     parts = [pytest.importorskip("dask.array").from_array(own, 100) for own in (X, y)]
     assert loo_cv(*parts, method="auto").cvm.min() < 0.1
-    monkeypatch.setattr(path, "_WORTH_LOOKING", 0)
+    monkeypatch.setattr(ahead, "_WORTH_LOOKING", 0)
     assert any("levelled off" in note for note in loo_cv(X, y, method="auto").notes)
     assert loo_cv(X, y, method="auto", stop_early=False).cvm.min() < 0.1
 
