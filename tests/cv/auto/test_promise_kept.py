@@ -16,14 +16,14 @@ from tests.designs import simulate
 # Problems of the study whose exact curves take about a second or less.
 QUICK = {
     "weak signals, and noise": [1, 2, 40],
-    "dense signals": [0, 32],
-    "hidden signals": [11, 19, 26],
+    "dense signals": [0, 32, 5016],
+    "hidden signals": [11, 19, 26, 6018],
     "balanced classes": [29],
     "rare classes": [0],
-    "correlated sparse columns": [1],
+    "correlated sparse columns": [1, 5025],
     "coarse grids": [0, 1, 3],
     "grids that end too soon": [0, 1],
-    "ridge": [0, 1],
+    "ridge": [0, 1, 6015],
     "elastic nets": [0],
     "groups": [0, 1],
     "every measure": [0, 1, 2],
@@ -33,9 +33,11 @@ QUICK = {
     "heavy tails in X": [0],
     "mistyped values": [6],
     "levels that occur once": [0],
-    "very few rows": [6],
+    "very few rows": [6, 5014],
     "odd grids": [0],
     "periodic rows": [2, 7],
+    "close candidates": [5000],
+    "large correlated sparse columns": [5004],
     "groups of sparse rows": [1],
 }
 
