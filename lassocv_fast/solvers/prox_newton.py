@@ -275,7 +275,7 @@ class NewtonPathSolver:
             r2[point], df = solution.r2, 0
             if rule.max_df != NEVER.max_df:
                 df = objective.count_columns(solution.coef.reshape(1, *objective.shape))[0]
-            if is_last(rule, r2, point, df):
+            if rule is not NEVER and is_last(rule, r2, point, df):  # r2 is wild if it diverged
                 return
 
     def _as_path(self, stretch: Sequence[_NewtonSolution]) -> Path:
@@ -361,8 +361,11 @@ class NewtonPathSolver:
             bend = (slope - (before - earlier[0]) / (far[0] - back)) / (far[0] - here)
             ahead += bend * (here * back)
         penalty, coef = self._minimiser.penalty, np.zeros(len(self._unpenalised_coef))
-        ahead[(ahead * last <= 0) & (penalty.l1 > 0)] = 0.0
-        coef[unknowns] = np.minimum(np.maximum(ahead, penalty.lower), penalty.upper)
+        allowed = np.minimum(np.maximum(ahead, penalty.lower), penalty.upper)
+        allowed[(ahead * last <= 0) & (penalty.l1 > 0)] = 0.0
+        if (allowed != ahead).any():  # nearly collinear columns may then no longer cancel
+            allowed = min(last, allowed, key=lambda start: self._minimiser.value(lam, start))
+        coef[unknowns] = allowed
         return coef
 
     def _likely(self, lam: float, held: Bools) -> Bools:

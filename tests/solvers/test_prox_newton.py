@@ -10,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from lassocv_fast import kfold_cv, loo_cv
 from lassocv_fast.solvers import prox_newton
+from tests.datasets import load
 
 FAMILIES = ["binomial", "poisson", "cox", "multinomial"]
 QUICK = {"method": "prefactor", "guard": False, "n_lambda": 8, "lambda_min_ratio": 0.1}
@@ -90,3 +91,13 @@ def test_a_solver_that_runs_out_of_steps_warns(monkeypatch):
     with pytest.warns(ConvergenceWarning) as caught:
         kfold_cv(X, y, family="poisson", folds=3, n_lambda=8)
     assert any("in a refit" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_nearly_collinear_columns_do_not_throw_the_next_start_far_off(seed):
+    X, y = load("tecator").X[:100], np.random.default_rng(seed).poisson(1, 100)
+    options = {"family": "poisson", "fit_intercept": False, "backend": "native", "guard": False}
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        result = loo_cv(X, y, method="prefactor", **options)
+    assert (np.diff(result.to_frame()["r2"]) > -1e-9).all()
