@@ -4,6 +4,7 @@ import pytest
 from scipy import sparse, special
 
 from lassocv_fast import ApproximationWarning, kfold_cv, loo_cv
+from lassocv_fast.cv.newton.prefactor import _left_out_scores
 from tests.datasets import load
 from tests.families.samples import option_sets, sample
 from tests.rscript import r_call, run_r
@@ -108,6 +109,22 @@ def test_a_row_of_leverage_one_gets_its_exact_prediction():
     assert rows.size
     assert np.isfinite(result.cv_predictions).all()
     np.testing.assert_allclose(result.cv_predictions[rows], naive.cv_predictions[rows], atol=1e-6)
+
+
+def test_a_system_that_is_exactly_singular_marks_only_its_own_row():
+    responses = np.array([np.zeros((2, 2)), [[1.0, -1.0], [-1.0, 1.0]]])
+    scores = np.array([[0.5, -0.5]] * 2)
+    solved = _left_out_scores(responses, np.full((2, 2), 0.5), np.ones(2), scores)
+    np.testing.assert_array_equal(solved, [scores[0], [np.nan, np.nan]])
+
+
+@pytest.mark.parametrize("method", ["exact", "auto"])
+def test_a_model_may_have_no_unknowns_at_all(method):
+    X, y = np.random.default_rng(0).normal(size=(60, 40)), np.arange(60) % 3
+    options = {"family": "multinomial", "fit_intercept": False, "lambdas": [10, 1, 0.1]}
+    result, naive = (loo_cv(X, y, method=name, **options) for name in (method, "naive"))
+    assert result.cvm[0] == pytest.approx(2 * np.log(3))
+    np.testing.assert_allclose(result.cvm, naive.cvm, rtol=1e-4)
 
 
 def test_the_guard_warns_where_the_formula_overshoots_near_separation():

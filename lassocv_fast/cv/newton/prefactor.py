@@ -150,7 +150,9 @@ def _left_out_scores(
     """Return (I − F C)⁻¹ s, with F = w (diag(p) − p pᵀ), or NaN in rows of leverage 1."""
     system = probabilities[:, None] @ responses - responses
     system *= (weights[:, None] * probabilities)[..., None]
-    system += (1 + 1e-14) * np.eye(scores.shape[1])  # the excess keeps LAPACK from refusing any
+    system += np.eye(scores.shape[1])
+    with np.errstate(invalid="ignore"):
+        system[np.linalg.slogdet(system).sign == 0] = np.nan  # or LAPACK would refuse them all
     solved = np.asarray(np.linalg.solve(system, scores[..., None])[..., 0], float)
     solved[np.vecdot(solved, solved) * FULL_LEVERAGE_NEWTON**2 > np.vecdot(scores, scores)] = np.nan
     return solved

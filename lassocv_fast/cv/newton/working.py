@@ -129,7 +129,7 @@ class WorkingColumns(Subset):
             return np.vecdot(block, coefs) + objective.offset[rows]
         # All of a row's predictors can shift together, and only the user's units settle how far.
         table, columns = self.table(coefs), self.distinct
-        if columns[-1] != objective.shape[-1] - 1:
+        if objective.shape[-1] - 1 not in columns:
             table = np.pad(table, ((0, 0), (0, 0), (0, 1)))
             columns = np.append(columns, objective.shape[-1] - 1)
         columns, values, intercepts = objective.in_user_units(columns, table)
