@@ -52,6 +52,7 @@ class Gaps:
         sample: RowSample,
         points: Ints,
         errors: Floats,
+        is_count: bool,
     ) -> None:
         self.sample, self.points, self.errors = sample, points, errors
         rates = errors[0].sum(axis=0) / (optimism[points].sum() or 1.0)  # each row's part of κ
@@ -62,6 +63,8 @@ class Gaps:
         spans, shares = np.divmod(np.interp(every, knots, np.arange(len(knots))), 1)
         spans = np.minimum(spans.astype(np.int64), len(points) - 1)
         noise = np.sqrt(sample.total(np.diff(rests, axis=0) ** 2))
+        if is_count:  # it errs in so few rows that one span may show none by chance
+            noise = np.maximum(noise, noise.mean())
 
         self.values: Floats = sample.total(rates) * optimism + np.interp(every, knots, rest)
         self.margins = between(shares, jitter * noise[spans], np.diff(rest)[spans])
@@ -219,9 +222,9 @@ def audit(
     allowed: Remedies,
 ) -> Verdict:
     """Audit with samples of these increasing sizes, until the promise is kept or broken."""
-    trial, size = run.trial, sizes[0]
+    trial, size, measure = run.trial, sizes[0], MEASURES[job.options.measure]
     best, own = trial.curve.index_min, list(trial.curves.values())[-1]
-    unit = MEASURES[job.options.measure].error(trial.curve.loss[best]) / (own.loss[best] or 1.0)
+    unit = measure.error(trial.curve.loss[best]) / (own.loss[best] or 1.0)
     optimism = unit * optimism_of(run)  # on the scale of the chosen measure
     cost, later = promise.cost.on(trial.curve, job.options.measure), trial.curve.loss[best:]
     risen = best + np.append(np.flatnonzero(later > later[0] + cost), 0)[0]
@@ -230,7 +233,9 @@ def audit(
     errors = sample.errors(points)
     while True:
         with np.errstate(invalid="ignore", over="ignore"):
-            gaps = Gaps(trial.lambdas, optimism, method.jitter, sample, points, errors)
+            gaps = Gaps(
+                trial.lambdas, optimism, method.jitter, sample, points, errors, measure.is_count
+            )
             verdict = plain = Verdict(trial, job, promise, gaps)
             is_small = (abs(gaps.values) <= _MOST_CORRECTED * optimism + cost).all()
             if allowed.correct and is_small and not plain.is_kept:

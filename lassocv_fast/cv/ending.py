@@ -48,22 +48,32 @@ def points_until(is_last: Bools) -> int | None:
     return int(is_last.argmax()) + 1 if is_last.any() else None
 
 
-def still_falls(
-    losses: Iterable[Floats], lambdas: Floats, measure: str, is_patient: bool = False
-) -> bool:
+def still_falls(losses: Iterable[Floats], lambdas: Floats, measure: str) -> bool:
     """Tell whether the best of the curves falls by enough at its end for the grid to go on.
 
     Its minimum is among the last five λ, and the last halving of λ gained a quarter of a percent.
-    If the caller `is_patient`, a pause does not end it: such a gain in two halvings is enough.
     """
     error = MEASURES[measure].error(min(losses, key=np.min))
+    is_late = np.isclose(error[-_PATIENCE:].min(), error.min(), rtol=1e-9, atol=0)  # counts tie
+    earlier = error[_point_before(lambdas, 2)]
+    return bool(is_late and _PERFECT * error[0] < error.min() < (1 - LEAST_GAIN) * earlier)
 
-    def until(factor: float) -> Floats:
-        return error[: max(np.count_nonzero(lambdas >= factor * lambdas[-1]), 1)]
 
-    earlier = until(2)[-1] if error.argmin() >= len(error) - _PATIENCE else 0.0
-    earlier = max(earlier, until(4).min()) if is_patient else earlier
-    return bool(_PERFECT * error[0] < error.min() < (1 - LEAST_GAIN) * earlier)
+def is_unsettled(curves: Iterable[Curve], lambdas: Floats, measure: str) -> bool:
+    """Tell whether the best of the curves ends within an error bar of its minimum, and not flat.
+
+    It is flat once it has stayed within a quarter of a percent for two halvings of λ.
+    """
+    loss, se = curve = min(curves, key=lambda own: own.loss.min())
+    error = MEASURES[measure].error(loss)
+    if not (_PERFECT * error[0] < error.min() and loss[-1] <= loss.min() + se[curve.index_min]):
+        return False
+    return bool(np.ptp(error[_point_before(lambdas, 4) :]) > LEAST_GAIN * error.min())
+
+
+def _point_before(lambdas: Floats, factor: float) -> int:
+    """Return the last point whose λ is so many times the grid's last, or else the first."""
+    return max(int(np.count_nonzero(lambdas >= factor * lambdas[-1])) - 1, 0)
 
 
 def is_separated(fit: Fit) -> Bools:

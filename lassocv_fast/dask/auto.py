@@ -12,12 +12,17 @@ import numpy as np
 from .._typing import Ints
 from ..cv import auto
 from ..cv.audit import FEWEST_SAMPLED
-from ..cv.auto.ahead import is_cheap
+from ..cv.auto.ahead import may_fall
 from ..cv.auto.ladder import Ladder, Rung, rungs_of
 from ..cv.auto.outliers import MIXED, outlying_bound
 from ..cv.auto.search import with_note_on_grid
 from ..cv.collected import Run
-from ..cv.ending import LEAST_GAIN, further_grid, has_levelled_off, rest_of_grid, still_falls
+from ..cv.ending import (
+    LEAST_GAIN,
+    further_grid,
+    has_levelled_off,
+    rest_of_grid,
+)
 from ..cv.fit import Outcome
 from ..cv.promise import Promise
 from ..cv.sample import Sampler
@@ -96,7 +101,7 @@ def best_of(passes: Passes, fits: Sequence[SummedFit]) -> tuple[Run, ScoredMetho
                 whole = as_run(own.method, own.scores, len(own.method.fit.lambdas)).trial
                 fewest = max(rung.fewest_points, whole.curve.index_min)  # any second dip is seen
                 own = own._replace(run=as_run(own.method, own.scores, fewest))
-                if (longer := _further(own, rung.fewest_points, len(fit.lambdas))) is None:
+                if (longer := _further(own, rung)) is None:
                     break
                 (own,) = passes.scored([route(longer)])
             done[key] = own
@@ -117,15 +122,14 @@ def _ladder(fit: SummedFit) -> Ladder:
     )
 
 
-def _further(own: ScoredMethod, fewest_points: int, n_default: int) -> SummedFit | None:
+def _further(own: ScoredMethod, rung: Rung) -> SummedFit | None:
     """Return the fit on a longer grid, if the curve calls for one and the options allow it."""
-    fit, losses = own.method.fit, [trial.curve.loss for trial in own.run.trials]
+    fit, curves = own.method.fit, [trial.curve for trial in own.run.trials]
     if len(own.run.trial.lambdas) < len(fit.lambdas):
         return None
     lambdas = further_grid(fit, fit.options)
-    is_patient = len(fit.lambdas) > n_default and is_cheap(fit.job)
-    falls = still_falls(losses, fit.lambdas, fit.options.measure, is_patient)
-    if lambdas.size and (falls or len(fit.lambdas) < fewest_points):
+    falls = may_fall(fit, curves, fit.job, rung.reference is None)
+    if lambdas.size and (falls or len(fit.lambdas) < rung.fewest_points):
         return fit.extended(lambdas)
     if not has_levelled_off(fit):
         return None

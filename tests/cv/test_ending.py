@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lassocv_fast.cv.ending import has_turned, points_until, still_falls
+from lassocv_fast.cv.ending import has_turned, is_unsettled, points_until, still_falls
 from lassocv_fast.cv.selection import Curve
 from lassocv_fast.cv.work import Job
 from lassocv_fast.problem import Options
@@ -51,13 +51,18 @@ def test_a_curve_still_falls_unless_it_has_levelled_off_or_reached_zero(error, f
     assert still_falls([error(lambdas)], lambdas, "mse") == falls
 
 
-def test_only_a_patient_caller_waits_out_a_pause():
-    lambdas = 0.9 ** np.arange(60)
-    paused = np.maximum(np.linspace(2, 0.8, 60), 1) + 1e-5 * np.arange(60)
-    assert not still_falls([paused], lambdas, "mse")
-    assert still_falls([paused], lambdas, "mse", is_patient=True)
-    longer = np.append(paused, np.full(6, paused[-1]))
-    assert not still_falls([longer], 0.9 ** np.arange(66), "mse", is_patient=True)
+def test_a_count_that_ties_with_its_minimum_at_the_end_still_falls():
+    loss = np.r_[np.full(90, 0.5), np.full(10, 0.45)]
+    assert still_falls([loss], np.geomspace(1, 0.01, 100), "class")
+
+
+@pytest.mark.parametrize(
+    ("rise", "se", "expected"), [(0.05, 0.1, True), (0.05, 0.01, False), (0.001, 0.1, False)]
+)
+def test_a_curve_is_unsettled_until_it_has_risen_or_gone_flat(rise, se, expected):
+    lambdas, loss = 0.9 ** np.arange(60), np.interp(np.arange(60), [0, 40, 59], [2, 1, 1 + rise])
+    assert not still_falls([loss], lambdas, "mse")
+    assert is_unsettled([Curve(loss, np.full(60, se))], lambdas, "mse") == expected
 
 
 def test_a_curve_that_falls_again_need_not_be_far_below_its_first_dip():

@@ -3,7 +3,7 @@
     ladder      the methods from cheap to sure, and which to try next
     path        the path that they share, which can go on below its grid
     search      a method at the λ that matter, with the others interpolated
-    ahead       a look at the λ that are left, for a second dip
+    ahead       whether the curve may fall again after the last λ
     outliers    the formula, with the few rows that it is least sure of solved exactly
     correction  a curve less the gaps that its audit measured
 

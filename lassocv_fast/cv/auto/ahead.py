@@ -1,4 +1,4 @@
-"""Look at a few of the λ that are left, before the search ends at a turn.
+"""What lies after the last λ, before the search ends there.
 
 A curve can fall again. A signal may lie in the small difference of two columns, and where the model
 has nearly as many variables as there are rows, the exact curve wanders by several error bars. The
@@ -15,16 +15,16 @@ import numpy as np
 from ..._typing import Floats
 from ...measures import MEASURES
 from .. import work
-from ..ending import LEAST_GAIN, rest_of_grid
+from ..ending import LEAST_GAIN, has_levelled_off, is_unsettled, rest_of_grid, still_falls
 from ..fit import Fit, scored
 from ..methods import method_named
 from ..selection import Curve
 from .path import path_after, spaced
 
 _SPAN = 0.9  # in log λ, between the points that are looked at
-# The most work for the rest of the path, and for an exact point on it. If no variable has helped,
-# more is at stake, and so the path may take longer.
-_WORTH_LOOKING, _WORTH_LOOKING_IF_NULL = 0.1 * work.SECOND, 5 * work.SECOND
+# The most work for the rest of the path, and for an exact point on it. The path may take longer
+# if no variable has helped, as more is at stake, and an exact point may without `stop_early`.
+_WORTH_LOOKING, _WORTH_LOOKING_HARD = 0.1 * work.SECOND, 5 * work.SECOND
 _NEARLY_SEPARATED = 0.9  # of the deviance explained; the formula fails beyond it
 _FORMULA_HOLDS = 1 / 3  # up to so many variables for each row
 
@@ -41,7 +41,11 @@ def _last_df(job: work.Job) -> float:
     return min(job.most_df / (job.options.l1_ratio or 1.0), job.n_columns)
 
 
-def is_cheap(job: work.Job) -> bool:
+def _is_wide(job: work.Job) -> bool:
+    return _last_df(job) > _FORMULA_HOLDS * job.n_rows
+
+
+def _is_cheap(job: work.Job) -> bool:
     """Tell whether the whole path takes little time. The curves of such small data wander most."""
     return work.exact_path(job, _last_df(job)) <= _WORTH_LOOKING
 
@@ -49,10 +53,24 @@ def is_cheap(job: work.Job) -> bool:
 def rise_needed(job: work.Job) -> float:
     """Return how many times the usual rise makes a turn.
 
-    Overconfidence does not raise a count of rows or pairs, so it may fall again near separation,
-    where no look is reliable. If the path is cheap, the search itself goes further.
+    Outside least squares the look rests on the formula. That fails on wide data, and near
+    separation, where a count of rows or pairs may fall again. If the path is cheap, the search
+    itself goes further.
     """
-    return 2.0 if is_cheap(job) and MEASURES[job.options.measure].is_count else 1.0
+    is_blind = MEASURES[job.options.measure].is_count or (_is_wide(job) and not job.is_linear)
+    return 2.0 if is_blind and _is_cheap(job) else 1.0
+
+
+def may_fall(fit: Fit, curves: Sequence[Curve], job: work.Job, is_exact: bool) -> bool:
+    """Tell whether the grid should go on after a whole path, given the curve of each γ.
+
+    A curve that has neither risen nor gone flat is followed too, unless that needs dear audits.
+    """
+    lambdas, measure = fit.lambdas, job.options.measure
+    if still_falls([curve.loss for curve in curves], lambdas, measure):
+        return True
+    is_patient = (is_exact or _is_cheap(job)) and not has_levelled_off(fit)
+    return is_patient and is_unsettled(curves, lambdas, measure)
 
 
 def look_ahead(seen: Fit, curves: Curves, job: work.Job) -> Sight:
@@ -63,17 +81,19 @@ def look_ahead(seen: Fit, curves: Curves, job: work.Job) -> Sight:
         return Sight(False)
     curves = [{name: curve.head(n_seen) for name, curve in own.items()} for own in curves]
     is_null = seen.df[curves[0][options.measure].index_1se] == seen.df[0] and options.l1_ratio > 0
-    most = _WORTH_LOOKING_IF_NULL if is_null else _WORTH_LOOKING
+    most = _WORTH_LOOKING_HARD if is_null else _WORTH_LOOKING
     most = most if options.stop_early else np.inf
     df = _last_df(job)
     if work.exact_path(job, df) > most:
         return Sight(True)
     exact = method_named("exact", options, seen.data)
-    needs_exact = job.is_linear and df > _FORMULA_HOLDS * job.n_rows
-    is_exact = needs_exact and exact.work(job, df, job.n_units) <= _WORTH_LOOKING
+    needs_exact = job.is_linear and _is_wide(job)
+    most = _WORTH_LOOKING if options.stop_early else _WORTH_LOOKING_HARD
+    is_exact = needs_exact and exact.work(job, df, job.n_units) <= most
     probed = lambdas[spaced(lambdas, _SPAN)[1:]]
     probes = _probes(seen, probed, job, "exact" if is_exact else "prefactor")
-    return Sight(needs_exact and not is_exact, _last_dip(curves, probes, 1.0 if is_exact else 0.0))
+    is_rest_unseen = needs_exact and not is_exact and options.stop_early
+    return Sight(is_rest_unseen, _last_dip(curves, probes, 1.0 if is_exact else 0.0))
 
 
 def _probes(seen: Fit, lambdas: Floats, job: work.Job, name: str) -> Iterator[tuple[Fit, Curves]]:

@@ -5,8 +5,7 @@ Leaving a row out *shifts* its predictor from the fitted one. The shift is small
 λ. How much the rows' terms differ between those two gives the error there a margin. The search
 solves the minimum, `lambda_1se` and the last λ, and any λ whose margin could break the promise.
 
-Where the curve still falls at the end of the default grid, or seems to fall again, the search goes
-on below it.
+Where the curve may still fall at the end of the default grid, the search goes on below it.
 """
 
 from dataclasses import replace
@@ -17,13 +16,13 @@ import numpy as np
 from ..._errors import Message
 from ..._typing import Bools, Floats, Ints
 from ..collected import Run
-from ..ending import has_levelled_off, has_turned, still_falls
+from ..ending import has_levelled_off, has_turned
 from ..fit import Fit, Outcome, scored
 from ..promise import Promise, between, open_points
 from ..sample import unit_terms
 from ..sweep import Sweep
 from ..work import Job
-from .ahead import is_cheap, look_ahead, rise_needed
+from .ahead import look_ahead, may_fall, rise_needed
 from .ladder import Rung
 from .path import KeptPath, spaced
 
@@ -89,9 +88,8 @@ class CurveSearch(Sweep):
         collected = self._collected
         self._settle(len(collected.df))
         measure, is_short = self._options.measure, len(collected.df) < self._fewest_points
-        losses = [own[measure].loss for own in collected.curves]
-        is_patient = self._n_beyond > 0 and is_cheap(self._job)
-        falls = still_falls(losses, collected.lambdas, measure, is_patient)
+        curves = [own[measure] for own in collected.curves]
+        falls = may_fall(collected.fit, curves, self._job, self._rung.reference is None)
         if is_short or (falls and collected.lambdas[-1] > floor):
             return True
         if has_levelled_off(collected.fit):

@@ -16,7 +16,7 @@ from tests.designs import simulate
 # Problems of the study whose exact curves take about a second or less.
 QUICK = {
     "weak signals, and noise": [1, 2, 40],
-    "dense signals": [0, 32, 5016],
+    "dense signals": [0, 32, 5016, 7032],
     "hidden signals": [11, 19, 26, 6018],
     "balanced classes": [29],
     "rare classes": [0],
@@ -120,6 +120,23 @@ def test_it_goes_on_to_the_minimum_of_the_meat_spectra(l1_ratio, least):
     assert any("the grid goes on" in note for note in result.notes)
 
 
+@pytest.mark.parametrize(("seed", "least"), [(2, 12.283), (3, 15.316)])
+def test_it_goes_on_past_a_bump_at_the_end_of_the_grid(seed, least):
+    """Both curves have a first minimum of over 50."""
+    X, r = np.asarray(load("cox2").X, float)[:60, :66], np.random.default_rng(seed)
+    X = X[:, X.std(axis=0) > 0]
+    signal = X / X.std(axis=0) @ r.normal(size=X.shape[1])
+    result = kept(X=X, y=10 * signal / signal.std() + r.normal(size=60), standardize=False)
+    assert result.cvm.min() == pytest.approx(least, rel=0.01)
+
+
+def test_the_audit_of_a_count_does_not_trust_a_span_whose_ends_agree_by_chance():
+    data, r = load("sonar"), np.random.default_rng([204, 7])
+    r.choice(15)  # the draw after this one gives such rows
+    rows = np.sort(r.permutation(len(data.y))[:110])
+    kept(X=data.X[rows], y=data.y[rows], family="binomial", measure="class", convention="glmnet")
+
+
 def test_it_looks_further_for_a_hidden_signal_before_the_null_model_wins():
     r = np.random.default_rng(0)
     X, z = r.normal(size=(1200, 600)), r.normal(size=1200)
@@ -133,6 +150,14 @@ def test_it_says_when_it_has_not_looked_past_the_turn(monkeypatch):
     assert not any("falls again" in note for note in loo_cv(X, y, method="auto").notes)
     monkeypatch.setattr(ahead, "_WORTH_LOOKING", 0)
     assert any("falls again" in note for note in loo_cv(X, y, method="auto").notes)
+
+
+def test_it_does_not_advise_the_option_that_was_given(monkeypatch):
+    monkeypatch.setattr(ahead, "_WORTH_LOOKING", 0)
+    monkeypatch.setattr(ahead, "_WORTH_LOOKING_HARD", 0)
+    result = loo_cv(*simulate(100, 40), method="auto", stop_early=False)
+    assert len(result.lambdas) < 100
+    assert not any("stop_early" in note for note in result.notes)
 
 
 def test_a_fit_that_levels_off_does_not_end_the_grid_in_silence(monkeypatch):
