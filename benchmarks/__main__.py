@@ -29,7 +29,9 @@ def parse() -> Namespace:
     add("--rounds", type=int, default=10, help="the most times that a quick call is repeated")
     add("--limit", type=float, default=180, help="seconds after which a contender is stopped")
     add("--plot", type=Path, metavar="FILE", help="draw the times there")
+    add = parser.add_mutually_exclusive_group().add_argument
     add("--write", action="store_true", help="keep the records, and update the manual's tables")
+    add("--first-seed", type=int, default=0, help="of the study, to try it on new problems")
     return parser.parse_args()
 
 
@@ -44,7 +46,7 @@ def measure(arguments: Namespace) -> tuple[dict[str, pd.DataFrame], list[str]]:
     records: dict[str, pd.DataFrame] = {}
     failed, began = [], time.perf_counter()
     with Worker() as worker:
-        settings = Settings(worker, arguments.rounds, arguments.limit, skip)
+        settings = Settings(worker, arguments.rounds, arguments.limit, skip, arguments.first_seed)
         for part, case in jobs(arguments):
             print(f"[{time.perf_counter() - began:4.0f} s] {part}: {case}", file=sys.stderr)
             try:

@@ -32,6 +32,7 @@ class Settings(NamedTuple):
     rounds: int
     limit: float
     skip: Sequence[str]
+    first_seed: int = 0  # of the study
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,7 @@ def trial(kind: str, seed: int) -> dict[str, Any]:
 
 
 def measure(kind: str, settings: "Settings") -> Iterator["Record"]:
-    seeds = range(KINDS[kind][1])
+    seeds = range(settings.first_seed, settings.first_seed + KINDS[kind][1])
     found = pd.DataFrame(Parallel(n_jobs=-1)(delayed(trial)(kind, seed) for seed in seeds))
     for seed in found["seed"][~found["kept"]]:
         print(f"  seed {seed} breaks the promise", file=sys.stderr)
