@@ -19,8 +19,8 @@ from .grouping import Groups
 from .refit import Split, refit_splits
 
 _SHARE, _MOST_UNITS, _FEWEST_BATCHES = 0.01, 64, 2  # of the batches that stand for exact values
-# The rows of a batch disturb each other's predictions at random. With this many batches times M,
-# that moved an audit's estimate by about 0.3% of the error, whatever the size of its sample.
+# The rows of a batch disturb each other's predictions at random, and the more so the fewer rows
+# there are in all. So the number of batches times M is at least this.
 _BATCHES_BY_UNITS = 20_000
 
 

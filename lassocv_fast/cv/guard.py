@@ -25,6 +25,7 @@ SMALL_STRATUM = 20
 # Whoever names an approximation expects some error, so the guard reports only one that matters.
 _PROMISE = Promise(cost=Limit(0.07, 0.1), misreport=Limit(0.03, 1.0), one_se=Limit(np.inf), z=1.25)
 _BUDGET = 0.01 * work.SECOND  # at one λ, beside half the work of the path
+_DEARER = 3.0  # a λ that takes up to so many times the work of the minimum is audited all the same
 
 
 class ApproximationWarning(UserWarning):
@@ -70,7 +71,7 @@ def guard(run: Run, job: work.Job, method: Method, sampler: Sampler) -> str | No
             'automatically. Use {method="auto"}.',
             method=job.options.method,
         )
-    is_within = np.isfinite(trial.curve.loss) & (least <= max(budget, least[best]))
+    is_within = np.isfinite(trial.curve.loss) & (least <= max(budget, _DEARER * least[best]))
     if not is_within[best]:
         return None
     trial = trial.head(int(np.flatnonzero(is_within)[-1]) + 1)

@@ -50,7 +50,7 @@ def test_ridge_regression_needs_no_dense_rotation():
 
 
 def test_a_descent_that_runs_out_of_steps_warns_off_the_grid_and_in_refits(monkeypatch):
-    X, y = documents("binomial", 1000, 1000)  # so large that the guard refits by descent
+    X, y = documents("binomial", 150, 200)
     result = loo_cv(X, y, family="binomial", method="cavity", **SHORT)
     monkeypatch.setattr(coordinate_descent, "_MOST_STEPS", 1)
     with pytest.warns(ConvergenceWarning, match="did not converge at λ"):
