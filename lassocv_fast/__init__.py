@@ -8,7 +8,7 @@ from . import _moved
 if TYPE_CHECKING:
     from . import supernova, theory
     from .api import kfold_cv, loo_cv
-    from .cv.guard import ApproximationWarning
+    from .cv.audit.guard import ApproximationWarning
     from .estimators import CoxLassoLOO, LassoLOO, LogisticLassoLOO, PoissonLassoLOO
     from .formula import from_formula
     from .results import CVResults
@@ -33,7 +33,7 @@ __all__ = [
 
 # Names load on first use, so that nobody pays for scikit-learn or astropy without using them.
 _HOMES = {
-    "ApproximationWarning": ".cv.guard",
+    "ApproximationWarning": ".cv.audit.guard",
     "CVResults": ".results",
     "CoxLassoLOO": ".estimators",
     "LassoLOO": ".estimators",

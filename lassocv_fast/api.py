@@ -6,13 +6,13 @@ from typing import Any
 
 from ._errors import Message, warn
 from ._signature import takes
-from .cv.collected import Run
-from .cv.guard import ApproximationWarning, has_small_strata
+from .cv.audit.guard import ApproximationWarning, has_small_strata
+from .cv.folds.splits import make_rounds
 from .cv.kfold import kfold_method
 from .cv.methods import Method, choose_method
 from .cv.notes import lost_intercept, raised_ratio
 from .cv.run import cross_validate
-from .cv.splits import make_rounds
+from .cv.sweep.collected import Run
 from .dask.route import Folding, goes_by_partitions
 from .data import Data, Labels, Survival, check_data
 from .data.groups import code_sets

@@ -12,11 +12,11 @@ from lassocv_fast._errors import Message
 from lassocv_fast._signature import takes
 from lassocv_fast._typing import Floats, Ints
 from lassocv_fast.api import KFoldCall, checked_data
-from lassocv_fast.cv.ending import has_turned, points_until
-from lassocv_fast.cv.ranking import PairPath
-from lassocv_fast.cv.refit import changes_between
-from lassocv_fast.cv.selection import score_curve
-from lassocv_fast.cv.splits import make_rounds
+from lassocv_fast.cv.curve.ranking import PairPath
+from lassocv_fast.cv.curve.selection import score_curve
+from lassocv_fast.cv.folds.refit import changes_between
+from lassocv_fast.cv.folds.splits import make_rounds
+from lassocv_fast.cv.sweep.ending import has_turned, points_until
 from lassocv_fast.cv.work import Job
 from lassocv_fast.data import Data, Labels, Survival
 from lassocv_fast.families import family_named

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lassocv_fast._typing import Floats, Ints
-from lassocv_fast.cv.selection import Curve
+from lassocv_fast.cv.curve.selection import Curve
 from lassocv_fast.measures import MEASURES
 from lassocv_fast.problem.options import check_choice
 

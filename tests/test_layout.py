@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 from collections import Counter
 from importlib.util import resolve_name
 
@@ -11,6 +12,8 @@ from tests.conftest import ROOT
 
 PARTS = ["_", "data", "families", "measures", "problem", "solvers", "cv", "coding", "results"]
 PARTS += ["dask", "api", "formula", "estimators", "theory", "supernova", "r_bridge", "cli", "root"]
+ROOMS = ["parallel", "work", "curve", "fit", "folds", "homotopy", "linear", "newton", "sparse"]
+ROOMS += ["groups", "methods", "kfold", "sweep", "audit", "auto", "notes", "run"]
 MODULES = {
     ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): file
     for package in ("lassocv_fast", "r_bridge")
@@ -58,6 +61,16 @@ def test_every_part_has_its_place_and_the_manual_gives_the_same_order():
     assert set(map(part_of, MODULES)) == set(PARTS)
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
     assert " → ".join(f"`{part}`" for part in PARTS[1:-1]) in " ".join(page.split())
+
+
+def test_the_rooms_of_cv_import_only_those_before_them_in_the_manuals_order():
+    rooms = {name: name.split(".")[2] for name in MODULES if name.startswith("lassocv_fast.cv.")}
+    assert set(rooms.values()) == set(ROOMS)
+    pairs = {(module, name) for module in rooms for name in imported_by(module) & rooms.keys()}
+    assert not {(a, b) for a, b in pairs if ROOMS.index(rooms[b]) > ROOMS.index(rooms[a])}
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    table = page.partition("| In `cv/` |")[2].partition("\n\n")[0]
+    assert re.findall(r"`(\w+)", " ".join(re.findall(r"^\| (.+?) \|", table, re.M))) == ROOMS
 
 
 def test_no_two_classes_share_a_name():

@@ -1,1 +1,1 @@
-"""Left-out linear predictors from a fitted path. `methods` has the table, and `run` the loop."""
+"""Left-out linear predictors from a fitted path. Start at `run`; `methods` has the table."""

@@ -13,8 +13,8 @@ from ..measures.changes import Changes
 from ..problem import Options, Problem
 from ..solvers import Path
 from ..solvers.coefficients import Coefficients, blend
-from .ranking import PairPath
-from .selection import Curve, score_curve
+from .curve.ranking import PairPath
+from .curve.selection import Curve, score_curve
 
 _MOST_CHANGES = 2**23  # values held at once: 64 MB
 

@@ -28,11 +28,12 @@ from .._typing import Bools, Floats, Ints
 from ..families.likelihood import RAREST
 from ..measures.changes import Changes
 from ..solvers.ridge import hat_factors, is_plain_ridge
-from . import homotopy, newton
+from . import newton
 from .fit import Fit, Outcome, needs_changes
-from .grouping import Groups, reaches_leverage
-from .least_squares import LeastSquaresFit, formula_is_exact
-from .naive import naive as refit
+from .folds.grouping import Groups, reaches_leverage
+from .folds.naive import naive as refit
+from .linear.driver import exact as by_homotopy
+from .linear.fit import LeastSquaresFit, formula_is_exact
 from .newton import NewtonFit
 from .newton.driver import RowTask, TaskAnswer, gather, share_out, solve_rows
 from .newton.exact import NewtonSteps
@@ -65,7 +66,7 @@ def exact(fit: Fit, groups: Ints | None = None, is_rough: bool = False) -> Outco
         return _pivot_or_refit(fit, groups, partial(newton.exact, is_rough=is_rough))
     if formula_is_exact(fit.problem, fit.options):
         return replace(prefactor(fit, groups), stable_share=np.ones(len(fit.lambdas)), notes=())
-    return _pivot_or_refit(fit, groups, homotopy.exact)
+    return _pivot_or_refit(fit, groups, by_homotopy)
 
 
 def proximal(fit: Fit, groups: Ints | None = None) -> Outcome:
@@ -190,7 +191,7 @@ def _least_squares_formula(fit: LeastSquaresFit, groups: Groups) -> tuple[Outcom
     if not which.size:
         return Outcome(eta), ever
     some, block = groups.take(which), np.ix_(points, groups.at(which).rows)
-    mended = (refit if _is_refitted(fit, some).any() else homotopy.exact)(fit.at(points), some)
+    mended = (refit if _is_refitted(fit, some).any() else by_homotopy)(fit.at(points), some)
     eta[block] = np.where(groups.spread(undefined.T).T[block], mended.predictions, eta[block])
     return Outcome(eta, refitted=mended.refitted), ever
 

@@ -16,11 +16,11 @@ from ..measures import MEASURES, Measure
 from ..measures.changes import Changes
 from ..measures.concordance import Timeline, concordance_terms, has_pairs
 from ..solvers.coefficients import blend
+from .curve.selection import Curve, by_group, curve_of, mean_and_error_bar
 from .fit import Fit, Outcome, needs_changes, pair_path
+from .folds.refit import Trainer, refit_splits, train_path
+from .folds.splits import Round
 from .methods import REFIT_STRETCH, Method, kfold_title
-from .refit import Trainer, refit_splits, train_path
-from .selection import Curve, by_group, curve_of, mean_and_error_bar
-from .splits import Round
 
 Report = Callable[[Floats], None]
 

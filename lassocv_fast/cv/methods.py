@@ -9,12 +9,16 @@ from ..data import Data
 from ..problem import Options
 from ..problem.options import check_choice
 from ..solvers import Guess
-from . import batches, descent, gaussian, groups, least_squares, newton, work
-from .asymptotic import asymptotic
-from .cavity import cavity
+from . import groups, newton, work
 from .fit import Fit, Outcome
-from .naive import naive
-from .prefactor import prefactor
+from .folds import batches
+from .folds.naive import naive
+from .linear.asymptotic import asymptotic
+from .linear.exact import exact
+from .linear.fit import follow
+from .linear.prefactor import prefactor
+from .sparse import descent
+from .sparse.cavity import cavity
 from .work import Job, Work
 
 Follow = Callable[[Data, Options, Guess | None], Iterator[Fit]]
@@ -62,13 +66,13 @@ CAVITY = Method(
 )
 _AUTO = Method("auto", _picks_another)
 _BATCHES = CAVITY._replace(run=batches.nearly_exact, work=batches.work_of_nearly_exact)
-_HOMOTOPY = Method("exact (homotopy)", gaussian.exact, work=work.homotopy)
+_HOMOTOPY = Method("exact (homotopy)", exact, work=work.homotopy)
 _NAIVE = Method("naive (refits)", naive, refits=True, work=work.refits, stretch=REFIT_STRETCH)
 _NEWTON_STEPS = Method("exact (Newton steps)", newton.exact, iterates=True, work=work.newton_steps)
 
 ENGINES = {
     "least_squares": Engine(
-        least_squares.follow,
+        follow,
         {
             "auto": _AUTO,
             "prefactor": Method("prefactor (Approximation 1)", prefactor, False),

@@ -12,10 +12,10 @@ from ..problem import Problem
 from ..solvers.coefficients import Coefficients
 from ..solvers.grid import SMALLEST_RATIO
 from ..solvers.path import convergence_note
-from .collected import Run
-from .ending import has_levelled_off, is_separated
+from .audit.guard import SMALL_STRATUM, has_small_strata
 from .fit import Fit
-from .guard import SMALL_STRATUM, has_small_strata
+from .sweep.collected import Run
+from .sweep.ending import has_levelled_off, is_separated
 
 _UNSEEN = Message("A curve seldom falls again, but only {stop_early=False} would show that.")
 _COPY, _FEWEST_FOR_COPY = 0.99, 20  # a correlation, and the rows on which it is no chance

@@ -11,12 +11,13 @@ from ..measures import MEASURES
 from ..problem import Options
 from ..solvers import Guess, glmstar
 from ..solvers.coordinate_descent import KKT
-from . import auto, descent, work
-from .collected import Run, best_run
-from .guard import effective_rows, guard, too_few_rows
+from . import auto, work
+from .audit.guard import effective_rows, guard, too_few_rows
+from .audit.sample import Sampler, sample_of, unit_weights
 from .methods import Method, method_named, reference_of
-from .sample import Sampler, sample_of, unit_weights
-from .sweep import Sweep, follow_path, threads_for
+from .sparse import descent
+from .sweep.collected import Run, best_run
+from .sweep.loop import Sweep, follow_path, threads_for
 
 _BY_DESCENT = (
     "X is large and sparse, so the paths come from coordinate descent, as glmnet's do. They meet "

@@ -11,22 +11,17 @@ import numpy as np
 
 from .._typing import Ints
 from ..cv import auto
-from ..cv.audit import FEWEST_SAMPLED
+from ..cv.audit.promise import Promise
+from ..cv.audit.sample import Sampler
+from ..cv.audit.verdict import FEWEST_SAMPLED
 from ..cv.auto.ahead import may_fall
 from ..cv.auto.ladder import Ladder, Rung, rungs_of
 from ..cv.auto.outliers import MIXED, outlying_bound
 from ..cv.auto.search import with_note_on_grid
-from ..cv.collected import Run
-from ..cv.ending import (
-    LEAST_GAIN,
-    further_grid,
-    has_levelled_off,
-    rest_of_grid,
-)
+from ..cv.curve.selection import Trial
 from ..cv.fit import Outcome
-from ..cv.promise import Promise
-from ..cv.sample import Sampler
-from ..cv.selection import Trial
+from ..cv.sweep.collected import Run
+from ..cv.sweep.ending import LEAST_GAIN, further_grid, has_levelled_off, rest_of_grid
 from ..problem import Options
 from .blocks import ALL, Block
 from .fit import SummedFit

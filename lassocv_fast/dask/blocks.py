@@ -14,8 +14,8 @@ from scipy import sparse
 from .._linalg import dense
 from .._tasks import Tasks
 from .._typing import Bools, Floats, Ints
-from ..cv.row_block import BlockBuffers
-from ..cv.splits import check_fold_count, deal
+from ..cv.folds.splits import check_fold_count, deal
+from ..cv.linear.row_block import BlockBuffers
 from ..data.arrays import Matrix, as_matrix, as_vector
 from ..data.partitions import Inputs, Partition, Partitioned, count_rows, edges, unstable_rows
 from ..data.per_row import as_ids, check_offset, check_weights

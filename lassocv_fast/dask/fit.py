@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from .._typing import Bools, Floats, Ints
-from ..cv.least_squares import LeastSquaresFit, in_user_units
-from ..cv.row_block import BlockBuffers, BlockFit, Factorisations, Projections, row_leverages
+from ..cv.linear.fit import LeastSquaresFit, in_user_units
+from ..cv.linear.row_block import BlockBuffers, BlockFit, Factorisations, Projections, row_leverages
 from ..cv.work import Job
 from ..data import Data
 from ..problem import Options, Problem

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import Message
-from ..cv.splits import check_single, lists_rows
+from ..cv.folds.splits import check_single, lists_rows
 from ..data.lazy import is_dask, is_mapped
 from ..problem import Options
 from ..problem.options import check_count

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..cv.collected import Run, best_run
+from ..cv.folds.splits import check_several_folds
 from ..cv.methods import offered
 from ..cv.run import guarded, settled
-from ..cv.splits import check_several_folds
+from ..cv.sweep.collected import Run, best_run
 from ..data import Data, Labels
 from ..data.arrays import holds_numbers
 from ..data.labels import column_names, target_name

@@ -1,6 +1,6 @@
 """The audit's sample of the rows, by partitions.
 
-Each row is drawn by itself, with about the probability that `cv.sample` would give it, and with its
+Each row is drawn by itself, with about the probability that it would have in memory, and with its
 place among all the rows as the lot. So its fate does not depend on which others share a partition.
 """
 
@@ -12,8 +12,8 @@ import numpy as np
 
 from .._tolerances import FULL_LEVERAGE
 from .._typing import Floats, Ints
+from ..cv.audit.sample import EVEN_SHARE, RowSample, unit_terms
 from ..cv.fit import Outcome
-from ..cv.sample import EVEN_SHARE, RowSample, unit_terms
 from ..measures import MEASURES
 from .blocks import ALL, Block
 from .fit import NotSiftedError, SummedFit

@@ -14,14 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._typing import Bools, Floats, Ints
-from ..cv.collected import Run, trials_of
-from ..cv.ending import has_turned, points_until
+from ..cv.curve.selection import Curve, Trial, best_trial, curve_of, mean_and_variance
 from ..cv.fit import Outcome
+from ..cv.folds.refit import scored_models
 from ..cv.kfold import round_curve
+from ..cv.linear.prefactor import MOST_RECOMPUTED, PrefactorOutcome, leverage_note
 from ..cv.methods import kfold_title, offered
-from ..cv.prefactor import MOST_RECOMPUTED, PrefactorOutcome, leverage_note
-from ..cv.refit import scored_models
-from ..cv.selection import Curve, Trial, best_trial, curve_of, mean_and_variance
+from ..cv.sweep.collected import Run, trials_of
+from ..cv.sweep.ending import has_turned, points_until
 from ..data.partitions import MisalignedError, Partition, Partitioned, unstable_rows
 from ..measures import MEASURES
 from ..problem import Options

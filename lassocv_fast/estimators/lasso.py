@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._typing import Floats
 from ..api import LooCall, checked_data, loo_cv
-from ..cv.splits import make_rounds
+from ..cv.folds.splits import make_rounds
 from ..dask.route import goes_by_partitions
 from ..data.lazy import is_dask
 from ..data.per_row import shared_index

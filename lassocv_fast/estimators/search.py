@@ -12,13 +12,13 @@ import numpy as np
 
 from .._typing import Floats, Ints
 from ..api import KFoldCall, LooCall, validate
-from ..cv.descent import DescentFit
 from ..cv.fit import Fit
+from ..cv.folds.refit import Split, train_path
+from ..cv.folds.splits import Round
 from ..cv.kfold import kfold_method
-from ..cv.least_squares import LeastSquaresFit
+from ..cv.linear.fit import LeastSquaresFit
 from ..cv.methods import choose_method
-from ..cv.refit import Split, train_path
-from ..cv.splits import Round
+from ..cv.sparse.descent import DescentFit
 from ..data import Data, Labels
 from ..problem import Options
 from ..results import CVResults

@@ -14,7 +14,7 @@ from ..coding.expression import Expression
 from ..coding.response import implied_family
 from ..coding.syntax import SPECIALS, Syntax, parse
 from ..coding.transforms import in_python_spelling
-from ..cv.splits import lists_rows
+from ..cv.folds.splits import lists_rows
 from ..data.per_column import by_label
 from ..data.tables import as_pandas
 

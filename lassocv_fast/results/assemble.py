@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._typing import Floats
-from ..cv.collected import Run
+from ..cv.curve.selection import best_trial
 from ..cv.notes import doubts
-from ..cv.selection import best_trial
+from ..cv.sweep.collected import Run
 from ..data import Data, Labels
 from ..families import Family
 from ..measures import likeliest_class

@@ -17,11 +17,11 @@ import pandas as pd
 from .._errors import Message
 from .._typing import Floats, Ints
 from ..coding import Coding
-from ..cv.grouping import Groups
+from ..cv.curve.selection import Curve, by_group, mean_and_error_bar
+from ..cv.folds.grouping import Groups
+from ..cv.folds.refit import Split
+from ..cv.folds.splits import make_rounds
 from ..cv.kfold import entries, has_pairs_within, within_folds
-from ..cv.refit import Split
-from ..cv.selection import Curve, by_group, mean_and_error_bar
-from ..cv.splits import make_rounds
 from ..data import Survival
 from ..data.groups import stratum_means
 from ..measures import MEASURES

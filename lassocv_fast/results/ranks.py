@@ -14,14 +14,14 @@ from scipy import special
 
 from .._errors import Message
 from .._typing import Floats, Ints
-from ..cv import descent
+from ..cv.curve.ranking import tie_blocks, wins_within
 from ..cv.fit import pair_path
+from ..cv.folds.splits import make_rounds
 from ..cv.kfold import has_large_folds, has_pairs_within, kfold
 from ..cv.methods import method_named
 from ..cv.newton import LikelihoodSolver, NewtonFit
 from ..cv.newton.prepared import Prepared
-from ..cv.ranking import tie_blocks, wins_within
-from ..cv.splits import make_rounds
+from ..cv.sparse import descent
 from ..data import Data
 from ..problem import Options
 from ..solvers.objective import make_objective

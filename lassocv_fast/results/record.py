@@ -9,8 +9,8 @@ import pandas as pd
 
 from .._typing import Floats, Ints
 from ..coding import Coding
+from ..cv.curve.selection import Curve, Trial
 from ..cv.fit import Gap
-from ..cv.selection import Curve, Trial
 from ..data import Labels
 from ..families import Family, family_named
 from ..measures import MEASURES

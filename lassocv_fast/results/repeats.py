@@ -23,12 +23,12 @@ from .._errors import ScantRowsError
 from .._progress import progress_bar
 from .._typing import Bools, Floats, Ints
 from ..coding import Coding
+from ..cv.folds.refit import Split
+from ..cv.folds.splits import Round, make_rounds
 from ..cv.kfold import kfold_method
 from ..cv.methods import choose_method
 from ..cv.parallel import allowed_threads, configured_jobs, run_tasks
-from ..cv.refit import Split
 from ..cv.run import cross_validate
-from ..cv.splits import Round, make_rounds
 from ..data import Data, Labels
 from ..data.arrays import as_matrix
 from ..data.groups import check_groups

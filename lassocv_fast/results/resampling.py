@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Floats, Ints
-from ..cv.selection import Curve, choose, curve_of
+from ..cv.curve.selection import Curve, choose, curve_of
 from ..solvers.coefficients import Coefficients
 from .report.text import printable
 

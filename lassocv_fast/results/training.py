@@ -12,8 +12,8 @@ import pandas as pd
 from scipy import sparse
 
 from .._typing import Bools, Floats, Ints
+from ..cv.curve.selection import by_group
 from ..cv.fit import Solver
-from ..cv.selection import by_group
 from ..data import Data, Survival
 from ..data.arrays import Matrix
 from ..data.groups import stratum_means

@@ -6,7 +6,7 @@ from functools import partial
 import pandas as pd
 
 from ..api import kfold_cv, loo_cv
-from ..cv.guard import ApproximationWarning
+from ..cv.audit.guard import ApproximationWarning
 from ..results.report.runs import TimedRun, timed
 
 CAVEAT = (

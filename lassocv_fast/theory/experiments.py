@@ -9,7 +9,7 @@ import pandas as pd
 from .._progress import progress_bar
 from .._typing import Floats
 from ..api import loo_cv
-from ..cv.least_squares import LeastSquaresSolver, in_user_units
+from ..cv.linear.fit import LeastSquaresSolver, in_user_units
 from ..problem.options import check_choice, check_count, check_lambdas
 from ..results import CVResults
 from .ensemble import Ensemble

@@ -4,7 +4,8 @@ from hypothesis import given, settings
 from scipy import sparse
 
 from lassocv_fast import loo_cv
-from lassocv_fast.cv import prefactor, sweep
+from lassocv_fast.cv.linear import prefactor
+from lassocv_fast.cv.sweep import loop
 from tests.datasets import load
 from tests.designs import design, formula_residuals, problems, simulate, word_counts
 
@@ -85,7 +86,7 @@ def test_rows_of_leverage_one_are_exact_while_few_and_then_keep_their_residuals(
     kept = carried.cv_residuals[rows, points]
     np.testing.assert_array_equal(kept, carried.cv_residuals[rows, points - 1])
 
-    monkeypatch.setattr(sweep, "points_until", lambda turned: None)
+    monkeypatch.setattr(loop, "points_until", lambda turned: None)
     in_stretches = loo_cv(sparse.csc_array(X), y, stop_early=True, **options)
     np.testing.assert_allclose(in_stretches.cv_residuals, carried.cv_residuals, atol=1e-9)
     alone = loo_cv(sparse.csc_array(X), y, **options | {"lambdas": mended.lambdas[-1:]})

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from lassocv_fast import loo_cv
-from lassocv_fast.cv import batches
+from lassocv_fast.cv.folds import batches
 from tests.cv.fits import fit_of
 
 

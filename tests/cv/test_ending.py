@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from lassocv_fast.cv.ending import has_turned, is_unsettled, points_until, still_falls
-from lassocv_fast.cv.selection import Curve
+from lassocv_fast.cv.curve.selection import Curve
+from lassocv_fast.cv.sweep.ending import has_turned, is_unsettled, points_until, still_falls
 from lassocv_fast.cv.work import Job
 from lassocv_fast.problem import Options
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 
 from lassocv_fast import loo_cv
-from lassocv_fast.cv import gaussian
+from lassocv_fast.cv.linear.exact import exact
 from tests.cv.fits import fit_of
 from tests.designs import simulate
 
@@ -29,9 +29,9 @@ def test_some_rows_at_some_points_equal_their_refits(shape, options):
     fit = fit_of(X, y, n_lambda=8, **options)
     naive = loo_cv(X, y, method="naive", n_lambda=8, **options)
     points, rows = np.array([1, 2, 4]), np.array([17, 3, 8])
-    outcome = gaussian.exact(fit.at(points), rows)
+    outcome = exact(fit.at(points), rows)
     found = outcome.predictions if outcome.debiased is None else outcome.debiased
     np.testing.assert_allclose(found, naive.cv_predictions[np.ix_(rows, points)].T, atol=1e-8)
     is_wide_ridge = shape[1] > 100 and options == {"l1_ratio": 0.0, "convention": "glmnet"}
     assert outcome.refitted.tolist() == [3, 8, 17] * is_wide_ridge
-    assert gaussian.exact(fit.at(points), rows[:0]).predictions.shape == (3, 0)
+    assert exact(fit.at(points), rows[:0]).predictions.shape == (3, 0)

@@ -7,7 +7,7 @@ from sklearn.linear_model import Lasso
 
 from lassocv_fast import kfold_cv, loo_cv
 from lassocv_fast.cv import groups as by_group
-from lassocv_fast.cv.grouping import Groups
+from lassocv_fast.cv.folds.grouping import Groups
 from lassocv_fast.cv.homotopy import screening
 from lassocv_fast.cv.newton.screening import Screening
 from scripts import fuzz_exact

@@ -5,7 +5,8 @@ import pytest
 from scipy import sparse
 
 from lassocv_fast import ApproximationWarning, loo_cv
-from lassocv_fast.cv import guard, work
+from lassocv_fast.cv import work
+from lassocv_fast.cv.audit import guard
 from scripts import guard_study
 from tests.datasets import load
 from tests.designs import simulate

@@ -1,7 +1,7 @@
 import numpy as np
 
-from lassocv_fast.cv.promise import open_points, promise_of_auto
-from lassocv_fast.cv.selection import Curve
+from lassocv_fast.cv.audit.promise import open_points, promise_of_auto
+from lassocv_fast.cv.curve.selection import Curve
 
 
 def is_kept(curve, exact):

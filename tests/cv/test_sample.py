@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lassocv_fast.cv.sample import RowSample, draw
+from lassocv_fast.cv.audit.sample import RowSample, draw
 
 
 def test_the_rows_that_matter_most_are_certain_and_the_sample_has_its_size():

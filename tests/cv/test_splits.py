@@ -5,7 +5,7 @@ from sklearn import model_selection as selection
 from sklearn.linear_model import LassoCV
 
 from lassocv_fast import kfold_cv
-from lassocv_fast.cv.splits import draw_folds
+from lassocv_fast.cv.folds.splits import draw_folds
 from tests.designs import simulate
 
 X, y = simulate(48, 6)

@@ -7,7 +7,7 @@
     outliers    the formula, with the few rows that it is least sure of solved exactly
     correction  a curve less the gaps that its audit measured
 
-Unless the method is exact, `cv.audit` then holds its curve to `cv.promise`. Nothing depends on a
+Unless the method is exact, `cv.audit` then holds its curve to the promise. Nothing depends on a
 clock or a seed.
 """
 
@@ -22,14 +22,14 @@ from ..._errors import Message
 from ...data import Data
 from ...problem import Options
 from ...solvers import Guess
-from ..audit import Remedies, Verdict, audit
-from ..collected import Run, best_run
-from ..ending import may_go_on
-from ..guard import complaint
+from ..audit.guard import complaint
+from ..audit.promise import Limit, Promise, promise_of_auto
+from ..audit.sample import Sampler, sample_of
+from ..audit.verdict import Remedies, Verdict, audit
 from ..methods import Follow
-from ..promise import Limit, Promise, promise_of_auto
-from ..sample import Sampler, sample_of
-from ..sweep import threads_for
+from ..sweep.collected import Run, best_run
+from ..sweep.ending import may_go_on
+from ..sweep.loop import threads_for
 from ..work import Job
 from .correction import corrected
 from .ladder import Ladder, Rung, rungs_of

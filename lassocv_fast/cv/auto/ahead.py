@@ -15,10 +15,10 @@ import numpy as np
 from ..._typing import Floats
 from ...measures import MEASURES
 from .. import work
-from ..ending import LEAST_GAIN, has_levelled_off, is_unsettled, rest_of_grid, still_falls
+from ..curve.selection import Curve
 from ..fit import Fit, scored
 from ..methods import method_named
-from ..selection import Curve
+from ..sweep.ending import LEAST_GAIN, has_levelled_off, is_unsettled, rest_of_grid, still_falls
 from .path import path_after, spaced
 
 _SPAN = 0.9  # in log λ, between the points that are looked at

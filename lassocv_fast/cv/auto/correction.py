@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..._errors import Message
-from ..audit import Verdict
-from ..collected import Run
+from ..audit.verdict import Verdict
 from ..fit import Outcome, score, scored
+from ..sweep.collected import Run
 
 _FIRST_TRY, _N_STEPS = 0.9, 3
 _FACTORS = (0.5, 1.5)  # the least and the most

@@ -11,8 +11,9 @@ from typing import NamedTuple
 from ...data import Data
 from ...measures import MEASURES
 from ...problem import Options
-from .. import batches, work
-from ..audit import FEWEST_SAMPLED, sample_sizes
+from .. import work
+from ..audit.verdict import FEWEST_SAMPLED, sample_sizes
+from ..folds import batches
 from ..methods import CAVITY, Method, kfold_title, method_named, offered, reference_of
 from .outliers import with_outliers_solved
 

@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..._typing import Floats
+from ..audit.sample import unit_terms, with_solved
 from ..fit import Fit, Outcome
 from ..methods import method_named
-from ..sample import unit_terms, with_solved
 
 MIXED = "prefactor + exact"  # the route of a λ at which some of the rows were solved exactly
 

@@ -11,10 +11,10 @@ from ...data import Data
 from ...problem import Options
 from ...solvers import Guess
 from .. import work
-from ..ending import further_grid, is_separated, points_until
 from ..fit import Fit
 from ..methods import Method
-from ..sweep import follow_path
+from ..sweep.ending import further_grid, is_separated, points_until
+from ..sweep.loop import follow_path
 
 _WIDEST_SPAN, _LONGEST_STEP = 1.2, 0.3  # in log λ, of what is interpolated
 

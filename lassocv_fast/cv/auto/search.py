@@ -15,12 +15,12 @@ import numpy as np
 
 from ..._errors import Message
 from ..._typing import Bools, Floats, Ints
-from ..collected import Run
-from ..ending import has_levelled_off, has_turned
+from ..audit.promise import Promise, between, open_points
+from ..audit.sample import unit_terms
 from ..fit import Fit, Outcome, scored
-from ..promise import Promise, between, open_points
-from ..sample import unit_terms
-from ..sweep import Sweep
+from ..sweep.collected import Run
+from ..sweep.ending import has_levelled_off, has_turned
+from ..sweep.loop import Sweep
 from ..work import Job
 from .ahead import look_ahead, may_fall, rise_needed
 from .ladder import Rung

@@ -12,23 +12,9 @@ weight. docs/methods.md derives this one.
     kernels      which columns join that tableau, and the proof that no others need to
     solver       all the groups of a subproblem, one λ after another
     screening    wide data, of which only some columns are in the tableau
-    driver       a whole fit: parallel tasks, and refits where the homotopy gives up
 """
 
-from .driver import AFFORDABLE_DF, exact, exact_residuals, is_screened
 from .solver import leave_rows_out
 from .subproblem import CHANGED, FAILED, STABLE, LeftOut, RowBlock, Solutions
 
-__all__ = [
-    "AFFORDABLE_DF",
-    "CHANGED",
-    "FAILED",
-    "STABLE",
-    "LeftOut",
-    "RowBlock",
-    "Solutions",
-    "exact",
-    "exact_residuals",
-    "is_screened",
-    "leave_rows_out",
-]
+__all__ = ["CHANGED", "FAILED", "STABLE", "LeftOut", "RowBlock", "Solutions", "leave_rows_out"]

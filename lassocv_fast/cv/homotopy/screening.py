@@ -12,9 +12,9 @@ from ..._typing import Bools, Floats, Ints
 from ...problem import Problem
 from ...problem.design import DenseDesign, Design
 from ...solvers.screening import kkt_slack
-from ..grouping import Groups
-from ..kkt import KKTCheck, LeftOutCoefs, SingleDesign
-from ..scales import Factors, FoldScales
+from ..folds.grouping import Groups
+from ..folds.kkt import KKTCheck, LeftOutCoefs, SingleDesign
+from ..folds.scales import Factors, FoldScales
 from .solver import GroupSolver
 from .subproblem import FAILED, LeftOut, Request, Solutions, Subproblem
 from .tableau import require_tableau_memory

@@ -14,8 +14,8 @@ import numpy as np
 from ..._typing import Floats, Ints
 from ..._vectors import aligned
 from ...solvers.states import AT_UPPER, FAR
-from ..grouping import Groups
-from ..scales import Factors
+from ..folds.grouping import Groups
+from ..folds.scales import Factors
 from .kernels import Batch, ColumnStates, Residuals, leave_out, make_workspace, refit_supports
 from .subproblem import FAILED, LeftOut, Request, RowBlock, Solutions, Subproblem
 from .tableau import PathTableau, Tableau

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Bools, Floats, Ints
-from ..grouping import Groups
-from ..scales import Factors
+from ..folds.grouping import Groups
+from ..folds.scales import Factors
 
 STABLE, CHANGED, FAILED = 0, 1, 2
 

@@ -21,7 +21,7 @@ from ..._tolerances import DEPENDENT
 from ..._typing import Bools, Floats, Ints
 from ..._vectors import aligned
 from ...problem.memory import require_memory
-from ..grouping import stacked
+from ..folds.grouping import stacked
 from .subproblem import Subproblem
 
 _BATCH = 32  # sweeps

@@ -17,10 +17,10 @@ from ..._typing import Bools, Floats, Ints
 from ...measures.changes import Changes
 from ...problem.design import row_blocks
 from ..fit import Outcome, needs_changes
-from ..grouping import Groups
+from ..folds.grouping import Groups
+from ..folds.refit import Split, refit_splits
 from ..homotopy.tableau import require_tableau_memory
 from ..parallel import run_tasks
-from ..refit import Split, refit_splits
 from .fit import NewtonFit
 from .screening import Screening
 from .working import WorkingProblem

@@ -22,9 +22,9 @@ from ..._typing import Bools, Floats, Ints
 from ..._vectors import add_multiple, copy, dot, fill, find_shares
 from ...solvers.states import finite_limits
 from ..fit import Outcome
-from ..grouping import Groups
-from ..naive import naive
-from ..scales import Factors
+from ..folds.grouping import Groups
+from ..folds.naive import naive
+from ..folds.scales import Factors
 from .driver import RowFits, RowMethod, leave_rows_out
 from .fit import NewtonFit
 from .pivoting import (

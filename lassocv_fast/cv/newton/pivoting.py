@@ -21,7 +21,7 @@ from ..._jit import kernel, step
 from ..._typing import Floats, Ints
 from ..._vectors import add_multiple, copy, dot, fill, solve_symmetric, subtract_rows
 from ...solvers.states import is_active, next_state, pin
-from ..grouping import Groups
+from ..folds.grouping import Groups
 
 _MOST_TURNS = 100  # and two for each column
 _LEEWAY = 4  # wrong columns

@@ -27,7 +27,7 @@ from ...data.arrays import Matrix
 from ...families.multinomial import class_spans
 from ...problem.design import row_blocks
 from ..fit import Outcome, needs_changes
-from ..grouping import Groups
+from ..folds.grouping import Groups
 from .driver import RowTask, TaskAnswer, gather, share_out, solve_rows
 from .fit import NewtonFit
 from .proximal import ProximalStep

@@ -11,9 +11,9 @@ from ..._typing import Bools, Ints
 from ...data import Data
 from ...problem import Options
 from ...solvers.objective import Objective
-from ..grouping import Groups, reaches_leverage
-from ..kkt import SingleDesign, in_single_precision
-from ..scales import FoldScales, fold_scales
+from ..folds.grouping import Groups, reaches_leverage
+from ..folds.kkt import SingleDesign, in_single_precision
+from ..folds.scales import FoldScales, fold_scales
 
 _DEPENDENT = 1e-7  # a singular value, as a share of the largest
 

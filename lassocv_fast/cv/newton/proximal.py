@@ -12,7 +12,7 @@ from ..._typing import Floats, Ints
 from ...data.groups import stratum_means
 from .. import homotopy
 from ..fit import Outcome
-from ..grouping import Groups
+from ..folds.grouping import Groups
 from .driver import RowFits, RowMethod, leave_rows_out
 from .fit import NewtonFit
 from .working import WorkingColumns, WorkingProblem, dense_rows

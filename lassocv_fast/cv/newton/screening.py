@@ -5,8 +5,8 @@ import numpy as np
 from ..._typing import Bools, Floats, Ints
 from ...problem.design import SparseDesign
 from ...solvers.screening import kkt_slack
-from ..grouping import Groups
-from ..kkt import KKTCheck
+from ..folds.grouping import Groups
+from ..folds.kkt import KKTCheck
 from .working import WorkingProblem
 
 _FEW_UNKNOWNS = 100  # up to here, screening costs more than it saves

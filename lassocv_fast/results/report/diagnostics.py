@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Floats, Ints
-from ...cv.ranking import tie_blocks
+from ...cv.curve.ranking import tie_blocks
 from ...data import Survival
 from ..ranks import Ranks
 from .plots import BLACK, BLUE, ORANGE, SKY, VERMILION, legend_beside, line_style, new_axes

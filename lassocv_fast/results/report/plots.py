@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Floats, Ints
-from ...cv.selection import Trial
+from ...cv.curve.selection import Trial
 from ...measures import MEASURES, Measure
 from ..record import Record
 from .text import plot_label

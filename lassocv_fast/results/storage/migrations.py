@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Floats
-from ...cv.least_squares import LeastSquaresSolver
+from ...cv.curve.selection import Curve, Trial
+from ...cv.linear.fit import LeastSquaresSolver
 from ...cv.methods import ENGINES, kfold_title
-from ...cv.selection import Curve, Trial
 from ...data import Labels
 from ...measures import MEASURES
 from ...problem import Problem

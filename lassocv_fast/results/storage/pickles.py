@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from ...cv.descent import DescentSolver
-from ...cv.least_squares import LeastSquaresSolver
+from ...cv.folds.refit import Split
+from ...cv.linear.fit import LeastSquaresSolver
 from ...cv.newton import LikelihoodSolver
-from ...cv.refit import Split
+from ...cv.sparse.descent import DescentSolver
 from ...data import Data
 from ...problem import Options, Problem
 from ...problem.design import DenseDesign, SparseDesign

@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...cv.curve.selection import Curve, Trial
 from ...cv.fit import Gap
-from ...cv.selection import Curve, Trial
 from ...data import Labels
 from ...families import Family, family_named
 from ...solvers.coefficients import Coefficients

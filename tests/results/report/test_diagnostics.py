@@ -7,7 +7,7 @@ from scipy import sparse
 from sklearn.metrics import roc_auc_score
 
 from lassocv_fast import kfold_cv, loo_cv
-from lassocv_fast.cv import ranking
+from lassocv_fast.cv.curve import ranking
 from lassocv_fast.data import Survival
 from lassocv_fast.results.report.diagnostics import kaplan_meier, quantile_groups, roc_curve
 from tests.families.samples import sample

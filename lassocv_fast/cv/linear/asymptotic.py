@@ -6,10 +6,10 @@ block of the rows, as `row_block` describes.
 
 import numpy as np
 
-from .._tolerances import FULL_LEVERAGE
-from ..problem.design import row_blocks
-from .fit import Outcome
-from .least_squares import LeastSquaresFit
+from ..._tolerances import FULL_LEVERAGE
+from ...problem.design import row_blocks
+from ..fit import Outcome
+from .fit import LeastSquaresFit
 from .prefactor import free_share
 
 

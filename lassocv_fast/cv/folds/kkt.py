@@ -18,11 +18,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._jit import kernel, step
-from .._simd import SINGLE_WIDTH, at_most, first_set, larger, largest, load, repeat, store
-from .._typing import Bools, Floats, Ints
-from .._vectors import aligned
-from ..problem.design import DenseDesign, Design
+from ..._jit import kernel, step
+from ..._simd import SINGLE_WIDTH, at_most, first_set, larger, largest, load, repeat, store
+from ..._typing import Bools, Floats, Ints
+from ..._vectors import aligned
+from ...problem.design import DenseDesign, Design
 from .grouping import Groups
 
 _SUMS = 6  # vectors that `multiply` can add up within the registers

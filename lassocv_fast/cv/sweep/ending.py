@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from .._typing import Bools, Floats, Ints
-from ..measures import MEASURES
-from ..problem import Options
-from .fit import Fit
-from .selection import Curve, running_best
-from .work import Job
+from ..._typing import Bools, Floats, Ints
+from ...measures import MEASURES
+from ...problem import Options
+from ..curve.selection import Curve, running_best
+from ..fit import Fit
+from ..work import Job
 
 # A curve often rises before it falls, as where a batch effect hides the signal. These were measured
 # on the whole exact curves of `benchmarks/study`.

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from .._typing import Ints
-from ..data import Data
-from ..solvers.coefficients import Coefficients
-from . import work
-from .fit import Fit, Outcome
+from ..._typing import Ints
+from ...data import Data
+from ...solvers.coefficients import Coefficients
+from .. import work
+from ..fit import Fit, Outcome
 from .grouping import Groups
 from .refit import Split, refit_splits
 

@@ -31,16 +31,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._jit import kernel, step
-from .._typing import Floats, Ints
-from .._vectors import fill
-from ..measures.changes import Changes
-from ..problem import Options
-from ..solvers.coordinate_descent import StoredColumns, by_class, correlate, working_weights
-from ..solvers.objective import Objective
-from ..solvers.states import finite_limits
+from ..._jit import kernel, step
+from ..._typing import Floats, Ints
+from ..._vectors import fill
+from ...measures.changes import Changes
+from ...problem import Options
+from ...solvers.coordinate_descent import StoredColumns, by_class, correlate, working_weights
+from ...solvers.objective import Objective
+from ...solvers.states import finite_limits
+from ..fit import Outcome, needs_changes
 from .descent import DescentFit
-from .fit import Outcome, needs_changes
 
 # P is at least this share of the curvature that the column's other rows would give it alone.
 # Without a floor the error on simulated word counts is 3 to 46 times too high.

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Bools, Floats
-from ..measures import MEASURES
-from .selection import Curve
+from ..._typing import Bools, Floats
+from ...measures import MEASURES
+from ..curve.selection import Curve
 
 _ROUNDING = 1e-9  # of the error
 # Halfway between two λ, 19 interpolations in 20 err by less than `between` gives with these. That

@@ -4,19 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._errors import Message
-from .._typing import Floats
-from ..data import Data
-from ..measures import MEASURES
-from ..problem import Options
-from . import work
-from .audit import FEWEST_SAMPLED, Remedies, Verdict, audit, optimism_of, sample_sizes
-from .collected import Run
-from .ending import has_turned, points_until
-from .methods import Method, reference_of
+from ..._errors import Message
+from ..._typing import Floats
+from ...data import Data
+from ...measures import MEASURES
+from ...problem import Options
+from .. import work
+from ..curve.selection import Trial
+from ..methods import Method, reference_of
+from ..sweep.collected import Run
+from ..sweep.ending import has_turned, points_until
 from .promise import Limit, Promise
 from .sample import Sampler
-from .selection import Trial
+from .verdict import FEWEST_SAMPLED, Remedies, Verdict, audit, optimism_of, sample_sizes
 
 _FEWEST_ROWS = 20  # effective ones
 # Rows. On 200 × 30, the proximal error at the last λ was too low by 52% in strata of 2, by 13% in

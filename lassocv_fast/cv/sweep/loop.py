@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._typing import Bools
-from ..data import Data
-from ..problem import Options
-from ..solvers import Guess
+from ..._typing import Bools
+from ...data import Data
+from ...problem import Options
+from ...solvers import Guess
+from ..fit import Fit, affordable_stretches, scored
+from ..methods import ENGINES, Method
+from ..parallel import one_ahead, sparing_blas
+from ..work import Job
 from .collected import Collected, Run
 from .ending import has_turned, points_until
-from .fit import Fit, affordable_stretches, scored
-from .methods import ENGINES, Method
-from .parallel import one_ahead, sparing_blas
-from .work import Job
 
 _LARGE_FOR_NEWTON = 3e7  # entries of X
 

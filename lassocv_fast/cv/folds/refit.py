@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Floats, Ints
-from ..data.groups import stratum_means
-from ..measures.changes import Changes
-from ..problem import Options
-from ..solvers.coefficients import Coefficients, stack_columns
-from .fit import Fit, needs_changes
-from .parallel import run_tasks
+from ..._typing import Floats, Ints
+from ...data.groups import stratum_means
+from ...measures.changes import Changes
+from ...problem import Options
+from ...solvers.coefficients import Coefficients, stack_columns
+from ..fit import Fit, needs_changes
+from ..parallel import run_tasks
 
 
 class Split(NamedTuple):

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._typing import Floats, Ints
-from ..solvers.coefficients import blend
-from .fit import Fit, Outcome
-from .selection import Curve, Trial, best_trial, join_curves
+from ..._typing import Floats, Ints
+from ...solvers.coefficients import blend
+from ..curve.selection import Curve, Trial, best_trial, join_curves
+from ..fit import Fit, Outcome
 
 _BY_POINT = ("predictions", "debiased", "stable_share", "terms", "fold_eta")
 

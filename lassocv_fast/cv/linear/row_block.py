@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from .._linalg import add_ridge, solve_root, whiten_rows
-from .._typing import Bools, Floats, Ints
-from ..problem.design import Design
-from ..solvers.coefficients import Coefficients
-from .least_squares import LeastSquaresFit
+from ..._linalg import add_ridge, solve_root, whiten_rows
+from ..._typing import Bools, Floats, Ints
+from ...problem.design import Design
+from ...solvers.coefficients import Coefficients
+from .fit import LeastSquaresFit
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

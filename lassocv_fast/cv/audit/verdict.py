@@ -15,16 +15,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Bools, Floats, Ints
-from ..measures import MEASURES
-from .collected import Run
-from .ending import has_turned, still_falls
-from .fit import Gap
-from .methods import Method
+from ..._typing import Bools, Floats, Ints
+from ...measures import MEASURES
+from ..curve.selection import Curve, Trial
+from ..fit import Gap
+from ..methods import Method
+from ..sweep.collected import Run
+from ..sweep.ending import has_turned, still_falls
+from ..work import Job
 from .promise import Promise, between, open_points
 from .sample import RowSample, Sampler
-from .selection import Curve, Trial
-from .work import Job
 
 FEWEST_SAMPLED = 96  # rows; in the study, half as many missed a few rare rows with large errors
 _ERROR_BARS = 1.5  # of sampling error that are allowed for, between two λ

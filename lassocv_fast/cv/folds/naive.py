@@ -1,7 +1,7 @@
 """Leave-one-out by its definition: one refit for each row."""
 
-from .._typing import Ints
-from .fit import Fit, Outcome
+from ..._typing import Ints
+from ..fit import Fit, Outcome
 from .grouping import Groups
 from .refit import Split, refit_splits
 

@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._typing import Bools, Floats, Ints
-from ..data import Data
-from ..problem import Options, Problem
+from ..._typing import Bools, Floats, Ints
+from ...data import Data
+from ...problem import Options, Problem
 from .grouping import Groups
 
 _LOST_DIGITS = 1e-6  # a group that takes all but this share of a variance with it is refitted

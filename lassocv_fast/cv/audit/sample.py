@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Floats, Ints
-from ..measures import MEASURES
-from ..solvers.coefficients import blend
-from .collected import Run
-from .fit import Fit, Outcome, needs_changes, pair_path
-from .grouping import Groups
-from .methods import Method
+from ..._typing import Floats, Ints
+from ...measures import MEASURES
+from ...solvers.coefficients import blend
+from ..fit import Fit, Outcome, needs_changes, pair_path
+from ..folds.grouping import Groups
+from ..methods import Method
+from ..sweep.collected import Run
 
 EVEN_SHARE = 0.25  # of the sample, which is spread over the rows by their weights alone
 

@@ -12,17 +12,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import Message
-from .._tolerances import FULL_LEVERAGE
-from .._typing import Bools, Floats, Ints
-from ..problem.design import row_blocks
-from ..solvers.least_squares import least_squares
-from ..solvers.ridge import is_plain_ridge
-from .fit import Outcome
-from .grouping import Groups
-from .homotopy.driver import AFFORDABLE_DF, exact_residuals
-from .least_squares import LeastSquaresFit
-from .refit import refit_rows
+from ..._errors import Message
+from ..._tolerances import FULL_LEVERAGE
+from ..._typing import Bools, Floats, Ints
+from ...problem.design import row_blocks
+from ...solvers.least_squares import least_squares
+from ...solvers.ridge import is_plain_ridge
+from ..fit import Outcome
+from ..folds.grouping import Groups
+from ..folds.refit import refit_rows
+from .driver import AFFORDABLE_DF, exact_residuals
+from .fit import LeastSquaresFit
 from .row_block import BlockFit
 
 _HIGH_LEVERAGE = 1e-5  # in a 1 − h below this, the subtraction has lost a third of its digits

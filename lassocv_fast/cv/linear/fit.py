@@ -6,14 +6,14 @@ from typing import Self
 
 import numpy as np
 
-from .._typing import Bools, Floats, Ints
-from ..data import Data
-from ..problem import Options, Problem, standardize
-from ..solvers import Guess, Path, fit_path, follow_path, solution_at
-from ..solvers.coefficients import Coefficients
-from ..solvers.glmstar import rough_guess
-from ..solvers.path import warn_unless_converged
-from ..solvers.ridge import is_plain_ridge
+from ..._typing import Bools, Floats, Ints
+from ...data import Data
+from ...problem import Options, Problem, standardize
+from ...solvers import Guess, Path, fit_path, follow_path, solution_at
+from ...solvers.coefficients import Coefficients
+from ...solvers.glmstar import rough_guess
+from ...solvers.path import warn_unless_converged
+from ...solvers.ridge import is_plain_ridge
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._typing import Bools, Floats, Ints
+from ..._typing import Bools, Floats, Ints
 
 Array = TypeVar("Array", Floats, Ints, Bools)
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import Message
-from .._typing import Bools, Floats, Ints
-from ..data import Data, Labels, Survival, per_row_labels
-from ..data.tables import row_name
-from ..families import FAMILIES, Family
-from ..problem.options import check_count
+from ..._errors import Message
+from ..._typing import Bools, Floats, Ints
+from ...data import Data, Labels, Survival, per_row_labels
+from ...data.tables import row_name
+from ...families import FAMILIES, Family
+from ...problem.options import check_count
 from .refit import Split
 
 Round = list[Split]  # splits whose scores make one curve; rows are counted among the used ones

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .._typing import Ints
-from ..solvers.ridge import is_plain_ridge
-from . import homotopy
-from .fit import Outcome
-from .grouping import Groups
-from .least_squares import LeastSquaresFit, formula_is_exact
+from ..._typing import Ints
+from ...solvers.ridge import is_plain_ridge
+from ..fit import Outcome
+from ..folds.grouping import Groups
+from ..folds.refit import refit_rows
+from . import driver
+from .fit import LeastSquaresFit, formula_is_exact
 from .prefactor import prefactor
-from .refit import refit_rows
 from .row_block import BlockFit
 
 
@@ -32,4 +32,4 @@ def exact(fit: LeastSquaresFit, rows: Ints | None = None) -> Outcome:
         # The tableau has a row for each active column, so on wide data refits are faster.
         eta = refit_rows(fit, chosen)
         return Outcome(eta[0], eta[1] if fit.options.relax else None, always, np.sort(chosen))
-    return homotopy.exact(fit, Groups.singles(chosen))
+    return driver.exact(fit, Groups.singles(chosen))

@@ -11,15 +11,15 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse, special
 
-from .._typing import Floats, Ints
-from ..data import Data
-from ..data.groups import kept_apart
-from ..families import Family
-from ..measures.changes import Changes, union
-from ..measures.leave_pair_out import TIED, PairFits, Pairs, comparable_pairs, verdicts
-from ..problem import Problem
-from ..solvers.coefficients import Coefficients
-from ..solvers.screening import kkt_excess
+from ..._typing import Floats, Ints
+from ...data import Data
+from ...data.groups import kept_apart
+from ...families import Family
+from ...measures.changes import Changes, union
+from ...measures.leave_pair_out import TIED, PairFits, Pairs, comparable_pairs, verdicts
+from ...problem import Problem
+from ...solvers.coefficients import Coefficients
+from ...solvers.screening import kkt_excess
 
 _AT_THE_BRINK = 1e-6  # how near a gradient is to its penalty at λ_max, as a share of it
 _PAIRS_AT_ONCE = 2**20

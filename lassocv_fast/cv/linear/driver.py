@@ -20,17 +20,17 @@ from ...problem.design import DenseDesign, Design
 from ...solvers import Path
 from ...solvers.least_squares import least_squares
 from ..fit import Outcome
-from ..grouping import Groups
-from ..kkt import in_single_precision
-from ..least_squares import LeastSquaresFit
+from ..folds.grouping import Groups
+from ..folds.kkt import in_single_precision
+from ..folds.refit import Split, each_held_out
+from ..folds.scales import FoldScales, fold_scales
+from ..homotopy.screening import Screened, solve_screened
+from ..homotopy.solver import solve_unscreened
+from ..homotopy.subproblem import FAILED, STABLE, LeftOut, Request, Solutions, Subproblem
+from ..homotopy.tableau import require_tableau_memory
 from ..parallel import run_tasks, sparing_blas
-from ..refit import Split, each_held_out
-from ..row_block import BlockFit
-from ..scales import FoldScales, fold_scales
-from .screening import Screened, solve_screened
-from .solver import solve_unscreened
-from .subproblem import FAILED, STABLE, LeftOut, Request, Solutions, Subproblem
-from .tableau import require_tableau_memory
+from .fit import LeastSquaresFit
+from .row_block import BlockFit
 
 AFFORDABLE_DF = 1500  # the largest model that an approximate method solves exactly, unasked
 

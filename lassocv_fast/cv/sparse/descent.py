@@ -7,22 +7,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._typing import Bools, Floats, Ints
-from ..data import Data
-from ..families import Family, family_named
-from ..families.gaussian import Gaussian
-from ..families.likelihood import Likelihood, LikelihoodFamily
-from ..problem import Options, Problem
-from ..solvers import Guess, Path
-from ..solvers.coefficients import Coefficients
-from ..solvers.coordinate_descent import CoordinateDescent, DescentPathSolver, tolerance_at
-from ..solvers.objective import Objective, standardize_columns
-from ..solvers.path import used_columns, warn_unless_converged
-from ..solvers.prox_newton import solution_at
-from ..solvers.screening import kkt_excess
-from .fit import needs_changes
-from .newton.fit import LikelihoodSolver, NewtonFit
-from .newton.prepared import Prepared
+from ..._typing import Bools, Floats, Ints
+from ...data import Data
+from ...families import Family, family_named
+from ...families.gaussian import Gaussian
+from ...families.likelihood import Likelihood, LikelihoodFamily
+from ...problem import Options, Problem
+from ...solvers import Guess, Path
+from ...solvers.coefficients import Coefficients
+from ...solvers.coordinate_descent import CoordinateDescent, DescentPathSolver, tolerance_at
+from ...solvers.objective import Objective, standardize_columns
+from ...solvers.path import used_columns, warn_unless_converged
+from ...solvers.prox_newton import solution_at
+from ...solvers.screening import kkt_excess
+from ..fit import needs_changes
+from ..newton.fit import LikelihoodSolver, NewtonFit
+from ..newton.prepared import Prepared
 
 _NEAR = 0.8  # of its threshold: a gradient that puts a column in a refit's working set
 # A refit goes on until this share is left of the KKT violation that the rows' absence causes. That

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._typing import Floats, Ints
+from ..._typing import Floats, Ints
 
 _SAME = 1e-10  # losses this close are tied: a debiased curve has flat stretches
 
