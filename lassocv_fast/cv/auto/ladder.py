@@ -135,17 +135,18 @@ class Ladder:
         assert rung.reference is not None
         self._untried = [other for other in self._untried if other is not rung]
         df = self.job.likely_df if self.job.is_saturated(df) else df
-        higher = self._cheapest(df)
-        cost = higher.work(self.job, df)
+        # A rung that is cheaper than this one is no surer, and so no reason to give up sooner.
+        higher, surer = self._cheapest(df), self._cheapest(df, rung.work(self.job, df))
         whole_audit = _N_AUDITED * rung.reference.work(self.job, df, self.job.n_units)
         # Another approximation would need those samples too.
-        worth = _WORTH_TRYING if higher.reference is None else 1.0
-        least, most = _UNNOTICED, min(cost, self._budget) / worth
+        worth = _WORTH_TRYING if surer.reference is None else 1.0
+        least, most = _UNNOTICED, min(surer.work(self.job, df), self._budget) / worth
         sizes = sample_sizes(self.job, least / whole_audit, most / whole_audit)
-        return higher if cost <= self._budget else None, sizes
+        return higher if higher.work(self.job, df) <= self._budget else None, sizes
 
-    def _cheapest(self, df: float) -> Rung:
+    def _cheapest(self, df: float, least_work: float = 0.0) -> Rung:
         path = self._exact.method.path_work(self.job, df)  # which no failure wastes
         least = path + (self._exact.work(self.job, df) - path - _UNNOTICED) / _WORTH_TRYING
         costs = [(rung.work(self.job, df), rung) for rung in self._untried]
+        costs = [pair for pair in costs if pair[0] >= least_work]
         return min([(least, self._exact), *costs], key=lambda pair: pair[0])[1]

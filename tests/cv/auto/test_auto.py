@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from benchmarks.data import simulated
 from lassocv_fast import ApproximationWarning, kfold_cv, loo_cv
 from lassocv_fast.cv import auto, run
 from lassocv_fast.cv.auto import ladder, outliers
@@ -153,6 +154,12 @@ def test_it_climbs_where_a_method_fails(climb):
     result = loo_cv(X, y, method="auto", n_lambda=40)
     assert routes(result) <= {"exact", "interpolated"}
     assert_as_good_as_exact(result, loo_cv(X, y, method="exact", n_lambda=40))
+
+
+def test_a_cheaper_rung_is_no_reason_to_cut_an_audit_short():
+    """With only the smallest sample, these data go on to rungs that take minutes."""
+    data = simulated.words(5000, 600, 50_000)
+    assert routes(loo_cv(data.X, data.y, method="auto")) <= {"cavity", "cavity, corrected"}
 
 
 def test_it_warns_and_claims_nothing_where_it_cannot_climb(climb):
