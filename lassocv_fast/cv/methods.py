@@ -29,6 +29,7 @@ class Method(NamedTuple):
     run: Callable[..., Outcome]  # from its engine's kind of Fit; some also take a block of rows
     is_exact: bool = True
     checked_by: str = "exact"  # the method that audits it, unless it is exact
+    blur_of_check: float = 0.0  # in error bars, how near two λ may be for that one to misorder them
     iterates: bool = False  # so that it can stop short
     refits: bool = False  # it fits paths of its own
     follow: Follow | None = None  # if it needs another path than its engine's
@@ -60,6 +61,7 @@ CAVITY = Method(
     cavity,
     False,
     "batches",
+    blur_of_check=0.04,
     follow=descent.follow,
     work=work.sweeps,
     jitter=1.0,

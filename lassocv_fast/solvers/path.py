@@ -30,6 +30,7 @@ class Guess:
     lambdas: Floats
     columns: Ints
     coefs: Floats  # λ × [classes ×] columns
+    problem: Problem | None = None  # if it is standardised already, which spares a copy of X
 
     def nearest(self, lambdas: Floats) -> Ints:
         """Return the nearest point to each decreasing λ, as far down as the guess reaches."""

@@ -49,18 +49,25 @@ def promise_of_auto(measure: str) -> Promise:
 
 
 def open_points(
-    curve: Curve, exact: Floats, own: Floats, smooth: Floats, promise: Promise, measure: str
+    curve: Curve,
+    exact: Floats,
+    own: Floats,
+    smooth: Floats,
+    promise: Promise,
+    measure: str,
+    blur: float = 0.0,
 ) -> Bools:
     """Mark the λ that could break the promise about the curve's two choices, if any could.
 
     `exact` is an estimate of the exact curve, give or take a constant. At each λ it may be off by
-    a margin of its `own`, and by a `smooth` one that errs alike at neighbouring λ.
+    a margin of its `own`, and by a `smooth` one that errs alike at neighbouring λ. Any λ within
+    `blur` of the least may be the minimum, and so lend its error bar to the rule of `lambda_1se`.
     """
     best, chosen, points = curve.index_min, curve.index_1se, np.arange(len(exact))
     perfect, high = -float(MEASURES[measure].of_pairs), exact + own + smooth
     low = np.maximum(exact - own - smooth, perfect)
     is_better = low < high[best] - promise.cost.on(curve, measure)
-    if is_better.any() or not (rivals := np.flatnonzero(low <= high.min())).size:
+    if is_better.any() or not (rivals := np.flatnonzero(low <= high.min() + blur)).size:
         return is_better
     # Exact's lambda_1se is the first point under a threshold, which lies between these two.
     lowest = (low + (1 - _ERROR_BAR_OFF) * curve.se)[rivals]

@@ -46,15 +46,16 @@ class Gaps:
 
     def __init__(
         self,
-        lambdas: Floats,
+        trial: Trial,
         optimism: Floats,
-        jitter: float,
+        method: Method,
         sample: RowSample,
         points: Ints,
         errors: Floats,
         is_count: bool,
     ) -> None:
         self.sample, self.points, self.errors = sample, points, errors
+        self.blur = method.blur_of_check * float(trial.curve.se[trial.curve.index_min])
         rates = errors[0].sum(axis=0) / (optimism[points].sum() or 1.0)  # each row's part of κ
         # Before the grid nothing is fitted, and so nothing is approximated.
         rests = np.vstack([0 * rates, errors[0] - np.outer(optimism[points], rates)])
@@ -67,8 +68,10 @@ class Gaps:
             noise = np.maximum(noise, noise.mean())
 
         self.values: Floats = sample.total(rates) * optimism + np.interp(every, knots, rest)
-        self.margins = between(shares, jitter * noise[spans], np.diff(rest)[spans])
-        widths = np.log(lambdas[knots[:-1].clip(0)] / lambdas[points])
+        # The optimism is the method's own, so even the part of a gap that follows it may drift.
+        drift = np.maximum(abs(np.diff(rest)), abs(np.diff(self.values[points], prepend=0.0)) / 2)
+        self.margins = between(shares, method.jitter * noise[spans], drift[spans])
+        widths = np.log(trial.lambdas[knots[:-1].clip(0)] / trial.lambdas[points])
         self.margins *= np.sqrt(np.maximum(widths / _WIDE_SPAN, 1))[spans]
         # The exact optimism grows along the path, so a spike in this one may be all error.
         spikes = optimism - np.minimum.accumulate(optimism[::-1])[::-1]
@@ -88,17 +91,15 @@ class Gaps:
 
 
 class Verdict:
-    """Whether a curve keeps a promise: as it is, or if it `is_corrected`, less its gaps."""
+    """Whether a trial's curve keeps a promise, or else the `corrected` one that replaces it."""
 
     def __init__(
-        self, trial: Trial, job: Job, promise: Promise, gaps: Gaps, is_corrected: bool = False
+        self, trial: Trial, job: Job, promise: Promise, gaps: Gaps, corrected: Curve | None = None
     ) -> None:
-        self.trial, self.gaps, self.is_corrected = trial, gaps, is_corrected
+        self.trial, self.gaps, self.is_corrected = trial, gaps, corrected is not None
         self._job, self._promise, self._measure = job, promise, job.options.measure
-        loss, se = self._curve = trial.curve
-        self.exact: Floats = loss - gaps.values  # the estimate of the exact loss at each λ
-        if is_corrected:
-            self._curve = Curve(self.exact, se * self.exact / loss)
+        self._curve = corrected or trial.curve
+        self.exact: Floats = trial.curve.loss - gaps.values  # the estimate of the exact loss
         best = self._best = self._curve.index_min
         self._sampling, self._doubt = _ERROR_BARS * gaps.se_from(best), promise.z * gaps.se(best)
         misreport = abs(self._curve.loss[best] - self.exact[best])
@@ -109,6 +110,12 @@ class Verdict:
             and self._excess + self._doubt + gaps.margins[best] <= 0
             and not self._open().any()
         )
+
+    def on_corrected(self, curve: Curve | None = None) -> "Verdict":
+        """Judge the corrected curve. By default it is forecast: less the gaps, and scaled alike."""
+        loss, se = self.trial.curve
+        curve = curve or Curve(self.exact, se * self.exact / loss)
+        return Verdict(self.trial, self._job, self._promise, self.gaps, curve)
 
     @property
     def gap(self) -> Gap:
@@ -136,7 +143,7 @@ class Verdict:
 
     def _better_point(self, error_bars: float) -> int | None:
         points, cost = self.gaps.points, self._promise.cost.on(self._curve, self._measure)
-        highs = (self.exact + error_bars * self.gaps.se_from(self._best))[points]
+        highs = (self.exact + error_bars / _ERROR_BARS * self._sampling)[points]
         return int(points[highs.argmin()]) if highs.min() < self.exact[self._best] - cost else None
 
     @property
@@ -170,8 +177,8 @@ class Verdict:
         return int(np.flatnonzero(is_open)[(self.exact - self.gaps.margins)[is_open].argmin()])
 
     def _open(self) -> Bools:
-        margins = self.gaps.margins, self._sampling
-        return open_points(self._curve, self.exact, *margins, self._promise, self._measure)
+        margins, blur = (self.gaps.margins, self._sampling), self.gaps.blur
+        return open_points(self._curve, self.exact, *margins, self._promise, self._measure, blur)
 
     @property
     def needs_more_points(self) -> bool:
@@ -233,13 +240,11 @@ def audit(
     errors = sample.errors(points)
     while True:
         with np.errstate(invalid="ignore", over="ignore"):
-            gaps = Gaps(
-                trial.lambdas, optimism, method.jitter, sample, points, errors, measure.is_count
-            )
+            gaps = Gaps(trial, optimism, method, sample, points, errors, measure.is_count)
             verdict = plain = Verdict(trial, job, promise, gaps)
             is_small = (abs(gaps.values) <= _MOST_CORRECTED * optimism + cost).all()
             if allowed.correct and is_small and not plain.is_kept:
-                verdict = Verdict(trial, job, promise, gaps, is_corrected=True)
+                verdict = plain.on_corrected()
             if verdict.is_kept or (allowed.go_further and verdict.needs_more_points):
                 return verdict
             rival, larger = verdict.rival, [more for more in sizes if more > size]

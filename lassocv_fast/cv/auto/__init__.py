@@ -61,15 +61,18 @@ def climb(ladder: Ladder, attempt: Attempt, promise: Promise) -> Run:
             n_sampled = len(verdict.gaps.sample.probabilities)
             if allowed.go_further and verdict.needs_more_points:
                 higher = rung._replace(fewest_points=int(_FURTHER * n_points) + 1)
-            elif verdict.is_kept or higher is None:
-                return _labelled(_audited(run, verdict, job), rung)
+            else:
+                if verdict.is_corrected:  # its error bars, and so its choices, were only forecast
+                    run = corrected(run, verdict)
+                    verdict = verdict.on_corrected(run.trial.curve)
+                if verdict.is_kept or higher is None:
+                    return _labelled(_audited(run, verdict, job), rung)
             del verdict
         del run, sampler  # their predictions may be large
         rung = higher
 
 
 def _audited(run: Run, verdict: Verdict, job: Job) -> Run:
-    run = corrected(run, verdict) if verdict.is_corrected else run
     gap = float((run.trial.curve.loss - verdict.exact)[run.trial.curve.index_min])
     fault = None if verdict.is_kept else complaint(verdict, job)
     return replace(

@@ -81,15 +81,13 @@ def look_ahead(seen: Fit, curves: Curves, job: work.Job) -> Sight:
         return Sight(False)
     curves = [{name: curve.head(n_seen) for name, curve in own.items()} for own in curves]
     is_null = seen.df[curves[0][options.measure].index_1se] == seen.df[0] and options.l1_ratio > 0
-    most = _WORTH_LOOKING_HARD if is_null else _WORTH_LOOKING
-    most = most if options.stop_early else np.inf
-    df = _last_df(job)
-    if work.exact_path(job, df) > most:
+    df, for_path = _last_df(job), _WORTH_LOOKING_HARD if is_null else _WORTH_LOOKING
+    if options.stop_early and work.exact_path(job, df) > for_path:
         return Sight(True)
     exact = method_named("exact", options, seen.data)
     needs_exact = job.is_linear and _is_wide(job)
-    most = _WORTH_LOOKING if options.stop_early else _WORTH_LOOKING_HARD
-    is_exact = needs_exact and exact.work(job, df, job.n_units) <= most
+    for_point = _WORTH_LOOKING if options.stop_early else _WORTH_LOOKING_HARD
+    is_exact = needs_exact and exact.work(job, df, job.n_units) <= for_point
     probed = lambdas[spaced(lambdas, _SPAN)[1:]]
     probes = _probes(seen, probed, job, "exact" if is_exact else "prefactor")
     is_rest_unseen = needs_exact and not is_exact and options.stop_early

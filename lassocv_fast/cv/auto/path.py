@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._typing import Floats, Ints
 from ...data import Data
-from ...problem import Options
+from ...problem import Options, Problem
 from ...solvers import Guess
 from .. import work
 from ..fit import Fit
@@ -31,12 +31,16 @@ def spaced(lambdas: Floats, widest: float = _WIDEST_SPAN) -> Ints:
 
 
 def path_after(
-    fit: Fit, lambdas: Floats, options: Options, method: Method
+    fit: Fit, lambdas: Floats, options: Options, method: Method, problem: Problem | None = None
 ) -> Generator[Fit, None, None]:
-    """Follow the path on from the end of a fit, as the method needs it."""
+    """Follow the path on from the end of a fit, as the method needs it.
+
+    `problem` is the fit's own, if it came from the same method.
+    """
     last = fit.at(np.array([-1])).coefficients()
     options = replace(options, lambdas=lambdas, stop_early=True, progress=False)
-    return follow_path(fit.data, options, method, Guess(lambdas[:1], last.columns, last.values))
+    guess = Guess(lambdas[:1], last.columns, last.values, problem)
+    return follow_path(fit.data, options, method, guess)
 
 
 class KeptPath:
@@ -66,7 +70,7 @@ class KeptPath:
                 whole, options = self._kept[0].join(self._kept[1:]), self._job.options
                 if not (lambdas := further_grid(whole, options)).size:
                     return
-                self._coming = path_after(whole, lambdas, options, self._method)
+                self._coming = path_after(whole, lambdas, options, self._method, whole.problem)
                 fit = self._stretch(number)
             if fit is None or not fit.converged.all():
                 return

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..._typing import Floats, Ints
 
-_SAME = 1e-10  # losses this close are tied: a debiased curve has flat stretches
+TIED = 1e-10  # losses this close are the same: a count or a debiased curve has flat stretches
 
 
 class Curve(NamedTuple):
@@ -44,13 +44,13 @@ def choose(loss: Floats, se: Floats) -> tuple[Ints, Ints]:
 
 
 def _first_at(loss: Floats, least: Floats) -> Ints:
-    return np.asarray((loss <= least + _SAME * np.abs(least)).argmax(axis=-1))
+    return np.asarray((loss <= least + TIED * np.abs(least)).argmax(axis=-1))
 
 
 def running_best(loss: Floats) -> Ints:
     """Return, for each point, the first of the best points up to it."""
     least = np.minimum.accumulate(loss)
-    return np.searchsorted(-least, -(least + _SAME * np.abs(least)))
+    return np.searchsorted(-least, -(least + TIED * np.abs(least)))
 
 
 def mean_and_error_bar(terms: Floats, weights: Floats) -> Curve:

@@ -118,7 +118,7 @@ def follow(data: Data, options: Options, guess: Guess | None) -> Iterator[LeastS
     if guess is None and options.backend == "glmnet":
         # glmnet goes first, so that its copy of X is gone before ours is made.
         guess = rough_guess(data, options)
-    problem = standardize(data, options)
+    problem = (guess and guess.problem) or standardize(data, options)
     wanted, latest = _needs_leverages(problem, options), np.full(problem.n_rows, np.inf)
     for path, leverages in follow_path(problem, options, guess, wanted, options.stop_early):
         yield LeastSquaresFit(data, options, problem, path, latest, leverages)

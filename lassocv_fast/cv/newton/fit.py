@@ -123,7 +123,7 @@ def follow(data: Data, options: Options, guess: Guess | None) -> Iterator[Newton
     if guess is None and options.backend == "glmnet":
         # glmnet goes first, so that its copy of X is gone before ours is made.
         guess = rough_guess(data, options)
-    problem = standardize_columns(data, options)
+    problem = (guess and guess.problem) or standardize_columns(data, options)
     objective = make_objective(options.family, problem, data.y, data.offset)
     prepared, solver = Prepared(data, options, objective), NewtonPathSolver(objective)
     stretches = solver.stretches(options, guess)

@@ -7,7 +7,7 @@ import numpy as np
 from ..._typing import Bools, Floats, Ints
 from ...measures import MEASURES
 from ...problem import Options
-from ..curve.selection import Curve, running_best
+from ..curve.selection import TIED, Curve, running_best
 from ..fit import Fit
 from ..work import Job
 
@@ -54,7 +54,7 @@ def still_falls(losses: Iterable[Floats], lambdas: Floats, measure: str) -> bool
     Its minimum is among the last five λ, and the last halving of λ gained a quarter of a percent.
     """
     error = MEASURES[measure].error(min(losses, key=np.min))
-    is_late = np.isclose(error[-_PATIENCE:].min(), error.min(), rtol=1e-9, atol=0)  # counts tie
+    is_late = np.isclose(error[-_PATIENCE:].min(), error.min(), rtol=TIED, atol=0)
     earlier = error[_point_before(lambdas, 2)]
     return bool(is_late and _PERFECT * error[0] < error.min() < (1 - LEAST_GAIN) * earlier)
 

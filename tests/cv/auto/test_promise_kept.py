@@ -20,7 +20,7 @@ QUICK = {
     "hidden signals": [11, 19, 26, 6018],
     "balanced classes": [29],
     "rare classes": [0],
-    "correlated sparse columns": [1, 5025],
+    "correlated sparse columns": [1, 5025, 7026],
     "coarse grids": [0, 1, 3],
     "grids that end too soon": [0, 1],
     "ridge": [0, 1, 6015],
