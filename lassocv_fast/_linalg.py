@@ -150,12 +150,6 @@ def whitening(symmetric: Floats, least_pivot: float) -> Floats:
     return basis / norm[:, None]
 
 
-def generalised_inverse(symmetric: Floats, least_pivot: float) -> Floats:
-    """Invert on the columns that `whitening` keeps, and put zeros elsewhere."""
-    basis = whitening(symmetric, least_pivot)
-    return basis @ basis.T
-
-
 def solve_root(root: Floats, rhs: Floats, transposed: bool = False) -> Floats:
     """Return L⁻¹ rhs, or L⁻ᵀ rhs."""
     if not rhs.size:

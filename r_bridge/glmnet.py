@@ -144,7 +144,7 @@ def _fold_ids(given: GlmnetCall, data: Data, labels: Labels) -> Ints:
         given.groups,
         every_row,
         labels,
-        family_named(given.family, given.ties),
+        family_named(given.family),
     )
     if isinstance(given.folds, Real) and given.groups is None:
         drawn = call("draw_folds", {"seed": given.seed, "nfolds": len(splits), "n_rows": n_rows})
@@ -192,7 +192,7 @@ def _survival_fields(y: Floats, options: Options) -> dict[str, Any]:
     return {
         "y": np.column_stack([*[times.start] * times.has_starts, times.time, times.event]),
         "strata": times.stratum if times.has_strata else None,
-        "ties": [options.family.ties],
+        "ties": [options.family.parameters["ties"]],
     }
 
 

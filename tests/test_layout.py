@@ -10,7 +10,8 @@ import pytest
 
 from tests.conftest import ROOT
 
-PARTS = ["_", "data", "families", "measures", "problem", "solvers", "cv", "coding", "results"]
+PARTS = ["_", "data", "penalties", "families", "measures", "problem", "solvers", "cv", "coding"]
+PARTS += ["results"]
 PARTS += ["dask", "api", "formula", "estimators", "theory", "supernova", "r_bridge", "cli", "root"]
 ROOMS = ["parallel", "work", "curve", "fit", "folds", "homotopy", "linear", "newton", "sparse"]
 ROOMS += ["groups", "methods", "kfold", "sweep", "audit", "auto", "notes", "run"]

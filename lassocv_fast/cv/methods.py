@@ -102,7 +102,7 @@ ENGINES = {
         newton.follow,
         {
             "auto": _AUTO,
-            "prefactor": Method("prefactor (block formula)", newton.block_prefactor, False),
+            "prefactor": Method("prefactor (block formula)", newton.prefactor, False),
             "exact": _NEWTON_STEPS,
             "naive": _NAIVE,
             "cavity": CAVITY,

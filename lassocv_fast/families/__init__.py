@@ -1,5 +1,7 @@
 """The kinds of response, one file each. They know nothing of paths or folds."""
 
+from typing import Any
+
 from .base import Family, Response
 from .binomial import Binomial
 from .cox import Cox
@@ -14,8 +16,9 @@ FAMILIES: dict[str, Family] = {
 TIES = ("breslow", "efron")
 
 
-def family_named(name: str, ties: str = "breslow") -> Family:
-    return Cox(ties) if name == Cox.name else FAMILIES[name]
+def family_named(name: str, **parameters: Any) -> Family:
+    """Return the family of the table, or one of its kind with other `parameters`."""
+    return type(FAMILIES[name])(**parameters) if parameters else FAMILIES[name]
 
 
 __all__ = ["FAMILIES", "TIES", "Family", "Response", "family_named"]

@@ -36,7 +36,12 @@ class Family(ABC):
     has_baseline: ClassVar[bool] = False
     has_exposure: ClassVar[bool] = False  # True where the offset is its logarithm, so may be −inf
     ratio_name: ClassVar[str | None] = None  # what exp(coefficient) is called
-    ties: str = "breslow"  # the rule for tied times, which matters only if `has_baseline`
+    has_free_shift: ClassVar[bool] = False  # True where adding to all of a row's η changes nothing
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The arguments that make this family again, as plain data. They are saved with a model."""
+        return dict(vars(self))
 
     @abstractmethod
     def read_response(self, y: Any, n_rows: int) -> Response:

@@ -9,9 +9,29 @@ import numpy as np
 from .._linalg import dense, gram
 from .._typing import Floats, Ints
 from ..data.arrays import Matrix
+from ..penalties import Penalty
 from .base import Family
 
 RAREST = 1e-15  # stands in for the mean of a y with no events, whose link is infinite
+
+
+class RowCurvatures(NamedTuple):
+    """The loss's Hessian in each row's K values of η: diag(`diagonal`) − v vᵀ, all as rows × K."""
+
+    diagonal: Floats
+    vectors: Floats | None = None
+
+    def of(self, rows: Ints) -> "RowCurvatures":
+        vectors = None if self.vectors is None else self.vectors[rows]
+        return RowCurvatures(self.diagonal[rows], vectors)
+
+    def times(self, stack: Floats) -> Floats:
+        """Multiply a stack of matrices, which between them have a row for each η."""
+        by_row = stack.reshape(*self.diagonal.shape, stack.shape[-1])
+        product = self.diagonal[..., None] * by_row
+        if self.vectors is not None:
+            product -= self.vectors[..., None] * (self.vectors[:, None] @ by_row)
+        return product.reshape(stack.shape)
 
 
 class Likelihood(ABC):
@@ -37,6 +57,9 @@ class Likelihood(ABC):
     @abstractmethod
     def curvature(self, eta: Floats) -> Floats:
         """Return the weights of the working least-squares problem: weight times variance."""
+
+    def row_curvatures(self, eta: Floats) -> RowCurvatures:
+        return RowCurvatures(self.curvature(eta).reshape(len(eta), -1))
 
     def rough_intercept(self, offset: Floats) -> Floats | float:
         """Return where the search for the null model starts."""
@@ -73,21 +96,6 @@ def stack_for(values: Floats, rows: Ints, models: Ints | None) -> tuple[Floats, 
     models = np.arange(len(rows)) if models is None else models
     n_models = models.max(initial=0) + 1
     return values.repeat(n_models, axis=0) if len(values) < n_models else values, models
-
-
-class Penalty(NamedTuple):
-    """λ Σ (l1 |b| + ½ l2 b²), with lower ≤ b ≤ upper."""
-
-    l1: Floats
-    l2: Floats
-    lower: Floats
-    upper: Floats
-
-    def of(self, unknowns: Ints) -> "Penalty":
-        return Penalty(*(values[unknowns] for values in self))
-
-    def value(self, coef: Floats) -> float:
-        return float(self.l1 @ np.abs(coef) + 0.5 * (self.l2 * coef) @ coef)
 
 
 class LikelihoodFamily(Family):

@@ -19,6 +19,7 @@ from ..data import Response
 from ..data.arrays import Matrix
 from ..data.per_row import read_labels
 from ..data.tables import as_pandas
+from ..penalties import Penalty
 from .base import Classes, StoppingRule
 from .classes import (
     NEARLY_CERTAIN,
@@ -30,12 +31,7 @@ from .classes import (
     read_counts,
     rows_by_class,
 )
-from .likelihood import (
-    RAREST,
-    Likelihood,
-    LikelihoodFamily,
-    Penalty,
-)
+from .likelihood import RAREST, Likelihood, LikelihoodFamily, RowCurvatures
 
 _LEAST_SCORED = 1e-5  # cv.glmnet keeps probabilities this far from 0 and 1
 
@@ -61,6 +57,10 @@ class MultinomialLikelihood(Likelihood):
         """Return the diagonal of each row's curvature, which is w (diag(p) − p pᵀ)."""
         probabilities = softmax(eta)
         return self.weights[:, None] * probabilities * (1 - probabilities)
+
+    def row_curvatures(self, eta: Floats) -> RowCurvatures:
+        probabilities, weights = softmax(eta), self.weights[:, None]
+        return RowCurvatures(weights * probabilities, np.sqrt(weights) * probabilities)
 
     def rough_intercept(self, offset: Floats) -> Floats:
         return np.log(np.maximum(self._counts.sum(axis=0), RAREST)) - self.weights @ offset
@@ -91,6 +91,7 @@ class Multinomial(LikelihoodFamily):
     measures = ("deviance", "class", "mse", "mae")
     methods = ("prefactor", "exact", "naive")
     engine = "newton by class"
+    has_free_shift = True
     stopping_rule = StoppingRule(most_explained=0.999, least_gain=1e-5)
     routine = "lognet"
 

@@ -58,7 +58,7 @@ def brier_terms(
     times = scored_times(survival, weights)
     outlasts = survival.time[:, None] > times
     factors = _censoring_weights(survival, weights, times) * _trapezoid_weights(times)
-    baselines = _LeftOutBaselines(survival, weights, times, groups, family.ties)
+    baselines = _LeftOutBaselines(survival, weights, times, groups, family.parameters["ties"])
     return np.array(
         [np.vecdot(np.square(baselines.survival(own) - outlasts), factors) for own in eta]
     )

@@ -104,8 +104,10 @@ def check_options(
     """Check the arguments and fill in the defaults. Return the options for each `l1_ratio`."""
     check_choice("family", family, tuple(FAMILIES))
     check_choice("ties", ties, TIES)
-    kind = family_named(family, ties)
-    if ties != kind.ties:
+    kind = FAMILIES[family]
+    if "ties" in kind.parameters:
+        kind = family_named(family, ties=ties)
+    elif ties != TIES[0]:
         raise ValueError(
             Message(
                 '{ties} is a rule for equal survival times, so needs {family="cox"}, not {name!r}.',

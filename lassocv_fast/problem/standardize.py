@@ -9,6 +9,7 @@ import numpy as np
 from .._errors import Message
 from .._typing import Bools, Floats, Ints
 from ..data import Data
+from ..penalties import Lasso, Penalty
 from .design import Design, Moments, is_constant, make_design
 from .options import Options
 
@@ -76,6 +77,18 @@ class Problem:
     def target(self) -> Floats:
         """Zᵀy, the correlations of the empty model. Do not write to it."""
         return self.design.correlate(self.y)
+
+    def penalty_on(self, n_classes: int = 1, n_free: int = 0) -> Penalty:
+        """Return the penalty on the unknowns: for each class, the columns and so many free ones."""
+
+        def padded(values: Floats, of_free: float) -> Floats:
+            table = np.full((n_classes, self.n_columns + n_free), of_free)
+            table[:, : self.n_columns] = values
+            return table.ravel()
+
+        l1, l2 = padded(self.l1, 0.0), padded(self.l2, 0.0)
+        lower, upper = padded(self.lower, -np.inf), padded(self.upper, np.inf)
+        return Lasso(l1, l2, lower, upper, np.arange(len(l1)))
 
     def in_user_units(self, columns: Ints, coefs: Floats) -> tuple[Floats, Floats]:
         """Return the coefficients of `columns` and the intercept, for each row of `coefs`."""

@@ -88,7 +88,7 @@ def make_record(
         stable_share=outcome.stable_share,
         n_refits=len(outcome.refitted),
         _method_title=title,
-        _ties=family.ties,
+        _parameters=family.parameters,
         _fit_intercept=bool(options.fit_intercept and family.has_intercept),
         _trials=tuple(run.trials),
         _chosen=[trial is run.trial for trial in run.trials].index(True),

@@ -58,7 +58,7 @@ class Record:
     _sample: Totals
     _confusion: Floats | None = None  # of a classifier: λ × observed × left-out predicted class
     _baselines: dict[str, Baseline] | None = None  # of a survival model, at "min" and "1se"
-    _ties: str = "breslow"
+    _parameters: dict[str, Any] | None = None  # of the family
     _coding: Coding | None = None
     _routes: tuple[str, ...] = ()  # at each λ, what `auto` ran
     _gap: Gap | None = None  # what `auto` measured, if its choice does not rest on exact values
@@ -212,7 +212,7 @@ class Record:
 
     @property
     def _family(self) -> Family:
-        return family_named(self.family, self._ties)
+        return family_named(self.family, **self._parameters or {})
 
     @property
     def _is_least_squares(self) -> bool:

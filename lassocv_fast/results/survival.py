@@ -52,7 +52,7 @@ class Baseline(NamedTuple):
 
 def fit_baseline(family: Family, y: Floats, eta: Floats, weights: Floats) -> Baseline:
     """Estimate the baseline hazard from the fitted rows, and their linear predictors."""
-    likelihood = partial_likelihood(y, weights, family.ties)
+    likelihood = partial_likelihood(y, weights, family.parameters["ties"])
     hazards, centres = likelihood.hazards(eta)
     order = np.lexsort((likelihood.sets.time, likelihood.sets.stratum))
     times, stratum = likelihood.sets.time[order], likelihood.sets.stratum[order]

@@ -70,8 +70,7 @@ class GramCache(WorkingSet):
     """A working set that only grows. `design` and `gram` hold its members in their order."""
 
     def __init__(self, problem: Problem, may_stop: bool) -> None:
-        limits = (problem.lower, problem.upper) if problem.has_limits else None
-        super().__init__(problem.usable, problem.l1, limits)
+        super().__init__(problem.usable, problem.penalty_on())
         self._whole, self._y = problem.design, problem.y
         self._places = np.zeros(problem.n_columns, np.int64)
         self._gathered = np.empty((0, problem.n_rows))

@@ -6,6 +6,7 @@ The loss is half the weighted mean deviance, as in glmnet. Its `score` is minus 
 and a `gradient` is minus its derivative in b, so that it plays the part of a correlation.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,14 +18,15 @@ from .._typing import Bools, Floats, Ints
 from ..data import Data
 from ..data.arrays import Matrix
 from ..families import Family
-from ..families.likelihood import Likelihood, LikelihoodFamily, Penalty
+from ..families.likelihood import Likelihood, LikelihoodFamily
+from ..penalties import Lasso, Penalty
 from ..problem import Options, Problem, standardize
 from ..problem.design import DenseDesign, row_blocks
 from .coefficients import Coefficients
+from .hessian import Hessian
 from .path import Guess, Path
 from .quadratic import Quadratic
 from .ridge import Rotation, is_worth_rotating
-from .screening import Limits
 
 _SMALL_BLOCK = 2**17  # values; up to here a sparse block is made dense, however few it stores
 _WIDE = 8  # columns for each row
@@ -61,16 +63,11 @@ class Objective:
 
     @cached_property
     def penalty(self) -> Penalty:
-        return Penalty(
-            self._for_unknowns(self.basis.l1, 0.0),
-            self._for_unknowns(self.basis.l2, 0.0),
-            self._for_unknowns(self.basis.lower, -np.inf),
-            self._for_unknowns(self.basis.upper, np.inf),
-        )
+        return self.basis.penalty_on(self.n_classes, n_free=1)
 
     @property
-    def limits(self) -> Limits:
-        return (self.penalty.lower, self.penalty.upper) if self.problem.has_limits else None
+    def n_classes(self) -> int:
+        return math.prod(self.likelihood.classes_shape)
 
     @cached_property
     def usable(self) -> Bools:
@@ -176,8 +173,9 @@ class Objective:
         intercepts = intercepts + centred if self.has_intercept else np.zeros(centred.shape)
         norm = problem.norm[columns]
         unlimited = np.outer([-np.inf, np.inf], norm)
-        limits = unlimited if problem.limits is None else problem.limits[:, columns]
-        penalty = Penalty(problem.l1[columns] * norm, problem.l2[columns] * norm**2, *limits)
+        lower, upper = unlimited if problem.limits is None else problem.limits[:, columns]
+        l1, l2 = problem.l1[columns] * norm, problem.l2[columns] * norm**2
+        penalty = Lasso(l1, l2, lower, upper, columns)
         return columns, *self.family.canonical(values, intercepts, penalty)
 
     def count_columns(self, coefs: Floats) -> Ints:
@@ -243,6 +241,10 @@ class Subset:
     def hessian(self, eta: Floats) -> Floats:
         return self.objective.likelihood.hessian(eta, self.block, self.classes, self.places)
 
+    def curvature(self, eta: Floats) -> Hessian:
+        """Return the Hessian in the form that is quickest to solve with."""
+        return Hessian(self.hessian(eta))
+
     def downdates(self, eta: Floats, rows: Ints) -> Floats:
         downdates = self.objective.likelihood.downdates(eta, self.block, rows)
         if not self._has_classes:
@@ -272,7 +274,7 @@ def make_objective(family: Family, problem: Problem, y: Floats, offset: Floats |
 
 def _dependents(objective: Objective) -> Ints:
     """Return the unpenalised, unlimited unknowns that the intercepts and earlier ones span."""
-    _, _, lower, upper = objective.penalty
+    lower, upper = objective.penalty.lower, objective.penalty.upper
     unknowns = np.flatnonzero(objective.unpenalised & np.isinf(lower) & np.isinf(upper))
     if len(unknowns) < 2:
         return unknowns[:0]

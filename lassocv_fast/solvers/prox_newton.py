@@ -25,14 +25,14 @@ from .._progress import progress_bar
 from .._tolerances import DEPENDENT, NEWTON_KKT, NEWTON_KKT_RANGE
 from .._typing import Bools, Floats, Ints
 from ..families.base import StoppingRule
-from ..families.likelihood import Penalty
+from ..penalties import Penalty
 from ..problem import Options
 from ..problem.memory import SHORTER_PATH, require_memory
 from .grid import grid_below
 from .objective import Objective, Subset
 from .path import NEVER, Guess, Path, is_last, stopping_rule, used_columns
 from .quadratic import Quadratic
-from .screening import WorkingSet, kkt_excess, largest
+from .screening import WorkingSet, largest
 
 _MOST_STEPS, _MOST_STALLS, _MOST_HALVINGS = 200, 4, 40
 _FAST = 0.3  # a step that leaves this share of the violation, or less, is taken on trust
@@ -70,11 +70,8 @@ def iterate(
     gradient: Floats,
 ) -> Iterate:
     """Measure a point's KKT violation, by how far a proximal gradient step would move it."""
-    scale, thresholds = objective.likelihood.scale, lam * penalty.l1
-    smooth = gradient - lam * penalty.l2 * coef
-    move = np.minimum(np.maximum(-scale * coef, smooth - thresholds), smooth + thresholds)
-    if objective.problem.has_limits:
-        move = move.clip(scale * (penalty.lower - coef), scale * (penalty.upper - coef))
+    scale = objective.likelihood.scale
+    move = penalty.move(lam, coef, gradient, scale)
     return Iterate(coef, eta, score, gradient, move, float(np.abs(move).max(initial=0.0)) / scale)
 
 
@@ -197,7 +194,7 @@ class _QuadraticModel:
         `Quadratic` puts a dependent column at 0. An unpenalised one that separates the rows comes
         to look dependent, so those without limits are measured from where they are.
         """
-        _, _, lower, upper = subset.penalty
+        lower, upper = subset.penalty.lower, subset.penalty.upper
         if self._quadratic is None:
             limits = (lower, upper) if subset.objective.problem.has_limits else ()
             self._quadratic = Quadratic(self.hessian, self._thresholds, self._ridge, *limits)
@@ -230,7 +227,7 @@ class NewtonPathSolver:
 
     def __init__(self, objective: Objective) -> None:
         self._objective = objective
-        self._working = WorkingSet(objective.usable, objective.penalty.l1, objective.limits)
+        self._working = WorkingSet(objective.usable, objective.penalty)
         self._recent: list[_NewtonSolution] = []
         self._unpenalised_coef = objective.rough_null_model()
         intercepts = objective.usable.reshape(objective.shape).copy()
@@ -282,8 +279,8 @@ class NewtonPathSolver:
         objective = self._objective
         coefs = np.array([solution.coef for solution in stretch])
         active = coefs != 0
-        if objective.limits is not None:
-            active &= (objective.limits[0] < coefs) & (coefs < objective.limits[1])
+        if objective.problem.has_limits:
+            active &= (objective.penalty.lower < coefs) & (coefs < objective.penalty.upper)
         coefs, active = coefs.reshape(-1, *objective.shape), active.reshape(-1, *objective.shape)
         active[..., -1] = True
         columns = used_columns(coefs, active)
@@ -361,8 +358,7 @@ class NewtonPathSolver:
             bend = (slope - (before - earlier[0]) / (far[0] - back)) / (far[0] - here)
             ahead += bend * (here * back)
         penalty, coef = self._minimiser.penalty, np.zeros(len(self._unpenalised_coef))
-        allowed = np.minimum(np.maximum(ahead, penalty.lower), penalty.upper)
-        allowed[(ahead * last <= 0) & (penalty.l1 > 0)] = 0.0
+        allowed = penalty.stopped(last, ahead)
         if (allowed != ahead).any():  # nearly collinear columns may then no longer cancel
             allowed = min(last, allowed, key=lambda start: self._minimiser.value(lam, start))
         coef[unknowns] = allowed
@@ -375,7 +371,8 @@ class NewtonPathSolver:
             return objective.usable
         chosen = held | objective.unpenalised
         last = self._recent[-1].lam if self._recent else lam
-        excess = kkt_excess(self._gradient, max(2 * lam - last, 0.8 * lam) * objective.penalty.l1)
+        penalty = objective.penalty
+        excess = penalty.pull(self._gradient) - max(2 * lam - last, 0.8 * lam) * penalty.l1
         excess *= objective.usable & ~chosen
         return chosen | largest(excess, 32 + int(np.count_nonzero(chosen)))
 
@@ -420,10 +417,11 @@ def _is_running_away(objective: Objective, fit: Path) -> bool:
     """
     is_held = np.zeros(objective.shape, bool)
     is_held[..., fit.columns] = (fit.coefs[0] != 0) & ~fit.active[0]
-    if objective.limits is not None:  # a coefficient at a limit of 0 is held too
+    if objective.problem.has_limits:  # a coefficient at a limit of 0 is held too
         is_zero = np.ones(objective.shape, bool)
         is_zero[..., fit.columns] = fit.coefs[0] == 0
-        is_held |= is_zero & ~np.all(objective.limits, axis=0).reshape(objective.shape)
+        limits = objective.penalty.lower, objective.penalty.upper
+        is_held |= is_zero & ~np.all(limits, axis=0).reshape(objective.shape)
     free = Subset(objective, (objective.usable & ~is_held.ravel()).nonzero()[0])
     null = free.hessian(free.predictors(objective.rough_null_model()[free.unknowns]))
     basis = whitening(null, DEPENDENT)

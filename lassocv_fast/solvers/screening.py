@@ -9,16 +9,8 @@ on its side. Screening rules only forecast which columns will break this, as the
 import numpy as np
 
 from .._typing import Bools, Floats, Ints
-
-Limits = tuple[Floats, Floats] | None  # the lower and the upper ones, or None if there are none
-
-
-def kkt_excess(gradient: Floats, penalty: Floats, limits: Limits = None) -> Floats:
-    """Return how far each gradient is beyond its penalty. A positive value is a KKT violation."""
-    if limits is None:
-        return np.abs(gradient) - penalty
-    lower, upper = limits
-    return np.maximum(gradient * (upper > 0), -gradient * (lower < 0)) - penalty
+from ..penalties import Penalty
+from ..penalties.lasso import Limits
 
 
 def kkt_slack(gradient: Floats, penalty: Floats, limits: Limits = None) -> tuple[Floats, Floats]:
@@ -36,8 +28,8 @@ class WorkingSet:
     In a model with classes, each pair of a class and a column counts as a column.
     """
 
-    def __init__(self, usable: Bools, l1: Floats, limits: Limits) -> None:
-        self._usable, self._l1, self._limits = usable, l1, limits
+    def __init__(self, usable: Bools, penalty: Penalty) -> None:
+        self._usable, self._penalty = usable, penalty
         self.members: Ints = np.zeros(0, np.int64)
         self.screened, self.n_usable = usable.copy(), int(np.count_nonzero(usable))
 
@@ -60,8 +52,8 @@ class WorkingSet:
         self.members, self.screened = wanted.nonzero()[0], self._usable & ~wanted
 
     def excess(self, gradient: Floats, lam: Floats | float) -> Floats:
-        """Return the `kkt_excess` of the screened columns and 0 for others, at one λ or several."""
-        excess = kkt_excess(gradient, np.multiply.outer(lam, self._l1), self._limits)
+        """Return the screened columns' KKT excess and 0 for others, at one λ or several."""
+        excess = self._penalty.excess(gradient, lam)
         excess *= self.screened
         return excess
 

@@ -59,7 +59,7 @@ def test_the_methods_follow_refits_with_strata_and_start_times(n_columns, ties):
 
 @pytest.mark.parametrize("method", [newton.proximal, newton.exact])
 def test_a_block_of_rows_gets_what_it_does_among_all(method):
-    family, rows = family_named("poisson", "breslow"), np.array([1, 7, 8, 20])
+    family, rows = family_named("poisson"), np.array([1, 7, 8, 20])
     options = Options(family=family, backend="native", n_lambda=4, lambda_min_ratio=0.2)
     (fit,) = newton.follow(check_data(*sample("poisson", "screened"), family)[0], options, None)
     some, every = method(fit, rows), method(fit)

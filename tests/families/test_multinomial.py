@@ -4,7 +4,8 @@ import pytest
 from scipy import sparse, special
 
 from lassocv_fast import ApproximationWarning, kfold_cv, loo_cv
-from lassocv_fast.cv.newton.prefactor import _left_out_scores
+from lassocv_fast.cv.folds.one_step import Inverse, one_step
+from lassocv_fast.families.likelihood import RowCurvatures
 from tests.datasets import load
 from tests.families.samples import option_sets, sample
 from tests.rscript import r_call, run_r
@@ -112,10 +113,11 @@ def test_a_row_of_leverage_one_gets_its_exact_prediction():
 
 
 def test_a_system_that_is_exactly_singular_marks_only_its_own_row():
-    responses = np.array([np.zeros((2, 2)), [[1.0, -1.0], [-1.0, 1.0]]])
+    U, halves = np.array([[0.0, 0], [0, 0], [1, 0], [-1, 0]]), np.full((2, 2), 0.5)
     scores = np.array([[0.5, -0.5]] * 2)
-    solved = _left_out_scores(responses, np.full((2, 2), 0.5), np.ones(2), scores)
-    np.testing.assert_array_equal(solved, [scores[0], [np.nan, np.nan]])
+    step = one_step(Inverse(2), U, RowCurvatures(halves, halves), scores, 2, 1e-8)
+    assert step.is_singular.tolist() == [False, True]
+    np.testing.assert_array_equal(step.scores[0], scores[0])
 
 
 @pytest.mark.parametrize("method", ["exact", "auto"])

@@ -76,7 +76,7 @@ def test_terms_with_ties_strata_weights_and_groups_are_those_of_the_definition(t
         ]
         expected.append(np.trapezoid(scores, times) / np.ptp(times))
     terms = brier_terms(
-        family_named("cox", ties), y, eta[None], weights, groups if grouped else None
+        family_named("cox", ties=ties), y, eta[None], weights, groups if grouped else None
     )
     np.testing.assert_allclose(terms[0], expected, rtol=1e-9)
 
@@ -101,7 +101,7 @@ def test_extreme_predictors_and_a_single_time_give_finite_terms():
     for outcomes in (y, np.c_[np.ones(40), y[:, 1]]):
         with np.errstate(over="raise", invalid="raise", divide="raise"):
             assert np.isfinite(
-                brier_terms(family_named("cox", "efron"), outcomes, eta, weights)
+                brier_terms(family_named("cox", ties="efron"), outcomes, eta, weights)
             ).all()
 
 

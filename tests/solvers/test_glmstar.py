@@ -79,7 +79,7 @@ def test_the_rough_cox_path_is_that_of_the_same_model(
         backend="native",
         **given,
     )
-    options = Options(family=family_named("cox", ties), lambdas=lambdas)
+    options = Options(family=family_named("cox", ties=ties), lambdas=lambdas)
     guess = glmstar.rough_guess(check_data(form(X), y, options.family, **given)[0], options)
     assert exact.df[-1] > 1
     np.testing.assert_allclose(

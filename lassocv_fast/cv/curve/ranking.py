@@ -19,7 +19,6 @@ from ...measures.changes import Changes, union
 from ...measures.leave_pair_out import TIED, PairFits, Pairs, comparable_pairs, verdicts
 from ...problem import Problem
 from ...solvers.coefficients import Coefficients
-from ...solvers.screening import kkt_excess
 
 _AT_THE_BRINK = 1e-6  # how near a gradient is to its penalty at λ_max, as a share of it
 _PAIRS_AT_ONCE = 2**20
@@ -106,8 +105,8 @@ class PairPath:
         eta = at.predict(data.X, data.offset)[0]
         scores = self.family.residuals(data.y, eta, problem.weights).T * np.sqrt(problem.weights)
         gradient = problem.design.correlate(np.ascontiguousarray(np.atleast_2d(scores)))
-        penalties = (1 - _AT_THE_BRINK) * at.lambdas[0] * problem.l1
-        excess = kkt_excess(gradient, penalties, (problem.lower, problem.upper))
+        penalty, lam = problem.penalty_on(len(gradient)), (1 - _AT_THE_BRINK) * at.lambdas[0]
+        excess = penalty.excess(gradient.ravel(), lam).reshape(gradient.shape)
         return bool((excess[:, problem.usable & (problem.l1 > 0)] > 0).any())
 
 

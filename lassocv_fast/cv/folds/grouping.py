@@ -97,7 +97,7 @@ class Groups:
 
     def by_size(self) -> Iterator[tuple[Ints, Ints]]:
         """For each size, yield the groups of that size and their places, as groups × size."""
-        for size in np.unique(self.sizes).tolist():
+        for size in [1] if self.are_single and len(self) else np.unique(self.sizes).tolist():
             which = np.flatnonzero(self.sizes == size)
             yield which, self.starts[which, None] + np.arange(size)
 

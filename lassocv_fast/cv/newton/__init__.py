@@ -2,13 +2,12 @@
 
 from .exact import exact
 from .fit import LikelihoodSolver, NewtonFit, follow
-from .prefactor import block_prefactor, prefactor
+from .prefactor import prefactor
 from .proximal import proximal
 
 __all__ = [
     "LikelihoodSolver",
     "NewtonFit",
-    "block_prefactor",
     "exact",
     "follow",
     "prefactor",

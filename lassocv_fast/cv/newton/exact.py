@@ -174,7 +174,7 @@ class NewtonSteps(RowMethod):
         return RowLassos(groups.starts, own, diagonals, thresholds, self._states(starts), *outputs)
 
     def _states(self, coefs: Floats) -> Floats:
-        _, _, lower, upper = self._columns.penalty
+        lower, upper = self._columns.penalty.lower, self._columns.penalty.upper
         return np.ascontiguousarray(np.sign(coefs) * (1.0 + ((coefs <= lower) | (coefs >= upper))))
 
     def _steps(

@@ -9,7 +9,7 @@ import numpy as np
 from ..._typing import Bools, Floats, Ints
 from ...data import Data
 from ...data.groups import stratum_means
-from ...families import family_named
+from ...families import Family
 from ...problem import Options, Problem
 from ...solvers import Guess, Path
 from ...solvers.coefficients import Coefficients
@@ -24,16 +24,14 @@ from .prepared import Prepared
 class LikelihoodSolver:
     """What a result keeps, to solve between the points of its grid."""
 
-    family: str
+    family: Family
     problem: Problem
     y: Floats
     offset: Floats
     path: Path
-    ties: str = "breslow"
 
     def solve(self, lam: float) -> Coefficients:
-        family = family_named(self.family, self.ties)
-        objective = make_objective(family, self.problem, self.y, self.offset)
+        objective = make_objective(self.family, self.problem, self.y, self.offset)
         path = solution_at(objective, self.path, lam)
         warn_unless_converged(path)
         return objective.coefficients(path)
@@ -77,7 +75,7 @@ class NewtonFit:
         """They have the origin of the left-out ones, where the likelihood leaves that open."""
         objective = self.objective
         eta = objective.predictors(self.path)
-        if eta.ndim == 3:  # a row's η can shift together, and the user's units settle how far
+        if objective.family.has_free_shift:  # the user's units settle how far
             model = self.coefficients()
             first = model.values[:, 0] @ self.data.X[:, model.columns].T + model.intercepts[:, :1]
             eta += (first + objective.offset[:, 0] - eta[..., 0])[..., None]
@@ -110,8 +108,8 @@ class NewtonFit:
         return replace(self, path=Path.join([fit.path for fit in (self, *later)]))
 
     def solver(self) -> LikelihoodSolver:
-        family, y, offset = self.options.family, self.data.y.copy(), self.objective.offset.copy()
-        return LikelihoodSolver(family.name, self.problem, y, offset, self.path, family.ties)
+        y, offset = self.data.y.copy(), self.objective.offset.copy()
+        return LikelihoodSolver(self.options.family, self.problem, y, offset, self.path)
 
     def remarks(self) -> Iterator[str]:
         last = self.objective.predictors(self.path.at(np.array([-1])))[0]

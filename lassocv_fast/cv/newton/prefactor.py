@@ -1,158 +1,112 @@
-"""One Newton step for each row, on the columns that are in the model.
+"""The one-step formula in a likelihood family, with another method where it divides by zero."""
 
-Let s be a row's score and F its curvature. Let C = Z H⁻¹ Zᵀ, where Z maps the free coefficients to
-the row's η and H is their Hessian. Leaving the row out moves them by −H⁻¹ Zᵀ (I − F C)⁻¹ s, so the
-left-out predictor is
-
-    η − C (I − F C)⁻¹ s.
-
-With one η a row, F C is the leverage h in the working problem, and this is the paper's r / (1 − h).
-Other packages call it approximate leave-one-out (ALO; Rad and Maleki 2020).
-
-For the multinomial, F and C are classes × classes (Obuchi and Kabashima 2018). H is singular there,
-but only along changes that move all of a row's η alike, which neither s nor F sees. So any largest
-set of independent coefficients can stand for them all.
-"""
-
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy import sparse
 
 from ..._errors import Message
-from ..._linalg import add_ridge, cholesky_in_place, dense, generalised_inverse, gram, invert_root
-from ..._tolerances import DEPENDENT_PIVOTED, FULL_LEVERAGE_NEWTON
-from ..._typing import Floats, Ints
+from ..._linalg import cholesky, gram, invert_root
+from ..._tolerances import DEPENDENT_PIVOTED, FULL_LEVERAGE_DAMPED, FULL_LEVERAGE_NEWTON
+from ..._typing import Bools, Floats
 from ...data.arrays import Matrix
-from ...families.multinomial import class_spans
-from ...problem.design import row_blocks
+from ...families.likelihood import RowCurvatures
+from ...solvers.hessian import Hessian, inverse_root
 from ..fit import Outcome, needs_changes
 from ..folds.grouping import Groups
-from .driver import RowTask, TaskAnswer, gather, share_out, solve_rows
+from ..folds.one_step import Inverse, InverseByClass, InverseOfCopies, one_step, stacks
+from .driver import RowMethod, RowTask, TaskAnswer, gather, share_out, solve_rows
+from .exact import NewtonSteps
 from .fit import NewtonFit
 from .proximal import ProximalStep
-from .working import WorkingProblem
+from .working import WorkingColumns, WorkingProblem, some_rows
 
-_STRIP = 48  # columns
 _UNDEFINED = "Some rows reach leverage 1, where the formula divides by zero, so "
 
 
 def prefactor(fit: NewtonFit) -> Outcome:
-    rows = Groups.of(None, fit.problem.n_rows)
-    tasks = [RowTask(point, rows) for point in range(len(fit.lambdas))]
-    solved, undefined = zip(*share_out(partial(_at, fit), tasks, fit), strict=True)
-    note = _UNDEFINED + Message('{method="proximal"} predicts them there.')
-    return gather(fit, rows, solved, notes=(note,) if np.any(undefined) else ())
+    outcome, is_undefined = by_formula(fit, Groups.of(None, fit.problem.n_rows))
+    if not is_undefined.any():
+        return outcome
+    ending = '{method="proximal"} predicts them there.'
+    ending = ending if _mender(fit) is ProximalStep else "they are solved exactly there."
+    return replace(outcome, notes=(_UNDEFINED + Message(ending),))
 
 
-def block_prefactor(fit: NewtonFit) -> Outcome:
-    rows = Groups.of(None, fit.problem.n_rows)
-    fitted = np.ascontiguousarray(fit.coefficients().predict(fit.data.X, fit.data.offset))
-    tasks = [RowTask(point, rows) for point in range(len(fit.lambdas))]
-    solved = share_out(partial(_block_step, fit), tasks, fit)
-    for part, eta in zip(solved, fitted, strict=True):
-        np.add(part.predictions, eta, out=part.predictions)
-    is_undefined = any(part.failed.any() for part in solved)
-    notes = (_UNDEFINED + "they are refitted.",) if is_undefined else ()
-    return gather(fit, rows, solved, notes)
+def by_formula(
+    fit: NewtonFit, groups: Groups, is_refitted: Bools | None = None
+) -> tuple[Outcome, Bools]:
+    """Return the outcome, group by group, and which groups the formula ever fails for.
+
+    Those are solved by another method, unless a refit is quicker for them.
+    """
+    may_mend = np.ones(len(groups), bool) if is_refitted is None else ~is_refitted
+    fitted = fit.fitted() if fit.options.family.has_free_shift else None
+    tasks = [RowTask(point, groups) for point in range(len(fit.lambdas))]
+    answers = share_out(partial(_mended_step, fit, fitted, may_mend), tasks, fit)
+    solved, undefined = zip(*answers, strict=True)
+    return gather(fit, groups, solved), np.any(undefined, axis=0)
 
 
-def _at(fit: NewtonFit, task: RowTask) -> tuple[TaskAnswer, bool]:
-    """Solve one λ, and tell whether the formula was undefined for any row."""
-    predictions, failed, _, changes = _one_step(WorkingProblem(fit, task.point))
-    undefined = failed.nonzero()[0]
-    if undefined.size:
-        mended = solve_rows(fit, ProximalStep, RowTask(task.point, Groups.singles(undefined)))
-        predictions[undefined], failed[undefined] = mended.predictions, mended.failed
+def _mender(fit: NewtonFit) -> type[RowMethod]:
+    return NewtonSteps if fit.objective.likelihood.classes_shape else ProximalStep
+
+
+def _mended_step(
+    fit: NewtonFit, fitted: Floats | None, may_mend: Bools, task: RowTask
+) -> tuple[TaskAnswer, Bools]:
+    """Solve one λ, and tell which groups the formula was undefined for."""
+    working, groups = WorkingProblem(fit, task.point), task.groups
+    shifts, undefined, _, changes = _newton_step(working, groups)
+    if fitted is None:
+        predictions = shifts + some_rows(working.eta, groups.rows)
+    else:  # all of a row's predictors can shift together: keep the full fit's mean
+        predictions = shifts - shifts.mean(axis=1, keepdims=True) + fitted[task.point, groups.rows]
+    failed, which = undefined.copy(), np.flatnonzero(undefined & may_mend)
+    if which.size:
+        mended = solve_rows(fit, _mender(fit), RowTask(task.point, groups.take(which)))
+        predictions[groups.at(which).rows], failed[which] = mended.predictions, mended.failed
         if changes is not None and mended.changes is not None:
-            changes = changes.updated(undefined, mended.changes)
-    return TaskAnswer(predictions, failed, None, changes), bool(undefined.size)
+            changes = changes.updated(which, mended.changes)
+    return TaskAnswer(predictions, failed, None, changes), undefined
 
 
-def _one_step(working: WorkingProblem) -> TaskAnswer:
-    """Apply the formula for one η a row. It fails in rows of leverage 1."""
-    model, weights = working.model, working.weights
-    free, wanted = model.free.nonzero()[0], needs_changes(working.fit.options)
-    block = model.centred(weights)
-    block = block if len(free) == len(model.coef) else block[:, free]
-    root = cholesky_in_place(add_ridge(gram(block, weights), model.ridge[free]))
-    predictions = np.full(len(weights), np.nan)
-    moves = np.zeros((len(weights), len(free) * wanted))
-    if root is not None:
-        whitening = invert_root(root).T
-        for rows in row_blocks(len(weights), 8 * len(free) + 1):
-            whitened = _times_triangle(block[rows], whitening)
-            response = np.einsum("ij,ij->i", whitened, whitened)  # C
-            unexplained = 1 - weights[rows] * response
-            unexplained[unexplained < FULL_LEVERAGE_NEWTON] = np.nan
-            left_out_score = working.score[rows] / unexplained
-            predictions[rows] = working.eta[rows] - response * left_out_score
-            if wanted:
-                whitened *= -np.nan_to_num(left_out_score)[:, None]
-                np.matmul(whitened, whitening.T, out=moves[rows])
-    changes = working.changes(model.unknowns[free], moves) if wanted else None
-    return TaskAnswer(predictions, np.isnan(predictions), None, changes)
+def _newton_step(working: WorkingProblem, groups: Groups) -> TaskAnswer:
+    """Apply the formula. The answer's `predictions` are the changes of η."""
+    columns, wanted = working.free_columns(), needs_changes(working.fit.options)
+    block, weights, inverse = _parts(working, columns)
+    scores = working.score.reshape(len(working.eta), -1)
+    shifts, failed = np.empty((len(groups.rows), scores.shape[1])), np.empty(len(groups), bool)
+    moves = np.zeros((len(groups), inverse.size * wanted))
+    least = FULL_LEVERAGE_NEWTON if working.fit.data.groups is None else FULL_LEVERAGE_DAMPED
+    for which, places in stacks(groups, inverse.size):
+        rows = groups.rows[places]
+        X = some_rows(block, rows)
+        step = one_step(inverse, X, weights.of(rows), scores[rows], len(which), least)
+        shifts[places], failed[which] = step.shifts, step.is_singular
+        if wanted:
+            moves[which] = -groups.take(which).sum(inverse.moves(X, step.scores))
+    changes = working.changes(columns.unknowns, moves) if wanted else None
+    return TaskAnswer(shifts.reshape(-1, *working.eta.shape[1:]), failed, None, changes)
 
 
-def _times_triangle(block: Matrix, upper: Floats) -> Floats:
-    """Multiply by an upper triangle. A large one is cut in strips, to skip most of its zeros."""
-    if sparse.issparse(block) or len(upper) < 2 * _STRIP:
-        product: Floats = block @ upper
-        return product
-    product = np.empty(block.shape, order="F")
-    for start in range(0, len(upper), _STRIP):
-        end = start + _STRIP
-        np.matmul(upper[:end, start:end].T, block[:, :end].T, out=product[:, start:end].T)
-    return product
-
-
-def _block_step(fit: NewtonFit, task: RowTask) -> TaskAnswer:
-    """Apply the formula for several classes. Its `predictions` are the changes of η."""
-    objective, working = fit.objective, WorkingProblem(fit, task.point)
-    eta, (n_classes, width) = working.eta, objective.shape
-    unknowns, wanted = working.free_unknowns(), needs_changes(fit.options)
-    classes, columns = np.divmod(unknowns, width)
-    steps, moves = np.zeros(eta.shape), np.zeros((len(eta), len(unknowns) * wanted))
-    if unknowns.size:
-        block, probabilities = objective.block(columns), objective.family.mean(eta)
-        hessian = objective.likelihood.hessian(eta, block, classes, np.arange(len(classes)))
-        add_ridge(hessian, working.lam * objective.penalty.l2[unknowns])
-        inverse = generalised_inverse(hessian, DEPENDENT_PIVOTED)
-        for rows in row_blocks(len(eta), 4 * len(classes)):
-            responses = _responses(block[rows], inverse, classes, n_classes)
-            scores = _left_out_scores(
-                responses, probabilities[rows], fit.problem.weights[rows], working.score[rows]
-            )
-            steps[rows] = -(responses @ scores[..., None])[..., 0]
-            if wanted:
-                moves[rows] = -(dense(block[rows]) * np.nan_to_num(scores)[:, classes]) @ inverse
-    steps -= steps.mean(axis=1, keepdims=True)
-    changes = working.changes(unknowns, moves) if wanted else None
-    return TaskAnswer(steps, np.isnan(steps[:, 0]), None, changes)
-
-
-def _responses(block: Matrix, inverse: Floats, classes: Ints, n_classes: int) -> Floats:
-    """Return each row's C: how its η follows its own score. Coefficients come class by class."""
-    columns = np.ascontiguousarray(dense(block).T)
-    owned = class_spans(classes, n_classes)
-    responses = np.empty((n_classes, n_classes, columns.shape[1]))
-    for first, own in enumerate(owned):
-        moves = inverse[: own.stop, own] @ columns[own]
-        for second, other in enumerate(owned[: first + 1]):
-            np.einsum("ji,ji->i", moves[other], columns[other], out=responses[first, second])
-            responses[second, first] = responses[first, second]
-    return np.ascontiguousarray(responses.transpose(2, 0, 1))
-
-
-def _left_out_scores(
-    responses: Floats, probabilities: Floats, weights: Floats, scores: Floats
-) -> Floats:
-    """Return (I − F C)⁻¹ s, with F = w (diag(p) − p pᵀ), or NaN in rows of leverage 1."""
-    system = probabilities[:, None] @ responses - responses
-    system *= (weights[:, None] * probabilities)[..., None]
-    system += np.eye(scores.shape[1])
-    with np.errstate(invalid="ignore"):
-        system[np.linalg.slogdet(system).sign == 0] = np.nan  # or LAPACK would refuse them all
-    solved = np.asarray(np.linalg.solve(system, scores[..., None])[..., 0], float)
-    solved[np.vecdot(solved, solved) * FULL_LEVERAGE_NEWTON**2 > np.vecdot(scores, scores)] = np.nan
-    return solved
+def _parts(
+    working: WorkingProblem, columns: WorkingColumns
+) -> tuple[Matrix, RowCurvatures, Inverse]:
+    """Return the formula's X, W and (XᵀWX + D)⁻¹."""
+    objective, penalty = working.objective, columns.penalty
+    curvature = penalty.derivatives(columns.coef)[1].times(working.lam)
+    if objective.likelihood.classes_shape:
+        hessian, weights = (
+            columns.curvature(working.eta),
+            objective.likelihood.row_curvatures(working.eta),
+        )
+        if hessian.copies > 1:
+            return columns.block, weights, InverseOfCopies(hessian, curvature, penalty.blocks)
+        total, layout = hessian.plus(curvature, penalty.blocks), (columns.classes, columns.places)
+        return columns.block, weights, InverseByClass(total, *layout, objective.n_classes)
+    block, size = columns.centred(working.weights), len(columns.unknowns)
+    total = Hessian(gram(block, working.weights)).plus(curvature, penalty.blocks)
+    root = cholesky(total, DEPENDENT_PIVOTED * total.diagonal())
+    basis = inverse_root(total) if root is None else invert_root(root).T
+    return block, RowCurvatures(working.weights[:, None]), Inverse(size, basis, root is not None)

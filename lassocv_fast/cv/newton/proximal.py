@@ -7,7 +7,7 @@ method from the full fit, the approximation of Wilson, Kasy and Mackey (2020).
 
 import numpy as np
 
-from ..._linalg import gram
+from ..._linalg import dense, gram
 from ..._typing import Floats, Ints
 from ...data.groups import stratum_means
 from .. import homotopy
@@ -15,7 +15,7 @@ from ..fit import Outcome
 from ..folds.grouping import Groups
 from .driver import RowFits, RowMethod, leave_rows_out
 from .fit import NewtonFit
-from .working import WorkingColumns, WorkingProblem, dense_rows
+from .working import WorkingColumns, WorkingProblem, some_rows
 
 _FLAT = 1e-20  # a mean square
 
@@ -48,7 +48,7 @@ class ProximalStep(RowMethod):
         working, rows = self._working, groups.rows
         roots = np.sqrt(self._weights[rows])
         residuals = working.score[rows] / roots
-        block = dense_rows(self._block, rows) * roots[:, None]
+        block = dense(some_rows(self._block, rows)) * roots[:, None]
         block /= self._norm
         left_out = homotopy.RowBlock(block, np.zeros(len(rows)), residuals[None], groups)
         left = homotopy.leave_rows_out(self._gram, self._solution, left_out, keep_coefs=keep_coefs)

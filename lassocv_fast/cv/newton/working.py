@@ -59,11 +59,13 @@ class WorkingProblem:
         floor += np.abs(self.score) / _FURTHEST_RESPONSE
         return np.maximum(likelihood.curvature(self.eta), floor)
 
-    def free_unknowns(self) -> Ints:
-        """Return those that follow a small change of the data. One without a penalty may be 0."""
-        (l1, _, lower, upper), coef = self.objective.penalty, self.coef
-        is_free = ((coef != 0) | (l1 == 0)) & (lower < coef) & (coef < upper)
-        return np.flatnonzero(is_free & self.objective.usable)
+    def free_columns(self) -> "WorkingColumns":
+        """Return the unknowns that follow a small change of the data. A free one may be 0."""
+        is_free = self.objective.penalty.free(self.coef) & self.objective.usable
+        is_free[-1] |= self.held[-1] and not self.objective.family.has_intercept
+        if np.array_equal(is_free, self.held):
+            return self.model
+        return WorkingColumns(self, is_free.nonzero()[0])
 
     def changes(self, unknowns: Ints, moves: Floats) -> Changes:
         """Put the moves (fits × unknowns) of some increasing unknowns in the user's units."""
@@ -123,7 +125,7 @@ class WorkingColumns(Subset):
         """Return each row's predictor under its own row of `coefs`."""
         objective = self.objective
         if not objective.likelihood.classes_shape:
-            block = dense_rows(self.block, rows)
+            block = dense(some_rows(self.block, rows))
             if not objective.family.has_intercept:
                 block = block - self.origins[0 if self._strata is None else self._strata[rows]]
             return np.vecdot(block, coefs) + objective.offset[rows]
@@ -137,7 +139,6 @@ class WorkingColumns(Subset):
         return np.vecdot(values, X[:, None]) + intercepts + objective.offset[rows]
 
 
-def dense_rows(block: Matrix, rows: Ints) -> Floats:
+def some_rows(block: Matrix, rows: Ints) -> Matrix:
     """Return some rows of a block. It may be a view."""
-    is_run = (np.diff(rows) == 1).all()
-    return dense(block[rows[0] : rows[-1] + 1] if is_run else block[rows])
+    return block[rows[0] : rows[-1] + 1] if (np.diff(rows) == 1).all() else block[rows]

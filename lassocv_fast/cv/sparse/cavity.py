@@ -277,9 +277,9 @@ class _Messages:
     def _renew_columns(self, lam: float, coef: Floats) -> None:
         """Give each active column room for its messages, and keep those that it had."""
         objective, earlier, self._active = self._objective, self._active, []
-        _, l2, lower, upper = objective.penalty
-        is_active = ((coef != 0) | objective.unpenalised) & (lower < coef) & (coef < upper)
-        tables = (self._table(values) for values in (is_active, lam * l2))
+        penalty = objective.penalty
+        is_active = ((coef != 0) | objective.unpenalised) & penalty.free(coef)
+        tables = (self._table(values) for values in (is_active, lam * penalty.l2))
         for k, (centring, chosen, ridge) in enumerate(zip(self._centring, *tables, strict=True)):
             columns = np.flatnonzero(chosen)
             starts = np.append(0, self._counts[columns].cumsum())
@@ -291,7 +291,7 @@ class _Messages:
             self._active.append(own)
 
     def _states(self, lam: float, coef: Floats) -> Iterator[_ColumnState]:
-        l1, l2, _, _ = self._objective.penalty
+        l1, l2 = self._objective.penalty.l1, self._objective.penalty.l2
         tables = map(self._table, (coef, lam * l1, lam * l2, *self._limits))
         for own, *columns in zip(self._active, *tables, strict=True):
             starts = np.full(len(self._counts), -1)

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ..._typing import Bools, Floats, Ints
 from ...data import Data
-from ...families import Family, family_named
+from ...families import Family
 from ...families.gaussian import Gaussian
 from ...families.likelihood import Likelihood, LikelihoodFamily
 from ...problem import Options, Problem
@@ -19,7 +19,6 @@ from ...solvers.coordinate_descent import CoordinateDescent, DescentPathSolver, 
 from ...solvers.objective import Objective, standardize_columns
 from ...solvers.path import used_columns, warn_unless_converged
 from ...solvers.prox_newton import solution_at
-from ...solvers.screening import kkt_excess
 from ..fit import needs_changes
 from ..newton.fit import LikelihoodSolver, NewtonFit
 from ..newton.prepared import Prepared
@@ -115,9 +114,8 @@ class DescentSolver(LikelihoodSolver):
     refits: bool = False
 
     def solve(self, lam: float) -> Coefficients:
-        family = family_named(self.family, self.ties)
-        objective = sparse_objective(family, self.problem, self.y, self.offset)
-        if lam == 0 and family.engine != "least_squares":  # the likelihood may have no maximum
+        objective = sparse_objective(self.family, self.problem, self.y, self.offset)
+        if lam == 0 and self.family.engine != "least_squares":  # there may be no maximum
             return objective.coefficients(solution_at(objective, self.path, lam))
         nearest = self.path.nearest(lam)
         guess = replace(objective.as_guess(nearest), lambdas=np.array([lam]))
@@ -200,7 +198,7 @@ class DescentFit(NewtonFit):
                 lam, coef[held], tolerance
             )
             coef[held], gradient = found.coef, objective.gradient(found.score)
-            excess = kkt_excess(gradient, thresholds, objective.limits)[objective.usable & ~members]
+            excess = objective.penalty.excess(gradient, lam)[objective.usable & ~members]
             is_solved = tolerance == finest or found.violation <= finest
             if is_solved and excess.max(initial=0.0) <= finest * likelihood.scale:
                 return coef, found.violation, finest

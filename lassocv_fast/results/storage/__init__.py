@@ -1,3 +1,3 @@
 """The stored forms of a model: the file that `save` writes, and a pickle."""
 
-FORMAT = 3
+FORMAT = 4

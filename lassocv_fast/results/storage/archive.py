@@ -20,7 +20,7 @@ from ..._files import staged
 from ...coding import Coding
 from ..record import Record
 from . import FORMAT
-from .migrations import from_format2
+from .migrations import migrated
 from .plain import RECORD_CLASSES, flatten, rebuild
 
 Loaded = TypeVar("Loaded", bound=Record)
@@ -67,8 +67,8 @@ def read(file: str | os.PathLike[str], make: Callable[..., Loaded], trust: bool)
             document = json.loads(archive.read(_MAIN), object_hook=lambda d: _get_array(d, archive))
             parts = rebuild(document["model"], RECORD_CLASSES)
             coding = parts.pop("coding")
-            stored = {_field_names()[name]: part for name, part in parts.items()}
-            model = make(**(from_format2(stored) if header["format"] == 2 else stored))
+            stored = {_field_names().get(name, f"_{name}"): part for name, part in parts.items()}
+            model = make(**migrated(stored, header["format"]))
             _check_whole(model)
     except _DAMAGE as error:
         raise ValueError(

@@ -4,14 +4,17 @@
 |---|---|---|
 | 1 | a pickle | it was always Gaussian and scored by the MSE, and had other fields |
 | 2 | a pickle or a file | its AUC or C ranked left-out predictions from different fits |
+| 3 | a pickle or a file | it named its family, and kept the rule for ties beside that |
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..._typing import Floats
 from ...cv.curve.selection import Curve, Trial
+from ...cv.fit import Solver
 from ...cv.linear.fit import LeastSquaresSolver
 from ...cv.methods import ENGINES, kfold_title
 from ...data import Labels
@@ -22,12 +25,35 @@ from ...solvers import Path
 from ...solvers.coefficients import Coefficients
 from ..record import Totals
 from ..training import Training
+from .plain import stored_family
 
 _KEPT = ("method", "convention", "backend", "debias", "notes", "stable_share", "n_refits")
 
 
-def from_format2(old: dict[str, Any]) -> dict[str, Any]:
-    """Return today's fields. A pooled AUC or C keeps its values, and is marked as what it is."""
+def migrated(fields: dict[str, Any], number: int) -> dict[str, Any]:
+    """Return today's fields, from those of this format. Format 1 has a step of its own."""
+    for step in (_from_format2, _from_format3)[number - 2 :]:
+        fields = step(fields)
+    return fields
+
+
+def _from_format3(old: dict[str, Any]) -> dict[str, Any]:
+    new = dict(old)
+    family = stored_family(old["family"], ties=new.pop("_ties", None))
+    return new | {"_parameters": family.parameters}
+
+
+def solver_of(kind: Callable[..., Solver]) -> Callable[..., Solver]:
+    """Return what makes a solver of this kind from the parts that format 2 or 3 has."""
+
+    def make(family: str, ties: str | None = None, **parts: Any) -> Solver:
+        return kind(family=stored_family(family, ties=ties), **parts)
+
+    return make
+
+
+def _from_format2(old: dict[str, Any]) -> dict[str, Any]:
+    """A pooled AUC or C keeps its values, and is marked as what it is."""
     measure = MEASURES[old["measure"]]
     # k-fold compared rows within each fold, unless a note of that release says otherwise.
     by_fold = old["method"] == "kfold" and not any("are pooled" in note for note in old["notes"])

@@ -14,7 +14,7 @@ from ...solvers import Path
 from ..repeats import InnerFolds, Tuning
 from ..training import Training
 from . import FORMAT
-from .migrations import from_format1, from_format2, newton_path
+from .migrations import from_format1, migrated, newton_path, solver_of
 from .plain import RECORD_CLASSES, flatten, rebuild
 
 _CLASSES: dict[str, Callable[..., Any]] = RECORD_CLASSES | {
@@ -33,6 +33,7 @@ _CLASSES: dict[str, Callable[..., Any]] = RECORD_CLASSES | {
     "descent": DescentSolver,
     "likelihood": LikelihoodSolver,
 }
+_UP_TO_FORMAT3 = _CLASSES | {tag: solver_of(_CLASSES[tag]) for tag in ("descent", "likelihood")}
 
 
 def dump(fields: dict[str, Any]) -> dict[str, Any]:
@@ -45,5 +46,6 @@ def load(state: dict[str, Any]) -> dict[str, Any]:
         raise ValueError("This result was saved by a newer lassocv-fast. Upgrade to open it.")
     if state["format"] == 1:
         return from_format1(state["fields"])
-    fields = {name: rebuild(value, _CLASSES) for name, value in state["fields"].items()}
-    return from_format2(fields) if state["format"] == 2 else fields
+    classes = _CLASSES if state["format"] > 3 else _UP_TO_FORMAT3
+    fields = {name: rebuild(value, classes) for name, value in state["fields"].items()}
+    return migrated(fields, state["format"])

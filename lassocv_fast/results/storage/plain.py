@@ -19,7 +19,7 @@ import pandas as pd
 from ...cv.curve.selection import Curve, Trial
 from ...cv.fit import Gap
 from ...data import Labels
-from ...families import Family, family_named
+from ...families import FAMILIES, Family, family_named
 from ...solvers.coefficients import Coefficients
 from ..intervals import Intervals
 from ..record import Totals
@@ -46,7 +46,7 @@ def flatten(value: Any, classes: Mapping[str, Callable[..., Any]]) -> Any:
     if isinstance(value, pd.Index):
         return {"tag": "index", "parts": flatten(_pack_index(value), classes)}
     if isinstance(value, Family):
-        return {"tag": "family", "name": value.name, "ties": value.ties}
+        return {"tag": "family", "name": value.name, "parameters": flatten(value.parameters, {})}
     if isinstance(value, dict):
         return {"tag": "dict", "items": flatten([list(item) for item in value.items()], classes)}
     if isinstance(value, tuple):
@@ -71,10 +71,19 @@ def rebuild(value: Any, classes: Mapping[str, Callable[..., Any]]) -> Any:
     return (_BUILDERS.get(value["tag"]) or classes[value["tag"]])(**parts)
 
 
+def stored_family(
+    name: str, parameters: dict[str, Any] | None = None, ties: str | None = None
+) -> Family:
+    """Up to format 3 every family was stored with a rule for ties, and with nothing else."""
+    if ties is not None and "ties" in FAMILIES[name].parameters:
+        parameters = {"ties": ties}
+    return family_named(name, **parameters or {})
+
+
 _BUILDERS: dict[str, Any] = {
     "index": lambda parts: _unpack_index(parts),
     "label": lambda parts: _unpack_label(*parts),
-    "family": family_named,
+    "family": stored_family,
     "dict": lambda items: dict(items),
     "tuple": lambda items: tuple(items),
     "float": lambda text: float(text),

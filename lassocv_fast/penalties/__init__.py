@@ -1,0 +1,8 @@
+"""The penalties, one file each. They know nothing of losses, paths or folds."""
+
+from .base import Curvature, Penalty
+from .lasso import Lasso
+
+PENALTIES: dict[str, type[Penalty]] = {"lasso": Lasso}
+
+__all__ = ["PENALTIES", "Curvature", "Lasso", "Penalty"]
