@@ -173,7 +173,11 @@ def loo_cv(X: Any, y: Any, call: LooCall) -> CVResults:
     if goes_by_partitions(X, candidates[0], groups=call.groups):
         return _by_partitions(X, y, call, candidates, None)
     data, labels = checked_data(X, y, call, candidates[0])
-    if call.method is None and has_small_strata(data, candidates[0]):
+    if (
+        call.method is None
+        and candidates[0].method != "auto"
+        and has_small_strata(data, candidates[0])
+    ):
         candidates = [replace(options, method="exact") for options in candidates]
         method = choose_method(candidates[0])
     return validate(data, labels, call, candidates, method)
@@ -227,6 +231,7 @@ def checked_data(X: Any, y: Any, call: Call, options: Options) -> tuple[Data, La
         offset=call.offset,
         groups=None if isinstance(call, KFoldCall) else call.groups,  # there they make the folds
         strata=call.strata,
+        column_groups=call.column_groups,
         penalty_factor=call.penalty_factor,
         lower_limits=call.lower_limits,
         upper_limits=call.upper_limits,
@@ -248,7 +253,7 @@ def validate(
     folds: InnerFolds | None = None,
 ) -> CVResults:
     """Cross-validate checked data, and gather the result."""
-    by_class = labels.classes is not None and data.y.ndim == 2
+    by_class = labels.outputs is not None and data.y.ndim == 2
     guess = _guess(call, candidates, data.X.shape[1], data.y.shape[1] if by_class else None)
     note = _check_intervals(data, labels, call, candidates[0])
     by_folds = isinstance(call, KFoldCall)  # whose groups have done their work

@@ -48,6 +48,7 @@ def _examples() -> Iterator[tuple[Any, Any, Any, dict[str, Any]]]:
         for method in ("exact", "proximal", "cavity"):
             yield loo_cv, X, label, {"family": "binomial", "method": method, "measure": "auc"}
         yield loo_cv, X, y, {"method": "cavity"}
+        yield loo_cv, X, y, {"column_groups": np.arange(X.shape[1]) // 2}
         yield loo_cv, X, y.argsort().argsort() % 3, {"family": "multinomial", "method": "cavity"}
         yield loo_cv, X, survival, native | {"family": "cox", "measure": "C"}
         yield kfold_cv, X, survival, native | {"family": "cox", "measure": "C", "folds": 2}

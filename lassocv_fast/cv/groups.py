@@ -53,7 +53,8 @@ def naive(fit: Fit, groups: Ints | None = None) -> Outcome:
 def exact(fit: Fit, groups: Ints | None = None, is_rough: bool = False) -> Outcome:
     """Give what refits would, by the homotopy or by Newton steps."""
     if not isinstance(fit, LeastSquaresFit):
-        return _pivot_or_refit(fit, groups, partial(newton.exact, is_rough=is_rough))
+        steps = newton.exact if fit.problem.penalty_name == "lasso" else newton.by_splitting
+        return _pivot_or_refit(fit, groups, partial(steps, is_rough=is_rough))
     if formula_is_exact(fit.problem, fit.options):
         return replace(prefactor(fit, groups), stable_share=np.ones(len(fit.lambdas)), notes=())
     return _pivot_or_refit(fit, groups, by_homotopy)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from .._errors import Message
 from ..data import Data
 from ..problem import Options
-from ..problem.options import check_choice
+from ..problem.options import ANY_PENALTY, check_choice
 from ..solvers import Guess
 from . import groups, newton, work
 from .fit import Fit, Outcome
@@ -108,6 +108,15 @@ ENGINES = {
             "cavity": CAVITY,
         },
     ),
+    ANY_PENALTY: Engine(
+        newton.follow,
+        {
+            "auto": _AUTO,
+            "prefactor": Method("prefactor (one-step formula)", newton.prefactor, False),
+            "exact": _NEWTON_STEPS._replace(run=newton.by_splitting, work=work.splitting),
+            "naive": _NAIVE,
+        },
+    ),
 }
 
 # What each method becomes when groups of rows are left out together.
@@ -124,8 +133,8 @@ def kfold_title(n_folds: int, repeats: int) -> str:
 
 
 def offered(options: Options) -> dict[str, Method]:
-    """Return the methods of the options' family, by name."""
-    return ENGINES[options.family.engine].methods
+    """Return the methods of the options' family and penalty, by name."""
+    return ENGINES[options.engine].methods
 
 
 def method_named(name: str, options: Options, data: Data) -> Method:
@@ -160,10 +169,12 @@ def choose_method(options: Options) -> Method:
     if name not in methods:
         raise ValueError(
             Message(
-                "{method=} is not offered for the {family} family, because its formula does not "
-                "hold there. Choose from {choices}.",
+                "{method=} is not offered {where}, because its formula does not hold there. "
+                "Choose from {choices}.",
                 method=name,
-                family=options.family.name,
+                where=f"for the {options.family.name} family"
+                if options.penalty == "lasso"
+                else "with " + options.model_name,
                 choices=", ".join(map(repr, methods)),
             )
         )

@@ -199,7 +199,7 @@ def _about_columns(problem: Problem, labels: Labels) -> Iterator[str]:
 def _about_leaks(fit: Fit, labels: Labels) -> Iterator[str]:
     """Name the columns that all but copy the response, or one of its parts."""
     problem, y = fit.problem, fit.data.y
-    if fit.options.family.engine == "least_squares":  # whose rows may not be in memory
+    if fit.options.engine == "least_squares":  # whose rows may not be in memory
         if not problem.fit_intercept:
             return
         products = problem.target[None] / (problem.y_scale or np.inf)

@@ -29,7 +29,7 @@ class Job(NamedTuple):
     options: Options
     n_rows: int
     n_columns: int
-    n_stored: int  # all the values of X, unless it is mostly zeros
+    n_stored: int  # all the values of X, unless it is mostly zeros and the penalty can use that
     n_units: int  # the groups, or else the rows
     n_classes: int = 1  # the linear predictors of a row
     has_limits: bool = False
@@ -39,9 +39,8 @@ class Job(NamedTuple):
         n_rows, n_columns = data.X.shape
         n_units = n_rows if data.groups is None else np.count_nonzero(np.bincount(data.groups))
         n_classes = options.family.n_predictors(data.y)
-        return cls(
-            options, n_rows, n_columns, _stored(data), int(n_units), n_classes, data.has_limits
-        )
+        n_stored = _stored(data) if options.penalty == "lasso" else n_rows * n_columns
+        return cls(options, n_rows, n_columns, n_stored, int(n_units), n_classes, data.has_limits)
 
     @property
     def is_sparse(self) -> bool:
@@ -49,8 +48,8 @@ class Job(NamedTuple):
 
     @property
     def is_linear(self) -> bool:
-        """Whether the loss is quadratic, so that one Newton step is exact."""
-        return self.options.family.engine == "least_squares"
+        """Whether it is a least-squares lasso, whose path is linear between its knots."""
+        return self.options.engine == "least_squares"
 
     @property
     def is_ridge(self) -> bool:
@@ -73,10 +72,14 @@ class Job(NamedTuple):
 
     def is_saturated(self, df: float) -> bool:
         """Tell whether a lasso has nearly as many variables as rows, where no formula holds."""
-        return self.options.l1_ratio == 1 and df > _SATURATED * self.n_rows
+        is_lasso = self.options.l1_ratio == 1 and self.options.penalty == "lasso"
+        return is_lasso and df > _SATURATED * self.n_rows
 
     def unknowns(self, df: float) -> float:
-        return ((self.most_df if self.is_ridge else df) + 5.0) * (1 + self.n_classes) / 2
+        """Return the side of the model's Hessian. Several responses share one."""
+        for_classes = self.n_classes if self.options.joins_classes else (1 + self.n_classes) / 2
+        size = (self.most_df if self.is_ridge else df) + 5.0
+        return size if self.options.family.is_quadratic else size * for_classes
 
     def width(self, df: float) -> float:
         """Return the columns that an exact method follows: the model's, and those near it."""
@@ -146,6 +149,19 @@ def newton_steps(job: Job, df: float, n_units: int) -> float:
     """Each step of each left-out fit takes the scores of all the rows."""
     scores = job.n_rows * job.n_classes * (1500 + 15 * job.width(df))
     return 3 * CALL * job.n_classes + 3 * homotopy(job, df, n_units) + 2 * n_units * scores
+
+
+def splitting(job: Job, df: float, n_units: int) -> float:
+    """An inverse, and some twenty products with it for each group, at each Newton step."""
+    if job.options.convention == "glmnet":
+        return refits(job, df, n_units)
+    width, size = job.width(df), job.n_rows / job.n_units
+    side = job.unknowns(width)
+    each = 25 * job.n_classes * width * (side + 4 * size + 300)
+    if not job.options.family.is_quadratic:
+        each = 2 * each + 2 * job.n_rows * job.n_classes * (1500 + 15 * width)
+    checks = job.n_stored * job.n_classes * (job.n_columns > max(n_units, 100))
+    return 3 * CALL + (job.n_rows + 2 * side) * side**2 + n_units * (each + checks)
 
 
 def refits(job: Job, df: float, n_units: int) -> float:

@@ -58,6 +58,11 @@ def refuse_left_out(options: Options, folds: Any = None, groups: Any = None) -> 
 
 
 def _obstacle(options: Options, folds: Any, groups: Any) -> str | None:
+    if options.penalty != "lasso":
+        return Message(
+            "On Dask data {model} is not offered, since its solver needs the rows in memory.",
+            model=options.model_name,
+        )
     if options.family.engine != "least_squares":
         return (
             f"On Dask data only the gaussian family is offered, not {options.family.name!r}: "

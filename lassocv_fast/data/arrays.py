@@ -60,7 +60,10 @@ def as_columns(values: Any, name: str, n_rows: int, *, is_log: bool = False) -> 
     block = block[:, None] if block.ndim == 1 else block
     bad = np.argwhere(~np.isfinite(block) & ~(is_log & (block < 0)))
     if len(bad):
-        raise _not_finite(name, block[tuple(bad[0])], row_name(values, bad[0, 0]))
+        place, column = row_name(values, bad[0, 0]), int(bad[0, 1])
+        if block.shape[1] > 1:
+            place += f", column {label_at(values.columns, column) if is_pandas else column!r}"
+        raise _not_finite(name, block[tuple(bad[0])], place)
     return block.copy()
 
 

@@ -10,6 +10,7 @@ from scipy.special import logsumexp
 from .._errors import Message, warn
 from .._typing import Bools, Floats, Ints
 from .arrays import Matrix, as_matrix
+from .column_groups import check_column_groups, check_shared_factors
 from .groups import check_groups, check_strata, code_sets
 from .labels import Labels, column_names, target_name
 from .per_column import check_limits, check_penalty_factor
@@ -33,6 +34,7 @@ class Data:
     lower: Floats  # the limits of each coefficient, which bracket 0
     upper: Floats
     groups: Ints | None = None  # a code for each row; rows that share one are left out together
+    column_groups: Ints | None = None  # a code for each column, for the group lasso
 
     @property
     def has_limits(self) -> bool:
@@ -52,6 +54,7 @@ class Response(NamedTuple):
     counts: Floats | None = None  # the observations that each row stands for; they scale its weight
     classes: tuple[Any, ...] | None = None
     events: tuple[Any, Any] | None = None  # how censoring and an event were written
+    responses: tuple[Any, ...] | None = None  # their names, if there are several
 
 
 class ResponseReader(Protocol):
@@ -77,6 +80,7 @@ def check_data(
     offset: Any = None,
     groups: Any = None,
     strata: Any = None,
+    column_groups: Any = None,
     penalty_factor: Any = None,
     lower_limits: Any = -np.inf,
     upper_limits: Any = np.inf,
@@ -91,6 +95,7 @@ def check_data(
     per_row = {"y": y, "weights": weights, "offset": offset, "groups": groups, "strata": strata}
     index = _row_labels(X, table, per_row)
     labels = Labels(column_names(table), index, target_name(y), response.classes)
+    labels = replace(labels, responses=response.responses)
     if response.events is not None:
         labels = replace(labels, events=(response.events[0], response.events[1]))
     row_weights = check_weights(weights, n_rows)
@@ -99,14 +104,20 @@ def check_data(
     check_enough_rows(row_weights)
     used = row_weights > 0
     family.check_response(response.values[used], row_weights[used], response.classes)
-    factors = check_penalty_factor(penalty_factor, n_columns, labels.columns)
+    if column_groups is not None:
+        found = check_column_groups(column_groups, n_columns, labels.columns)
+        labels = replace(labels, column_groups=found)
+    factors = check_penalty_factor(penalty_factor, n_columns, labels.columns, labels.column_groups)
     lower, upper = check_limits(lower_limits, upper_limits, n_columns, labels.columns)
-    classes = response.classes if response.values.ndim == 2 else None  # an offset for each
+    classes = labels.outputs if response.values.ndim == 2 else None  # an offset for each
     shift = check_offset(offset, n_rows, classes=classes, is_exposure=family.has_exposure)
     if shift is not None and family.has_exposure:
         _check_exposed(np.isinf(shift) & used, labels)
         _doubt_logarithm(shift[used], response.values[used], row_weights[used])
     data = Data(matrix, response.values, row_weights, factors, shift, lower, upper)
+    if labels.column_groups is not None:
+        check_shared_factors(factors, labels.column_groups, labels.columns)
+        data = replace(data, column_groups=pd.factorize(labels.column_groups)[0].astype(np.int64))
     if strata is not None:
         codes, names = code_sets(strata, "strata", used)
         check_strata(codes, used)

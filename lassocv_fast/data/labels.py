@@ -20,6 +20,13 @@ class Labels:
     groups: pd.Index | None = None  # the label of each code in `Data.groups`
     strata: pd.Index | None = None  # the label of each code in `Survival.stratum`, as far as fitted
     events: tuple[Any, Any] | None = None  # how y wrote censoring and an event
+    responses: tuple[Any, ...] | None = None  # the columns of y, if it has several responses
+    column_groups: pd.Index | None = None  # the label of each column's group, in a group lasso
+
+    @property
+    def outputs(self) -> tuple[Any, ...] | None:
+        """The classes or the responses."""
+        return self.classes or self.responses
 
     def names(self, n_columns: int) -> pd.Index:
         """Return the names of the columns: x0, x1, … if they had none."""

@@ -13,9 +13,14 @@ from .labels import default_names
 from .tables import as_pandas, counts_from_zero, label_at
 
 
-def check_penalty_factor(factors: Any, n_columns: int, columns: pd.Index | None) -> Floats:
-    """Return each column's multiplier of the penalty, which is 1 by default."""
-    values = _per_column(factors, "penalty_factor", 1.0, n_columns, columns)
+def check_penalty_factor(
+    factors: Any, n_columns: int, columns: pd.Index | None, groups: pd.Index | None = None
+) -> Floats:
+    """Return each column's multiplier of the penalty, which is 1 by default.
+
+    The label of a group, if the columns have `groups`, stands for all its columns.
+    """
+    values = _per_column(factors, "penalty_factor", 1.0, n_columns, columns, groups)
     _require(values >= 0, "{penalty_factor} must be zero, positive or inf", values, columns)
     if not values.any():
         raise ValueError(
@@ -66,13 +71,18 @@ def _limit(
 
 
 def _per_column(
-    values: Any, name: str, default: float, n_columns: int, columns: pd.Index | None
+    values: Any,
+    name: str,
+    default: float,
+    n_columns: int,
+    columns: pd.Index | None,
+    groups: pd.Index | None = None,
 ) -> Floats:
     if values is None:
         return np.full(n_columns, default)
     labelled = by_label(values, name, columns)
     if labelled is not None:
-        values = _spread(labelled, name, default, n_columns, columns)
+        values = _spread(labelled, name, default, n_columns, columns, groups)
     try:
         array: Floats = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
     except (TypeError, ValueError) as error:
@@ -83,22 +93,43 @@ def _per_column(
 
 
 def _spread(
-    labelled: dict[Any, Any], name: str, default: float, n_columns: int, columns: pd.Index | None
+    labelled: dict[Any, Any],
+    name: str,
+    default: float,
+    n_columns: int,
+    columns: pd.Index | None,
+    groups: pd.Index | None,
 ) -> list[Any]:
     """Give each label's value to its columns. A column's own label overrides that of its group."""
-    positions = _positions(n_columns, columns)
+    members = defaultdict(list)
+    for position, group in enumerate(() if groups is None else groups):
+        members[group].append(position)
+    positions = positions_of(n_columns, columns) | members
     unknown = [label for label in labelled if label not in positions]
     if unknown:
         advice = " X has no names: pass it as a table, or pass an array." if columns is None else ""
-        raise ValueError(f"{name} names {unknown[0]!r}, which is not a column of X.{advice}")
+        others = "" if groups is None else " or a group"
+        raise ValueError(
+            f"{name} names {unknown[0]!r}, which is not a column of X{others}.{advice}"
+        )
     values = [default] * n_columns
-    for label in sorted(labelled, key=lambda label: len(label) if isinstance(label, tuple) else 0):
+    for label in sorted(labelled, key=lambda label: (-len(positions[label]), _depth(label))):
         for position in positions[label]:
             values[position] = labelled[label]
     return values
 
 
-def _positions(n_columns: int, columns: pd.Index | None) -> dict[Hashable, list[int]]:
+def _depth(label: Hashable) -> int:
+    return len(label) if isinstance(label, tuple) else 0
+
+
+def name_column(position: int, columns: pd.Index | None) -> Message:
+    return Message.column(
+        position, repr(position if columns is None else label_at(columns, position))
+    )
+
+
+def positions_of(n_columns: int, columns: pd.Index | None) -> dict[Hashable, list[int]]:
     """Map every label that names a column, or a group of a MultiIndex, to the positions."""
     if columns is None:
         return {key: [j] for j, name in enumerate(default_names(n_columns)) for key in (j, name)}
@@ -114,11 +145,10 @@ def _positions(n_columns: int, columns: pd.Index | None) -> dict[Hashable, list[
 def _require(good: Bools, rule: str, values: Floats, columns: pd.Index | None) -> None:
     if not good.all():
         position = int(good.argmin())
-        label = position if columns is None else label_at(columns, position)
         raise ValueError(
             Message(
                 rule + ", but column {column} has {value:g}.",
-                column=Message.column(position, repr(label)),
+                column=name_column(position, columns),
                 value=values[position],
             )
         )

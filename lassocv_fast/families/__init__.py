@@ -6,11 +6,13 @@ from .base import Family, Response
 from .binomial import Binomial
 from .cox import Cox
 from .gaussian import Gaussian
+from .mgaussian import MultiGaussian
 from .multinomial import Multinomial
 from .poisson import Poisson
 
 FAMILIES: dict[str, Family] = {
-    family.name: family for family in (Gaussian(), Binomial(), Poisson(), Cox(), Multinomial())
+    family.name: family
+    for family in (Gaussian(), Binomial(), Poisson(), Cox(), Multinomial(), MultiGaussian())
 }
 
 TIES = ("breslow", "efron")

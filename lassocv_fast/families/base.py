@@ -29,13 +29,15 @@ class Family(ABC):
     name: ClassVar[str]
     title: ClassVar[str]  # of the model, in a summary
     measures: ClassVar[tuple[str, ...]]  # the first is the default
-    methods: ClassVar[tuple[str, ...]]  # likewise
+    methods: ClassVar[tuple[str, ...]]  # of the plain lasso; likewise
     stopping_rule: ClassVar[StoppingRule]
-    engine: ClassVar[str] = "newton"  # a key of cv.methods.ENGINES
+    engine: ClassVar[str] = "newton"  # of the plain lasso: a key of cv.methods.ENGINES
     has_intercept: ClassVar[bool] = True  # False where a shift of η changes nothing
     has_baseline: ClassVar[bool] = False
     has_exposure: ClassVar[bool] = False  # True where the offset is its logarithm, so may be −inf
     ratio_name: ClassVar[str | None] = None  # what exp(coefficient) is called
+    is_quadratic: ClassVar[bool] = False  # True where the loss is a sum of squares
+    shares_variables: ClassVar[bool] = False  # True where a variable is in all of a row's η or none
     has_free_shift: ClassVar[bool] = False  # True where adding to all of a row's η changes nothing
 
     @property

@@ -43,9 +43,16 @@ class Likelihood(ABC):
 
     classes_shape: tuple[int, ...] = ()  # the shape of one row's η
     scale: float = 1.0  # the size of a score per unit of weight, which sets the tolerances
+    unit: float = 1.0  # the size of an η
+    is_quadratic: ClassVar[bool] = False  # and then the same in each of a row's η, by itself
 
     def __init__(self, y: Floats, weights: Floats) -> None:
         self.y, self.weights = y, weights
+
+    @property
+    def stiffness(self) -> float:
+        """The size of a curvature per unit of weight."""
+        return self.scale / self.unit
 
     @abstractmethod
     def loss(self, eta: Floats) -> float: ...
@@ -99,17 +106,17 @@ def stack_for(values: Floats, rows: Ints, models: Ints | None) -> tuple[Floats, 
 
 
 class LikelihoodFamily(Family):
-    """A family of the "newton" engine."""
+    """A family that Newton's method can fit."""
 
     methods: ClassVar[tuple[str, ...]] = ("proximal", "prefactor", "exact", "naive")
-    routine: ClassVar[str]  # glmstar's
+    routine: ClassVar[str] = ""  # glmstar's, if it has one to start from
 
     @abstractmethod
     def likelihood(self, y: Floats, weights: Floats) -> Likelihood: ...
 
-    @abstractmethod
     def routine_arguments(self, y: Floats, weights: Floats, offset: Floats) -> dict[str, Any]:
         """Return what `routine` takes of the rows, in arrays that it may overwrite."""
+        return {}
 
     def canonical(
         self, values: Floats, intercepts: Floats, penalty: Penalty

@@ -63,7 +63,7 @@ class Penalty(ABC):
 
     @abstractmethod
     def free(self, coef: Floats) -> Bools:
-        """Mark the unknowns in which P is smooth, so that they follow a small change of data."""
+        """Mark the unknowns in which P is smooth, at a point or a stack of them."""
 
     @abstractmethod
     def derivatives(self, coef: Floats) -> tuple[Floats, Curvature]:
@@ -72,6 +72,10 @@ class Penalty(ABC):
     @abstractmethod
     def stopped(self, start: Floats, end: Floats) -> Floats:
         """Return `end`, but with 0 in each block that began at 0 or has passed it on the way."""
+
+    def support(self, coef: Floats) -> Bools:
+        """Mark the blocks that are not 0."""
+        return self.pull(coef) > 0
 
     def excess(self, gradient: Floats, lam: Floats | float) -> Floats:
         """Return each block's KKT violation at 0, if positive. A stack may have a λ for each."""

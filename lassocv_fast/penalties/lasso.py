@@ -52,6 +52,9 @@ class Lasso(Penalty):
         allowed[(end * start <= 0) & (self.l1 > 0)] = 0.0
         return allowed
 
+    def support(self, coef: Floats) -> Bools:
+        return np.asarray(coef != 0)
+
     def excess(self, gradient: Floats, lam: Floats | float) -> Floats:
         return _kkt_excess(gradient, np.multiply.outer(lam, self.l1), self.limits)
 

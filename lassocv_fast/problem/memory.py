@@ -103,5 +103,5 @@ def check_job_fits(X: Any, options: Options, n_predictors: int = 1) -> None:
 def _per_prediction(options: Options) -> float:
     family = options.family
     likelihood = _PARTIAL_LIKELIHOOD if family.has_baseline else _LIKELIHOOD
-    auto, kfold, other = _LEAST_SQUARES if family.engine == "least_squares" else likelihood
+    auto, kfold, other = _LEAST_SQUARES if options.engine == "least_squares" else likelihood
     return {"auto": auto, "kfold": kfold}.get(options.method, other) * (3 if options.relax else 1)

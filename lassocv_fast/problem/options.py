@@ -14,6 +14,7 @@ from ..families import FAMILIES, TIES, Family, family_named
 
 CONVENTIONS = ("paper", "glmnet")
 BACKENDS = ("glmnet", "native")
+ANY_PENALTY = "any penalty"
 GAMMAS = (1.0, 0.75, 0.5, 0.25, 0.0)  # glmnet's, for relax=True
 
 
@@ -33,6 +34,7 @@ class Settings:
     l1_ratio: float | Sequence[float] = 1.0
     standardize: bool = True
     fit_intercept: bool = True
+    group_classes: bool = False
     backend: str | None = None
     n_jobs: int | None = None
     progress: bool | None = None
@@ -42,6 +44,7 @@ class Settings:
 class ModelArguments(Settings):
     """The arguments that every way in shares."""
 
+    column_groups: Any = None
     penalty_factor: Any = None
     lower_limits: Any = -inf
     upper_limits: Any = inf
@@ -58,6 +61,7 @@ class Options(Settings):
     """The checked settings of one path. They cannot be changed: use `dataclasses.replace`."""
 
     family: Family = FAMILIES["gaussian"]
+    penalty: str = "lasso"  # a key of PENALTIES
     method: str = "prefactor"
     guard: bool = False
     measure: str = "mse"
@@ -78,6 +82,23 @@ class Options(Settings):
         super().__setattr__(name, value)
 
     @property
+    def engine(self) -> str:
+        """A key of `cv.methods.ENGINES`. Each family has its own for the lasso alone."""
+        return self.family.engine if self.penalty == "lasso" else ANY_PENALTY
+
+    @property
+    def joins_classes(self) -> bool:
+        """Whether a variable enters for all the classes or responses at once."""
+        return self.group_classes or self.family.shares_variables
+
+    @property
+    def model_name(self) -> str:
+        """What a message calls a model that is not the plain lasso."""
+        if self.family.shares_variables:
+            return Message("{family=}", family=self.family.name)
+        return Message("{group_classes=True}" if self.group_classes else "{column_groups}")
+
+    @property
     def refits(self) -> bool:
         """Whether the least-squares refit on each active set is wanted."""
         return self.debias or self.relax
@@ -88,6 +109,14 @@ class Options(Settings):
         return tuple(dict.fromkeys([self.measure, self.family.measures[0]]))
 
     def check_limits(self, has_limits: bool) -> None:
+        if has_limits and self.penalty != "lasso":
+            raise ValueError(
+                Message(
+                    "{lower_limits} and {upper_limits} cannot be combined with {model}, whose "
+                    "solver moves the coefficients of a group together and cannot hold one back.",
+                    model=self.model_name,
+                )
+            )
         if has_limits and self.refits:
             raise ValueError(
                 Message(
@@ -119,24 +148,60 @@ def check_options(
     relax = not (isinstance(given.relax, bool | np.bool_) and not given.relax)
     _check_refit(kind, given.debias, relax)
     shared: dict[str, Any] = {field.name: getattr(given, field.name) for field in fields(Settings)}
-    usual = "exact" if relax or given.debias else kind.methods[0]
-    stop_early = method == "auto" if given.stop_early is None else given.stop_early
+    is_grouped = getattr(given, "column_groups", None) is not None
+    is_lasso = not (is_grouped or given.group_classes or kind.shares_variables)
+    usual = "auto" if not is_lasso else "exact" if relax or given.debias else kind.methods[0]
+    stop_early = (method or usual) == "auto" if given.stop_early is None else given.stop_early
     open_to_choice = {"method": method, "stop_early": given.stop_early, "backend": given.backend}
     shared |= {
         "defaulted": frozenset(name for name, value in open_to_choice.items() if value is None),
         "stop_early": stop_early,
         "family": kind,
+        "penalty": "lasso" if is_lasso else "group",
         "method": usual if method is None else method,
         "guard": guard,
         "measure": _measure(given.measure, kind),
         "relax": relax,
         "gammas": _gammas(given.relax) if relax else (1.0 - given.debias,),
-        "backend": given.backend or ("native" if stop_early else "glmnet"),
+        "backend": given.backend or ("glmnet" if is_lasso and not stop_early else "native"),
     }
     if given.lambdas is not None:
         shared["lambdas"] = np.unique(check_lambdas(given.lambdas))[::-1].copy()
     ratios = _shares("l1_ratio", given.l1_ratio)
-    return [Options(**{**shared, "l1_ratio": ratio}) for ratio in ratios]
+    candidates = [Options(**{**shared, "l1_ratio": ratio}) for ratio in ratios]
+    _check_penalty(candidates[0])
+    return candidates
+
+
+def _check_penalty(options: Options) -> None:
+    if options.group_classes and not (
+        options.family.has_free_shift or options.family.shares_variables
+    ):
+        raise ValueError(
+            Message(
+                "{group_classes} makes a variable enter for all the classes at once, so it needs "
+                '{family="multinomial"}, not {name!r}.',
+                name=options.family.name,
+            )
+        )
+    if options.penalty != "lasso" and options.refits:
+        raise ValueError(
+            Message(
+                "{name:argument} cannot be combined with {model}: the chosen groups often hold "
+                "more coefficients than the rows can determine, so there would be no one refit.",
+                name="relax" if options.relax else "debias",
+                model=options.model_name,
+            )
+        )
+    if options.penalty != "lasso" and options.backend != "native":
+        raise ValueError(
+            Message(
+                "{backend=} cannot be combined with {model}, since glmstar is used for the plain "
+                "lasso only. Leave it out.",
+                backend=options.backend,
+                model=options.model_name,
+            )
+        )
 
 
 def _check_settings(given: Settings) -> None:
@@ -146,7 +211,7 @@ def _check_settings(given: Settings) -> None:
     check_count("n_lambda", given.n_lambda, minimum=1)
     if given.max_df is not None:
         check_count("max_df", given.max_df, minimum=0)
-    for name in ("debias", "standardize", "fit_intercept"):
+    for name in ("debias", "standardize", "fit_intercept", "group_classes"):
         _check_flag(name, getattr(given, name))
     for name in ("stop_early", "progress"):
         if getattr(given, name) is not None:
@@ -170,7 +235,7 @@ def _check_refit(family: Family, debias: bool, relax: bool) -> None:
         raise ValueError(
             Message("{debias=True} is the same as {relax=[0]}. Give {debias} or {relax}, not both.")
         )
-    if (debias or relax) and family.engine != "least_squares":
+    if (debias or relax) and not family.is_quadratic:
         raise ValueError(
             Message(
                 "{name:argument} is for the gaussian family only. The refit of a "

@@ -5,11 +5,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._errors import Message
 from .._typing import Bools, Floats, Ints
 from ..data import Data
-from ..penalties import Lasso, Penalty
+from ..penalties import PENALTIES, Penalty
+from .column_groups import Columns, GroupBasis, group_basis, grouped_design
 from .design import Design, Moments, is_constant, make_design
 from .options import Options
 
@@ -37,6 +39,45 @@ class Problem:
     y_scale: float  # the length of y
     fit_intercept: bool
     limits: Floats | None = None  # the lower and the upper ones (2 × N), in the user's units
+    penalty_name: str = "lasso"  # another takes the place of each |b_j| and b_j²
+    joins_classes: bool = False  # whether a column's coefficients in all classes are one block
+    blocks: Ints | None = None  # of the columns, unless each is one
+    basis: GroupBasis | None = None  # if the penalty is on groups of these columns
+
+    @cached_property
+    def grouped(self) -> "Problem":
+        """The same problem in the unknowns of `basis`, if it has one."""
+        if (basis := self.basis) is None:
+            return self
+        design = grouped_design(self.design, sparse.csc_array(basis.forward * self.norm[:, None]))
+        own = self.on_columns(design, basis.l1, basis.l2, basis.penalty)
+        return replace(own, blocks=basis.blocks)
+
+    @cached_property
+    def stops_at_zero(self) -> Bools:
+        """Which coefficients have a kink of their own at 0, as all the lasso's have."""
+        if self.basis is None:
+            return (self.l1 > 0) & (not self.joins_classes)
+        is_alone = (np.bincount(self.basis.blocks)[self.basis.blocks] == 1) & (self.basis.l1 > 0)
+        return np.asarray((abs(self.basis.forward) @ is_alone > 0) & (not self.joins_classes))
+
+    def on_columns(self, design: Design, l1: Floats, l2: Floats, penalty: Floats) -> "Problem":
+        """Return the problem of other columns, which are all usable and need no scaling."""
+        zeros, ones = np.zeros(len(l1)), np.ones(len(l1))
+        return replace(
+            self,
+            design=design,
+            l1=l1,
+            l2=l2,
+            penalty=penalty,
+            usable=ones > 0,
+            original=np.arange(len(l1)),
+            mean=zeros,
+            sd=ones,
+            norm=ones,
+            blocks=None,
+            basis=None,
+        )
 
     @property
     def n_rows(self) -> int:
@@ -88,7 +129,13 @@ class Problem:
 
         l1, l2 = padded(self.l1, 0.0), padded(self.l2, 0.0)
         lower, upper = padded(self.lower, -np.inf), padded(self.upper, np.inf)
-        return Lasso(l1, l2, lower, upper, np.arange(len(l1)))
+        blocks = np.arange(len(l1))
+        if self.penalty_name != "lasso":
+            own = np.arange(self.n_columns) if self.blocks is None else self.blocks
+            own = np.append(own, own.max(initial=-1) + 1 + np.arange(n_free))
+            steps = np.arange(n_classes) * (own.max(initial=0) + 1) * (not self.joins_classes)
+            blocks = np.add.outer(steps, own).ravel()
+        return PENALTIES[self.penalty_name](l1, l2, lower, upper, blocks)
 
     def in_user_units(self, columns: Ints, coefs: Floats) -> tuple[Floats, Floats]:
         """Return the coefficients of `columns` and the intercept, for each row of `coefs`."""
@@ -119,7 +166,20 @@ def standardize(
     weights /= weights.sum()
     design, moments = make_design(data.X, weights, options.fit_intercept)
     problem = assemble(design, moments, _response(data, weights, options), data, options)
-    return merge_copies(problem if parent is None else penalised_as(parent, share, problem))
+    problem = problem if parent is None else penalised_as(parent, share, problem)
+    codes = data.column_groups
+    return merge_copies(problem, None if codes is None else np.bincount(codes)[codes] == 1)
+
+
+def with_groups(problem: Problem, codes: Ints, standardized: bool) -> Problem:
+    """Put the penalty on the groups of columns that share a code."""
+    scale = np.where(problem.usable, problem.sd if standardized else 1.0, 1.0) / problem.norm
+    factors = np.array([problem.l1, problem.l2 / scale, problem.penalty]) / scale
+    roots = np.sqrt(problem.weights)
+    columns = Columns(problem.design, roots, problem.norm, problem.sd, problem.fit_intercept)
+    return replace(
+        problem, basis=group_basis(columns, codes, problem.usable, factors, standardized)
+    )
 
 
 def assemble(
@@ -153,6 +213,8 @@ def assemble(
         y_scale=y_scale,
         fit_intercept=options.fit_intercept,
         limits=limits if np.isfinite(limits).any() else None,
+        penalty_name=options.penalty,
+        joins_classes=options.joins_classes,
     )
 
 
@@ -174,6 +236,7 @@ def penalised_as(parent: Problem, share: float, part: Problem) -> Problem:
         l2=parent.l2 * scale**2 / share,
         penalty=parent.penalty * scale / share,
         usable=parent.usable & _has_length(part.mean, part.sd, part.fit_intercept),
+        basis=None if parent.basis is None else parent.basis.times(1 / share),
     )
 
 
@@ -193,14 +256,14 @@ def _rescaled(factors: Floats) -> Floats:
     return finite * (len(finite) / finite.sum())
 
 
-def merge_copies(problem: Problem) -> Problem:
+def merge_copies(problem: Problem, is_alone: Bools | None = None) -> Problem:
     """Set aside each column that equals an earlier one, up to sign, and has the same penalty.
 
     The lasso may split a coefficient between such copies in any way. Giving it all to the first
     makes every backend agree. That is wrong if the first can run into a limit, or if the two may
-    only move the fit in opposite directions.
+    only move the fit in opposite directions. With groups, a column must be alone in its own.
     """
-    candidates = problem.usable & (problem.l2 == 0)
+    candidates = problem.usable & (problem.l2 == 0) & (True if is_alone is None else is_alone)
     side = np.zeros(problem.n_columns)  # ±1 for a column whose coefficient must have that sign
     if problem.limits is not None:
         is_open = np.isinf(problem.limits)

@@ -64,13 +64,15 @@ class Model(Record):
     def intercept(self, at: At = "1se") -> float | pd.Series:
         """Return the intercept, which is 0 if none was fitted; if multinomial, one a class."""
         intercept = self._point(at).intercepts[0]
-        return pd.Series(intercept, self.classes, copy=True) if intercept.ndim else float(intercept)
+        return (
+            pd.Series(intercept, self._outputs, copy=True) if intercept.ndim else float(intercept)
+        )
 
     def coef_path(self, *, standardized: bool = False) -> pd.DataFrame:
         """Return the coefficients as λ × predictors, or if multinomial λ × (class, predictor)."""
         values, names = self._dense(self._coefficients, standardized), self.names
         if values.ndim == 3:
-            names = pd.MultiIndex.from_product([self.classes, names.to_flat_index()])
+            names = pd.MultiIndex.from_product([self._outputs, names.to_flat_index()])
         return pd.DataFrame(values.reshape(len(values), -1), self._lambda_index(), names)
 
     def predict(
@@ -274,7 +276,7 @@ class Model(Record):
             matrix, index = as_matrix(coded), coded.index
             models = replace(models, columns=np.arange(len(models.columns)))
         require_offset(offset, self._sample.has_offset)
-        classes = self.classes if models.intercepts.ndim == 2 else None
+        classes = self._outputs if models.intercepts.ndim == 2 else None
         is_exposure = self._family.has_exposure
         shift = check_offset(offset, matrix.shape[0], index, classes, is_exposure=is_exposure)
         return NewRows(models, matrix, shift, index)
@@ -285,7 +287,7 @@ class Model(Record):
 
     def _by_column(self, values: Floats, names: Any) -> Floats | pd.Series | pd.DataFrame:
         if values.ndim == 2:
-            return pd.DataFrame(values, names, self.classes)
+            return pd.DataFrame(values, names, self._outputs)
         return values if self._labels.columns is None else pd.Series(values, names)
 
 

@@ -71,7 +71,7 @@ def predict(model: Any, needed: Ints, X: Any, kind: str, offset: Any) -> Any:
     """
     X = as_rows_and_columns(X)
     example = _example(model, needed, X, kind, offset)
-    columns = pd.Index(model.classes) if example.ndim == 2 else None
+    columns = pd.Index(model._outputs) if example.ndim == 2 else None
     data = line_up(X, {"offset": offset})
     if data.by_position and data.has_shuffle:
         _check_pairing(data)

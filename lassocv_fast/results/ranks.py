@@ -18,7 +18,7 @@ from ..cv.curve.ranking import tie_blocks, wins_within
 from ..cv.fit import pair_path
 from ..cv.folds.splits import make_rounds
 from ..cv.kfold import has_large_folds, has_pairs_within, kfold
-from ..cv.methods import method_named
+from ..cv.methods import method_named, offered
 from ..cv.newton import LikelihoodSolver, NewtonFit
 from ..cv.newton.prepared import Prepared
 from ..cv.sparse import descent
@@ -139,7 +139,9 @@ def _restored(record: Record, training: Training, point: int, groups: Ints | Non
             name = "cavity"
     else:
         objective = make_objective(family, problem, solver.y, offset)
-        name = name if name in family.methods else family.methods[0]
+        options = replace(options, penalty=problem.penalty_name)
+        usual = family.methods[0] if options.penalty == "lasso" else "exact"
+        name = name if name in family.methods and name in offered(options) else usual
     options, path = replace(options, method=name), solver.path.at(np.array([point]))
     prepared = Prepared(data, options, objective)
     return kind(data, options, objective, prepared, path, record._sample.null_deviance)

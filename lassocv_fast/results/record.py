@@ -90,6 +90,12 @@ class Record:
         )
 
     @property
+    def _outputs(self) -> Any:
+        """The labels of a row's linear predictors, if it has several."""
+        responses = self._labels.responses
+        return self.classes if responses is None else pd.Index(responses, tupleize_cols=False)
+
+    @property
     def l1_ratio(self) -> float:
         """The `l1_ratio` that was given, or the best of several."""
         return self._trial.l1_ratio
@@ -259,7 +265,7 @@ class Record:
             return values
         if values.ndim == 1:
             return pd.Series(values, index)
-        return pd.DataFrame(values, index, self.classes)
+        return pd.DataFrame(values, index, self._outputs)
 
     def _rule_index(self, rule: str) -> int:
         return self._curve.index_min if rule == "min" else self._curve.index_1se

@@ -287,7 +287,7 @@ class CoordinateDescent:
         eta, scale = self.predictors(start), self.likelihood.scale
         nothing = np.empty(0)  # the first sweep finds the gradient
         point = Iterate(start, eta, self.likelihood.score(eta), nothing, nothing, np.inf)
-        is_quadratic = self.objective.family.engine == "least_squares"
+        is_quadratic = self.likelihood.is_quadratic
         for _ in range(_MOST_STEPS):
             model = _SparseModel(self, lam, point)
             coef, violation = model.solve(

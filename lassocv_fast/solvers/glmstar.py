@@ -104,7 +104,8 @@ def rough_guess(data: Data, options: Options) -> Guess | None:
     family, weights = options.family, data.weights / data.weights.max()
     classes_shape: tuple[int, ...] = ()
     arguments: dict[str, Any] | None
-    if isinstance(family, LikelihoodFamily):
+    if options.engine != "least_squares":
+        assert isinstance(family, LikelihoodFamily)
         routine, budget = family.routine, _FOR_NEWTON
         classes_shape = family.likelihood(data.y, weights / weights.sum()).classes_shape
         offset = np.zeros((len(weights), *classes_shape)) if data.offset is None else data.offset
@@ -115,7 +116,7 @@ def rough_guess(data: Data, options: Options) -> Guess | None:
         # Plain updates, since no budget of passes would bound the cost of covariance ones. Ridge
         # regression has a closed form.
         arguments = {"y": y, "w": weights, "ka": 2} if np.ptp(y) and options.l1_ratio else None
-    if arguments is None or not is_available(routine):
+    if not arguments or not is_available(routine):
         return None
     arguments |= budget.arguments(*data.X.shape)
     path = rough_path(routine, data, options, options.lambdas, *classes_shape, **arguments)

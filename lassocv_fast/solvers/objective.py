@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._linalg import SPARSE_SHARE, copy_in_tiles, gather
+from .._linalg import SPARSE_SHARE, copy_in_tiles, gather, gram
 from .._typing import Bools, Floats, Ints
 from ..data import Data
 from ..data.arrays import Matrix
@@ -22,6 +22,7 @@ from ..families.likelihood import Likelihood, LikelihoodFamily
 from ..penalties import Lasso, Penalty
 from ..problem import Options, Problem, standardize
 from ..problem.design import DenseDesign, row_blocks
+from ..problem.standardize import with_groups
 from .coefficients import Coefficients
 from .hessian import Hessian
 from .path import Guess, Path
@@ -29,6 +30,7 @@ from .quadratic import Quadratic
 from .ridge import Rotation, is_worth_rotating
 
 _SMALL_BLOCK = 2**17  # values; up to here a sparse block is made dense, however few it stores
+_MOST_PRODUCTS = 1000  # columns
 _WIDE = 8  # columns for each row
 
 
@@ -50,7 +52,7 @@ class Objective:
 
     @cached_property
     def basis(self) -> Problem:
-        return self.problem if self.rotation is None else self.rotation.rotated
+        return self.problem.grouped if self.rotation is None else self.rotation.rotated
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -68,6 +70,11 @@ class Objective:
     @property
     def n_classes(self) -> int:
         return math.prod(self.likelihood.classes_shape)
+
+    @property
+    def n_copies(self) -> int:
+        """How many responses share one Hessian."""
+        return self.n_classes if self.likelihood.is_quadratic else 1
 
     @cached_property
     def usable(self) -> Bools:
@@ -175,20 +182,50 @@ class Objective:
         unlimited = np.outer([-np.inf, np.inf], norm)
         lower, upper = unlimited if problem.limits is None else problem.limits[:, columns]
         l1, l2 = problem.l1[columns] * norm, problem.l2[columns] * norm**2
+        if problem.penalty_name != "lasso":  # which leaves no choice, as a ridge term does not
+            l2 = l1 + l2
         penalty = Lasso(l1, l2, lower, upper, columns)
         return columns, *self.family.canonical(values, intercepts, penalty)
 
-    def count_columns(self, coefs: Floats) -> Ints:
-        """Return how many columns of X each model has. `coefs` are as for `in_user_units`."""
+    def count_columns(self, columns: Ints, coefs: Floats) -> Ints:
+        """Return how many columns of X each model has, given the same as `in_user_units`."""
         nonzero = coefs[..., :-1] != 0
+        if self.problem.basis is not None:
+            nonzero = self.unrotated(columns[:-1], coefs[..., :-1])[1] != 0
         counts = np.count_nonzero(nonzero.any(axis=1) if nonzero.ndim == 3 else nonzero, axis=1)
-        if self.rotation is None:
+        if self.rotation is None or self.problem.basis is not None:
             return counts
         n_free = np.count_nonzero(self.basis.l2 == 0)
         return np.where(counts > n_free, np.count_nonzero(self.problem.usable), counts)
 
     def unrotated(self, columns: Ints, coefs: Floats) -> tuple[Ints, Floats]:
-        return (columns, coefs) if self.rotation is None else self.rotation.undo(columns, coefs)
+        """Turn coefficients on some columns of `basis` into those of the problem's own."""
+        if self.rotation is not None:
+            columns, coefs = self.rotation.undo(columns, coefs)
+        if self.problem.basis is None:
+            return columns, coefs
+        columns, values = self.problem.basis.coefficients(columns, coefs)
+        return columns, values * self.problem.norm[columns]
+
+    def unknowns_of(self, guess: Guess, point: int) -> Floats:
+        """Return one of a guess's models as all the unknowns, with no intercept."""
+        problem, columns, start = self.problem, guess.columns, np.zeros(self.shape)
+        if problem.basis is None:
+            coefs = guess.coefs[point] * problem.norm[columns]
+            start[..., columns] = coefs.clip(problem.lower[columns], problem.upper[columns])
+        else:
+            values = np.zeros((*self.shape[:-1], problem.n_columns))
+            values[..., columns] = guess.coefs[point]
+            start[..., :-1] = (problem.basis.inverse @ values.T).T
+        return start.ravel() * self.usable
+
+    @cached_property
+    def products(self) -> Floats | None:
+        """The weighted Gram matrix of all N + 1 columns, if it is the Hessian and they are few."""
+        is_tall = self.shape[-1] <= min(self.problem.n_rows, _MOST_PRODUCTS)
+        if not (self.likelihood.is_quadratic and is_tall):
+            return None
+        return gram(self.matrix, self.problem.weights)
 
     def _for_unknowns(self, of_columns: np.ndarray, of_intercept: float) -> np.ndarray:
         table = np.full(self.shape, of_intercept, of_columns.dtype)
@@ -243,11 +280,22 @@ class Subset:
 
     def curvature(self, eta: Floats) -> Hessian:
         """Return the Hessian in the form that is quickest to solve with."""
-        return Hessian(self.hessian(eta))
+        objective = self.objective
+        if not (objective.likelihood.is_quadratic and self._is_whole):
+            return Hessian(self.hessian(eta))
+        if objective.products is None:
+            return Hessian(gram(self.block, objective.problem.weights), objective.n_classes)
+        products = objective.products.take(self.distinct, axis=0).take(self.distinct, axis=1)
+        return Hessian(products, objective.n_classes)
+
+    @property
+    def _is_whole(self) -> bool:
+        """Whether there are columns, and each has an unknown in every class."""
+        return 0 < len(self.unknowns) == len(self.distinct) * self.objective.n_classes
 
     def downdates(self, eta: Floats, rows: Ints) -> Floats:
         downdates = self.objective.likelihood.downdates(eta, self.block, rows)
-        if not self._has_classes:
+        if downdates.ndim == 2:
             return downdates
         return np.ascontiguousarray(downdates[:, self.classes, self.places])
 
@@ -255,10 +303,21 @@ class Subset:
 def standardize_columns(
     data: Data, options: Options, parent: Problem | None = None, share: float = 1.0
 ) -> Problem:
-    """Standardise as for least squares, but with no y, so that no sd(y) divides the ridge term."""
+    """Standardise as for least squares, but with no y.
+
+    As in glmnet, sd(y) divides the ridge term only in least squares with one response.
+    """
     centred = options.fit_intercept or not options.family.has_intercept
     columns = replace(data, y=np.zeros(len(data.y)), offset=None)
-    return standardize(columns, replace(options, fit_intercept=centred), parent, share)
+    problem = standardize(columns, replace(options, fit_intercept=centred), parent, share)
+    if parent is not None:
+        return problem
+    if options.family.engine == "least_squares":
+        y = data.y if data.offset is None else data.y - data.offset
+        spread = np.sqrt(np.square(y - problem.weights @ y * centred) @ problem.weights)
+        problem = replace(problem, l2=problem.l2 / (spread or 1.0))
+    codes = data.column_groups
+    return problem if codes is None else with_groups(problem, codes, options.standardize)
 
 
 def make_objective(family: Family, problem: Problem, y: Floats, offset: Floats | None) -> Objective:
@@ -266,7 +325,7 @@ def make_objective(family: Family, problem: Problem, y: Floats, offset: Floats |
     likelihood = family.likelihood(y, problem.weights)
     if offset is None:
         offset = np.zeros((len(y), *likelihood.classes_shape))
-    rotation = Rotation(problem) if is_worth_rotating(problem) else None
+    rotation = Rotation(problem.grouped) if is_worth_rotating(problem.grouped) else None
     objective = Objective(family, problem, likelihood, offset, rotation, np.zeros(0, np.int64))
     dependents = _dependents(objective)
     return replace(objective, set_aside=dependents) if dependents.size else objective

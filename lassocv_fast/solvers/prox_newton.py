@@ -25,17 +25,20 @@ from .._progress import progress_bar
 from .._tolerances import DEPENDENT, NEWTON_KKT, NEWTON_KKT_RANGE
 from .._typing import Bools, Floats, Ints
 from ..families.base import StoppingRule
-from ..penalties import Penalty
+from ..penalties import Lasso, Penalty
 from ..problem import Options
 from ..problem.memory import SHORTER_PATH, require_memory
 from .grid import grid_below
+from .hessian import Hessian
 from .objective import Objective, Subset
 from .path import NEVER, Guess, Path, is_last, stopping_rule, used_columns
 from .quadratic import Quadratic
 from .screening import WorkingSet, largest
+from .semismooth import SemismoothNewton
 
 _MOST_STEPS, _MOST_STALLS, _MOST_HALVINGS = 200, 4, 40
 _FAST = 0.3  # a step that leaves this share of the violation, or less, is taken on trust
+_FORCING = 0.02  # of the violation, that a step's own problem may leave if it is solved by steps
 _LONGEST_MOVE = 20.0  # of any η in one step
 _LARGE = 1000  # unknowns, from which the memory is checked
 # The root mean square move of η beyond which a new Hessian pays for itself. It is less for a
@@ -71,7 +74,7 @@ def iterate(
 ) -> Iterate:
     """Measure a point's KKT violation, by how far a proximal gradient step would move it."""
     scale = objective.likelihood.scale
-    move = penalty.move(lam, coef, gradient, scale)
+    move = penalty.move(lam, coef, gradient, objective.likelihood.stiffness)
     return Iterate(coef, eta, score, gradient, move, float(np.abs(move).max(initial=0.0)) / scale)
 
 
@@ -93,13 +96,16 @@ class ProximalNewton(Subset):
 
     def __init__(self, objective: Objective, unknowns: Ints) -> None:
         size = len(unknowns)
-        if size > _LARGE:
-            require_memory(5.0 * size**2, f"A model of {size:,} coefficients", SHORTER_PATH)
+        if (side := size / objective.n_copies) > _LARGE:
+            require_memory(5.0 * side**2, f"A model of {size:,} coefficients", SHORTER_PATH)
         super().__init__(objective, unknowns)
         self._likelihood, self._has_limits = objective.likelihood, objective.problem.has_limits
         is_cheap = objective.problem.n_rows * size**2 < _CHEAP
         self._staleness = (_STALE_IF_CHEAP if is_cheap else _STALE) ** 2 * objective.offset.size
-        self._model: _QuadraticModel | None = None
+        self._model: _QuadraticModel | _SemismoothModel | None = None
+        self._longest = _LONGEST_MOVE
+        if self._likelihood.is_quadratic:
+            self._staleness = self._longest = np.inf
 
     def value(self, lam: float, coef: Floats, eta: Floats | None = None) -> float:
         """Return the penalised loss."""
@@ -108,14 +114,11 @@ class ProximalNewton(Subset):
 
     def minimise(self, lam: float, start: Floats, tolerance: float) -> Iterate:
         """Step until the KKT conditions hold, or until rounding allows no more progress."""
-        self._thresholds, self._ridge = lam * self.penalty.l1, lam * self.penalty.l2
-        self._lam = lam
+        self._lam, self._tolerance = lam, tolerance
         point = self._point(start)
         least, n_stalls, signs_are_plain = point.violation, 0, not self._has_limits
         if self._model is not None:
-            self._model = _QuadraticModel(
-                self._model.hessian, self._model.eta, self._thresholds, self._ridge
-            )
+            self._model = self._model_with(self._model.hessian, self._model.eta)
         for _ in range(_MOST_STEPS):
             if point.violation <= tolerance or n_stalls == _MOST_STALLS:
                 break
@@ -125,7 +128,7 @@ class ProximalNewton(Subset):
             if trial is None or not trial.violation <= _FAST * least:
                 signs_are_plain = False
                 trial = self._point(model.exact_step(point, self))
-                is_near = np.abs(trial.eta - point.eta).max() < _LONGEST_MOVE
+                is_near = np.abs(trial.eta - point.eta).max() < self._longest
                 if not (is_near and trial.violation <= _FAST * least):
                     trial, has_fallen = self._search_line(lam, point, trial)
                     n_stalls += not has_fallen
@@ -133,20 +136,27 @@ class ProximalNewton(Subset):
             point, least = trial, min(least, trial.violation)
         return point
 
-    def _model_near(self, eta: Floats) -> "_QuadraticModel":
+    def _model_with(self, hessian: Hessian, eta: Floats) -> "_QuadraticModel | _SemismoothModel":
+        lam, penalty = self._lam, self.penalty
+        if isinstance(penalty, Lasso):
+            return _QuadraticModel(hessian, eta, lam * penalty.l1, lam * penalty.l2)
+        solver = SemismoothNewton(hessian, penalty, lam, self._likelihood.stiffness)
+        return _SemismoothModel(hessian, eta, solver, self._tolerance / 2)
+
+    def _model_near(self, eta: Floats) -> "_QuadraticModel | _SemismoothModel":
         if self._model is not None:
             move = eta - self._model.eta
             if np.vdot(move, move) <= self._staleness:
                 return self._model
-        self._model = _QuadraticModel(self.hessian(eta), eta, self._thresholds, self._ridge)
+        self._model = self._model_with(self.curvature(eta), eta)
         return self._model
 
     def _search_line(self, lam: float, point: Iterate, trial: Iterate) -> tuple[Iterate, bool]:
         """Halve the step until the objective does not rise. Say whether it clearly fell."""
         before = self.value(lam, point.coef, point.eta)
-        rounding = 1e-14 * (abs(before) + self._likelihood.scale)
+        rounding = 1e-14 * (abs(before) + self._likelihood.scale * self._likelihood.unit)
         step, move = trial.coef - point.coef, trial.eta - point.eta
-        length = _LONGEST_MOVE / max(np.abs(move).max(), _LONGEST_MOVE)
+        length = min(self._longest / (np.abs(move).max() or 1.0), 1.0)
         for _ in range(_MOST_HALVINGS):
             coef = point.coef + length * step
             after = self.value(lam, coef, point.eta + length * move)
@@ -163,10 +173,27 @@ class ProximalNewton(Subset):
         )
 
 
-class _QuadraticModel:
-    """The Hessian taken at `eta`, with the penalty of one λ, and their factorisations."""
+class _SemismoothModel(NamedTuple):
+    """The Hessian taken at `eta`, with any penalty at one λ."""
 
-    def __init__(self, hessian: Floats, eta: Floats, thresholds: Floats, ridge: Floats) -> None:
+    hessian: Hessian
+    eta: Floats
+    solver: SemismoothNewton
+    tolerance: float
+
+    def step_on_signs(self, point: Iterate) -> None:
+        return None
+
+    def exact_step(self, point: Iterate, subset: Subset) -> Floats:
+        likelihood = subset.objective.likelihood
+        tolerance = max(self.tolerance, _FORCING * point.violation * (not likelihood.is_quadratic))
+        return self.solver.solve(point.coef, point.gradient, tolerance * likelihood.scale)
+
+
+class _QuadraticModel:
+    """The Hessian taken at `eta`, with the lasso at one λ, and their factorisations."""
+
+    def __init__(self, hessian: Hessian, eta: Floats, thresholds: Floats, ridge: Floats) -> None:
         self.hessian, self.eta, self._thresholds, self._ridge = hessian, eta, thresholds, ridge
         self._is_penalised = thresholds + ridge > 0
         self._free: Ints = np.zeros(0, np.int64)
@@ -197,13 +224,13 @@ class _QuadraticModel:
         lower, upper = subset.penalty.lower, subset.penalty.upper
         if self._quadratic is None:
             limits = (lower, upper) if subset.objective.problem.has_limits else ()
-            self._quadratic = Quadratic(self.hessian, self._thresholds, self._ridge, *limits)
+            self._quadratic = Quadratic(self.hessian.matrix, self._thresholds, self._ridge, *limits)
         origin = point.coef * ~(self._is_penalised | np.isfinite(lower) | np.isfinite(upper))
         start = point.coef - origin
-        return origin + self._quadratic.solve(self.hessian @ start + point.gradient, start)
+        return origin + self._quadratic.solve(self.hessian.matrix @ start + point.gradient, start)
 
     def _factorise(self, free: Ints) -> bool:
-        part = add_ridge(self.hessian.take(free, axis=0).take(free, axis=1), self._ridge[free])
+        part = add_ridge(self.hessian.of(free).matrix, self._ridge[free])
         root = cholesky(part, DEPENDENT * part.diagonal())
         if root is not None:
             self._free, self._root = free, root
@@ -265,13 +292,14 @@ class NewtonPathSolver:
         objective, r2 = self._objective, np.zeros(len(lambdas))
         starts: Iterator[Floats] = iter(())
         if guess is not None and objective.rotation is None:  # ridge regression needs no help
-            starts = _starts(objective, lambdas, guess)
+            starts = (objective.unknowns_of(guess, point) for point in guess.nearest(lambdas))
         for point, lam in enumerate(lambdas.tolist()):
             solution = self._move_to(lam, next(starts, None))
             yield solution
             r2[point], df = solution.r2, 0
             if rule.max_df != NEVER.max_df:
-                df = objective.count_columns(solution.coef.reshape(1, *objective.shape))[0]
+                coefs = solution.coef.reshape(1, *objective.shape)
+                df = objective.count_columns(np.arange(coefs.shape[-1]), coefs)[0]
             if rule is not NEVER and is_last(rule, r2, point, df):  # r2 is wild if it diverged
                 return
 
@@ -335,8 +363,8 @@ class NewtonPathSolver:
         """Return where to start, having fitted the working set to it."""
         shape, forecast = self._objective.shape, self._forecast(lam)
         if not self._working.is_complete:
-            held = forecast != 0 if guess is None else (forecast != 0) | (guess != 0)
-            self._cover(self._likely(lam, held))
+            sizes = np.abs(forecast) if guess is None else np.abs(forecast) + np.abs(guess)
+            self._cover(self._likely(lam, self._objective.penalty.support(sizes)))
         if guess is None:
             return forecast
         guess.reshape(shape)[..., -1] = forecast.reshape(shape)[..., -1]
@@ -393,7 +421,7 @@ def solution_at(objective: Objective, path: Path, lam: float) -> Path:
     problem, guess = objective.problem, objective.as_guess(path.nearest(lam))
     if lam > 0:
         return NewtonPathSolver(objective).path(np.array([lam]), guess)
-    n_columns = int(np.count_nonzero(problem.usable))
+    n_columns = int(np.count_nonzero(problem.grouped.usable))
     if n_columns + problem.fit_intercept > problem.n_rows:
         raise _no_unpenalised_fit(f"{problem.n_rows} rows cannot determine {n_columns} columns")
     fit = NewtonPathSolver(objective).path(np.zeros(1), replace(guess, lambdas=np.zeros(1)))
@@ -431,24 +459,14 @@ def _is_running_away(objective: Objective, fit: Path) -> bool:
 
 def _lambda_max(objective: Objective, score: Floats, gradient: Floats) -> float:
     """Return the λ at which the lasso's first penalised column enters, or 0 if none ever does."""
-    problem = objective.problem
+    problem = objective.problem.grouped
     penalised = problem.usable & (problem.penalty > 0)
     if objective.rotation is None and not objective.means.any():
         gradient = gradient.reshape(objective.shape)[..., :-1]
     else:  # the unknowns are not the problem's own centred columns
         gradient = problem.design.correlate(score.T / np.sqrt(problem.weights))
-    sizes = np.abs(gradient[..., penalised])
+    pulls = problem.penalty_on(objective.n_classes).pull(gradient.ravel())
+    sizes = pulls.reshape(gradient.shape)[..., penalised]
     if sizes.max(initial=0.0) <= _NO_GRADIENT * objective.likelihood.scale:
         return 0.0
     return float((sizes / problem.penalty[penalised]).max())
-
-
-def _starts(objective: Objective, lambdas: Floats, guess: Guess) -> Iterator[Floats]:
-    """Yield the guess in the solver's unknowns, for as many λ as it reaches."""
-    problem, columns = objective.problem, guess.columns
-    coefs = guess.coefs * problem.norm[columns]
-    coefs = coefs.clip(problem.lower[columns], problem.upper[columns])
-    for point in guess.nearest(lambdas):
-        start = np.zeros(objective.shape)
-        start[..., columns] = coefs[point]
-        yield start.ravel() * objective.usable

@@ -10,7 +10,6 @@ U, with penalties 1 / e, stand for the penalised ones: that is the `Rotation`.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -184,19 +183,7 @@ class Rotation:
         self._duals = (vectors[:, kept] / values[kept]).T
         matrix = np.hstack([self._design.columns(self._free).toarray(), vectors[:, kept]])
         l2 = np.append(np.zeros(len(self._free)), 1 / values[kept])
-        zeros, ones = np.zeros(len(l2)), np.ones(len(l2))
-        self.rotated = replace(
-            problem,
-            design=DenseDesign(matrix),
-            l1=zeros,
-            l2=l2,
-            penalty=l2,
-            usable=ones > 0,
-            original=np.arange(len(l2)),
-            mean=zeros,
-            sd=ones,
-            norm=ones,
-        )
+        self.rotated = problem.on_columns(DenseDesign(matrix), np.zeros(len(l2)), l2, l2)
 
     def undo(self, columns: Ints, coefs: Floats) -> tuple[Ints, Floats]:
         """Turn coefficients on some rotated columns (the last axis) into those of the problem."""

@@ -147,7 +147,7 @@ def in_memory(data: Data, options: Options, guess: Guess | None, promise: Promis
 
 def takes_over(job: Job) -> bool:
     """Tell whether a call that named no method is so large that it takes `auto`."""
-    if "method" not in job.options.defaulted:
+    if "method" not in job.options.defaulted or job.options.method == "auto":
         return False
     if job.is_linear:
         return job.size > PLAIN_SPARSE_GAUSSIAN and job.is_sparse

@@ -92,7 +92,7 @@ class PairPath:
         offsets = np.zeros(shape) if data.offset is None else data.offset.reshape(shape)
         for k, coef in enumerate(coefs):
             own = changes if len(coefs) == 1 else changes._replace(values=changes.values[:, k])
-            signs = np.sign(coef) * (problem.l1[columns] > 0)
+            signs = np.sign(coef) * problem.stops_at_zero[columns]
             yield PairFits(block, offsets[:, k].copy(), coef, signs, own, problem.norm[columns])
 
     def _is_at_the_brink(self, point: int) -> bool:
@@ -101,7 +101,7 @@ class PairPath:
         The outcomes themselves put it there, and then a variable enters just when the pair that is
         left out speaks against it. So, as in glmnet, λ_max stands for all larger λ.
         """
-        data, problem, at = self.data, self.problem, self.path.at(np.array([point]))
+        data, problem, at = self.data, self.problem.grouped, self.path.at(np.array([point]))
         eta = at.predict(data.X, data.offset)[0]
         scores = self.family.residuals(data.y, eta, problem.weights).T * np.sqrt(problem.weights)
         gradient = problem.design.correlate(np.ascontiguousarray(np.atleast_2d(scores)))

@@ -4,10 +4,12 @@ from .exact import exact
 from .fit import LikelihoodSolver, NewtonFit, follow
 from .prefactor import prefactor
 from .proximal import proximal
+from .splitting import by_splitting
 
 __all__ = [
     "LikelihoodSolver",
     "NewtonFit",
+    "by_splitting",
     "exact",
     "follow",
     "prefactor",

@@ -42,6 +42,7 @@ class RowMethod(ABC):
     """A way to leave groups of rows out of the model on some of the unknowns."""
 
     most_groups: ClassVar[int] = sys.maxsize  # of a task
+    screening: ClassVar[type[Screening]] = Screening
 
     @abstractmethod
     def __init__(self, working: WorkingProblem, unknowns: Ints) -> None: ...
@@ -157,12 +158,12 @@ def solve_rows(fit: NewtonFit, kind: type[RowMethod], task: RowTask) -> TaskAnsw
     """Solve the groups of one task, adding unknowns until no other would enter."""
     working, wanted = WorkingProblem(fit, task.point), needs_changes(fit.options)
     groups, pending = task.groups, np.arange(len(task.groups))
-    screening = Screening(working, groups)
+    screening = kind.screening(working, groups)
     answer = starts = changes = None
     while True:
         unknowns = screening.settle()
-        if len(unknowns) > _LARGE:
-            require_tableau_memory(len(unknowns))
+        if (size := len(unknowns) // fit.objective.n_copies) > _LARGE:
+            require_tableau_memory(size)
         method = kind(working, unknowns)
         fits = method.solve(groups, starts, keep_coefs=screening.is_needed or wanted)
         if answer is None:

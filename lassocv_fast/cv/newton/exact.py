@@ -1,25 +1,10 @@
-"""Exact leave-one-out: proximal Newton steps for a block of rows at once, until each converges.
-
-Without a row, or a group of rows, let g(b) be minus the gradient of the loss, and H a stand-in for
-its Hessian. A step (Lee, Sun and Saunders 2014) goes from b to
-
-    F(b) = argmin over c of  ½ (c − b)ᵀ H (c − b) − g(b)ᵀ (c − b) + penalty(c),
-
-whose fixed point is the solution, whatever H is. g comes from matrix products over the block.
-The Hessian is the full fit's less the row's own part, so that the rows share one factorisation.
-That alone would converge linearly. Anderson's acceleration (Anderson 1965) makes up most of the
-difference: the next b is the mixture of the last few F(b) whose steps, mixed alike, are shortest.
-"""
-
-from typing import NamedTuple
+"""Exact leave-one-out of the lasso, by the Newton steps of `steps`, each solved by `pivoting`."""
 
 import numpy as np
 
-from ..._jit import kernel, step
 from ..._linalg import sweep_leading
 from ..._tolerances import FULL_LEVERAGE_DAMPED
 from ..._typing import Bools, Floats, Ints
-from ..._vectors import add_multiple, copy, dot, fill, find_shares
 from ...solvers.states import finite_limits
 from ..fit import Outcome
 from ..folds.grouping import Groups
@@ -35,6 +20,7 @@ from .pivoting import (
     make_buffers,
     solve_lassos,
 )
+from .steps import NEWTON_PACE, ROUGH_SHARE, converge
 from .working import WorkingColumns, WorkingProblem
 
 _CACHED_VALUES, _FEWEST_ROWS = 2**17, 64  # of a block
@@ -42,12 +28,6 @@ _DAMPING = 1e-7  # of the Hessian's diagonal, so that dependent columns can be p
 _LEAST_CURVATURE = 1e-5  # of an unpenalised column, which may separate the rows and have no other
 _HELD = 1e-3  # the ridge on a row's indicator, which keeps a row of leverage 1 from a singular step
 _TIED = 1e-6  # a gradient within this share of its penalty counts as equal to it
-
-GOING, ARRIVED, LOST = range(3)
-
-_DEPTH = 5
-_TOLERANCE = 1e-7  # the distance left to go
-_ALLOWANCE, _SLOWEST = 20.0, 0.6  # step n may be _ALLOWANCE × _SLOWEST ** n times the first
 
 
 def exact(fit: NewtonFit, rows: Ints | Groups | None = None, is_rough: bool = False) -> Outcome:
@@ -61,7 +41,7 @@ class NewtonSteps(RowMethod):
     """Inside, the unknowns are in the order that `pivoting` needs: the free ones first."""
 
     most_groups = 1024  # their time dwarfs that of the Hessian
-    share_left = 0.0  # of its first step, that an iteration may leave to go beside `_TOLERANCE`
+    share_left = 0.0  # of its first step, that an iteration may leave to go
 
     def __init__(self, working: WorkingProblem, unknowns: Ints) -> None:
         self._working, self._n_given = working, len(unknowns)
@@ -92,14 +72,13 @@ class NewtonSteps(RowMethod):
         coefs = (
             np.tile(columns.coef, (len(groups), 1)) if starts is None else starts[:, self._order]
         )
-        stable, failed = self._converge(groups, coefs, from_full_fit=starts is None)
+        stable, failed = self._converge(groups, coefs)
         given = np.zeros((len(groups), self._n_given))
         given[:, self._order] = coefs
         return RowFits(columns.predict(groups.rows, groups.spread(coefs)), stable, failed, given)
 
     def scores(self, groups: Groups, coefs: Floats) -> Floats:
-        etas = self._columns.predictors(coefs.take(self._order, axis=1))
-        return self._working.objective.likelihood.scores_without(etas, groups.rows, groups.owners)
+        return self._columns.scores_without(groups, coefs.take(self._order, axis=1))
 
     def _damped_hessian(self) -> Floats:
         """Return the full fit's, made safe to factorise. That slows no step that matters."""
@@ -110,37 +89,24 @@ class NewtonSteps(RowMethod):
         np.fill_diagonal(hessian, damped + columns.ridge)
         return hessian
 
-    def _converge(self, groups: Groups, coefs: Floats, from_full_fit: bool) -> tuple[Bools, Bools]:
+    def _converge(self, groups: Groups, coefs: Floats) -> tuple[Bools, Bools]:
         """Overwrite each group's start with its solution. Return the stable and the failed."""
-        columns, likelihood = self._columns, self._working.objective.likelihood
-        factors = self._factors(groups)
+        columns, factors = self._columns, self._factors(groups)
         problems = self._problems(groups, coefs, factors)
         buffers = make_buffers(len(self._order), problems.diagonals.shape[1])
         ridge = factors.l2 * columns.ridge if columns.ridge.any() else None
-        history, solved = make_history(*coefs.shape), np.zeros(len(groups), bool)
-        live, points = factors.sound.nonzero()[0], np.ascontiguousarray(coefs[factors.sound])
-        last_gradients, turn = np.zeros(coefs.shape), 0
-        while live.size:
-            is_start = from_full_fit and turn == 0
-            etas = self._working.eta[None] if is_start else columns.predictors(points)
-            going = groups.take(live)
-            gradients = columns.gradient(likelihood.scores_without(etas, going.rows, going.owners))
+        last_gradients = np.zeros(coefs.shape)
+
+        def step(live: Ints, points: Floats, gradients: Floats) -> tuple[Floats, Bools]:
             if ridge is not None:
                 gradients -= ridge[live] * points
-            images = self._steps(problems, live, points, gradients, buffers)
-            progress = np.empty(len(live), np.int64)
-            accelerate(history, turn, self.share_left, live, points, images, progress)
-            progress[problems.pivots[live] < 0] = LOST
-            if progress.any():
-                arrived = progress == ARRIVED
-                done = live[arrived]
-                coefs[done], last_gradients[done], solved[done] = (
-                    images[arrived],
-                    gradients[arrived],
-                    True,
-                )
-                live, points = live[progress == GOING], points[progress == GOING]
-            turn += 1
+            last_gradients[live] = gradients
+            return self._steps(problems, live, points, gradients, buffers), problems.pivots[
+                live
+            ] < 0
+
+        pace = NEWTON_PACE._replace(share_left=self.share_left)
+        solved = converge(columns, groups, coefs, factors.sound.nonzero()[0], step, pace)
         failed = ~solved | self._is_ambiguous(groups, problems, last_gradients)
         same = (np.abs(problems.states) == np.abs(self._shared.states)) | (columns.thresholds == 0)
         return same.all(axis=1) & ~failed, failed
@@ -214,64 +180,4 @@ class NewtonSteps(RowMethod):
 
 
 class RoughSteps(NewtonSteps):
-    share_left = 2e-3
-
-
-# ---- Anderson's acceleration of many fixed-point iterations x ← F(x) at once.
-
-
-class AndersonHistory(NamedTuple):
-    images: Floats  # iterations × depth × unknowns
-    steps: Floats
-    products: Floats  # iterations × depth × depth: of the steps with each other
-    firsts: Floats  # the length of each first step
-    system: Floats  # buffers
-    shares: Floats
-
-
-def make_history(count: int, size: int) -> AndersonHistory:
-    images, steps = np.empty((2, count, _DEPTH, size))
-    products, system = np.empty((count, _DEPTH, _DEPTH)), np.empty((_DEPTH, _DEPTH))
-    return AndersonHistory(images, steps, products, np.empty(count), system, np.empty(_DEPTH))
-
-
-@step
-def judge(turn: int, first: float, before: float, length: float, share_left: float) -> int:
-    """Tell from the lengths of its steps whether an iteration is done, or not worth going on with.
-
-    A step that is far shorter than the one before leaves less than its own length to go.
-    """
-    tolerance = max(_TOLERANCE, share_left * min(first, 1.0))
-    if length < tolerance or 30 * length**2 < tolerance * before:
-        return ARRIVED
-    return GOING if length < _ALLOWANCE * _SLOWEST**turn * first else LOST
-
-
-@kernel
-def accelerate(
-    history: AndersonHistory,
-    turn: int,
-    share_left: float,
-    which: Ints,
-    points: Floats,
-    images: Floats,
-    progress: Ints,
-) -> None:
-    """Overwrite points[i], the latest x of run which[i], with the next. Set its progress."""
-    slot, shares = turn % _DEPTH, history.shares[: min(turn + 1, _DEPTH)]
-    for i in range(len(which)):
-        steps, products = history.steps[which[i]], history.products[which[i]]
-        copy(history.images[which[i], slot], images[i])
-        copy(steps[slot], images[i])
-        add_multiple(steps[slot], -1.0, points[i])
-        for k in range(len(shares)):
-            products[slot, k] = products[k, slot] = dot(steps[slot], steps[k])
-        length, last = np.sqrt(products[slot, slot]), (turn - 1) % _DEPTH
-        if turn == 0:
-            history.firsts[which[i]] = min(length, 1 / _TOLERANCE)
-        before = np.sqrt(products[last, last]) if turn else 0.0
-        progress[i] = judge(turn, history.firsts[which[i]], before, length, share_left)
-        find_shares(products, history.system, shares)
-        fill(points[i], 0.0)
-        for k in range(len(shares)):
-            add_multiple(points[i], shares[k], history.images[which[i], k])
+    share_left = ROUGH_SHARE

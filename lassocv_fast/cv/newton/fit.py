@@ -58,7 +58,7 @@ class NewtonFit:
 
     @property
     def df(self) -> Ints:
-        return self.objective.count_columns(self.path.coefs)
+        return self.objective.count_columns(self.path.columns, self.path.coefs)
 
     @property
     def violations(self) -> Floats:
@@ -109,7 +109,8 @@ class NewtonFit:
 
     def solver(self) -> LikelihoodSolver:
         y, offset = self.data.y.copy(), self.objective.offset.copy()
-        return LikelihoodSolver(self.options.family, self.problem, y, offset, self.path)
+        problem = replace(self.problem)  # less its grouped copy of X
+        return LikelihoodSolver(self.options.family, problem, y, offset, self.path)
 
     def remarks(self) -> Iterator[str]:
         last = self.objective.predictors(self.path.at(np.array([-1])))[0]

@@ -19,6 +19,7 @@ from .driver import RowMethod, RowTask, TaskAnswer, gather, share_out, solve_row
 from .exact import NewtonSteps
 from .fit import NewtonFit
 from .proximal import ProximalStep
+from .splitting import Splitting
 from .working import WorkingColumns, WorkingProblem, some_rows
 
 _UNDEFINED = "Some rows reach leverage 1, where the formula divides by zero, so "
@@ -49,6 +50,8 @@ def by_formula(
 
 
 def _mender(fit: NewtonFit) -> type[RowMethod]:
+    if fit.problem.penalty_name != "lasso":
+        return Splitting
     return NewtonSteps if fit.objective.likelihood.classes_shape else ProximalStep
 
 

@@ -23,11 +23,23 @@ class Screening:
     """
 
     def __init__(self, working: WorkingProblem, groups: Groups) -> None:
-        self._working, objective, prepared = working, working.objective, working.fit.prepared
+        self._working, objective = working, working.objective
         self.chosen = objective.usable | working.held
         self.is_needed = _is_wide(working, len(groups))
         if not self.is_needed:
             return
+        slack = self._prepare()
+        self.chosen = objective.unpenalised | working.held
+        reach = self._reach(slack.ravel(), len(groups.rows) / len(groups))
+        self.chosen.reshape(-1, objective.shape[-1])[:, :-1] |= slack < reach
+
+    def _prepare(self) -> Floats:
+        """Return how far each gradient is from its penalty, as classes × columns."""
+        working, objective, prepared = (
+            self._working,
+            self._working.objective,
+            self._working.fit.prepared,
+        )
         problem, width = objective.problem, objective.shape[-1]
         thresholds = _SHORT * working.lam * problem.l1
         if prepared.scales is not None:
@@ -37,9 +49,7 @@ class Screening:
         rise, fall = kkt_slack(gradients, thresholds, limits)  # classes × columns
         self._check = KKTCheck(prepared.single, rise, fall, objective.likelihood.scale)
         self._exempt(~objective.usable)
-        self.chosen, slack = objective.unpenalised | working.held, self._check.slack()
-        reach = self._reach(slack.ravel(), len(groups.rows) / len(groups))
-        self.chosen.reshape(-1, width)[:, :-1] |= slack < reach
+        return self._check.slack()
 
     def violations(self, groups: Groups, scores: Floats) -> Bools:
         """Return which of the groups' fits another unknown would enter, and choose those unknowns.
@@ -76,9 +86,32 @@ class Screening:
         return float(np.partition(slack, most)[most])
 
 
+class BlockScreening(Screening):
+    """The same for any penalty, under the paper's convention."""
+
+    def _prepare(self) -> Floats:
+        working, objective = self._working, self._working.objective
+        excess = objective.penalty.excess(objective.gradient(working.score), _SHORT * working.lam)
+        return np.where(objective.usable, -excess, np.inf).reshape(-1, objective.shape[-1])[:, :-1]
+
+    def violations(self, groups: Groups, scores: Floats) -> Bools:
+        objective = self._working.objective
+        by_class = scores.reshape(len(groups), objective.problem.n_rows, -1).mT
+        residuals = (by_class / np.sqrt(objective.problem.weights)).reshape(-1, by_class.shape[-1])
+        gradients = np.pad(objective.basis.design.correlate(residuals), ((0, 0), (0, 1)))
+        excess = objective.penalty.excess(gradients.reshape(len(groups), -1), self._working.lam)
+        is_violated = (excess > 0) & self._unchecked
+        self.chosen |= is_violated.any(axis=0)
+        return np.asarray(is_violated.any(axis=1))
+
+    def _exempt(self, unknowns: Bools) -> None:
+        self._unchecked = self._working.objective.usable & ~unknowns
+
+
 def _is_wide(working: WorkingProblem, n_groups: int) -> bool:
     """A check takes a product with each column for each group, and a Hessian for each unknown."""
     objective = working.objective
-    is_sparse = isinstance(objective.problem.design, SparseDesign)
+    is_sparse = isinstance(objective.basis.design, SparseDesign)
     few = min(n_groups, _FEW_IF_SPARSE) if is_sparse else n_groups
-    return len(working.coef) - 1 > max(_FEW_UNKNOWNS, few) and objective.rotation is None
+    n_unknowns = (len(working.coef) - 1) // objective.n_copies
+    return n_unknowns > max(_FEW_UNKNOWNS, few) and objective.rotation is None

@@ -18,6 +18,7 @@ from ...data.arrays import Matrix
 from ...data.groups import stratum_means
 from ...measures.changes import Changes
 from ...solvers.objective import Subset
+from ..folds.grouping import Groups
 from .fit import NewtonFit
 
 # The working response is η + score / weight. These floors on the weight keep it finite, and keep
@@ -32,7 +33,7 @@ class WorkingProblem:
         self.fit, self.objective, self.lam = fit, fit.objective, float(fit.lambdas[point])
         self.point, coef = point, np.zeros(self.objective.shape)
         coef[..., fit.path.columns] = fit.path.coefs[point]
-        self.coef, self.held = coef.ravel(), coef.ravel() != 0
+        self.coef, self.held = coef.ravel(), self.objective.penalty.support(coef.ravel())
         self.held[-1] |= fit.problem.fit_intercept
 
     @cached_property
@@ -55,6 +56,8 @@ class WorkingProblem:
     def weights(self) -> Floats:
         """v, the weight of each row."""
         likelihood = self.objective.likelihood
+        if likelihood.is_quadratic:
+            return likelihood.weights
         floor = _LEAST_WEIGHT * likelihood.scale * likelihood.weights
         floor += np.abs(self.score) / _FURTHEST_RESPONSE
         return np.maximum(likelihood.curvature(self.eta), floor)
@@ -121,6 +124,19 @@ class WorkingColumns(Subset):
         means[:, self.columns == self.objective.shape[-1] - 1] = 0.0
         return dense(self.block) - means[self._strata]
 
+    def scores_without(self, groups: Groups, coefs: Floats) -> Floats:
+        """Return the scores of all the rows, without each group and under its coefficients.
+
+        If these are all the full fit's, one η serves them.
+        """
+        etas = self.predictors(coefs[:1] if (coefs == self.coef).all() else coefs)
+        return self.objective.likelihood.scores_without(etas, groups.rows, groups.owners)
+
+    def row_gradients(self, score: Floats, rows: Ints) -> Floats:
+        """Return each of these rows' part of the gradient."""
+        scores = score[rows].reshape(len(rows), -1)
+        return dense(some_rows(self.block, rows))[:, self.places] * scores[:, self.classes]
+
     def predict(self, rows: Ints, coefs: Floats) -> Floats:
         """Return each row's predictor under its own row of `coefs`."""
         objective = self.objective
@@ -129,6 +145,9 @@ class WorkingColumns(Subset):
             if not objective.family.has_intercept:
                 block = block - self.origins[0 if self._strata is None else self._strata[rows]]
             return np.vecdot(block, coefs) + objective.offset[rows]
+        if not objective.family.has_free_shift:
+            block = dense(some_rows(self.block, rows))
+            return np.vecdot(self.table(coefs), block[:, None]) + objective.offset[rows]
         # All of a row's predictors can shift together, and only the user's units settle how far.
         table, columns = self.table(coefs), self.distinct
         if objective.shape[-1] - 1 not in columns:

@@ -10,7 +10,6 @@ from scipy import sparse
 from ..._typing import Bools, Floats, Ints
 from ...data import Data
 from ...families import Family
-from ...families.gaussian import Gaussian
 from ...families.likelihood import Likelihood, LikelihoodFamily
 from ...problem import Options, Problem
 from ...solvers import Guess, Path
@@ -31,46 +30,11 @@ _LEFT_AT_FIRST = 0.1  # by when it is plain which other columns enter
 _ABSENT = 1e-12  # of a row's weight: no effect, and yet positive, as likelihoods expect
 
 
-class _SquaredLoss(Likelihood):
-    def __init__(self, y: Floats, weights: Floats) -> None:
-        super().__init__(y, weights)
-        self.scale = _root_mean_square(y - np.average(y, weights=weights), weights) or 1.0
-
-    def loss(self, eta: Floats) -> float:
-        residuals = self.y - eta
-        return float(np.square(residuals, out=residuals) @ self.weights) / 2
-
-    def score(self, eta: Floats) -> Floats:
-        residuals = self.y - eta
-        residuals *= self.weights
-        return residuals
-
-    def curvature(self, eta: Floats) -> Floats:
-        return self.weights
-
-    def rough_intercept(self, offset: Floats) -> float:
-        return float(self.weights @ (self.y - offset))
-
-
-class _GaussianLikelihoodFamily(Gaussian, LikelihoodFamily):
-    """Least squares as one more likelihood, so that one solver serves every family."""
-
-    def likelihood(self, y: Floats, weights: Floats) -> Likelihood:
-        return _SquaredLoss(y, weights)
-
-    def routine_arguments(self, y: Floats, weights: Floats, offset: Floats) -> dict[str, Any]:
-        raise NotImplementedError("Coordinate descent takes no start from glmstar.")
-
-
-def _root_mean_square(values: Floats, weights: Floats) -> float:
-    return float(np.sqrt(np.square(values) @ weights))
-
-
 def sparse_objective(
     family: Family, problem: Problem, y: Floats, offset: Floats | None
 ) -> Objective:
     """Neither rotate the columns nor look for dependent ones, since both would fill them in."""
-    family = family if isinstance(family, LikelihoodFamily) else _GaussianLikelihoodFamily()
+    assert isinstance(family, LikelihoodFamily)
     likelihood = family.likelihood(y, problem.weights)
     offset = np.zeros((len(y), *likelihood.classes_shape)) if offset is None else offset
     return Objective(family, problem, likelihood, offset, None, np.zeros(0, np.int64))
@@ -80,10 +44,6 @@ def _standardized(
     data: Data, options: Options, parent: Problem | None = None, share: float = 1.0
 ) -> Objective:
     problem = standardize_columns(data, options, parent, share)
-    if parent is None and options.family.engine == "least_squares":
-        y = data.y if data.offset is None else data.y - data.offset
-        spread = _root_mean_square(y - problem.weights @ y * options.fit_intercept, problem.weights)
-        problem = replace(problem, l2=problem.l2 / (spread or 1.0))  # as glmnet scales the ridge
     objective = sparse_objective(options.family, problem, data.y, data.offset)
     stored: Any = problem.design.matrix
     stored.indices = objective.matrix.indices[: stored.nnz].astype(stored.indptr.dtype, copy=False)
@@ -115,7 +75,7 @@ class DescentSolver(LikelihoodSolver):
 
     def solve(self, lam: float) -> Coefficients:
         objective = sparse_objective(self.family, self.problem, self.y, self.offset)
-        if lam == 0 and self.family.engine != "least_squares":  # there may be no maximum
+        if lam == 0 and not self.family.is_quadratic:  # there may be no maximum
             return objective.coefficients(solution_at(objective, self.path, lam))
         nearest = self.path.nearest(lam)
         guess = replace(objective.as_guess(nearest), lambdas=np.array([lam]))
@@ -148,10 +108,6 @@ class DescentFit(NewtonFit):
 
     def solver(self) -> DescentSolver:
         return DescentSolver(**vars(super().solver()), refits=self.options.refits)
-
-    def remarks(self) -> Iterator[str]:
-        if self.options.family.engine != "least_squares":
-            yield from super().remarks()
 
     def unknowns(self, point: int) -> Floats:
         """Return all the unknowns at one λ."""

@@ -25,7 +25,7 @@ def follow_path(
 ) -> Generator[Fit, None, None]:
     """Yield the path that the method needs. Each stretch is solved when it is asked for."""
     if method.follow is None:
-        yield from ENGINES[options.family.engine].follow(data, options, guess)
+        yield from ENGINES[options.engine].follow(data, options, guess)
         return
     fits = method.follow(data, replace(options, backend="native"), guess)
     yield from fits if method.refits else one_ahead(fits, options)
@@ -41,7 +41,7 @@ def threads_for(
     """
     if method.follow is not None:
         return sparing_blas(data.X.shape, np.inf)
-    if options.family.engine != "least_squares":
+    if options.engine != "least_squares":
         return sparing_blas(data.X.shape, _LARGE_FOR_NEWTON)
     has_tasks |= method.is_exact
     return sparing_blas(data.X.shape) if has_tasks and not method.refits else nullcontext()

@@ -198,7 +198,7 @@ def _line_label(record: Record, line: int) -> str:
     path = record._coefficients
     position, column = divmod(line, len(path.columns))
     name = record.names[path.columns[column]]
-    classes = record._labels.classes if path.values.ndim == 3 else None
+    classes = record._labels.outputs if path.values.ndim == 3 else None
     return plot_label(name if classes is None else f"{name}: {classes[position]}")
 
 

@@ -148,7 +148,7 @@ def _variables(record: Record, rule: str) -> Table:
     sizes = np.abs(np.atleast_2d(scaled)).max(axis=0, initial=0) + path.nonzero[point]
     order = np.argsort(-sizes, kind="stable")[: min(df, _MOST_VARIABLES)]
     if raw.ndim == 2:
-        headers, cells, first = [*map(str, record._labels.classes or ())], raw.T, intercept
+        headers, cells, first = [*map(str, record._labels.outputs or ())], raw.T, intercept
     else:
         headers, cells, first = ["coef", "std. coef"], np.c_[raw, scaled], [intercept]
         if ratio := record._family.ratio_name:

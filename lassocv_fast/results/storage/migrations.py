@@ -38,8 +38,10 @@ def migrated(fields: dict[str, Any], number: int) -> dict[str, Any]:
 
 
 def _from_format3(old: dict[str, Any]) -> dict[str, Any]:
+    if "_ties" not in old:
+        return old
     new = dict(old)
-    family = stored_family(old["family"], ties=new.pop("_ties", None))
+    family = stored_family(old["family"], ties=new.pop("_ties"))
     return new | {"_parameters": family.parameters}
 
 

@@ -9,6 +9,7 @@ from ...cv.newton import LikelihoodSolver
 from ...cv.sparse.descent import DescentSolver
 from ...data import Data
 from ...problem import Options, Problem
+from ...problem.column_groups import GroupBasis
 from ...problem.design import DenseDesign, SparseDesign
 from ...solvers import Path
 from ..repeats import InnerFolds, Tuning
@@ -25,6 +26,7 @@ _CLASSES: dict[str, Callable[..., Any]] = RECORD_CLASSES | {
     "inner folds": InnerFolds,
     "split": Split,
     "problem": Problem,
+    "group basis": GroupBasis,
     "dense": DenseDesign,
     "sparse": SparseDesign,
     "path": Path,
