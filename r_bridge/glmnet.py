@@ -76,7 +76,7 @@ def cv_glmnet(X: Any, y: Any, given: GlmnetCall) -> GlmnetCV:
         result = _result(found, data, labels, options, folds)
         curve = result._curve
         n_points = points_until(
-            has_turned([{options.measure: curve}], result.df, Job.of(data, options))
+            has_turned([{options.measure: curve}], result.lambdas, result.df, Job.of(data, options))
             & options.stop_early
         )
         if n_points or options.refits:

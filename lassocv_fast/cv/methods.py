@@ -22,6 +22,7 @@ from .sparse.cavity import cavity
 from .work import Job, Work
 
 Follow = Callable[[Data, Options, Guess | None], Iterator[Fit]]
+JITTER = 3.0
 
 
 class Method(NamedTuple):
@@ -34,7 +35,7 @@ class Method(NamedTuple):
     refits: bool = False  # it fits paths of its own
     follow: Follow | None = None  # if it needs another path than its engine's
     work: Work = work.formula
-    jitter: float = 3.0  # how fast its errors change with λ, beside exact values' own changes
+    jitter: float = JITTER  # how fast its errors change with λ, beside exact values' own changes
     stretch: int = 1  # the fewest λ that are worth a call
 
     def path_work(self, job: Job, df: float) -> float:

@@ -33,6 +33,7 @@ class Job(NamedTuple):
     n_units: int  # the groups, or else the rows
     n_classes: int = 1  # the linear predictors of a row
     has_limits: bool = False
+    is_auto: bool = False  # even while the options name one of its rungs
 
     @classmethod
     def of(cls, data: Data, options: Options) -> "Job":
@@ -40,7 +41,8 @@ class Job(NamedTuple):
         n_units = n_rows if data.groups is None else np.count_nonzero(np.bincount(data.groups))
         n_classes = options.family.n_predictors(data.y)
         n_stored = _stored(data) if options.penalty == "lasso" else n_rows * n_columns
-        return cls(options, n_rows, n_columns, n_stored, int(n_units), n_classes, data.has_limits)
+        sizes = n_rows, n_columns, n_stored, int(n_units), n_classes
+        return cls(options, *sizes, data.has_limits, options.method == "auto")
 
     @property
     def is_sparse(self) -> bool:

@@ -21,7 +21,7 @@ from ..cv.auto.search import with_note_on_grid
 from ..cv.curve.selection import Trial
 from ..cv.fit import Outcome
 from ..cv.sweep.collected import Run
-from ..cv.sweep.ending import LEAST_GAIN, further_grid, has_levelled_off, rest_of_grid
+from ..cv.sweep.ending import LEAST_GAIN, further_grid, may_go_on, rest_of_grid
 from ..problem import Options
 from .blocks import ALL, Block
 from .fit import SummedFit
@@ -126,9 +126,10 @@ def _further(own: ScoredMethod, rung: Rung) -> SummedFit | None:
     falls = may_fall(fit, curves, fit.job, rung.reference is None)
     if lambdas.size and (falls or len(fit.lambdas) < rung.fewest_points):
         return fit.extended(lambdas)
-    if not has_levelled_off(fit):
+    if not may_go_on(fit):
         return None
     # The path needs no pass, and a second dip must show in the fit to all the rows.
-    whole = fit.extended(rest_of_grid(fit.lambdas, fit.options))
+    rest = rest_of_grid(fit, fit.options)
+    whole = fit.extended(rest) if rest.size else None
     enough = (1 - LEAST_GAIN) * (1 - fit.path.r2[-1])
     return whole if whole and 1 - whole.path.r2[-1] < enough else None

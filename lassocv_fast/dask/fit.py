@@ -53,7 +53,12 @@ class SummedFit(LeastSquaresFit):
     def job(self) -> Job:
         n_rows, n_columns = self.sums.n_rows, self.problem.n_columns
         sizes = n_rows, n_columns, n_rows * n_columns, n_rows
-        return Job(self.options, *sizes, has_limits=self.problem.has_limits)
+        return Job(
+            self.options,
+            *sizes,
+            has_limits=self.problem.has_limits,
+            is_auto=self.options.method == "auto",
+        )
 
     @cached_property
     def products(self) -> tuple[Floats, Floats]:

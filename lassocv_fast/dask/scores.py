@@ -273,7 +273,9 @@ def as_run(method: BlockMethod, scores: Scores, fewest_points: int = 0) -> Run:
         {name: Curve(*pair) for name, *pair in zip(options.scored, losses, bars, strict=True)}
         for losses, bars in zip(*method.curves(scores), strict=True)
     ]
-    turned = has_turned(curves, method.fit.df, method.fit.job) & options.stop_early
+    turned = (
+        has_turned(curves, method.fit.lambdas, method.fit.df, method.fit.job) & options.stop_early
+    )
     turned[:fewest_points] = False
     n_points = points_until(turned)
     fit = method.fit.at(np.arange(n_points or len(method.fit.lambdas)))

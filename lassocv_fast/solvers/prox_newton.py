@@ -47,6 +47,7 @@ _STALE, _STALE_IF_CHEAP, _CHEAP = 0.03, 0.002, 1e6
 
 # The values of λ in a stretch. On small data, scoring a stretch costs as much as solving one λ.
 _STRETCH, _STRETCH_IF_SMALL, _SMALL = 4, 10, 2 * 10**5
+_WIDEST_STRETCH = 1.0  # in log λ
 _FEW_UNKNOWNS = 48  # up to here, screening costs more than it saves
 _LONGEST_STRIDE = 0.5  # in log λ; a longer one is taken in parts
 _SLACK = 1.3  # a working set is kept until it is this many times larger than it need be
@@ -277,6 +278,8 @@ class NewtonPathSolver:
             if objective.problem.n_rows * objective.shape[-1] < _SMALL
             else _STRETCH
         )
+        span = math.log(lambdas[0] / lambdas[-1]) / max(len(lambdas) - 1, 1)
+        length = min(length, math.ceil(_WIDEST_STRETCH / (span or 1.0)))
         with progress_bar(len(lambdas), "path", options.progress) as advance:
             while stretch := list(islice(solutions, length)):
                 advance(len(stretch))

@@ -13,7 +13,7 @@ def stop(*curves, df=None, n_columns=10_000, **options):
     full = [{k: Curve(loss, se + 0 * loss) for k, (loss, se) in own.items()} for own in named]
     df = np.zeros(len(next(iter(full[0].values())).loss), int) if df is None else df
     job = Job(Options(**options), 1000, n_columns, 1000 * n_columns, 1000)
-    return points_until(has_turned(full, df, job))
+    return points_until(has_turned(full, 0.9 ** np.arange(len(df)), df, job))
 
 
 def test_rounding_along_a_flat_stretch_does_not_put_off_the_stop():

@@ -82,7 +82,9 @@ def guard(run: Run, job: work.Job, method: Method, sampler: Sampler) -> str | No
         return audit(own, job, method, sampler, sizes, _PROMISE, Remedies())
 
     # Newton's steps cost most near separation, which need not be seen if the exact curve turns too.
-    has_risen = has_turned([trial.curves], trial.df, job) & (np.arange(len(trial.df)) > best)
+    has_risen = has_turned([trial.curves], trial.lambdas, trial.df, job) & (
+        np.arange(len(trial.df)) > best
+    )
     n_points = None if job.is_linear else points_until(has_risen[:-1])
     verdict = audited(trial.head(n_points)._replace(stopped_early=True) if n_points else trial)
     if n_points and not verdict.is_broken and verdict.ends_too_soon():

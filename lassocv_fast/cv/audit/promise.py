@@ -60,13 +60,13 @@ def open_points(
     """Mark the λ that could break the promise about the curve's two choices, if any could.
 
     `exact` is an estimate of the exact curve, give or take a constant. At each λ it may be off by
-    a margin of its `own`, and by a `smooth` one that errs alike at neighbouring λ. Any λ within
-    `blur` of the least may be the minimum, and so lend its error bar to the rule of `lambda_1se`.
+    a margin of its `own`, and by a `smooth` one that errs alike at neighbouring λ. Beside that,
+    two λ whose errors are within `blur` may be in either order.
     """
     best, chosen, points = curve.index_min, curve.index_1se, np.arange(len(exact))
     perfect, high = -float(MEASURES[measure].of_pairs), exact + own + smooth
     low = np.maximum(exact - own - smooth, perfect)
-    is_better = low < high[best] - promise.cost.on(curve, measure)
+    is_better = low < high[best] + blur - promise.cost.on(curve, measure)
     if is_better.any() or not (rivals := np.flatnonzero(low <= high.min() + blur)).size:
         return is_better
     # Exact's lambda_1se is the first point under a threshold, which lies between these two.

@@ -32,6 +32,7 @@ _HOPELESS = 2.5  # error bars
 _WIDE_SPAN = 0.8  # in log λ; on wider ones the margins grow as the square root
 _MOST_RIVALS = 8  # for one sample; a larger one costs as much as twelve
 _MOST_CORRECTED = 0.3  # of the optimism; a method that errs by more says too little about each row
+_FAR_RISEN = 2.0  # times the least error; the gap there says nothing of that at the minimum
 _CONFIRMED = 0.75  # the share of the rise that ends a grid, which the exact curve must show
 
 
@@ -56,7 +57,9 @@ class Gaps:
     ) -> None:
         self.sample, self.points, self.errors = sample, points, errors
         self.blur = method.blur_of_check * float(trial.curve.se[trial.curve.index_min])
-        rates = errors[0].sum(axis=0) / (optimism[points].sum() or 1.0)  # each row's part of κ
+        best, loss = trial.curve.index_min, np.abs(trial.curve.loss)
+        near = (points <= best) | (loss[points] <= _FAR_RISEN * loss[best])
+        rates = errors[0, near].sum(axis=0) / (optimism[points[near]].sum() or 1.0)  # parts of κ
         # Before the grid nothing is fitted, and so nothing is approximated.
         rests = np.vstack([0 * rates, errors[0] - np.outer(optimism[points], rates)])
         rest, rest_se = _shrunk(sample, rests)
@@ -197,7 +200,7 @@ class Verdict:
             return still_falls([self.exact], trial.lambdas, measure)
         at_worst = np.append(self.exact[:-1], self.exact[-1] - self._sampling[-1])
         curves = [{measure: Curve(at_worst, trial.curve.se)}]
-        return not has_turned(curves, trial.df, self._job, _CONFIRMED)[-1]
+        return not has_turned(curves, trial.lambdas, trial.df, self._job, _CONFIRMED)[-1]
 
 
 def _shrunk(sample: RowSample, rests: Floats) -> tuple[Floats, Floats]:

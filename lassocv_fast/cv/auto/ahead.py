@@ -76,7 +76,7 @@ def may_fall(fit: Fit, curves: Sequence[Curve], job: work.Job, is_exact: bool) -
 def look_ahead(seen: Fit, curves: Curves, job: work.Job) -> Sight:
     """Look for a λ after those `seen` at which the curves no longer count as having turned."""
     options, n_seen = job.options, len(seen.lambdas)
-    lambdas = np.append(seen.lambdas[-1], rest_of_grid(seen.lambdas, options))
+    lambdas = np.append(seen.lambdas[-1], rest_of_grid(seen, options))
     if len(lambdas) == 1:
         return Sight(False)
     curves = [{name: curve.head(n_seen) for name, curve in own.items()} for own in curves]

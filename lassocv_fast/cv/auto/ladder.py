@@ -14,7 +14,7 @@ from ...problem import Options
 from .. import work
 from ..audit.verdict import FEWEST_SAMPLED, sample_sizes
 from ..folds import batches
-from ..methods import CAVITY, Method, kfold_title, method_named, offered, reference_of
+from ..methods import CAVITY, JITTER, Method, kfold_title, method_named, offered, reference_of
 from .outliers import with_outliers_solved
 
 _WORTH_TRYING = 2.5  # times cheaper than exact; an approximation that fails is work lost
@@ -100,7 +100,7 @@ def _approximations(job: work.Job, data: Data) -> Iterator[tuple[str, str, Metho
         run, title = partial(batches.fixed_folds, n_folds=n_folds), kfold_title(n_folds, 1)
         folds = CAVITY if job.is_sparse else methods["naive"]
         cost = partial(_work_of_folds, work.descents if job.is_sparse else work.refits, n_folds)
-        yield "kfold", title, folds._replace(run=run, is_exact=False, work=cost)
+        yield "kfold", title, folds._replace(run=run, is_exact=False, work=cost, jitter=JITTER)
 
 
 def _work_of_folds(refits: work.Work, n_folds: int, job: work.Job, df: float, _: int) -> float:

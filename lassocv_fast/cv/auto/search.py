@@ -19,7 +19,7 @@ from ..audit.promise import Promise, between, open_points
 from ..audit.sample import unit_terms
 from ..fit import Fit, Outcome, scored
 from ..sweep.collected import Run
-from ..sweep.ending import has_levelled_off, has_turned
+from ..sweep.ending import may_go_on
 from ..sweep.loop import Sweep
 from ..work import Job
 from .ahead import look_ahead, may_fall, rise_needed
@@ -92,7 +92,7 @@ class CurveSearch(Sweep):
         falls = may_fall(collected.fit, curves, self._job, self._rung.reference is None)
         if is_short or (falls and collected.lambdas[-1] > floor):
             return True
-        if has_levelled_off(collected.fit):
+        if may_go_on(collected.fit):
             self._look_ahead(len(collected.df))
         return bool(collected.lambdas[-1] > 1.001 * self._reach)
 
@@ -108,12 +108,11 @@ class CurveSearch(Sweep):
         before = max(start - 1, 0)
         self._solve(before + spaced(collected.lambdas[before:])[start > 0 :])
 
-    def _turned(self) -> Bools:
+    def _turned(self, share: float = 1.0) -> Bools:
         collected = self._collected
         has_reached = collected.lambdas <= 1.001 * self._reach
         has_reached[: self._fewest_points] = False
-        turned = has_turned(collected.curves, collected.df, self._job, rise_needed(self._job))
-        turned &= self._is_solved & has_reached
+        turned = super()._turned(share * rise_needed(self._job)) & self._is_solved & has_reached
         if self._rung.reference is not None and turned[-1]:
             turned[:-1] = False  # the audit will find the greater rise easier to confirm
         return turned

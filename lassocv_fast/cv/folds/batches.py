@@ -22,6 +22,8 @@ _SHARE, _MOST_UNITS, _FEWEST_BATCHES = 0.01, 64, 2  # of the batches that stand 
 # The rows of a batch disturb each other's predictions at random, and the more so the fewer rows
 # there are in all. So the number of batches times M is at least this.
 _BATCHES_BY_UNITS = 20_000
+# On so few the error bar is wide, and a small part of it is more than the promise of 1% allows.
+_MOST_SINGLY = 600
 
 
 def nearly_exact(fit: Fit, units: Ints) -> Outcome:
@@ -35,7 +37,7 @@ def work_of_nearly_exact(job: work.Job, df: float, n_units: int) -> float:
 
 
 def _n_batches(n_units: int, n_all: int) -> int:
-    size = min(max(int(_SHARE * n_all), 1), _MOST_UNITS)
+    size = 1 if n_all <= _MOST_SINGLY else min(int(_SHARE * n_all), _MOST_UNITS)
     return min(max(-(-n_units // size), _BATCHES_BY_UNITS // n_all, _FEWEST_BATCHES), n_units)
 
 

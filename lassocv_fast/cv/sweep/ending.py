@@ -14,31 +14,36 @@ from ..work import Job
 # A curve often rises before it falls, as where a batch effect hides the signal. These were measured
 # on the whole exact curves of `benchmarks/study`.
 _PATIENCE = 5  # values of λ
+_FAR = 2.5  # a factor of λ, which is ten or twenty steps of the default grid
 _RISE = 0.1  # of the least error
 _MORE_VARIABLES = 50
 
 LEAST_GAIN = 0.0025  # of the error: the fall that is worth following, as λ halves
 _SMALLEST_RATIO = 1e-12  # of a λ to the first; below it the penalty is lost in rounding
 _PERFECT = 1e-10  # an error, as a share of the first
+_UNEQUAL = 10.0  # the ratio of two columns' penalties
 _AT_ONCE = 100.0  # the factor of λ that one more piece of the grid spans
 
 
 def has_turned(
-    curves: Iterable[Mapping[str, Curve]], df: Ints, job: Job, share: float = 1.0
+    curves: Iterable[Mapping[str, Curve]], lambdas: Floats, df: Ints, job: Job, share: float = 1.0
 ) -> Bools:
     """Mark the points by which every curve has clearly turned up. Each γ has one by measure.
 
     Five λ have passed since the best so far, and the error is over an error bar above that. It is
     also a tenth above it, or else the model has grown, since large data have flat curves: by half,
     or halfway to all the columns, and by 50 more. A least-squares refit's curve jumps, so its model
-    must have grown. Only a `share` of each rise is asked for.
+    must have grown. Only a `share` of each rise is asked for. On a coarse grid `auto` takes a large
+    fall of λ for the five.
     """
     points, turned = np.arange(len(df)), np.ones(len(df), bool)
+    far = _FAR if job.is_auto else np.inf
     for name, (loss, se) in (pair for own in curves for pair in own.items()):
         best, error = running_best(loss), MEASURES[name].error(loss)
         has_grown = df - df[best] >= np.minimum(df, job.n_columns - df)[best] / 2 + _MORE_VARIABLES
         rise = np.maximum(se[best], np.where(has_grown, 0.0, _RISE * error[best]))
-        turned &= (points - best >= _PATIENCE) & (error > error[best] + share * rise)
+        turned &= (points - best >= _PATIENCE) | (lambdas[best] >= far * lambdas)
+        turned &= error > error[best] + share * rise
         turned &= has_grown | (not job.options.refits)
     return turned
 
@@ -95,14 +100,23 @@ def may_go_on(fit: Fit) -> bool:
     return bool(further_grid(fit, fit.options).size and not is_separated(fit)[-1])
 
 
-def rest_of_grid(lambdas: Floats, options: Options) -> Floats:
-    """Return the values of the options' grid that come after its first few."""
+def rest_of_grid(fit: Fit, options: Options) -> Floats:
+    """Return the values of the options' grid that come after the fit's.
+
+    Where columns have very unequal penalties, as without `standardize`, the default grid may end
+    before the dearest has had a chance. It then counts as that much longer.
+    """
+    lambdas, problem, n_points = fit.lambdas, fit.problem, float(options.n_lambda)
     if options.lambdas is not None:
         return options.lambdas[len(lambdas) :]
-    rest: Floats = lambdas[0] * (lambdas[1] / lambdas[0]) ** np.arange(
-        len(lambdas), options.n_lambda
+    step, penalties = (
+        lambdas[1] / lambdas[0],
+        problem.penalty[problem.usable & (problem.penalty > 0)],
     )
-    return rest
+    if options.lambda_min_ratio is None and penalties.max() > _UNEQUAL * penalties.min():
+        n_points += np.log(penalties.min() / penalties.max()) / np.log(step)
+    rest: Floats = step ** np.arange(len(lambdas), n_points)
+    return lambdas[0] * rest[rest > _SMALLEST_RATIO]
 
 
 def further_grid(fit: Fit, options: Options) -> Floats:

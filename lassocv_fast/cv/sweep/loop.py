@@ -18,6 +18,9 @@ from .collected import Collected, Run
 from .ending import has_turned, points_until
 
 _LARGE_FOR_NEWTON = 3e7  # entries of X
+# On a grid whose λ fall by more than this at each step, a few too many reach saturation, where the
+# methods are slow. So there `auto` takes only such a factor of λ at once.
+_COARSE, _WIDEST = 0.85, 2.5
 
 
 def follow_path(
@@ -60,7 +63,11 @@ class Sweep:
     def _pieces(self, path: Iterable[Fit]) -> Iterator[Fit]:
         """Yield the path in stretches whose length suits the method."""
         method, may_stop = self._method, self._options.stop_early
-        for stretch in _merged(path, method.stretch if may_stop or not method.refits else np.inf):
+        widest = _WIDEST if may_stop and self._job.is_auto else np.inf
+        fewest = method.stretch if may_stop or not method.refits else np.inf
+        for stretch in (
+            part for fit in _merged(path, fewest, widest) for part in _cut(fit, widest)
+        ):
             yield from [stretch] if method.refits else affordable_stretches(stretch)
 
     def _follow(self, pieces: Iterable[Fit]) -> int | None:
@@ -77,16 +84,34 @@ class Sweep:
     def _turn(self) -> int | None:
         return points_until(self._turned())
 
-    def _turned(self) -> Bools:
-        return has_turned(self._collected.curves, self._collected.df, self._job)
+    def _turned(self, share: float = 1.0) -> Bools:
+        collected = self._collected
+        return has_turned(collected.curves, collected.lambdas, collected.df, self._job, share)
 
 
-def _merged(stretches: Iterable[Fit], fewest: float) -> Iterator[Fit]:
-    """Join stretches until each has at least so many points."""
+def _is_too_wide(stretches: list[Fit], widest: float) -> bool:
+    factor = stretches[0].lambdas[0] / stretches[-1].lambdas[-1]
+    n_steps = sum(len(fit.lambdas) for fit in stretches) - 1
+    return bool(factor > widest and factor * _COARSE**n_steps > 1)
+
+
+def _cut(fit: Fit, widest: float) -> Iterator[Fit]:
+    """Yield a stretch of a coarse grid in parts that span at most this factor of λ."""
+    lambdas = fit.lambdas
+    if not _is_too_wide([fit], widest):
+        yield fit
+        return
+    numbers = np.log(lambdas[0] / lambdas) // np.log(widest)
+    for number in np.unique(numbers):
+        yield fit.at(np.flatnonzero(numbers == number))
+
+
+def _merged(stretches: Iterable[Fit], fewest: float, widest: float) -> Iterator[Fit]:
+    """Join stretches until each has at least so many points, or spans this factor of λ."""
     held: list[Fit] = []
     for fit in stretches:
         held.append(fit)
-        if sum(len(part.lambdas) for part in held) >= fewest:
+        if sum(len(part.lambdas) for part in held) >= fewest or _is_too_wide(held, widest):
             yield held[0].join(held[1:]) if held[1:] else fit
             held = []
     if held:

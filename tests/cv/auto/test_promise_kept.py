@@ -1,15 +1,18 @@
 """`auto` against the whole exact curve: a quick part of the study, and cases that once failed."""
 
 import warnings
+from unittest import mock
 
 import numpy as np
 import pytest
 from scipy.special import expit
 
 from benchmarks import study
+from benchmarks.data import simulated
 from benchmarks.study import oracle, problems
-from lassocv_fast import loo_cv
+from lassocv_fast import api, loo_cv
 from lassocv_fast.cv.auto import ahead, ladder
+from lassocv_fast.cv.folds import batches
 from tests.datasets import load
 from tests.designs import simulate
 
@@ -178,3 +181,37 @@ def test_a_few_groups_are_left_out_exactly():
     X = rng.normal(size=(300, 10)) + rng.normal(size=(4, 10))[ids]
     result = kept(X=X, y=rng.poisson(np.exp(0.3 * X[:, 0])), family="poisson", groups=ids)
     assert set(result.to_frame()["route"]) <= {"exact", "interpolated"}
+
+
+@pytest.mark.parametrize("n_rows", [100, 2000])
+def test_a_column_on_a_small_scale_gets_its_chance_below_the_grid(n_rows):
+    rng = np.random.default_rng(2)
+    X = rng.normal(size=(n_rows, 4))
+    y = X[:, :3] @ [0.5, 1, 1] + rng.normal(size=n_rows)
+    X *= [1e4, 1, 1 / 30, 1]
+    assert kept(X=X, y=y, standardize=False).cvm.min() < 1.3
+    parts = [pytest.importorskip("dask.array").from_array(own, 50) for own in (X, y)]
+    assert loo_cv(*parts, method="auto", standardize=False).cvm.min() < 1.3
+
+
+def test_a_coarse_grid_is_not_followed_to_saturation():
+    text = simulated.words(1500, 60, 1200, seed=1)
+    counts = np.random.default_rng(0).poisson(np.exp((text.y - text.y.mean()) / text.y.std() / 2))
+    coarse, fine = (
+        loo_cv(text.X, counts, family="poisson", method="auto", n_lambda=n) for n in (10, 100)
+    )
+    assert coarse.stopped_early
+    assert len(coarse.lambdas) <= 4
+    assert abs(np.log(coarse.lambda_min / fine.lambda_min)) < np.log(1e4) / 9
+
+
+def test_on_few_sparse_rows_an_audit_leaves_them_out_one_by_one():
+    rng = np.random.default_rng(0)
+    X = simulated.word_counts(rng, 400, 20, 1000)
+    y = rng.poisson(np.exp(X[:, 5:45] @ rng.normal(size=40) / 4))
+    call = {"X": X, "y": y, "family": "poisson", "lambdas": [0.05], "guard": False}
+    with mock.patch.object(api, "make_results", wraps=api.make_results) as spy:
+        loo_cv(**call, method="cavity")
+    fit, rows = spy.call_args.args[2].fit, np.arange(400)
+    exact = loo_cv(**call, method="exact").cv_predictions[:, 0]
+    assert np.abs(batches.nearly_exact(fit, rows).predictions[0] - exact).mean() < 2e-3
