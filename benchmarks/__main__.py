@@ -13,7 +13,7 @@ import pandas as pd
 from lassocv_fast.cli.compile import compile_kernels
 
 from . import pages, plot
-from .adapters import ADELIE, PEERS, adelie_python, rscript
+from .adapters import ADELIE, PEERS, adelie_python, grpreg_rscript, rscript
 from .parts import PARTS
 from .race import Settings
 from .worker import Worker
@@ -74,7 +74,9 @@ def main() -> None:
         worker.run(compile_kernels)
     if set(arguments.parts) != {"study"}:
         rscript()
-    if ADELIE not in arguments.skip and "auto" in arguments.parts:
+    if "group-lasso" in arguments.parts:
+        grpreg_rscript()
+    if ADELIE not in arguments.skip and {"auto", "group-lasso"} & set(arguments.parts):
         adelie_python()
     if arguments.write and "auto" in arguments.parts:
         pages.write({"machine": pages.machine()})

@@ -27,6 +27,7 @@ from .data.fetch import cache
 T = TypeVar("T")
 BUDGET = 0.7  # seconds, after which no further round of a call begins
 _GLMNET, _ONE_THREAD = ["r-glmnet=5.0", "r-domc"], {"OPENBLAS_NUM_THREADS": "1"}
+_GRPREG = ["r-grpreg"]
 _ADELIE = ["adelie==1.1.52", "numpy<2"]
 
 
@@ -96,6 +97,20 @@ def cv_glmnet(task: Task, folds: str) -> Run:
     return Run(seconds, chosen, "estimated" if estimated else "measured")
 
 
+def cv_grouped(task: Task) -> Run:
+    """grpreg's 10-fold for groups of columns, and otherwise glmnet's. Each has its defaults."""
+    data, script = task.data, Path(__file__).with_name("cv_grouped.R")
+    program = rscript() if data.column_groups is None else grpreg_rscript()
+    with tempfile.TemporaryDirectory() as folder:
+        _write_for_peer(data, Path(folder))
+        settings = [folder, len(data.y), data.family, task.rounds, BUDGET]
+        printed = subprocess.check_output(
+            [program, script, *map(str, settings)], env=os.environ | _ONE_THREAD
+        )
+    seconds, chosen = map(float, printed.split())
+    return Run(seconds, chosen)
+
+
 def cv_grpnet(task: Task) -> Run:
     """adelie's 10-fold cross-validation, with its defaults. They end the path sooner than R's."""
     data, script = task.data, Path(__file__).with_name("cv_grpnet.py")
@@ -112,9 +127,18 @@ def cv_grpnet(task: Task) -> Run:
 
 def rscript() -> Path:
     """Return the Rscript of an R with conda-forge's glmnet, which is installed on first use."""
-    folder = cache() / "glmnet"
-    if not (folder / "lib" / "R" / "library" / "doMC").exists():
-        create = ["micromamba", "create", "-q", "-y", "-p", folder, "-c", "conda-forge", *_GLMNET]
+    return _conda_rscript("glmnet", _GLMNET, "doMC")
+
+
+def grpreg_rscript() -> Path:
+    """conda-forge builds grpreg for an older R than glmnet 5.0, so it has a folder of its own."""
+    return _conda_rscript("grpreg", _GRPREG, "grpreg")
+
+
+def _conda_rscript(name: str, packages: list[str], library: str) -> Path:
+    folder = cache() / name
+    if not (folder / "lib" / "R" / "library" / library).exists():
+        create = ["micromamba", "create", "-q", "-y", "-p", folder, "-c", "conda-forge", *packages]
         subprocess.run(create, check=True, stdout=sys.stderr)
     return folder / "bin" / "Rscript"
 
@@ -140,6 +164,8 @@ def _write_for_peer(data: DataSet, folder: Path) -> None:
         data.offset.tofile(folder / "offset")
     if data.groups is not None:
         data.groups.astype(float).tofile(folder / "groups")
+    if data.column_groups is not None:
+        data.column_groups.astype(float).tofile(folder / "column_groups")
 
 
 def lasso_cv(task: Task) -> Run:
@@ -199,6 +225,7 @@ AUTO, ADELIE = "auto", "adelie"
 EXACT_STOPPED, EXACT = "exact, stop_early", "exact"
 DEFAULT, NATIVE = "default", "native"
 R_TENFOLD, R_LOO = "cv.glmnet, 10-fold", "cv.glmnet, leave-one-out"
+R_GROUPED = "grpreg or glmnet, 10-fold"
 R_PARALLEL, NESTED = "cv.glmnet, 10-fold, parallel", "auto, nested"
 
 OPTIONS: dict[str, dict[str, Any]] = {
@@ -216,6 +243,7 @@ PEERS: dict[str, Adapter] = {
     R_TENFOLD: partial(cv_glmnet, folds="10"),
     R_PARALLEL: partial(cv_glmnet, folds="parallel"),
     R_LOO: partial(cv_glmnet, folds="loo"),
+    R_GROUPED: cv_grouped,
     ADELIE: cv_grpnet,
     "LassoCV": lasso_cv,
     "LassoLarsCV": lasso_lars_cv,

@@ -37,6 +37,8 @@ def response(family: str, y: np.ndarray) -> object:
         return adelie.glm.cox(np.zeros(len(y)), first, y[:, 1].copy(), tie_method="breslow")
     if family == "multinomial":
         return adelie.glm.multinomial((y == np.unique(y)).astype(float, order="C"))
+    if family == "mgaussian":
+        return adelie.glm.multigaussian(np.ascontiguousarray(y))
     return getattr(adelie.glm, family)(first)
 
 
@@ -45,6 +47,9 @@ def main() -> None:
     alpha, rounds, budget = float(sys.argv[4]), int(sys.argv[5]), float(sys.argv[6])
     X, glm = scaled_columns(folder, n_rows), response(family, read(folder / "y", n_rows))
     options = {"offsets": np.fromfile(folder / "offset")} if (folder / "offset").exists() else {}
+    if (folder / "column_groups").exists():  # where each group starts, among the columns kept
+        groups = np.fromfile(folder / "column_groups")[read(folder / "x", n_rows).std(axis=0) > 0]
+        options["groups"] = np.unique(groups, return_index=True)[1]
     if family == "cox":
         options["intercept"] = False
     seconds: list[float] = []

@@ -15,11 +15,12 @@ from .adapters import (
     EXACT_STOPPED,
     NATIVE,
     NESTED,
+    R_GROUPED,
     R_LOO,
     R_PARALLEL,
     R_TENFOLD,
 )
-from .data import LARGE, NAMES
+from .data import GROUPED, LARGE, NAMES
 from .race import Race, Record, Settings
 
 
@@ -43,6 +44,9 @@ PARTS = {
     "auto": Part([*LARGE, *NAMES], Race([AUTO, R_TENFOLD, R_PARALLEL, ADELIE]), tables.auto),
     "elastic-net": Part(LARGE[:-1], replace(_BESIDE_R, l1_ratios=[0.05, 0]), tables.elastic_net),
     "groups": Part(LARGE[:-1], replace(_BESIDE_R, group_size=10), tables.groups),
+    "group-lasso": Part(
+        GROUPED, Race([AUTO, R_GROUPED, ADELIE], is_judged=False), tables.group_lasso
+    ),
     "nested": Part(["supernova"], Race([NESTED, R_TENFOLD]), tables.nested),
     "study": Part(list(study.KINDS), study.measure, study.tables),
     "methods": Part(

@@ -14,6 +14,7 @@ from .adapters import (
     EXACT_STOPPED,
     OURS,
     PEERS,
+    R_GROUPED,
     R_LOO,
     R_PARALLEL,
     R_TENFOLD,
@@ -84,7 +85,11 @@ def _run_all(names: list[str], task: Task, settings: Settings, enough: float) ->
 
 def _attempt(name: str, task: Task, settings: Settings) -> Run:
     """We and R are needed for every other figure, so the remaining peers get less time."""
-    limit = settings.limit if name in (*OURS, R_TENFOLD, R_PARALLEL, R_LOO) else settings.limit / 10
+    limit = (
+        settings.limit
+        if name in (*OURS, R_TENFOLD, R_PARALLEL, R_LOO, R_GROUPED)
+        else settings.limit / 10
+    )
     try:
         return settings.worker.run((OURS | PEERS)[name], task, limit=limit)
     except TimeoutError:

@@ -10,6 +10,7 @@ from .adapters import (
     EXACT_STOPPED,
     NATIVE,
     NESTED,
+    R_GROUPED,
     R_LOO,
     R_PARALLEL,
     R_TENFOLD,
@@ -50,6 +51,13 @@ def auto(records: pd.DataFrame) -> Tables:
     if any(map(len, shown)):
         tables["headline"] = table(pd.concat(shown), _SECONDS | {"cost of its λ": cost(AUTO)})
     return tables
+
+
+def group_lasso(records: pd.DataFrame) -> Tables:
+    columns = {name: _SECONDS[name] for name in ("family", "size")} | {"R, s": seconds(R_GROUPED)}
+    columns |= {"adelie, s": seconds(ADELIE), "`auto`, s": _BESIDE_R["`auto`, s"]}
+    columns |= {"R over `auto`": Ratio(R_GROUPED, AUTO), "adelie over `auto`": Ratio(ADELIE, AUTO)}
+    return {"group-lasso": with_means(records, columns)}
 
 
 def elastic_net(records: pd.DataFrame) -> Tables:

@@ -5,12 +5,13 @@ from functools import partial
 
 from sklearn.datasets import load_digits, load_wine
 
-from . import large, real, simulated
+from . import grouped, large, real, simulated
 from .dataset import DataSet
 from .real import NotFetched
 
 __all__ = [
     "FAMILIES",
+    "GROUPED",
     "LARGE",
     "NAMES",
     "REAL",
@@ -73,12 +74,25 @@ _LARGE: Loaders = {
     "separable": simulated.separable_text,
     "novels": partial(large.word_counts, "novels", "multinomial"),
 }
+_GROUPED: Loaders = {
+    "ames-terms": partial(grouped.by_term, "ames-terms", "gaussian"),
+    "boston-terms": partial(grouped.by_term, "boston-terms", "gaussian"),
+    "diamonds-terms": partial(grouped.by_term, "diamonds-terms", "gaussian"),
+    "birthwt-terms": partial(grouped.by_term, "birthwt-terms", "binomial"),
+    "nmes-terms": partial(grouped.by_term, "nmes-terms", "poisson"),
+    "leukaemia-cubics": partial(grouped.cubics, "leukaemia", "binomial"),
+    "cox2-cubics": partial(grouped.cubics, "cox2", "gaussian"),
+    "dbcd-cubics": partial(grouped.cubics, "dbcd", "cox"),
+    "tecator-all": grouped.tecator,
+    "tissue-grouped": partial(grouped.classes_together, _REAL["multinomial"]["tissue"]),
+}
 _BY_FAMILY = {family: sets | _SIMULATED.get(family, {}) for family, sets in _REAL.items()}
 _LOADERS = {name: loader for sets in _BY_FAMILY.values() for name, loader in sets.items()}
 
 FAMILIES = {family: list(sets) for family, sets in _BY_FAMILY.items()}
 NAMES = list(_LOADERS)
 LARGE = list(_LARGE)
+GROUPED = list(_GROUPED)
 REAL = [name for sets in _REAL.values() for name in sets]
 TITLES = {
     "reviews": "food reviews, word counts",
@@ -91,6 +105,16 @@ TITLES = {
     "2000x20000": "simulated, wide",
     "10000x2000": "simulated, tall",
     "separable": "simulated, nearly separable text",
+    "ames-terms": "Ames, by factor",
+    "boston-terms": "Boston, splines",
+    "diamonds-terms": "diamonds, splines and factors",
+    "birthwt-terms": "low birth weight, splines and factors",
+    "nmes-terms": "visits to a doctor, by interaction",
+    "leukaemia-cubics": "leukaemia, a cubic in each gene",
+    "cox2-cubics": "enzyme inhibitors, cubics",
+    "dbcd-cubics": "survival, a cubic in each gene",
+    "tecator-all": "water, fat and protein in meat",
+    "tissue-grouped": "seven tissues, grouped classes",
     "quine": "days absent from school",
     "novels": "six novels, word counts",
     "supernova": "supernova spectra",
@@ -117,4 +141,4 @@ TITLES = {
 
 def load(name: str) -> DataSet:
     """Return the data set of that name. Raise `NotFetched` if it has to be downloaded first."""
-    return (_LOADERS | _LARGE)[name]()
+    return (_LOADERS | _LARGE | _GROUPED)[name]()

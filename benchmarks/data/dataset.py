@@ -18,9 +18,13 @@ class DataSet:
     offset: Floats | None = None
     columns: list[str] | None = None
     groups: Ints | None = None
+    column_groups: Ints | None = None  # from 0, with each group's columns side by side
+    group_classes: bool = False
 
     @property
     def arguments(self) -> dict[str, Any]:
         """The data's part of a call, as in `loo_cv(**data.arguments, method="exact")`."""
         call = {"X": self.X, "y": self.y, "family": self.family, "offset": self.offset}
-        return call if self.groups is None else call | {"groups": self.groups}
+        extras = {"groups": self.groups, "column_groups": self.column_groups}
+        call |= {name: value for name, value in extras.items() if value is not None}
+        return call | {"group_classes": True} if self.group_classes else call

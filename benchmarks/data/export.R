@@ -62,6 +62,36 @@ write_large_model <- function(name, formula, table, sparse = FALSE) {
   write_table(name, data.frame(y = model.response(frame)))
 }
 
+# For the group lasso: the term of each column goes in a file beside the table.
+write_terms <- function(name, formula, table) {
+  write_model(name, formula, table)
+  terms <- attr(model.matrix(formula, table), "assign")[-1]
+  write_table(paste0(name, "-groups"), data.frame(group = terms))
+}
+
+ns <- splines::ns
+ames <- as.data.frame(read_data("ames", "modeldata")$ames)
+write_table("ames-table", ames)
+write_terms("ames-terms", log(Sale_Price) ~ ., droplevels(ames))
+write_terms(
+  "birthwt-terms",
+  low ~ ns(age, 3) + ns(lwt, 3) + factor(race) + smoke + factor(pmin(ptl, 2)) + ht + ui +
+    factor(pmin(ftv, 3)),
+  read_data("birthwt", "MASS")$birthwt
+)
+write_terms(
+  "boston-terms",
+  medv ~ ns(crim, 4) + zn + ns(indus, 4) + chas + ns(nox, 4) + ns(rm, 4) + ns(age, 4) + ns(dis, 4) +
+    factor(rad) + ns(tax, 4) + ns(ptratio, 4) + ns(black, 4) + ns(lstat, 4),
+  read_data("Boston", "MASS")$Boston
+)
+write_terms(
+  "diamonds-terms",
+  log(price) ~ ns(carat, 5) + ns(depth, 5) + ns(table, 5) + (cut + color + clarity)^2,
+  as.data.frame(read_data("diamonds", "ggplot2")$diamonds)
+)
+with(read_data("tecator", "caret"), write_set("tecator-all", absorp, scale(endpoints)))
+
 write_table("reviews", read_data("small_fine_foods", "modeldata")$training_data[c("score", "review")])
 write_table("movielens", read_data("movielens", "dslabs")$movielens[c("rating", "userId", "movieId")])
 write_large_model("grants", class ~ ., read_data("grants", "modeldata")$grants_other, sparse = TRUE)
@@ -69,6 +99,7 @@ write_large_model("diamonds", log(price) ~ .^2, read_data("diamonds", "ggplot2")
 nmes <- read_data("NMES1988", "AER")$NMES1988
 other_visits <- c("nvisits", "ovisits", "novisits", "emergency")
 write_large_model("nmes", visits ~ .^2, nmes[setdiff(names(nmes), other_visits)])
+write_terms("nmes-terms", visits ~ .^2, nmes[setdiff(names(nmes), other_visits)])
 
 novels <- c("sensesensibility", "prideprejudice", "mansfieldpark", "emma", "northangerabbey", "persuasion")
 write_table("novels", do.call(rbind, lapply(novels, function(novel) {
