@@ -64,7 +64,8 @@ def proximal(fit: Fit, groups: Ints | None = None) -> Outcome:
     """Leave each group out of the working problem exactly. In least squares that is `exact`."""
     if isinstance(fit, LeastSquaresFit):
         return exact(fit, groups)
-    return _pivot_or_refit(fit, groups, newton.proximal)
+    is_lasso = fit.problem.penalty_name == "lasso"
+    return _pivot_or_refit(fit, groups, newton.proximal if is_lasso else newton.by_few_steps)
 
 
 def prefactor(fit: Fit, groups: Ints | None = None) -> Outcome:

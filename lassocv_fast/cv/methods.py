@@ -114,6 +114,13 @@ ENGINES = {
         {
             "auto": _AUTO,
             "prefactor": Method("prefactor (one-step formula)", newton.prefactor, False),
+            "proximal": Method(
+                "proximal (a few steps)",
+                newton.by_few_steps,
+                False,
+                work=work.few_steps,
+                jitter=1.5,
+            ),
             "exact": _NEWTON_STEPS._replace(run=newton.by_splitting, work=work.splitting),
             "naive": _NAIVE,
         },

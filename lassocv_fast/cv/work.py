@@ -33,6 +33,7 @@ class Job(NamedTuple):
     n_units: int  # the groups, or else the rows
     n_classes: int = 1  # the linear predictors of a row
     has_limits: bool = False
+    group_size: float = 1.0  # the mean number of columns that enter together
     is_auto: bool = False  # even while the options name one of its rungs
 
     @classmethod
@@ -41,8 +42,10 @@ class Job(NamedTuple):
         n_units = n_rows if data.groups is None else np.count_nonzero(np.bincount(data.groups))
         n_classes = options.family.n_predictors(data.y)
         n_stored = _stored(data) if options.penalty == "lasso" else n_rows * n_columns
+        codes = data.column_groups
+        group_size = 1.0 if codes is None else n_columns / (codes.max() + 1)
         sizes = n_rows, n_columns, n_stored, int(n_units), n_classes
-        return cls(options, *sizes, data.has_limits, options.method == "auto")
+        return cls(options, *sizes, data.has_limits, group_size, options.method == "auto")
 
     @property
     def is_sparse(self) -> bool:
@@ -60,7 +63,8 @@ class Job(NamedTuple):
     @property
     def most_df(self) -> int:
         most = self.options.max_df
-        return min(self.n_rows, self.n_columns, self.n_columns if most is None else 2 * most + 1)
+        by_rows = round(self.n_rows * self.group_size**0.5)  # a group is shrunk in all but one way
+        return min(by_rows, self.n_columns, self.n_columns if most is None else 2 * most + 1)
 
     @property
     def likely_df(self) -> float:
@@ -154,16 +158,25 @@ def newton_steps(job: Job, df: float, n_units: int) -> float:
 
 
 def splitting(job: Job, df: float, n_units: int) -> float:
-    """An inverse, and some twenty products with it for each group, at each Newton step."""
     if job.options.convention == "glmnet":
         return refits(job, df, n_units)
-    width, size = job.width(df), job.n_rows / job.n_units
-    side = job.unknowns(width)
-    each = 25 * job.n_classes * width * (side + 4 * size + 300)
-    if not job.options.family.is_quadratic:
-        each = 2 * each + 2 * job.n_rows * job.n_classes * (1500 + 15 * width)
-    checks = job.n_stored * job.n_classes * (job.n_columns > max(n_units, 100))
-    return 3 * CALL + (job.n_rows + 2 * side) * side**2 + n_units * (each + checks)
+    return _split_steps(job, df, n_units, 15 + 50 * min(df / job.n_rows, 1), 7)
+
+
+def few_steps(job: Job, df: float, n_units: int) -> float:
+    return _split_steps(job, df, n_units, 3 + 5 * min(df / job.n_rows, 1), 1)
+
+
+def _split_steps(job: Job, df: float, n_units: int, n_products: float, n_steps: int) -> float:
+    """An inverse, so many products with it for each group, and so many scores of all the rows."""
+    width, size = min(job.n_columns, 1.5 * df + 32), job.n_rows / job.n_units
+    side, is_quadratic = job.unknowns(width), job.options.family.is_quadratic
+    each = n_products * width * job.n_classes * (1.5 * side + 8 * size + 600)
+    if not is_quadratic:
+        each = (1 + n_steps / 7) * each + n_steps * job.n_rows * job.n_classes * (500 + 5 * width)
+    each += 2 * job.n_stored * job.n_classes * (job.n_columns > max(n_units, 400))
+    calls = CALL * (1 + n_products / 10 * (1 if is_quadratic else 3))
+    return calls + (job.n_rows + 3 * side) * side**2 + n_units * each
 
 
 def refits(job: Job, df: float, n_units: int) -> float:

@@ -21,17 +21,18 @@ class GroupLasso(Penalty):
 
     def _sums(self, values: Floats) -> Floats:
         """Return for each unknown the sum over its block."""
-        flat = np.ascontiguousarray(np.atleast_2d(values))
-        sums = np.empty(flat.shape)
-        sum_blocks(flat, self._codes, np.empty(len(self.l1)), sums)
-        return sums.reshape(values.shape)
+        if values.ndim == 1:
+            return np.bincount(self.blocks, values).astype(float, copy=False)[self.blocks]
+        sums = np.empty(values.shape)
+        sum_blocks(np.ascontiguousarray(values), self._codes, np.empty(len(self.l1)), sums)
+        return sums
 
     def value(self, coef: Floats) -> float:
         squares = coef * coef
         return float(self.l1 @ (squares / self._lengths(coef)) + 0.5 * self.l2 @ squares)
 
     def proximal(self, points: Floats, steps: Floats) -> Floats:
-        flat = np.ascontiguousarray(np.atleast_2d(points))
+        flat = np.ascontiguousarray(points if points.ndim == 2 else points[None])
         shrunk, factors = np.empty(flat.shape), 1 / (1 + steps * self.l2)
         shrink_blocks(flat, self._codes, steps * self.l1, factors, np.empty(len(steps)), shrunk)
         return shrunk.reshape(points.shape)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._linalg import add_ridge, cholesky, solve_cholesky, whitening
+from .._linalg import add_ridge, cholesky, invert_root, solve_cholesky, whitening
 from .._tolerances import DEPENDENT_PIVOTED
 from .._typing import Floats, Ints
 from ..penalties import Curvature
@@ -43,7 +43,7 @@ class Hessian(NamedTuple):
         if self.copies > 1:
             total = np.asarray(np.kron(np.eye(self.copies), total), float)
         if (radial := curvature.radial) is not None:
-            first, second = np.nonzero(blocks[:, None] == blocks)
+            first, second = _pairs_within(blocks)
             total[first, second] -= radial[first] * radial[second]
         return add_ridge(total, curvature.diagonal)
 
@@ -66,12 +66,12 @@ class Woodbury:
         basis = inverse_root(add_ridge(hessian.matrix.copy(), curvature.diagonal[:size]))
         self.shared: Floats = basis @ basis.T
         self._radial = (0 * curvature.diagonal if radial is None else radial).reshape(-1, size)
-        labels, places = np.unique(blocks[:size], return_inverse=True)
         products, self._members = self.shared * (self._radial.T @ self._radial), None
-        if not np.array_equal(places, np.arange(size)):
+        if not (blocks[1:size] > blocks[: size - 1]).all():  # so some columns may share a block
+            places = np.unique(blocks[:size], return_inverse=True)[1]
             self._members = sparse.csr_array((np.ones(size), places, np.arange(size + 1)))
             products = self._members.T @ products @ self._members
-        self._core = inverse_root(np.eye(len(labels)) - products)
+        self._core = inverse_root(add_ridge(-products, 1.0))
 
     def rests(self, solved: Floats) -> Floats:
         """Return V, as rows × K × blocks, given the rows x A⁻¹. V Vᵀ is the second term's form."""
@@ -90,6 +90,20 @@ class Woodbury:
         return values if self._members is None else np.asarray(values @ self._members)
 
 
+def _pairs_within(blocks: Ints) -> tuple[Ints, Ints]:
+    """Return every pair of unknowns that share a block."""
+    order = blocks.argsort(kind="stable")
+    ordered = blocks[order]
+    starts = ordered.searchsorted(ordered)
+    sizes = ordered.searchsorted(ordered, "right") - starts
+    shifts = (starts + sizes - sizes.cumsum()).repeat(sizes)
+    return order.repeat(sizes), order[shifts + np.arange(len(shifts))]
+
+
 def inverse_root(symmetric: Floats) -> Floats:
-    """Return a W with W Wᵀ the inverse, on a largest independent set of the columns."""
-    return whitening(symmetric, DEPENDENT_PIVOTED)
+    """Return a W with W Wᵀ the inverse, on a largest independent set of the columns.
+
+    If they are all independent, it is an upper triangle.
+    """
+    root = cholesky(symmetric, DEPENDENT_PIVOTED * symmetric.diagonal())
+    return whitening(symmetric, DEPENDENT_PIVOTED) if root is None else invert_root(root).T

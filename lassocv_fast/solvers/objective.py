@@ -221,9 +221,12 @@ class Objective:
 
     @cached_property
     def products(self) -> Floats | None:
-        """The weighted Gram matrix of all N + 1 columns, if it is the Hessian and they are few."""
+        """The weighted Gram matrix of all N + 1 columns, if it is the Hessian and they are few.
+
+        The lasso has an engine of its own for such data.
+        """
         is_tall = self.shape[-1] <= min(self.problem.n_rows, _MOST_PRODUCTS)
-        if not (self.likelihood.is_quadratic and is_tall):
+        if not (self.likelihood.is_quadratic and is_tall and self.problem.penalty_name != "lasso"):
             return None
         return gram(self.matrix, self.problem.weights)
 

@@ -25,6 +25,7 @@ from .._progress import progress_bar
 from .._tolerances import DEPENDENT, NEWTON_KKT, NEWTON_KKT_RANGE
 from .._typing import Bools, Floats, Ints
 from ..families.base import StoppingRule
+from ..families.likelihood import Likelihood
 from ..penalties import Lasso, Penalty
 from ..problem import Options
 from ..problem.memory import SHORTER_PATH, require_memory
@@ -77,6 +78,12 @@ def iterate(
     scale = objective.likelihood.scale
     move = penalty.move(lam, coef, gradient, objective.likelihood.stiffness)
     return Iterate(coef, eta, score, gradient, move, float(np.abs(move).max(initial=0.0)) / scale)
+
+
+def tolerance_of(lam: float, likelihood: Likelihood) -> float:
+    """Return the KKT violation that is accepted, as a share of the likelihood's scale."""
+    finest, coarsest = NEWTON_KKT_RANGE
+    return min(max(NEWTON_KKT * lam / likelihood.scale, finest), coarsest)
 
 
 class Minimiser(Protocol):
@@ -238,6 +245,31 @@ class _QuadraticModel:
         return root is not None
 
 
+class _FromProducts:
+    """The `Minimiser` of least squares on tall data, which needs only the columns' products."""
+
+    def __init__(self, objective: Objective, unknowns: Ints) -> None:
+        self.unknowns, subset, self._objective = unknowns, Subset(objective, unknowns), objective
+        self.penalty, self._origin = subset.penalty, objective.rough_null_model()[unknowns]
+        eta = subset.predictors(self._origin)
+        self._hessian, self._loss = subset.curvature(eta), objective.likelihood.loss(eta)
+        self._gradient = subset.gradient(objective.likelihood.score(eta))
+
+    def value(self, lam: float, coef: Floats, eta: Floats | None = None) -> float:
+        fall = (coef - self._origin) @ (self._gradient + self._gradient_at(coef)) / 2
+        return float(self._loss - fall + lam * self.penalty.value(coef))
+
+    def minimise(self, lam: float, start: Floats, tolerance: float) -> Iterate:
+        likelihood, no_rows = self._objective.likelihood, np.empty(0)
+        solver = SemismoothNewton(self._hessian, self.penalty, lam, likelihood.stiffness)
+        coef = solver.solve(start, self._gradient_at(start), tolerance * likelihood.scale / 2)
+        gradient = self._gradient_at(coef)
+        return iterate(self._objective, self.penalty, lam, coef, no_rows, no_rows, gradient)
+
+    def _gradient_at(self, coef: Floats) -> Floats:
+        return self._gradient - self._hessian.times(coef - self._origin)
+
+
 class _NewtonSolution(NamedTuple):
     lam: float
     coef: Floats  # all the unknowns
@@ -266,6 +298,9 @@ class NewtonPathSolver:
             point = self._fit_unpenalised(objective.unpenalised)
         self._gradient = objective.gradient(point.score)
         self.top = _lambda_max(objective, point.score, self._gradient)
+        if objective.products is not None:
+            self._working.reset(objective.usable)
+            self._minimiser: Minimiser = _FromProducts(objective, self._working.members)
 
     def stretches(self, options: Options, guess: Guess | None) -> Iterator[Path]:
         """Yield the path on the grid of `options` in stretches, each solved when asked for."""
@@ -328,9 +363,7 @@ class NewtonPathSolver:
         return self._solve(lam, guess)
 
     def _tolerance(self, lam: float) -> float:
-        """Return the KKT violation that is accepted, as a share of the likelihood's scale."""
-        finest, coarsest = NEWTON_KKT_RANGE
-        return min(max(NEWTON_KKT * lam / self._objective.likelihood.scale, finest), coarsest)
+        return tolerance_of(lam, self._objective.likelihood)
 
     def _fit_unpenalised(self, chosen: Bools) -> Iterate:
         self._use(chosen)
@@ -357,7 +390,8 @@ class NewtonPathSolver:
                 break
             near = largest(self._working.excess(self._gradient, 0.95 * lam), 32 + len(unknowns))
             self._use((objective.usable & ~self._working.screened) | near)
-        r2 = 1 - likelihood.loss(point.eta) / self.null_loss if self.null_loss > 0 else 0.0
+        loss = self._minimiser.value(0.0, point.coef, point.eta)
+        r2 = 1 - loss / self.null_loss if self.null_loss > 0 else 0.0
         solution = _NewtonSolution(lam, coef, r2, point.violation)
         self._recent = [*self._recent[-2:], solution]
         return solution

@@ -52,32 +52,32 @@ class SemismoothNewton:
     def solve(self, start: Floats, gradient: Floats, tolerance: float) -> Floats:
         """Return a solution whose KKT violation is within the tolerance, if rounding allows."""
         penalty, lam = self._penalty, self._lam
-        point, before, has_stopped = (
-            _Trial(start, gradient, lam * penalty.value(start)),
-            np.inf,
-            False,
-        )
+        point, before = _Trial(start, gradient, lam * penalty.value(start)), np.inf
+        is_free, has_stopped, is_wary = penalty.free(start), False, False
         for _ in range(_MOST_STEPS):
-            move = penalty.move(lam, point.coef, point.gradient, self._stiffness)
-            if (violation := np.abs(move).max(initial=0.0)) <= tolerance:
+            move = np.abs(penalty.move(lam, point.coef, point.gradient, self._stiffness))
+            if (violation := move.max(initial=0.0)) <= tolerance:
                 break
             if violation > _FAST * before:
                 self._solve = None
             target = penalty.proximal(point.coef + self._steps * point.gradient, lam * self._steps)
-            is_free = penalty.free(point.coef)
-            # A block that has just stopped would enter again, before the others had settled.
-            changes = (is_free != penalty.free(target)) & (is_free | (not has_stopped))
-            begun = (
-                self._toward(point, np.where(changes, target, point.coef))
-                if changes.any()
-                else None
-            )
-            is_free = is_free if begun is None else penalty.free(begun.coef)
+            changes, begun = is_free != penalty.free(target), None
+            if has_stopped:  # it would enter again, before the others had settled
+                changes &= is_free
+            elif is_wary and (entering := changes > is_free).any():
+                changes &= is_free | (penalty.blocks == penalty.blocks[(move * entering).argmax()])
+            if changes.any() and (
+                begun := self._toward(point, np.where(changes, target, point.coef))
+            ):
+                is_free = penalty.free(begun.coef)
             found = self._newton(begun or point, is_free) or self._toward(point, target)
             if found is None:
                 break
-            point, before = found, violation
-            has_stopped = bool((is_free > penalty.free(point.coef)).any())
+            was_free, is_free = is_free, penalty.free(found.coef)
+            point, before, has_stopped = found, violation, bool((was_free > is_free).any())
+            is_wary |= (
+                has_stopped  # nearly equal columns would enter together, and leave one by one
+            )
         return point.coef
 
     def _toward(self, point: _Trial, target: Floats) -> _Trial | None:

@@ -29,7 +29,7 @@ from .sample import RowSample, Sampler
 FEWEST_SAMPLED = 96  # rows; in the study, half as many missed a few rare rows with large errors
 _ERROR_BARS = 1.5  # of sampling error that are allowed for, between two λ
 _HOPELESS = 2.5  # error bars
-_WIDE_SPAN = 0.8  # in log λ; on wider ones the margins grow as the square root
+_WIDE_SPAN = 0.8  # in log λ; on wider ones the margins grow in proportion
 _MOST_RIVALS = 8  # for one sample; a larger one costs as much as twelve
 _MOST_CORRECTED = 0.3  # of the optimism; a method that errs by more says too little about each row
 _FAR_RISEN = 2.0  # times the least error; the gap there says nothing of that at the minimum
@@ -75,7 +75,7 @@ class Gaps:
         drift = np.maximum(abs(np.diff(rest)), abs(np.diff(self.values[points], prepend=0.0)) / 2)
         self.margins = between(shares, method.jitter * noise[spans], drift[spans])
         widths = np.log(trial.lambdas[knots[:-1].clip(0)] / trial.lambdas[points])
-        self.margins *= np.sqrt(np.maximum(widths / _WIDE_SPAN, 1))[spans]
+        self.margins *= np.maximum(widths / _WIDE_SPAN, 1)[spans]
         # The exact optimism grows along the path, so a spike in this one may be all error.
         spikes = optimism - np.minimum.accumulate(optimism[::-1])[::-1]
         self.margins += np.where(np.isin(every, points) | ~np.isfinite(spikes), 0.0, spikes)

@@ -38,8 +38,11 @@ class Inverse:
     An `X` holds the columns of some groups of equal size, a row for each of their rows.
     """
 
-    def __init__(self, size: int, root: Floats | None = None, is_upper: bool = False) -> None:
-        self.size, self._root, self._is_upper = size, root, is_upper
+    def __init__(self, size: int, root: Floats | None = None) -> None:
+        self.size, self._root = size, root
+        self._is_upper = (
+            root is not None and root.shape[1] == size > 2 * _STRIP and not np.tril(root, -1).any()
+        )
 
     def whitened(self, X: Matrix) -> Floats:
         """Return U, with a row for each η, such that H = U Uᵀ."""
@@ -186,8 +189,8 @@ def _products(left: Floats, right: Floats) -> Floats:
 
 
 def _times_triangle(block: Matrix, upper: Floats) -> Floats:
-    """Multiply by an upper triangle. A large one is cut in strips, to skip most of its zeros."""
-    if sparse.issparse(block) or len(upper) < 2 * _STRIP:
+    """Multiply by a large upper triangle in strips, to skip most of its zeros."""
+    if sparse.issparse(block):
         product: Floats = block @ upper
         return product
     product = np.empty(block.shape, order="F")

@@ -4,11 +4,12 @@ from .exact import exact
 from .fit import LikelihoodSolver, NewtonFit, follow
 from .prefactor import prefactor
 from .proximal import proximal
-from .splitting import by_splitting
+from .splitting import by_few_steps, by_splitting
 
 __all__ = [
     "LikelihoodSolver",
     "NewtonFit",
+    "by_few_steps",
     "by_splitting",
     "exact",
     "follow",

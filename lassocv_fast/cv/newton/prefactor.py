@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from ..._errors import Message
-from ..._linalg import cholesky, gram, invert_root
-from ..._tolerances import DEPENDENT_PIVOTED, FULL_LEVERAGE_DAMPED, FULL_LEVERAGE_NEWTON
+from ..._linalg import gram
+from ..._tolerances import FULL_LEVERAGE_DAMPED, FULL_LEVERAGE_NEWTON
 from ..._typing import Bools, Floats
 from ...data.arrays import Matrix
 from ...families.likelihood import RowCurvatures
@@ -108,8 +108,10 @@ def _parts(
             return columns.block, weights, InverseOfCopies(hessian, curvature, penalty.blocks)
         total, layout = hessian.plus(curvature, penalty.blocks), (columns.classes, columns.places)
         return columns.block, weights, InverseByClass(total, *layout, objective.n_classes)
-    block, size = columns.centred(working.weights), len(columns.unknowns)
-    total = Hessian(gram(block, working.weights)).plus(curvature, penalty.blocks)
-    root = cholesky(total, DEPENDENT_PIVOTED * total.diagonal())
-    basis = inverse_root(total) if root is None else invert_root(root).T
-    return block, RowCurvatures(working.weights[:, None]), Inverse(size, basis, root is not None)
+    block = columns.centred(working.weights)
+    is_quadratic = objective.likelihood.is_quadratic
+    hessian = (
+        columns.curvature(working.eta) if is_quadratic else Hessian(gram(block, working.weights))
+    )
+    root = inverse_root(hessian.plus(curvature, penalty.blocks))
+    return block, RowCurvatures(working.weights[:, None]), Inverse(len(root), root)

@@ -10,8 +10,7 @@ from ..folds.kkt import KKTCheck
 from .working import WorkingProblem
 
 _FEW_UNKNOWNS = 100  # up to here, screening costs more than it saves
-_FEW_IF_SPARSE = 1000
-_REACH = 5.0  # in typical moves of a column's gradient when a group is left out
+_FEW_IF_SPARSE, _FEW_WITH_PRODUCTS = 1000, 400
 _SHORT = 1 - 1e-6  # a gradient this close to its penalty may be tied, and so must be chosen
 
 
@@ -21,6 +20,8 @@ class Screening:
     The check of the others allows for a column's least penalty without any group. So one may be
     chosen needlessly, but none is missed.
     """
+
+    reach = 5.0  # in typical moves of a column's gradient when a group is left out
 
     def __init__(self, working: WorkingProblem, groups: Groups) -> None:
         self._working, objective = working, working.objective
@@ -81,13 +82,15 @@ class Screening:
         score, df = self._working.score, int(np.count_nonzero(self._working.held))
         move = np.sqrt(size * np.vdot(score, score) / max(score.size - df, 0.02 * score.size))
         most = 2 * df + 64
-        if np.count_nonzero(slack < _REACH * move) <= most:
-            return float(_REACH * move)
+        if np.count_nonzero(slack < self.reach * move) <= most:
+            return float(self.reach * move)
         return float(np.partition(slack, most)[most])
 
 
 class BlockScreening(Screening):
     """The same for any penalty, under the paper's convention."""
+
+    reach = 1.5  # every unknown that is chosen costs in every product, whether or not it enters
 
     def _prepare(self) -> Floats:
         working, objective = self._working, self._working.objective
@@ -113,5 +116,7 @@ def _is_wide(working: WorkingProblem, n_groups: int) -> bool:
     objective = working.objective
     is_sparse = isinstance(objective.basis.design, SparseDesign)
     few = min(n_groups, _FEW_IF_SPARSE) if is_sparse else n_groups
+    if objective.products is not None and len(objective.products) < _FEW_WITH_PRODUCTS:
+        return False
     n_unknowns = (len(working.coef) - 1) // objective.n_copies
     return n_unknowns > max(_FEW_UNKNOWNS, few) and objective.rotation is None

@@ -11,17 +11,21 @@ until x = z. The first line needs nothing of the penalty but its proximal step, 
 leave by themselves. The second is one product with (H + ρ)⁻¹ for all the rows, since each row's
 Hessian is the full fit's less its own part, which Woodbury's identity takes off. Any ρ gives the
 same solution. One near the penalty's own curvature, with Anderson's acceleration, gets there soon.
+Where columns are so nearly dependent that it does not, the path's own solver takes that row's step.
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._linalg import add_ridge, cholesky, invert_root
+from ..._linalg import add_ridge
+from ..._tolerances import CONVERGED
 from ..._typing import Bools, Floats, Ints
 from ...solvers.anderson import ARRIVED, GOING, Pace, accelerate, make_history
-from ...solvers.hessian import inverse_root
-from ...solvers.semismooth import block_maxima
+from ...solvers.hessian import Hessian, inverse_root
+from ...solvers.prox_newton import tolerance_of
+from ...solvers.semismooth import SemismoothNewton, block_maxima
 from ..fit import Outcome
 from ..folds.grouping import Groups
 from ..folds.naive import naive
@@ -35,9 +39,10 @@ _CACHED_VALUES, _FEWEST_ROWS = 2**16, 32  # of a block
 # ρ, as shares of the Hessian's diagonal: the most in the model, outside it, and with no penalty.
 _INSIDE, _OUTSIDE, _FREE = 0.3, 1.0, 1e-7
 _LEAST_CURVATURE = 1e-5  # of the stiffness; a column that separates the rows may have no other
-_DEPTH = 8
-_PACE = Pace(tolerance=1e-9, share_left=0.0, haste=1e100, allowance=30.0, slowest=0.97)
-_FORCING = 0.01  # the share of a Newton step that may be left undone, if another step follows
+_DEPTH = 10
+_PACE = Pace(tolerance=1e-8, share_left=0.0, haste=1e100, allowance=30.0, slowest=0.95)
+_HASTY_SHARE = 0.1  # of its first step, that the approximation leaves to go
+_FORCING = 0.05  # the share of a Newton step that may be left undone, if another step follows
 
 
 def by_splitting(
@@ -46,6 +51,18 @@ def by_splitting(
     if fit.options.convention == "glmnet":
         return naive(fit, rows)  # each row's scales call for unknowns of their own
     return leave_rows_out(fit, RoughSplitting if is_rough else Splitting, rows)
+
+
+def by_few_steps(fit: NewtonFit, rows: Ints | Groups | None = None) -> Outcome:
+    """Approximate each left-out fit by its first few steps, in which groups may enter and leave."""
+    return leave_rows_out(fit, HastySplitting, rows)
+
+
+class _Shared(NamedTuple):
+    hessian: Hessian  # of the full fit, like minus its `gradient`
+    gradient: Floats
+    metric: Floats  # ρ
+    inverse: Floats  # of one copy of H + ρ
 
 
 class Splitting(RowMethod):
@@ -57,13 +74,11 @@ class Splitting(RowMethod):
         self._working, self._n_given = working, len(unknowns)
         self._order = working.objective.usable[unknowns].nonzero()[0]
         self._columns = columns = WorkingColumns(working, unknowns[self._order])
-        hessian, self._is_free = columns.curvature(working.eta), columns.penalty.free(columns.coef)
-        self._gradient, self._copies = columns.gradient(working.score), hessian.copies
-        self._metric = self._metric_for(hessian.diagonal)
-        total = add_ridge(hessian.matrix, self._metric[: len(hessian.matrix)])
-        root = cholesky(total)
-        basis = inverse_root(total) if root is None else invert_root(root).T
-        self._inverse: Floats = basis @ basis.T
+        self._is_free = columns.penalty.free(columns.coef)
+        hessian = columns.curvature(working.eta)
+        metric = self._metric_for(hessian.diagonal)
+        root = inverse_root(add_ridge(hessian.matrix.copy(), metric[: len(hessian.matrix)]))
+        self._shared = _Shared(hessian, columns.gradient(working.score), metric, root @ root.T)
 
     @staticmethod
     def cost(n_rows: int, df: int) -> float:
@@ -78,14 +93,17 @@ class Splitting(RowMethod):
     def solve_block(self, groups: Groups, starts: Floats | None, keep_coefs: bool) -> RowFits:
         working, columns = self._working, self._columns
         likelihood, coefs = working.objective.likelihood, np.tile(columns.coef, (len(groups), 1))
-        steps, pace = _SplitSteps(self, groups), _PACE._replace(unit=likelihood.unit)
+        steps, pace = (
+            _SplitSteps(working, columns, self._shared, groups),
+            _PACE._replace(unit=likelihood.unit),
+        )
         if not coefs.size:
             solved = np.ones(len(groups), bool)
         elif likelihood.is_quadratic:  # so one step is exact
-            gradients = self._gradient - groups.sum(
+            gradients = self._shared.gradient - groups.sum(
                 columns.row_gradients(working.score, groups.rows)
             )
-            pace = pace._replace(share_left=self.share_left / 10)
+            pace = pace._replace(share_left=self.share_left / 4)
             coefs, is_lost = steps.take(np.arange(len(groups)), coefs, gradients, pace)
             solved = ~is_lost
         else:
@@ -121,21 +139,23 @@ class RoughSplitting(Splitting):
     share_left = ROUGH_SHARE
 
 
+class HastySplitting(Splitting):
+    share_left = _HASTY_SHARE
+
+
 class _SplitSteps:
     """The Newton steps of some groups. Each step starts from the y at which the last one ended."""
 
-    def __init__(self, method: Splitting, groups: Groups) -> None:
-        working, columns = method._working, method._columns
-        self._penalty, self._metric, self._inverse = (
-            columns.penalty,
-            method._metric,
-            method._inverse,
-        )
-        self._lengths, self._copies = working.lam / self._metric, method._copies
-        self._states = np.tile(columns.coef + method._gradient / self._metric, (len(groups), 1))
-        self._history = make_history(len(groups), len(self._metric), _DEPTH)
+    def __init__(
+        self, working: WorkingProblem, columns: WorkingColumns, shared: _Shared, groups: Groups
+    ) -> None:
+        self._working, self._penalty, self._hessian = working, columns.penalty, shared.hessian
+        self._metric, self._inverse = shared.metric, shared.inverse
+        self._lengths, self._copies = working.lam / shared.metric, shared.hessian.copies
+        self._states = np.tile(columns.coef + shared.gradient / shared.metric, (len(groups), 1))
+        self._history = make_history(len(groups), len(shared.metric), _DEPTH)
         # A group takes Uᵀ U off the Hessian. Its U is padded with zeros to the largest size.
-        U = np.zeros((len(groups), groups.sizes.max(), len(self._inverse)))
+        U = self._U = np.zeros((len(groups), groups.sizes.max(), len(self._inverse)))
         ranks = np.arange(len(groups.rows)) - groups.starts[groups.owners]
         U[groups.owners, ranks] = columns.downdates(working.eta, groups.rows)
         self._left = (U.reshape(len(U) * U.shape[1], -1) @ self._inverse).reshape(U.shape)
@@ -147,14 +167,18 @@ class _SplitSteps:
     def take(
         self, live: Ints, points: Floats, gradients: Floats, pace: Pace
     ) -> tuple[Floats, Bools]:
-        """Return where a step takes each live group, and which of them were lost on the way."""
-        places, states, is_lost = (
-            np.arange(len(live)),
-            self._states[live],
-            np.zeros(len(live), bool),
-        )
-        left, right, turn = self._left[live], self._right[live], 0
-        anchors = gradients - self._metric * points
+        """Return where a step takes each live group, and which of them have no solution."""
+        is_lost = self._split(live, points, gradients - self._metric * points, pace)
+        ends = self._penalty.proximal(self._states[live], self._lengths)
+        for place in np.flatnonzero(is_lost):
+            group, point, gradient = live[place], points[place], gradients[place]
+            ends[place], is_lost[place] = self._by_newton(group, point, gradient)
+        return ends, is_lost
+
+    def _split(self, live: Ints, points: Floats, anchors: Floats, pace: Pace) -> Bools:
+        """Bring the live groups' y to their fixed points. Return which did not get there."""
+        places, is_lost = np.arange(len(live)), np.zeros(len(live), bool)
+        states, left, right, turn = self._states[live], self._left[live], self._right[live], 0
         while places.size:
             z = self._penalty.proximal(states, self._lengths)
             rests = states - z
@@ -174,7 +198,20 @@ class _SplitSteps:
                     own[going] for own in (places, states, points, anchors, left, right)
                 )
             turn += 1
-        return self._penalty.proximal(self._states[live], self._lengths), is_lost
+        return is_lost
+
+    def _by_newton(self, group: int, point: Floats, gradient: Floats) -> tuple[Floats, bool]:
+        """Take one group's step by itself. Also tell whether that failed too."""
+        U, working, penalty = self._U[group], self._working, self._penalty
+        hessian = self._hessian._replace(matrix=self._hessian.matrix - U.T @ U)
+        likelihood, lam = working.objective.likelihood, working.lam
+        tolerance = tolerance_of(lam, likelihood) * likelihood.scale
+        solver = SemismoothNewton(hessian, penalty, lam, likelihood.stiffness)
+        end = solver.solve(point, gradient, tolerance)
+        left = gradient - hessian.times(end - point)
+        self._states[group] = end + left / self._metric
+        violation = np.abs(penalty.move(lam, end, left, likelihood.stiffness)).max()
+        return end, not violation <= CONVERGED * likelihood.scale
 
     def _solved(self, targets: Floats, left: Floats, right: Floats) -> Floats:
         """Multiply each group's target by the inverse of its own Hessian plus ρ."""

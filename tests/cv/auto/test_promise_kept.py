@@ -38,7 +38,7 @@ QUICK = {
     "levels that occur once": [0],
     "very few rows": [6, 5014],
     "odd grids": [0],
-    "periodic rows": [2, 7],
+    "periodic rows": [2, 3, 7],
     "close candidates": [5000],
     "large correlated sparse columns": [5004],
     "groups of sparse rows": [1],
