@@ -216,6 +216,51 @@ def short_grid(rng: Generator) -> Call:
     return {"X": X, "y": y, "family": "gaussian", "l1_ratio": pick(rng, [1.0, 0.0])}
 
 
+def _in_groups(rng: Generator, call: Call) -> Call:
+    """Put the columns in groups of uneven sizes."""
+    n_columns = call["X"].shape[1]
+    groups = np.sort(rng.integers(max(n_columns // pick(rng, [2, 4, 10]), 2), size=n_columns))
+    return call | {"column_groups": groups, "n_lambda": 40}
+
+
+def column_groups(rng: Generator) -> Call:
+    call = _in_groups(rng, any_call(rng, pick(rng, [*_FAMILIES, "multinomial"])))
+    n_rows = len(call["y"])
+    choices: list[Call] = [
+        {},
+        {"l1_ratio": pick(rng, [0.5, 0.1])},
+        {"standardize": False},
+        {"weights": np.exp(0.7 * rng.normal(size=n_rows))},
+        {"groups": np.arange(n_rows) // 3},
+        some_measure(rng, {"family": call["family"]}),
+    ]
+    return call | pick(rng, choices)
+
+
+def factors(rng: Generator) -> Call:
+    """Skewed factors, with levels that occur once, beside cubics. Each is a group."""
+    family = pick(rng, _FAMILIES)
+    n_rows = pick(rng, [300, 1200] if family == "gaussian" else [200, 500])
+    codes = [np.minimum(rng.zipf(1.5, n_rows), pick(rng, [3, 8, 30])) for _ in range(8)]
+    blocks = [(own[:, None] == np.unique(own)[1:]).astype(float) for own in codes]
+    blocks += [own[:, None] ** np.arange(1, 4) for own in rng.normal(size=(6, n_rows))]
+    groups = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
+    call = call_on(rng, np.hstack(blocks), family, 6, pick(rng, [0.3, 1.0, 2.0]))
+    return call | {"column_groups": groups, "n_lambda": 40}
+
+
+def shared_variables(rng: Generator) -> Call:
+    """Several responses, or classes, that a variable enters for together."""
+    if rng.random() < 0.35:
+        return any_call(rng, "multinomial") | {"group_classes": True, "n_lambda": 30}
+    X = columns(rng, _shape(rng, "gaussian"))
+    true, n_responses = X[:, rng.choice(X.shape[1], pick(rng, [3, 20]))], pick(rng, [2, 3, 6])
+    strength = pick(rng, [0.0, 0.5, 2.0])
+    means = np.transpose([signal(rng, true, 20, strength) for _ in range(n_responses)])
+    call = {"X": X, "y": means + rng.normal(size=means.shape), "family": "mgaussian"}
+    return _in_groups(rng, call) if rng.random() < 0.2 else call | {"n_lambda": 40}
+
+
 ORDINARY: dict[str, tuple[Kind, int]] = {
     "weak signals, and noise": (weak, 50),
     "dense signals": (dense, 50),
@@ -232,4 +277,7 @@ ORDINARY: dict[str, tuple[Kind, int]] = {
     "every measure": (measures, 60),
     "the other options": (options, 50),
     "large": (large, 30),
+    "groups of columns": (column_groups, 50),
+    "factors and cubics as groups": (factors, 25),
+    "several responses, and grouped classes": (shared_variables, 25),
 }

@@ -33,16 +33,18 @@ def has_turned(
     Five λ have passed since the best so far, and the error is over an error bar above that. It is
     also a tenth above it, or else the model has grown, since large data have flat curves: by half,
     or halfway to all the columns, and by 50 more. A least-squares refit's curve jumps, so its model
-    must have grown. Only a `share` of each rise is asked for. On a coarse grid `auto` takes a large
-    fall of λ for the five.
+    must have grown. Only a `share` of each rise is asked for.
+
+    On a coarse grid five more λ would reach saturation, where all the methods are slow. So once the
+    model is half as large as it can be, `auto` takes a large fall of λ for them.
     """
     points, turned = np.arange(len(df)), np.ones(len(df), bool)
-    far = _FAR if job.is_auto else np.inf
+    is_dear = job.is_auto & (df > job.most_df / 2)
     for name, (loss, se) in (pair for own in curves for pair in own.items()):
         best, error = running_best(loss), MEASURES[name].error(loss)
         has_grown = df - df[best] >= np.minimum(df, job.n_columns - df)[best] / 2 + _MORE_VARIABLES
         rise = np.maximum(se[best], np.where(has_grown, 0.0, _RISE * error[best]))
-        turned &= (points - best >= _PATIENCE) | (lambdas[best] >= far * lambdas)
+        turned &= (points - best >= _PATIENCE) | (is_dear & (lambdas[best] >= _FAR * lambdas))
         turned &= error > error[best] + share * rise
         turned &= has_grown | (not job.options.refits)
     return turned

@@ -31,6 +31,7 @@ QUICK = {
     "groups": [0, 1],
     "every measure": [0, 1, 2],
     "the other options": [0, 1, 15],
+    "large": [7021],
     "a second dip": [1, 8],
     "a plateau": [0, 1, 2],
     "heavy tails in X": [0],
@@ -201,7 +202,7 @@ def test_a_coarse_grid_is_not_followed_to_saturation():
         loo_cv(text.X, counts, family="poisson", method="auto", n_lambda=n) for n in (10, 100)
     )
     assert coarse.stopped_early
-    assert len(coarse.lambdas) <= 4
+    assert len(coarse.lambdas) <= 5
     assert abs(np.log(coarse.lambda_min / fine.lambda_min)) < np.log(1e4) / 9
 
 
