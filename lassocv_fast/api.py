@@ -81,8 +81,9 @@ def loo_cv(X: Any, y: Any, call: LooCall) -> CVResults:
     y : array or Series, shape (M,)
         The response. It is numbers for "gaussian" and counts for "poisson"; two labels, or columns
         of successes and failures, for "binomial"; labels for "multinomial"; and for "cox", columns
-        of time and event, or of start, stop and event.
-    family : {"gaussian", "binomial", "poisson", "cox", "multinomial"}
+        of time and event, or of start, stop and event. For "mgaussian" it has a column for each
+        response, and a variable enters for all of them at once.
+    family : {"gaussian", "binomial", "poisson", "cox", "multinomial", "mgaussian"}
     method : {"auto", "exact", "prefactor", "cavity", "asymptotic", "proximal", "naive"}, optional
         "auto" is the one to use. The exact error at its `lambda_min` is within 1% of the least, or
         else it warns. It is exact where that is cheap, and goes past the default grid while the
@@ -98,6 +99,13 @@ def loo_cv(X: Any, y: Any, call: LooCall) -> CVResults:
 
         The default is "prefactor" for "gaussian" and "multinomial", "proximal" for the other
         families, and "exact" with `relax`, `debias` or strata of under 20 rows, such as pairs.
+        With `column_groups`, `group_classes` or "mgaussian" it is "auto".
+    column_groups : array of shape (N,), or a mapping from groups to column names, optional
+        The group lasso: the columns of a group enter the model together. Each column must be in one
+        group. A group's penalty is √rank times the standard deviation of what it adds to the linear
+        predictor, or without `standardize` √size times the length of its coefficients.
+    group_classes : bool
+        For "multinomial": a variable enters for all the classes at once.
     groups : array, shape (M,), optional
         Leave out one group at a time, such as all the rows of a patient. Error bars count groups.
     strata : array, shape (M,), optional
@@ -137,7 +145,8 @@ def loo_cv(X: Any, y: Any, call: LooCall) -> CVResults:
     offset : array, shape (M,), optional
         A known part of the linear predictor, such as log exposure; M × classes if multinomial.
     penalty_factor : array of shape (N,), or a mapping from column names, optional
-        Multipliers of the penalty: 0 leaves a column unpenalised, and inf excludes it.
+        Multipliers of the penalty: 0 leaves a column unpenalised, and inf excludes it. The
+        columns of a group share one, which its name in `column_groups` can give.
     lower_limits, upper_limits : number, array of shape (N,), or a mapping from column names
         Bounds on the coefficients, in the original units. They must allow 0.
     standardize, fit_intercept : bool

@@ -167,6 +167,10 @@ def compare(
 
 def _refuse_what_r_cannot_leave_out(y: Any, options: dict[str, Any]) -> None:
     instead = "In Python, r_bridge.cv_glmnet runs R's k-fold on such data."
+    is_grouped = options.get("group_classes") or options.get("family") == "mgaussian"
+    if is_grouped or options.get("column_groups") is not None:
+        text = "The comparison is of the plain lasso's methods, so it takes no group penalty."
+        raise ValueError(text + f" {instead}" * (options.get("column_groups") is None))
     if options.get("groups") is not None:
         text = "The comparison is with R's leave-one-out of single rows, so it takes no {groups}. "
         raise ValueError(Message(text) + instead)

@@ -81,5 +81,6 @@ def path_fields(result: Model, path: Coefficients) -> dict[str, Any]:
         "nobs": result.n_rows,
         "offset": result._sample.has_offset,
         "variables": [str(name) for name in result.names],
-        "classes": [str(name) for name in result._labels.classes or ()],
+        "classes": [str(name) for name in result._labels.outputs or ()],
+        "grouped": result._joins_classes,
     }

@@ -126,6 +126,8 @@ def check_r_can_fit(measure: str | None, ties: str | None) -> None:
 def _checked(X: Any, y: Any, given: GlmnetCall) -> tuple[list[Options], Data, Labels]:
     candidates = given.options("kfold", guard=False)
     check_r_can_fit(given.measure, given.ties)
+    if given.column_groups is not None:
+        raise ValueError(Message("cv.glmnet has no group lasso, so it takes no {column_groups}."))
     check_count("seed", given.seed, minimum=0)
     check_count("maxit", given.maxit, minimum=1)
     if not (isinstance(given.thresh, Real) and 0 < given.thresh < 1):
@@ -174,6 +176,7 @@ def _fields(data: Data, options: Options, given: GlmnetCall) -> dict[str, Any]:
         "upper.limits": data.upper,
         "family": [options.family.name],
         "type.measure": [options.measure],
+        "type.multinomial": ["grouped"] if options.group_classes else None,
         "lambda": options.lambdas,
         "nlambda": options.n_lambda,
         "lambda.min.ratio": min_ratio(X.shape[0], X.shape[1], options),
@@ -203,7 +206,7 @@ def _result(
     intercepts = found["intercepts"]
     if len(intercepts) > len(lambdas):
         intercepts = intercepts.reshape(len(lambdas), -1)
-        names = pd.MultiIndex.from_product([labels.classes, names.to_flat_index()])
+        names = pd.MultiIndex.from_product([labels.outputs, names.to_flat_index()])
     coefs = found["coefs"].reshape(len(lambdas), -1)
     return GlmnetCV(
         lambdas=lambdas,

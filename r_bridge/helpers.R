@@ -88,7 +88,7 @@ glmnet_arguments <- function(fields, version = utils::packageVersion("glmnet")) 
     if (!is.null(fields$offset)) list(offset = drop(matrix(fields$offset, fields$dim[1]))),
     present(
       "family", "weights", "penalty.factor", "lower.limits", "upper.limits", "alpha", "lambda",
-      "nlambda", "lambda.min.ratio"
+      "nlambda", "lambda.min.ratio", "type.multinomial"
     ),
     lapply(present("standardize", "intercept"), as.logical),
     if (is_current) list(control = solver) else solver,

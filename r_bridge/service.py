@@ -74,6 +74,7 @@ def serve(action: str, arrays: Fields, names: list[str], options: Fields, asked:
         # R never shuts Python down, so worker processes would be left with their locks.
         with warnings.catch_warnings(record=True) as caught, parallel_config("threading"):
             warnings.simplefilter("always", UserWarning)
+            asked = asked | {"names": names} if action == "terms" else asked
             fields = _ACTIONS[action](_matrix(given, names), given, **asked)
     except (ValueError, MemoryError) as error:
         return {"error": reword(error)}
@@ -87,6 +88,8 @@ def _in_r_words(columns: list[str], term: Term) -> str:
     if term.kind == "column":
         name = columns[term.value]
         return name if term.python in (name, f"x{term.value}") else repr(name)
+    if term.name == "group_classes":
+        return 'type.multinomial = "grouped"'
     name = _R_NAMES.get(term.name, term.name)
     return name if term.kind == "argument" else f"{name} = {_r_literal(term.value)}"
 
@@ -122,8 +125,37 @@ def _nested(X: Any, given: Fields, cvm: bytes, at: str, folds: Any, seed: int) -
     return fields
 
 
-def _stability(X: Any, given: Fields, cvm: bytes, at: str, n_resamples: int, seed: int) -> Fields:
-    return {"shares": _fitted_again(X, given, cvm).stability(at, n_resamples, seed)}
+def _stability(
+    X: Any,
+    given: Fields,
+    cvm: bytes,
+    at: str,
+    n_resamples: int,
+    seed: int,
+    terms: bool | None = None,
+) -> Fields:
+    shares = _fitted_again(X, given, cvm).stability(at, n_resamples, seed, terms=terms)
+    has_groups = "terms" in shares.attrs and "column_groups" in given
+    return {"shares": shares} | ({"terms": list(map(str, shares.index))} if has_groups else {})
+
+
+def _terms(
+    X: Any, given: Fields, cvm: bytes, at: str, drawn: list[str] | None, names: list[str]
+) -> Fields:
+    """Return the table, and the effects of the terms that are `drawn`, by default the largest."""
+    result = _fitted_again(X, given, cvm)
+    result = replace(result, _labels=replace(result._labels, columns=pd.Index(names)))  # if sparse
+    table = result.terms(at)
+    effects = {
+        str(number): {
+            "term": [str(term)],
+            "kind": [kind],
+            "places": places if kind == "curve" else [str(place) for place in places],
+            "heights": heights,
+        }
+        for number, (term, kind, places, heights) in enumerate(result._effects(at, drawn or None))
+    }
+    return {"names": list(map(str, table.index)), "table": dict(table.items()), "effects": effects}
 
 
 def _predict_interval(X: Any, given: Fields, model: bytes, level: float) -> Fields:
@@ -140,6 +172,7 @@ _ACTIONS: dict[str, Callable[..., Fields]] = {
     "cv_loo": _cv_loo,
     "nested": _nested,
     "stability": _stability,
+    "terms": _terms,
     "predict_interval": _predict_interval,
 }
 
@@ -204,7 +237,9 @@ def _labelled(codes: pd.Series, labels: list[str]) -> pd.Series:
 def _with_classes(y: Any, classes: list[str], family: str) -> pd.Series | pd.DataFrame:
     """y is class numbers from 1, or counts. Of two columns, glmnet's event is the second."""
     if isinstance(y, pd.Series):
-        return _labelled(y, classes)
+        return y if family == "mgaussian" else _labelled(y, classes)
+    if family == "mgaussian":
+        return y.set_axis(classes, axis=1)
     return y.iloc[:, ::-1].set_axis(range(y.shape[1]), axis=1) if family == "binomial" else y
 
 

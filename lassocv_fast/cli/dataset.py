@@ -16,7 +16,7 @@ from ..families import FAMILIES, Family
 from ..results.report.text import one_line
 from . import say
 from .formula import adopt_spellings, outline
-from .layout import Layout, file_format, find_layout
+from .layout import Layout, file_format, find_layout, responses
 from .reader import Sheet, read_sheet
 from .reader.columns import Columns
 
@@ -34,11 +34,14 @@ class Dataset(NamedTuple):
     coding: TableCoding
     unpenalized: list[str]
     notes: tuple[str, ...]  # how the file was read, wherever that was a judgement
+    factors: dict[str, pd.Series] | None = None  # if they are in memory and there is no formula
 
 
 def load_dataset(arguments: Namespace) -> Dataset:
     formula = arguments.formula
     response = [arguments.target] if formula is None else sorted(outline(formula).response.values)
+    if formula is None and arguments.family == "mgaussian":
+        response = arguments.target.split(",")
     sheet = read_sheet(arguments.file, next(iter(response), ""), file_format(arguments))
     if formula is not None:
         adopt_spellings(formula, sheet)
@@ -63,7 +66,8 @@ def load_dataset(arguments: Namespace) -> Dataset:
     dataset = make_dataset(coding(table, compact=True), table, layout, coding, sheet)
     if strata:
         dataset.per_row["strata"] = coding.strata_of(table)
-    return dataset
+    factors = {name: table[name].cat.set_categories(own) for name, own in coding.levels.items()}
+    return dataset._replace(factors=factors)
 
 
 def _read(columns: Columns, layout: Layout, family: str | None) -> pd.DataFrame:
@@ -183,7 +187,9 @@ def read_response(columns: Columns, roles: dict[str, str], family: Family) -> li
         return _successes_and_trials(columns, target, roles["trials"])
     if "class" in family.measures:
         return [columns.classes(target, family.name == "binomial")]
-    return [columns.numbers(target, "If it holds classes, see --family.")]
+    return [
+        columns.numbers(name, "If it holds classes, see --family.") for name in responses(roles)
+    ]
 
 
 def as_response(table: Any, roles: dict[str, str]) -> Any:
@@ -194,7 +200,7 @@ def as_response(table: Any, roles: dict[str, str]) -> Any:
     if "trials" in roles:
         failures = table[roles["trials"]] - target
         return pd.concat([target, failures.rename(f"not {target.name}")], axis=1)
-    return target
+    return table[responses(roles)] if len(responses(roles)) > 1 else target
 
 
 def _successes_and_trials(columns: Columns, target: str, total: str) -> list[pd.Series]:

@@ -15,15 +15,17 @@ from ..data.labels import target_name
 from ..formula.fit import fit_formula
 from ..problem import Options
 from ..results import CVResults
+from ..results.assemble import with_terms
 from ..results.model import RULES
 from ..results.nested import NestedResults
+from ..results.terms import MOST_EFFECTS
 from ..results.training import Training
 from . import large, say
 from .dataset import Dataset, load_dataset
 from .formula import outline
 from .messages import flag_of, in_flags
 from .options import check_model_flags, in_roles, model_arguments
-from .output import check_folder, check_model_file, figure, print_json, write_files
+from .output import blank_figure, check_folder, check_model_file, figure, print_json, write_files
 
 FILES = ["summary.txt", "curve.csv", "coefficients.csv", "residuals.csv", "curve.png", "path.png"]
 _PLAIN = ["n_rows", "n_columns", "method", "convention", "backend", "debias", "l1_ratio"]
@@ -46,6 +48,7 @@ class Findings(NamedTuple):
     observed: Any  # the response
     outer: NestedResults | None
     shares: pd.Series | None  # of the resampled fits that chose each variable
+    in_terms: bool  # whether a variable is a term, and not a column
 
 
 def run(arguments: Namespace) -> None:
@@ -117,6 +120,7 @@ def _validate(dataset: Dataset, arguments: Namespace, in_folds: bool) -> tuple[C
         if arguments.family == "cox":
             result = replace(result, _labels=replace(result._labels, target=target_name(y)))
         result = replace(result, _coding=dataset.coding)
+        result = with_terms(result, dataset.coding.terms, dataset.factors or {})
     return replace(result, notes=(*map(in_flags, result.notes), *dataset.notes)), y
 
 
@@ -125,6 +129,8 @@ def _formula_response(result: CVResults, table: pd.DataFrame, formula: str) -> A
     rows = result._training
     if isinstance(rows, Training) and rows.y.ndim == 1 and result.classes is None:
         return pd.Series(rows.y, table.index)
+    if isinstance(rows, Training) and result._labels.responses is not None:
+        return pd.DataFrame(rows.y, table.index, result._outputs)
     return table.loc[:, table.columns.isin(outline(formula).response.values)].squeeze(axis=1)
 
 
@@ -134,12 +140,16 @@ def _repeat(result: CVResults, observed: Any, arguments: Namespace) -> Findings:
         outer = result.nested(at, None if arguments.nested is True else arguments.nested, seed)
         outer = replace(outer, notes=tuple(map(in_flags, outer.notes)))
     if arguments.stability is not None:
-        shares = result.stability(at, arguments.stability, seed)
-    return Findings(result, at, observed, outer, shares)
+        shares = result.stability(at, arguments.stability, seed, terms=arguments.terms)
+    return Findings(result, at, observed, outer, shares, _in_terms(arguments))
+
+
+def _in_terms(arguments: Namespace) -> bool:
+    return bool(arguments.column_groups if arguments.terms is None else arguments.terms)
 
 
 def summary_text(findings: Findings) -> str:
-    texts = [findings.result.summary(findings.at)]
+    texts = [findings.result.summary(findings.at, terms=findings.in_terms)]
     if findings.outer is not None:
         texts.append(findings.outer.summary())
     if findings.shares is not None:
@@ -186,6 +196,7 @@ def json_record(findings: Findings, arguments: Namespace) -> dict[str, Any]:
         "ties": arguments.ties,
         "classes": None if result.classes is None else result.classes.tolist(),
         "at": arguments.at,
+        "terms": result.terms(at).reset_index() if findings.in_terms else None,
         "nested": findings.outer and {key: getattr(findings.outer, key) for key in _NESTED_KEYS},
         "stability": _as_mapping(findings.shares),
     }
@@ -208,6 +219,7 @@ def file_names(candidates: list[Options], in_parts: bool, arguments: Namespace) 
     names += ["candidates.csv"] * (len(candidates) * len(candidates[0].gammas) > 1)
     names += ["roc.png", "calibration.png"] * ("class" in family.measures)
     names += ["survival.png"] * family.has_baseline
+    names += ["terms.csv", "terms.png"][: 1 if in_parts else 2] * _in_terms(arguments)
     names += ["nested.csv"] * (arguments.nested is not None)
     return names + ["stability.csv", "stability.png"] * (arguments.stability is not None)
 
@@ -223,7 +235,9 @@ def file_contents(names: list[str], findings: Findings) -> Iterator[Any]:
         "nested.csv": lambda: _nested(findings),
         "stability.csv": lambda: _stability(findings),
         "curve.png": lambda: figure(result.plot),
-        "path.png": lambda: figure(result.plot_path),
+        "path.png": lambda: figure(partial(result.plot_path, terms=findings.in_terms)),
+        "terms.csv": lambda: result.terms(at).reset_index(),
+        "terms.png": lambda: _terms_figure(result, at),
         "roc.png": lambda: figure(partial(result.plot_roc, at=at)),
         "calibration.png": lambda: figure(partial(result.plot_calibration, at=at)),
         "survival.png": lambda: figure(partial(result.plot_survival, at=at)),
@@ -232,6 +246,14 @@ def file_contents(names: list[str], findings: Findings) -> Iterator[Any]:
         ),
     }
     return (makers[name]() for name in names)
+
+
+def _terms_figure(result: CVResults, at: str) -> Any:
+    from ..results.report.effects import panels_size
+
+    made = blank_figure(*panels_size(min(len(result._kept(at, True)), MOST_EFFECTS)))
+    result.plot_terms(at, figure=made)
+    return made
 
 
 def _coefficients(result: CVResults) -> pd.DataFrame:
@@ -254,7 +276,7 @@ def _residuals(findings: Findings) -> pd.DataFrame:
         risk, origin = "[risk relative to x=0]", f"[log risk relative to the {means}]"
     columns = {f"fitted_1se{risk}": result.fittedvalues, "residual_1se": result.resid}
     left_out = {"cv_residual_{}": np.asarray(result.cv_residuals)}
-    if not result._is_least_squares:
+    if not result._family.is_quadratic:
         left_out["cv_link_{}" + origin] = np.asarray(result.cv_predictions)
     for name, values in left_out.items():
         columns |= {name.format(rule): values[..., result._rule_index(rule)] for rule in RULES}
@@ -270,9 +292,10 @@ def _nested(findings: Findings) -> pd.DataFrame:
 
 def _stability(findings: Findings) -> pd.DataFrame:
     """List the variables by falling share, and say which are in the model of all the rows."""
-    result = findings.result
-    is_chosen = np.asarray(result.coef(findings.at)).reshape(result.n_columns, -1).any(axis=1)
-    table = {"name": result.names, "share": np.asarray(findings.shares), "chosen": is_chosen}
+    assert findings.shares is not None
+    names = findings.shares.index
+    is_chosen = names.isin(findings.result._kept(findings.at, findings.in_terms))
+    table = {"name": names, "share": findings.shares.to_numpy(), "chosen": is_chosen}
     return pd.DataFrame(table).sort_values("share", ascending=False, kind="stable")
 
 
@@ -283,12 +306,12 @@ def _beside_observed(columns: dict[str, Any], findings: Findings) -> pd.DataFram
 
 
 def _by_class(columns: dict[str, Any], result: CVResults) -> dict[str, Any]:
-    """Give a multinomial model's values a column for each class."""
+    """Give values that have several classes or responses a column for each."""
     flat = {}
     for name, values in columns.items():
-        if np.ndim(values) == 1 or result.classes is None:
+        if np.ndim(values) == 1 or result._outputs is None:
             flat[name] = np.asarray(values)
         else:
-            pairs = zip(result.classes, np.asarray(values).T, strict=True)
+            pairs = zip(result._outputs, np.asarray(values).T, strict=True)
             flat |= {f"{name}[{label}]": column for label, column in pairs}
     return flat

@@ -38,7 +38,9 @@ def settle_formula(arguments: Namespace) -> None:
         arguments.formula += f" + offset(log(`{arguments.exposure}`))"
     response = outline(arguments.formula).response
     for flag in _RESPONSE_FLAGS:
-        if (name := getattr(arguments, flag)) is not None and name not in response.values:
+        name, has_several = getattr(arguments, flag), arguments.family == "mgaussian"
+        names = [] if name is None else map(str.strip, name.split(",")) if has_several else [name]
+        if not set(names) <= set(response.values):
             raise ValueError(
                 f"{flag_of(flag)} names {name!r}, but the formula's response is {response.text}. "
                 "Give one or the other."
@@ -86,6 +88,8 @@ def _response(arguments: Namespace) -> str:
         raise ValueError("--formula needs a response, as in 'y ~ a + b', or else a --target.")
     given = {flag: getattr(arguments, flag) for flag in _RESPONSE_FLAGS}
     names = {flag: f"`{name}`" for flag, name in given.items() if name is not None}
+    if arguments.family == "mgaussian":
+        return f"cbind({', '.join(f'`{name.strip()}`' for name in arguments.target.split(','))})"
     if "trials" in names:
         return "cbind({target}, {trials} - {target})".format(**names)
     return f"Surv({', '.join(names.values())})" if "event" in names else names["target"]

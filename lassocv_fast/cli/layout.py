@@ -52,7 +52,7 @@ def find_layout(sheet: Sheet, arguments: Namespace) -> tuple[Layout, Columns]:
             arguments.formula, list(sheet.cells.columns), excluded
         )
         with_values = {name for role, name in roles.items() if role != "row_names"} | {*strata}
-        unpenalized, picked, wanted = _terms(arguments.unpenalized), [], set(read)
+        unpenalized, picked, wanted = split_terms(arguments.unpenalized), [], set(read)
         required = [name for name in (*named, *declared) if name not in with_values]
     for name in required:
         if name in excluded:
@@ -60,7 +60,7 @@ def find_layout(sheet: Sheet, arguments: Namespace) -> tuple[Layout, Columns]:
     excluded |= _other_outcomes(sheet, {*picked, *required, *excluded})
     names = [name for name in sheet.cells.columns if name in wanted and name not in excluded]
 
-    numeric = [roles[role] for role in _NUMBER_ROLES if role in roles]
+    numeric = [roles[role] for role in _NUMBER_ROLES if role in roles] + responses(roles)[1:]
     numeric += [name for name in names if declared.get(name, "number") == "number"]
     form = file_format(arguments)
     apply_value_labels(sheet, form, dict.fromkeys(strata, "factor") | declared)
@@ -80,6 +80,10 @@ def find_layout(sheet: Sheet, arguments: Namespace) -> tuple[Layout, Columns]:
     references = dict(_reference(sheet, word) for word in arguments.reference)
     layout = Layout(roles, kinds, unpenalized, references, arguments.event_value, strata, classes)
     return layout, columns
+
+
+def responses(roles: dict[str, str]) -> list[str]:
+    return [name for role, name in roles.items() if role.startswith("target")]
 
 
 def _classes(arguments: Namespace, roles: dict[str, str]) -> str | None:
@@ -102,7 +106,7 @@ def find_strata(sheet: Sheet, arguments: Namespace, roles: dict[str, str]) -> li
     return strata
 
 
-def _terms(words: list[str]) -> list[str]:
+def split_terms(words: list[str]) -> list[str]:
     """Each word is a term of the formula, or a list of them with commas outside any brackets."""
     return [term.strip() for word in words for term in re.split(r",(?![^(\[]*[)\]])", word) if term]
 
@@ -118,6 +122,11 @@ def _reference(sheet: Sheet, word: str) -> tuple[str, str]:
 
 def find_roles(sheet: Sheet, arguments: Namespace) -> dict[str, str]:
     roles = _roles_in_surv_column(sheet, arguments)
+    if getattr(arguments, "family", None) == "mgaussian" and arguments.formula is None:
+        names = sheet.find_all([arguments.target], "--target")
+        if len(set(names)) < max(len(names), 2):
+            raise ValueError("--family mgaussian needs two or more columns, as in --target a,b.")
+        roles = {"target": names[0]} | {f"target {n}": name for n, name in enumerate(names[1:], 2)}
     for role in (*_NUMBER_ROLES, *_LABEL_ROLES):
         if role not in roles and (given := getattr(arguments, role, None)) is not None:
             name = sheet.find(given, flag_of(role))

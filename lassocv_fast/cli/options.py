@@ -1,15 +1,18 @@
 """From the flags about the model to the arguments of `loo_cv`."""
 
 from argparse import Namespace
+from collections.abc import Callable, Hashable
 from dataclasses import fields
 from math import inf
 from typing import Any
 
+from ..coding.groups import BesideTerms, groups_of_columns
 from ..coding.table import TableCoding
 from ..coding.typed.words import folded
-from ..problem.options import Options, Settings, check_options
+from ..problem.options import ModelArguments, Options, Settings, check_options
 from .dataset import Dataset
 from .formula import settle_formula
+from .layout import split_terms
 from .messages import flag_of
 
 _FOR_COX = {
@@ -33,7 +36,8 @@ def check_model_flags(arguments: Namespace, method: str | None) -> list[Options]
     elif arguments.target is None:
         raise ValueError("Name the response with --target, or give a --formula.")
     arguments.family = arguments.family or "gaussian"
-    candidates = check_options(Settings(**settings(arguments)), arguments.family, method, False)
+    given = ModelArguments(**settings(arguments), column_groups=arguments.column_groups or None)
+    candidates = check_options(given, arguments.family, method, False)
     candidates[0].check_limits(bool(arguments.lower_limits or arguments.upper_limits))
     family = candidates[0].family
     for name, purpose in _FOR_COX.items():
@@ -51,10 +55,11 @@ def check_model_flags(arguments: Namespace, method: str | None) -> list[Options]
         raise ValueError(
             "--trials makes --target a count of successes, so needs --family binomial."
         )
-    if arguments.offset is not None and family.name == "multinomial":
+    if arguments.offset is not None and (family.has_free_shift or family.shares_variables):
+        unit = "response" if family.shares_variables else "class"
         raise ValueError(
-            "--offset is one column, but a multinomial model needs one for each class. Pass such "
-            "a table to loo_cv in Python."
+            f"--offset is one column, but a {family.name} model needs one for each {unit}. Pass "
+            "such a table to loo_cv in Python."
         )
     return candidates
 
@@ -65,6 +70,11 @@ def model_arguments(arguments: Namespace, dataset: Dataset) -> dict[str, Any]:
     found = settings(arguments) | dataset.per_row | {"family": arguments.family}
     if arguments.ties is not None:
         found["ties"] = arguments.ties
+    if arguments.column_groups:
+        groups = _column_groups(arguments.column_groups)
+        found["column_groups"] = (
+            groups if has_formula else groups_of_columns(groups, coding.terms, _spelling(coding))
+        )
     if dataset.unpenalized:
         coded = (
             [dataset.unpenalized] if has_formula else map(coding.coded_names, dataset.unpenalized)
@@ -77,6 +87,23 @@ def model_arguments(arguments: Namespace, dataset: Dataset) -> dict[str, Any]:
                 _term_limits(pairs, flag) if has_formula else _limits(pairs, default, coding, flag)
             )
     return found
+
+
+def _column_groups(words: list[str]) -> dict[Hashable, Any]:
+    """Each word is "terms", or a group's name, an equals sign and its terms."""
+    groups: dict[Hashable, Any] = BesideTerms() if "terms" in words else {}
+    for word in (word for word in words if word != "terms"):
+        name, sign, members = word.partition("=")
+        if not (sign and name.strip()):
+            raise ValueError(f"--column-groups takes 'terms', or GROUP=A,B, and not {word!r}.")
+        groups.setdefault(name.strip(), []).extend(split_terms([members]))
+    return groups
+
+
+def _spelling(coding: TableCoding) -> Callable[[object], str]:
+    """A flag may name a column in another letter case."""
+    by_folded = {folded(name): name for name in coding.predictors}
+    return lambda name: str(name if name in coding.predictors else by_folded.get(folded(str(name))))
 
 
 def in_roles(y: Any, family: str) -> Any:

@@ -26,6 +26,7 @@ _ADVICE = "Use --method auto: it is exact where that is cheap, and says which ro
 _NAMES: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "NAME"}
 _LEVELS: dict[str, Any] = _NAMES | {"metavar": "COLUMN=LEVEL"}
 _STRATA: dict[str, Any] = {"action": "append", "metavar": "COLUMN"}
+_GROUPS: dict[str, Any] = _NAMES | {"metavar": "GROUP"}
 _WORDS: dict[str, Any] = _NAMES | {"metavar": "WORD"}
 
 
@@ -77,6 +78,8 @@ def make_parser() -> ArgumentParser:
     add_file(fit)
     add = add_output(fit, "the summary, curve, coefficients, residuals and plots")
     add("--at", choices=["1se", "min"], help="the choice of lambda to describe (default: 1se)")
+    terms = "list factors and terms, and not their columns (default: with --column-groups)"
+    add("--terms", action=BooleanOptionalAction, help=terms)
     add("--save", type=Path, metavar="MODEL", help="write the model there, for predict")
 
     _add_prediction(command("predict", "apply a saved model to new rows, and print a CSV"))
@@ -125,7 +128,7 @@ def _add_method(add: Any) -> None:
         metavar="METHOD",
         help="auto is the one to use. Or exact; naive, which refits for each row; or an "
         "approximation: prefactor, cavity, asymptotic or proximal "
-        "(default: prefactor; proximal for binomial, poisson and cox)",
+        "(default: prefactor; proximal for binomial, poisson and cox; auto for any group lasso)",
     )
     add("--groups", metavar="COLUMN", help="leave out a group at a time; with folds, keep it whole")
     add("--debias", action="store_true", help="use the least-squares refit (exact, naive or folds)")
@@ -225,7 +228,7 @@ def add_columns(parser: ArgumentParser, has_formula: bool) -> None:
         "--target",
         required=not has_formula,
         metavar="COLUMN",
-        help="the response; for Cox, the time",
+        help="the response; for Cox, the time; for mgaussian, a list with commas",
     )
     if has_formula:
         formula = "such as 'y ~ a * b + log(c)', or with --target just 'a * b'. It is run as code"
@@ -264,10 +267,17 @@ def add_row_choices(add: Any) -> None:
 
 def add_model(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("model").add_argument
-    families = "gaussian (the default), binomial, poisson, cox or multinomial"
+    families = "gaussian (the default), binomial, poisson, cox, multinomial or mgaussian"
     add("--family", help=families)
     measures = "mse, mae, deviance, class, auc, C or brier (default: mse, or else deviance)"
     add("--measure", help=measures)
+    groups = (
+        "the group lasso: 'terms' makes each factor, or each term of a formula, a group. "
+        "Name others as in size=width,height"
+    )
+    add("--column-groups", **_GROUPS, help=groups)
+    classes = "for multinomial: a variable enters for all the classes at once"
+    add("--group-classes", action="store_true", default=None, help=classes)
     add("--ties", choices=["breslow", "efron"], help="for Cox: tied times (default: breslow)")
     add(
         "--l1-ratio",

@@ -218,5 +218,7 @@ def _predict(model: Model, X: pd.DataFrame, at: At, kind: str, offset: Any) -> p
     values = model.predict(X, at, kind, offset)
     if values.ndim == 1:
         return pd.DataFrame({"prediction": values})
+    if model.classes is None:
+        return pd.DataFrame(values).rename(columns=lambda label: f"prediction[{label}]")
     by_class = pd.DataFrame(values).rename(columns=lambda label: f"{kind}[{label}]")
     return by_class.assign(prediction=model.predict(X, at, "class", offset))

@@ -159,6 +159,18 @@ class FormulaCoding:
             return self(data, None, compact)[list(needed)]
         return as_frame(matrix[:, positions], rows.table.index, list(needed))
 
+    def lone_variables(self, rows: Rows) -> dict[str, pd.Series]:
+        """Return the raw variable of each term that is made from just one."""
+        found = {}
+        for term in self.terms:
+            operands = [self.operands[text] for text in term if text in self.operands]
+            names = [name for name in _names(operands) if name in rows.columns]
+            if len(names) == 1 and isinstance(column := rows.columns[names[0]], pd.Series):
+                found[":".join(term)] = (
+                    column if column.name == names[0] else column.rename(names[0])
+                )
+        return found
+
     def variables_for(self, needed: Sequence[str], with_strata: bool = False) -> dict[str, Kind]:
         operands = [*self._operands_of(needed), *self.offset_operands]
         names = set(_names(operands + self.strata_operands * with_strata))

@@ -62,6 +62,11 @@ class TableCoding:
         """The names of all the coded columns."""
         return [coded for name in self.predictors for coded in self.coded_names(name)]
 
+    @property
+    def terms(self) -> dict[str, list[str]]:
+        """The coded columns of each predictor."""
+        return {name: self.coded_names(name) for name in self.predictors}
+
     def coded_names(self, name: str) -> list[str]:
         """Return the names of the columns that one predictor becomes."""
         if name not in self.levels:

@@ -22,6 +22,7 @@ class Labels:
     events: tuple[Any, Any] | None = None  # how y wrote censoring and an event
     responses: tuple[Any, ...] | None = None  # the columns of y, if it has several responses
     column_groups: pd.Index | None = None  # the label of each column's group, in a group lasso
+    terms: pd.Index | None = None  # the term of a formula, or the column of a file, that each codes
 
     @property
     def outputs(self) -> tuple[Any, ...] | None:

@@ -55,13 +55,15 @@ class BaseLOO(BaseEstimator, LooArguments):
         check_is_fitted(self)
         return self.results_.nested(self.select, folds, seed, **self._workers)
 
-    def stability(self, n_resamples: int = 100, seed: Any = 0) -> pd.Series:
+    def stability(
+        self, n_resamples: int = 100, seed: Any = 0, *, terms: bool | None = None
+    ) -> pd.Series:
         """Return each feature's share of the bootstrap refits that chose it.
 
         A share is no p-value. See `CVResults.stability`.
         """
         check_is_fitted(self)
-        return self.results_.stability(self.select, n_resamples, seed, **self._workers)
+        return self.results_.stability(self.select, n_resamples, seed, terms=terms, **self._workers)
 
     def get_metadata_routing(self) -> Any:
         """Return what `fit` and the other methods ask of scikit-learn's metadata routing.
@@ -191,7 +193,7 @@ class BaseLOO(BaseEstimator, LooArguments):
         matrix, index = new_rows(table, None, self.n_features_in_, needed if is_table else None)
         eta: Floats = matrix @ self.coef_.T + self.intercept_
         require_offset(offset, self.results_._sample.has_offset)
-        per_class = self.results_.classes if eta.shape[1:] > (1,) else None
+        per_class = self.results_._outputs if eta.shape[1:] > (1,) else None
         is_exposure = self.results_._family.has_exposure
         shift = check_offset(offset, len(eta), index, per_class, is_exposure=is_exposure)
         return eta if shift is None else eta + shift.reshape(eta.shape)

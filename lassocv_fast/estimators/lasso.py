@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._typing import Floats
@@ -29,8 +30,9 @@ from .search import AlphaSearch, SearchTuner, search, squared_residuals, stacked
 class LassoLOO(RegressorMixin, BaseLOO):
     """The lasso or elastic net, with the penalty chosen by leave-one-out cross-validation.
 
-    It takes the arguments of `LassoCV` and `ElasticNetCV`, but two defaults are glmnet's. For their
-    model, pass ``select="min"`` and ``standardize=False``.
+    It takes the arguments of `LassoCV` and `ElasticNetCV`, and with a y of several columns those of
+    their `MultiTask` forms. Two defaults are glmnet's. For scikit-learn's model, pass
+    ``select="min"`` and ``standardize=False``.
 
     Once `alphas`, `n_alphas`, `eps` or `cv` is given, the grid and the scale of the penalty are
     scikit-learn's. Otherwise, or with `lambdas`, they are glmnet's. The scales differ only for the
@@ -60,8 +62,8 @@ class LassoLOO(RegressorMixin, BaseLOO):
 
     Attributes
     ----------
-    coef_ : ndarray, shape (n_features,)
-    intercept_ : float
+    coef_ : ndarray, shape (n_features,) or (n_targets, n_features)
+    intercept_ : float, or ndarray of shape (n_targets,)
     alpha_, l1_ratio_ : float
         The chosen penalty and mixture.
     alphas_ : ndarray, shape (n_alphas,) or (n_l1_ratios, n_alphas)
@@ -99,7 +101,8 @@ class LassoLOO(RegressorMixin, BaseLOO):
         ----------
         X : array, table or SciPy sparse matrix, shape (n_samples, n_features)
             It may also be a Dask array or frame, without `alphas`, `eps` or `cv`.
-        y : array, shape (n_samples,)
+        y : array, shape (n_samples,) or (n_samples, n_targets)
+            Several targets share their features, as in `MultiTaskLassoCV`.
         sample_weight : array, shape (n_samples,), optional
         offset : array, shape (n_samples,), optional
             A known part of the mean.
@@ -107,8 +110,11 @@ class LassoLOO(RegressorMixin, BaseLOO):
             Rows that are left out together. With `cv`, the splitter is given them.
         """
         X, y = without_made_up_labels(X, y, sample_weight, offset, groups)
-        X, y = self._training_rows(X), self._one_column(y)
-        call = self._call(sample_weight, offset, groups)
+        X, call = self._training_rows(X), self._call(sample_weight, offset, groups)
+        if (shape := getattr(y, "shape", None) or np.shape(y))[1:] > (1,) and len(shape) == 2:
+            call.family = "mgaussian"
+        else:
+            y = self._one_column(y)
         candidates, grid = call.options(call.method, call.guard), self._grid()
         if self._is_one_call(X, candidates):
             self._keep_best([AlphaSearch.on_glmnets_scale(loo_cv(X, y, **vars(call)))])
@@ -156,6 +162,11 @@ class LassoLOO(RegressorMixin, BaseLOO):
         """
         kept: Floats | None = getattr(self, "_mse_path", None)
         return np.squeeze(squared_residuals(self.results_) if kept is None else kept)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags
 
     def _call(self, sample_weight: Any, offset: Any, groups: Any) -> LooCall:
         call = LooCall(**self._arguments(sample_weight, offset), groups=groups)
@@ -208,7 +219,7 @@ class LassoLOO(RegressorMixin, BaseLOO):
         self._keep(results)
         self._nested = None
         point = int(np.flatnonzero(results.lambdas == self.alpha_)[0])
-        spread = np.sqrt(results._sample.null_deviance).item() or 1.0
+        spread = np.sqrt(results._sample.null_deviance).item() * results._is_least_squares or 1.0
         mixture = rescaled(results.l1_ratio, 1 / spread)
         self.elastic_net_params_ = {
             "alpha": self.alpha_ * mixture.strength,

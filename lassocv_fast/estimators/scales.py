@@ -14,6 +14,8 @@ from .._typing import Floats
 from ..data import Data
 from ..problem import Options, standardize
 from ..solvers.grid import default_grid
+from ..solvers.objective import make_objective, standardize_columns
+from ..solvers.prox_newton import NewtonPathSolver
 
 _LEAST_L1_RATIO = 1e-3  # ridge regression has no largest α, so this stands in, as in glmnet
 _NEARLY_ZERO = 1e-10  # of the least positive α, to stand in for an α of 0
@@ -33,7 +35,12 @@ def rescaled(l1_ratio: float, ridge_factor: float) -> Mixture:
 
 
 def spread(data: Data, fit_intercept: bool) -> float:
-    """Return s: the standard deviation of y, or without an intercept its root mean square."""
+    """Return s: the standard deviation of y, or without an intercept its root mean square.
+
+    With several responses the two scales are the same.
+    """
+    if data.y.ndim == 2:
+        return 1.0
     y = data.y if data.offset is None else data.y - data.offset
     if fit_intercept:
         y = y - y[0]  # so that a constant y has no spread, exactly
@@ -44,6 +51,11 @@ def spread(data: Data, fit_intercept: bool) -> float:
 def largest_penalty(data: Data, options: Options) -> float:
     """Return the least α at which the lasso keeps out every column, minding which may enter."""
     lasso = replace(options, l1_ratio=1.0, n_lambda=1)
+    if options.penalty != "lasso":
+        columns = standardize_columns(data, lasso)
+        return (
+            NewtonPathSolver(make_objective(lasso.family, columns, data.y, data.offset)).top or 1.0
+        )
     problem = standardize(data, lasso)
     limit = np.where(problem.design.correlate(problem.y) > 0, data.upper, data.lower)
     can_enter = problem.usable & ((limit != 0) | (problem.penalty == 0))

@@ -18,7 +18,7 @@ from ..cv.folds.splits import Round
 from ..cv.kfold import kfold_method
 from ..cv.linear.fit import LeastSquaresFit
 from ..cv.methods import choose_method
-from ..cv.sparse.descent import DescentFit
+from ..cv.newton import NewtonFit
 from ..data import Data, Labels
 from ..problem import Options
 from ..results import CVResults
@@ -115,11 +115,12 @@ def _run(
     train = _train_with_fixed_ridge if fixed_ridge else train_path
     method = kfold_method(rounds, train, stretches.append)
     results = validate(data, labels, KFoldCall(), [options], method)
-    return results, np.concatenate(stretches, axis=1)[options.gammas.index(results.gamma)]
+    errors = np.concatenate(stretches, axis=1)[options.gammas.index(results.gamma)]
+    return results, errors / options.family.n_predictors(data.y)  # scikit-learn takes their mean
 
 
 def _train_with_fixed_ridge(fit: Fit, split: Split) -> Coefficients:
-    assert isinstance(fit, LeastSquaresFit | DescentFit)
+    assert isinstance(fit, LeastSquaresFit | NewtonFit)
     data, options = replace(fit.data, X=fit.data.X[:, :0]), fit.options
     rows = np.delete(np.arange(len(data.y)), split.test) if split.train is None else split.train
     change = spread(data.rows(rows), options.fit_intercept) / spread(data, options.fit_intercept)
@@ -130,7 +131,8 @@ def _train_with_fixed_ridge(fit: Fit, split: Split) -> Coefficients:
 
 
 def squared_residuals(results: CVResults) -> Floats:
-    return np.square(np.asarray(results.cv_residuals).T)
+    squares = np.square(np.asarray(results.cv_residuals).T)
+    return squares if squares.ndim == 2 else squares.mean(axis=1)
 
 
 def stacked(arrays: list[Floats]) -> Floats:

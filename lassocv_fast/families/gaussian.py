@@ -9,7 +9,7 @@ from .._errors import Message
 from .._linalg import dense, gram
 from .._typing import Floats, Ints
 from ..data import Response
-from ..data.arrays import Matrix, as_vector
+from ..data.arrays import Matrix, as_columns
 from .base import StoppingRule
 from .likelihood import Likelihood, LikelihoodFamily
 
@@ -65,7 +65,16 @@ class Gaussian(LikelihoodFamily):
         return SquaredLoss(y, weights)
 
     def read_response(self, y: Any, n_rows: int) -> Response:
-        return Response(as_vector(y, "y", n_rows))
+        values = as_columns(y, "y", n_rows)
+        if values.shape[1] != 1:
+            raise ValueError(
+                Message(
+                    "{y} must be a single column, but has shape {shape}. For several responses, "
+                    'use {family="mgaussian"}.',
+                    shape=values.shape,
+                )
+            )
+        return Response(values[:, 0])
 
     def mean(self, eta: Floats) -> Floats:
         return eta

@@ -24,7 +24,7 @@ _LOPSIDED = 0.95  # of the variance
 
 class MultiGaussian(LikelihoodFamily):
     name = "mgaussian"
-    title = "Multi-response"
+    title = "Multi-Response"
     measures = ("mse", "mae", "deviance")
     shares_variables = is_quadratic = True
     stopping_rule = StoppingRule(most_explained=0.999, least_gain=1e-5, relative=True)

@@ -11,6 +11,7 @@ from .._errors import Message
 from .._typing import Bools
 from ..coding.columns import find_gaps, refuse_gaps
 from ..coding.expression import Expression
+from ..coding.groups import groups_of_columns
 from ..coding.response import implied_family
 from ..coding.syntax import SPECIALS, Syntax, parse
 from ..coding.transforms import in_python_spelling
@@ -122,18 +123,20 @@ def check_splits_survive(folds: Any, kept: Bools) -> None:
 
 
 def by_column(options: Mapping[str, Any], terms: Mapping[str, list[str]]) -> dict[str, Any]:
-    """Give each term's penalty factor and limits to its columns, unless these have their own."""
+    """Give each term's group, penalty factor and limits to its columns, unless they have theirs."""
     columns = {_unspaced(term): names for term, names in terms.items()}
     coded = {name for names in terms.values() for name in names}
     restated = {}
+    if (groups := options.get("column_groups")) is not None:
+        restated["column_groups"] = groups_of_columns(groups, terms, _unspaced)
+    named = set(groups) if isinstance(groups, Mapping) else set()
     for option in _PER_COLUMN:
         labelled = by_label(options.get(option), option, None)
         if labelled is not None:
-            groups = {
-                key: columns.get(_unspaced(key), [key]) for key in labelled if key not in coded
-            }
-            shared = {name: labelled[key] for key, names in groups.items() for name in names}
-            restated[option] = shared | {key: labelled[key] for key in labelled if key in coded}
+            own = {key: value for key, value in labelled.items() if key in coded or key in named}
+            parts = {key: columns.get(_unspaced(key), [key]) for key in labelled if key not in own}
+            shared = {name: labelled[key] for key, names in parts.items() for name in names}
+            restated[option] = shared | own
     return restated
 
 

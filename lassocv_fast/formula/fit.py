@@ -22,6 +22,7 @@ from ..data.per_row import agreed_index, indexes_of
 from ..data.tables import as_pandas, as_table, own_index
 from ..problem.options import check_choice
 from ..results import CVResults
+from ..results.assemble import with_terms
 from . import arguments
 
 
@@ -37,9 +38,10 @@ def from_formula(formula: str, data: Any, *, missing: str = "raise", **options: 
         ``ns``. Text columns become factors and dates become days, ``.`` stands for all other
         columns, and ``- 1`` removes the intercept. ``offset(…)`` is an offset, ``cluster(…)``
         leaves out a group at a time, and ``strata(…)`` stratifies a Cox model. The response may be
-        labels, ``cbind(successes, failures)``, ``Surv(time, event)`` or
-        ``Surv(start, stop, event)``. A formula may use the caller's functions and variables. It is
-        Python code, so never take one from a source that you do not trust.
+        labels, ``cbind(successes, failures)``, ``cbind(y1, y2)`` for the "mgaussian" family,
+        ``Surv(time, event)`` or ``Surv(start, stop, event)``. A formula may use the caller's
+        functions and variables. It is Python code, so never take one from a source that you do not
+        trust.
     data : table
         From pandas, polars, pyarrow or Dask, or a mapping from names to columns.
     missing : {"raise", "drop"}
@@ -48,7 +50,8 @@ def from_formula(formula: str, data: Any, *, missing: str = "raise", **options: 
         Those of `loo_cv`, or of `kfold_cv` if `folds` is among them. `weights`, `offset`, `folds`,
         `groups` and `strata` may name a column, and `strata` several, which ``.`` then leaves out.
         `penalty_factor` and the limits may map coded columns, or whole terms such as ``"C(b)"``,
-        to their values.
+        to their values. ``column_groups="terms"`` makes each term a group, which enters the model
+        whole or not at all. It may also map each group to its terms.
 
     Returns
     -------
@@ -85,8 +88,9 @@ def fit_formula(
 
     caller = caller.rows(kept)
     rows = training_rows(table if kept.all() else table[kept], syntax.expressions, caller.per_row)
-    coding, inputs = _code(syntax, rows, caller, options, compact=True)
+    coding, terms, inputs = _code(syntax, rows, caller, options, compact=True)
     result = _fit(options | inputs, coding, int(kept.sum()), len(kept))
+    result = with_terms(result, terms, coding.lone_variables(rows))
     if coding.is_row_by_row:
         return result
     as_sparse = is_sparse(inputs["X"].iloc[:, 0])
@@ -114,10 +118,10 @@ def _from_partitions(
     table = reader.select(data)
     found = reader.find_levels(table, call)
     rows = training_rows(found.sample, syntax.expressions, {})
-    coding, inputs = _code(syntax, rows, caller, options, compact=False)
+    coding, terms, inputs = _code(syntax, rows, caller, options, compact=False)
     table = table if found.n_kept == found.n_rows else table.dropna()
     inputs |= reader.coded(table, coding, inputs) | {n: table[own] for n, own in named.items()}
-    return _fit(options | inputs, coding, found.n_kept, found.n_rows)
+    return with_terms(_fit(options | inputs, coding, found.n_kept, found.n_rows), terms, {})
 
 
 def _needed(syntax: Syntax, table: pd.DataFrame, caller: Caller) -> dict[str, Any]:
@@ -128,8 +132,8 @@ def _needed(syntax: Syntax, table: pd.DataFrame, caller: Caller) -> dict[str, An
 
 def _code(
     syntax: Syntax, rows: Rows, caller: Caller, options: Mapping[str, Any], compact: bool
-) -> tuple[FormulaCoding, dict[str, Any]]:
-    """Learn the coding. Return it, and the arguments of `loo_cv` that follow from the formula."""
+) -> tuple[FormulaCoding, dict[str, list[str]], dict[str, Any]]:
+    """Learn the coding. Return it, each term's columns, and the arguments that the formula sets."""
     inputs: dict[str, Any] = implied_family(syntax.response, options.get("family"))
     for expression in syntax.expressions:
         check_meaning(expression, rows.columns, caller.context)
@@ -148,7 +152,7 @@ def _code(
         inputs["strata"] = coding.strata_of(rows.table)
     if syntax.cluster is not None:
         inputs["groups"] = read_cluster(syntax.cluster, rows, caller.context)
-    return coding, inputs | arguments.by_column(options, terms)
+    return coding, terms, inputs | arguments.by_column(options, terms)
 
 
 def _fit(options: dict[str, Any], coding: FormulaCoding, n_kept: int, n_rows: int) -> CVResults:

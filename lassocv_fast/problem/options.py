@@ -143,7 +143,7 @@ def check_options(
                 name=family,
             )
         )
-    _check_flag("guard", guard)
+    check_flag("guard", guard)
     _check_settings(given)
     relax = not (isinstance(given.relax, bool | np.bool_) and not given.relax)
     _check_refit(kind, given.debias, relax)
@@ -212,10 +212,10 @@ def _check_settings(given: Settings) -> None:
     if given.max_df is not None:
         check_count("max_df", given.max_df, minimum=0)
     for name in ("debias", "standardize", "fit_intercept", "group_classes"):
-        _check_flag(name, getattr(given, name))
+        check_flag(name, getattr(given, name))
     for name in ("stop_early", "progress"):
         if getattr(given, name) is not None:
-            _check_flag(name, getattr(given, name))
+            check_flag(name, getattr(given, name))
     ratio = given.lambda_min_ratio
     if ratio is not None and not (isinstance(ratio, Real) and 0 < ratio < 1):
         raise ValueError(
@@ -329,6 +329,6 @@ def check_lambdas(lambdas: Any) -> Floats:
     return values
 
 
-def _check_flag(name: str, value: object) -> None:
+def check_flag(name: str, value: object) -> None:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False, not {value!r}.")

@@ -1,12 +1,15 @@
 """Gather a finished run into its result."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from .._typing import Floats
+from ..coding.columns import densified, holds_truths, kind_of
 from ..cv.curve.selection import best_trial
 from ..cv.notes import doubts
 from ..cv.sweep.collected import Run
@@ -18,6 +21,7 @@ from .cv_results import CVResults
 from .model import RULES
 from .record import Record, Totals
 from .repeats import InnerFolds, Tuning
+from .terms import TermAxis, Terms
 from .training import Training
 
 
@@ -88,6 +92,8 @@ def make_record(
         stable_share=outcome.stable_share,
         n_refits=len(outcome.refitted),
         _method_title=title,
+        _penalty=options.penalty,
+        _joins_classes=options.joins_classes,
         _parameters=family.parameters,
         _fit_intercept=bool(options.fit_intercept and family.has_intercept),
         _trials=tuple(run.trials),
@@ -99,6 +105,28 @@ def make_record(
         _gap=outcome.gap,
         _rung=run.method,
     )
+
+
+def with_terms(
+    result: CVResults, terms: Mapping[str, list[str]], variables: Mapping[str, pd.Series]
+) -> CVResults:
+    """Add each term's columns, and the raw `variables` of those that are made from just one."""
+    term_of = {name: term for term, names in terms.items() for name in names}
+    labels = replace(result._labels, terms=pd.Index([term_of[name] for name in result.names]))
+    if not isinstance(training := result._training, Training):
+        return replace(result, _labels=labels)
+    found = Terms.of(labels, result.n_columns)
+    sources: dict[int, dict[object, pd.Series | None]] = defaultdict(dict)
+    for code, name in zip(found.codes.tolist(), result.names, strict=True):
+        variable = variables.get(term_of[name])
+        sources[code][None if variable is None else variable.name] = variable
+    axes = {}
+    for code, (variable, *others) in ((code, own.values()) for code, own in sources.items()):
+        if variable is not None and not others:
+            is_factor = kind_of(variable) == "factor" or holds_truths(variable)
+            if is_factor or variable.name not in term_of or found.names[code] != variable.name:
+                axes[found.names[code]] = TermAxis.of(densified(variable)[training.used], is_factor)
+    return replace(result, _labels=labels, _axes=axes)
 
 
 def best_of(results: Sequence[CVResults]) -> CVResults:

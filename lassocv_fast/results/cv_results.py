@@ -1,5 +1,6 @@
 """The result of a cross-validation: the model, with the rows that it was fitted on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, SupportsIndex
 
@@ -18,10 +19,12 @@ from .record import At
 from .repeats import Recoder, Repeater, Tuner, selection_shares
 from .resampling import Resampling, count_choices
 from .survival import Baseline, fit_baseline
+from .terms import MOST_EFFECTS, Effect, TermAxis, TermPath, Terms, by_class, effects, term_path
 from .training import Training, TrainingRows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -50,6 +53,7 @@ class CVResults(Model):
     _training: TrainingRows
     _tuner: Tuner | None = None  # how to repeat the fit; formats 1 and 2 lack it
     _recoder: Recoder | None = None  # if the coding learns from the rows
+    _axes: dict[object, TermAxis] | None = None  # of the terms that are made from one variable
 
     @property
     def cv_predictions(self) -> Any:
@@ -131,6 +135,7 @@ class CVResults(Model):
         n_resamples: int = 100,
         seed: Any = 0,
         *,
+        terms: bool | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> pd.Series:
@@ -138,14 +143,19 @@ class CVResults(Model):
 
         Each refit draws the rows, or the groups, with replacement, and chooses λ again. A row that
         is drawn twice gets twice the weight, so that its copies are left out together. A share is
-        no p-value, and correlated variables divide theirs between them.
+        no p-value, and correlated variables divide theirs between them. With `terms` the shares are
+        those of the terms, of which a refit must keep some column. That is the default if there are
+        `column_groups`.
 
         A sample that cannot be fitted, as when it lacks a class, is drawn again. The result's
         ``attrs["n_redrawn"]`` counts these. The other parameters are those of `nested`.
         """
         check_count("n_resamples", n_resamples, minimum=1)
         repeater = self._repeater("stability", at, n_jobs, progress)
-        return selection_shares(repeater, self.names, n_resamples, seed)
+        in_terms = self._in_terms(terms)
+        shares = selection_shares(repeater, self._units(in_terms), n_resamples, seed)
+        shares.attrs |= {"terms": True} if in_terms else {}
+        return shares
 
     def plot_stability(
         self, ax: "Axes | None" = None, *, shares: pd.Series | None = None, at: At = "1se"
@@ -157,8 +167,34 @@ class CVResults(Model):
         from .report.plots import plot_stability
 
         shares = self.stability(at) if shares is None else shares
-        point = self._point(shares.attrs.get("at", at))
-        return plot_stability(shares, self.names[point.columns[point.nonzero[0]]], ax)
+        return plot_stability(
+            shares, self._kept(shares.attrs.get("at", at), "terms" in shares.attrs), ax
+        )
+
+    def plot_terms(
+        self, at: At = "1se", terms: Sequence[Any] | None = None, *, figure: "Figure | None" = None
+    ) -> list["Axes"]:
+        """Draw what each term adds to the linear predictor, less its mean. Return the axes.
+
+        A spline is drawn against its variable, and a factor level by level. Any other term of
+        several columns, such as an interaction, shows its coefficients per standard deviation.
+
+        Parameters
+        ----------
+        terms : list, optional
+            Names from `terms`. By default, the twelve largest that are in the model.
+        figure : matplotlib Figure, optional
+            An empty one to draw on.
+        """
+        from .report.effects import plot_effects
+
+        found, n_kept = self._effects(at, terms), np.count_nonzero(self.terms(at)["kept"])
+        title = f"At λ = {self._lambda_at(at):.3g}"
+        if terms is None and n_kept > len(found):
+            title += f", the {len(found)} largest of the model's {n_kept} terms"
+        outputs = self._labels.outputs if self._path.values.ndim == 3 else None
+        unit = "response" if self._family.is_quadratic else "linear predictor"
+        return plot_effects(found, outputs or (), title, unit, figure)
 
     def plot_roc(self, ax: "Axes | None" = None, *, at: At = "1se") -> "Axes":
         """Draw a classifier's cross-validated ROC curve, and return the axes.
@@ -210,7 +246,7 @@ class CVResults(Model):
         """Rows in partitions cannot be stored, so such a result's pickle opens as a `Model`."""
         if isinstance(self._training, Training):
             return super().__reduce_ex__(protocol)
-        return object.__new__, (Model,), self._as(Model).__getstate__()
+        return object.__new__, (Model,), self._without_rows().__getstate__()
 
     @property
     def _in_memory(self) -> Training:
@@ -237,6 +273,35 @@ class CVResults(Model):
         given = Settings(n_jobs=n_jobs, progress=progress)
         check_options(given, self.family, None, guard=False)
         return Repeater.of(self, self._training, self._tuner, self._recoder, at, given)
+
+    def _units(self, in_terms: bool) -> Terms:
+        return self._terms if in_terms else Terms(self.names, np.arange(self.n_columns))
+
+    def _kept(self, at: At, in_terms: bool) -> pd.Index:
+        """Return the names of the terms, or of the columns, that are in the model."""
+        point, units = self._point(at), self._units(in_terms)
+        return units.names[units.counts(point.columns[point.nonzero[0]]) > 0]
+
+    def _effects(self, at: At, names: Sequence[Any] | None) -> list[Effect]:
+        problem, terms = self._in_memory.solver.problem, self._terms
+        if names is None:
+            names = self.terms(at).query("kept > 0").index[:MOST_EFFECTS].tolist()
+        codes = dict(zip(terms.names, range(len(terms.names)), strict=True))
+        names = [names] if isinstance(names, str) else names
+        if unknown := [name for name in names if name not in codes]:
+            raise ValueError(f"The model has no term {unknown[0]!r}. terms() lists them.")
+        wanted = {name: np.flatnonzero(terms.codes == codes[name]) for name in names}
+        point = self._point(at)
+        whole = replace(point, values=point.dense(self.n_columns))
+        values = by_class(whole, self._family.has_free_shift)[0]
+        return list(effects(problem, values, self.names, wanted, self._axes or {}))
+
+    def _sizes_of_terms(self, path: Coefficients) -> TermPath:
+        problem = self._training.solver.problem
+        return term_path(problem, path, self._terms.codes, self._family.has_free_shift)
+
+    def _without_rows(self, **changes: Any) -> Model:
+        return self._as(Model, _term_path=self._sizes_of_terms(self._coefficients), **changes)
 
     def _resampled(self, n_resamples: int, seed: Any) -> Resampling:
         curves = self._training.resampled(self, n_resamples, seed)

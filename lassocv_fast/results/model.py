@@ -20,6 +20,7 @@ from ..problem.options import check_choice
 from ..solvers.coefficients import Coefficients
 from .record import At, Record, without_zeros
 from .survival import Baseline, cumulative_hazard
+from .terms import TermPath, term_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 RULES = ("1se", "min")
 _NEED_ROWS = {"cv_predictions", "cv_residuals", "fittedvalues", "resid", "resample"}
 _NEED_ROWS |= {"plot_roc", "plot_calibration", "plot_survival", "nested", "stability"}
+_NEED_ROWS |= {"plot_terms"}
 
 
 class NoRowsError(AttributeError, ValueError):
@@ -155,15 +157,33 @@ class Model(Record):
             ends = intervals.ends(lambda rows: means[:, rows], means.shape[1], level)
         return ends if index is None else pd.DataFrame(ends, index, ["lower", "upper"])
 
-    def summary(self, at: str = "1se") -> "Summary":
+    def terms(self, at: At = "1se") -> pd.DataFrame:
+        """Return a row for each term, with those that make most of the linear predictor first.
+
+        A term is a group of `column_groups`, or else a term of the formula, or else a column.
+
+        Returns
+        -------
+        DataFrame
+            `columns` counts the term's coded columns, and `kept` those in the model. `sd` is the
+            standard deviation, over the training rows, of what the term adds to the linear
+            predictor. `share` is the covariance of that with the whole predictor, over the
+            variance of the whole. The shares sum to 1, and a term that offsets others has a
+            negative one. With several classes or responses, their variances are added.
+        """
+        point = self._point(at)
+        return term_table(self._terms, point, self._sizes_of_terms(point))
+
+    def summary(self, at: str = "1se", *, terms: bool | None = None) -> "Summary":
         """Return a statsmodels summary, with the model at "1se" or at "min".
 
-        It has no p-values, which do not hold after selection.
+        With `terms` it lists the terms, and not the coefficients. That is the default if there are
+        `column_groups`. It has no p-values, which do not hold after selection.
         """
         from .report.summary import summarize
 
         check_choice("at", at, RULES)
-        return summarize(self, at)
+        return summarize(self, at, self.terms(at) if self._in_terms(terms) else None)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the measure against log λ, with any other candidates' curves. Return the axes."""
@@ -171,10 +191,22 @@ class Model(Record):
 
         return plot_curve(self, ax)
 
-    def plot_path(self, ax: "Axes | None" = None, *, standardized: bool = True) -> "Axes":
-        """Draw the coefficients against log λ, naming the largest, and return the axes."""
-        from .report.plots import plot_path
+    def plot_path(
+        self, ax: "Axes | None" = None, *, standardized: bool = True, terms: bool | None = None
+    ) -> "Axes":
+        """Draw the coefficients against log λ, naming the largest, and return the axes.
 
+        With `terms`, each line is a term's `sd`, as in `terms`. That is the default if there are
+        `column_groups`, unless `standardized` is False.
+        """
+        from .report.plots import plot_path, plot_term_path
+
+        if terms and not standardized:
+            raise ValueError(
+                "A term has no size in its columns' own units. Leave out standardized."
+            )
+        if standardized and self._in_terms(terms):
+            return plot_term_path(self, self._sizes_of_terms(self._coefficients), ax)
         return plot_path(self, ax, standardized)
 
     def save(self, file: str | os.PathLike[str]) -> None:
@@ -184,7 +216,7 @@ class Model(Record):
         """
         from .storage import archive
 
-        archive.write(self, file)
+        archive.write(self._without_rows(), file)
 
     if not TYPE_CHECKING:  # type checkers would take it to allow any attribute
 
@@ -205,6 +237,19 @@ class Model(Record):
         from .storage import pickles
 
         vars(self).update(pickles.load(state))
+
+    def _without_rows(self, **changes: Any) -> "Model":
+        return self._as(Model, **changes)
+
+    def _sizes_of_terms(self, path: Coefficients) -> TermPath:
+        """Return them along the whole grid, or at one λ, where they are interpolated."""
+        if self._term_path is None:
+            raise ValueError(
+                "An earlier release saved this model, without the sizes of its terms. Fit again."
+            )
+        if path is self._coefficients:
+            return self._term_path
+        return self._term_path.mixed(self._path.shares_at(float(path.lambdas[0])))
 
     def _require_survival(self) -> None:
         if not self._family.has_baseline:

@@ -93,6 +93,10 @@ class NestedResults:
 
         `X` and `offset` are as in `CVResults.predict`.
         """
+        if self._model._labels.responses is not None:
+            raise ValueError(
+                "Prediction intervals are for one response. Fit each by itself to get them."
+            )
         if not self._model._is_least_squares:
             raise ValueError(
                 "Prediction intervals add the size of past errors to a prediction, so they are for "
@@ -177,7 +181,9 @@ def nested(
         notes=tuple(_notes(result, repeater, splits, extra)),
         _scheme=f"one {unit} at a time" if folds is None else f"{len(splits)} folds",
         _predictions=training.with_unused(eta[None], result._point(repeater.at))[0],
-        _model=result._as(Model, _intervals=_intervals(repeater, parts) if has_intervals else None),
+        _model=result._without_rows(
+            _intervals=_intervals(repeater, parts) if has_intervals else None
+        ),
     )
 
 

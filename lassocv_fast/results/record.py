@@ -14,10 +14,12 @@ from ..cv.fit import Gap
 from ..data import Labels
 from ..families import Family, family_named
 from ..measures import MEASURES
+from ..problem.options import check_flag
 from ..solvers.coefficients import Coefficients
 from .intervals import Intervals
 from .report.text import printable
 from .survival import Baseline
+from .terms import TermPath, Terms
 
 At = str | float  # a rule for choosing λ, or a λ
 Kind = TypeVar("Kind", bound="Record")
@@ -64,6 +66,9 @@ class Record:
     _gap: Gap | None = None  # what `auto` measured, if its choice does not rest on exact values
     _rung: str = ""  # the method that `auto` took, by its name; older files lack it
     _intervals: Intervals | None = None  # if it was saved from `nested`
+    _term_path: TermPath | None = None  # in a model that has no rows to work it out from
+    _penalty: str = "lasso"
+    _joins_classes: bool = False
     _pooled: bool = False  # its AUC or C, from format 2, ranks predictions of different fits
 
     @property
@@ -245,6 +250,16 @@ class Record:
     def _coefficients(self) -> Coefficients:
         """The model that is reported: the path, blended with its refits."""
         return self._path.blend(self.gamma)
+
+    @cached_property
+    def _terms(self) -> Terms:
+        return Terms.of(self._labels, self.n_columns)
+
+    def _in_terms(self, terms: bool | None) -> bool:
+        """A group lasso speaks of its groups, unless it is asked for columns."""
+        if terms is not None:
+            check_flag("terms", terms)
+        return self._labels.column_groups is not None if terms is None else bool(terms)
 
     @property
     def _null_deviance(self) -> float:

@@ -39,6 +39,7 @@ from ..problem import Options, Problem
 from ..problem.options import Settings
 from ..solvers.coefficients import Coefficients
 from .record import At, Record, without_zeros
+from .terms import Terms
 from .training import Training, predictors, unstandardized
 
 Task = TypeVar("Task")
@@ -296,14 +297,14 @@ def _renumbered(codes: Ints) -> Ints:
     return np.unique(codes, return_inverse=True)[1]
 
 
-def selection_shares(repeater: Repeater, names: pd.Index, n_resamples: int, seed: Any) -> pd.Series:
-    """Return each variable's share of the bootstrap refits that chose it."""
+def selection_shares(repeater: Repeater, terms: Terms, n_resamples: int, seed: Any) -> pd.Series:
+    """Return each term's share of the bootstrap refits that chose any of its columns."""
     seeds = np.random.default_rng(seed).integers(2**63, size=n_resamples).tolist()
-    counts, n_redrawn = np.zeros(len(names)), 0
+    counts, n_redrawn = np.zeros(len(terms.names)), 0
     for columns, n_failed in repeater.each(partial(_bootstrap, repeater), seeds, "stability"):
-        counts[columns] += 1
+        counts += terms.counts(columns) > 0
         n_redrawn += n_failed
-    shares = pd.Series(counts / n_resamples, names, name="share")
+    shares = pd.Series(counts / n_resamples, terms.names, name="share")
     shares.attrs = {"at": repeater.at, "n_resamples": n_resamples, "n_redrawn": n_redrawn}
     return shares
 

@@ -69,10 +69,14 @@ class Coefficients:
             blend(self.explained, refit.explained, gamma**2),
         )
 
+    def shares_at(self, lam: float) -> Floats:
+        """Return the weight of each point of the grid, in a linear interpolation at this λ."""
+        rising = self.lambdas[::-1]
+        return np.array([np.interp(lam, rising, unit) for unit in np.eye(len(rising))[::-1]])
+
     def interpolate(self, lam: float) -> "Coefficients":
         """Return the model between two points of the grid, linearly in λ."""
-        rising = self.lambdas[::-1]
-        shares = np.array([np.interp(lam, rising, unit) for unit in np.eye(len(rising))[::-1]])
+        shares = self.shares_at(lam)
         values, intercepts, explained = (
             np.tensordot(shares, array, 1)[None]
             for array in (self.values, self.intercepts, self.explained)

@@ -50,10 +50,9 @@ def _path_from_r(fit: Any) -> tuple[Floats, Floats]:
     """Return the λ and the coefficients, λ × [classes ×] columns, of an rpy2 glmnet object."""
     if "cv.glmnet" in fit.rclass:
         fit = _r_field(fit, "glmnet.fit")
-    if "glmnet" not in fit.rclass or "mrelnet" in fit.rclass:
+    if "glmnet" not in fit.rclass:
         raise ValueError(
-            "path must be a fit of one response by glmnet or cv.glmnet, but has class "
-            f"{fit.rclass[0]}."
+            f"path must be a fit by glmnet or cv.glmnet, but has class {fit.rclass[0]}."
         )
 
     def by_lambda(beta: Any) -> Floats:
@@ -61,7 +60,7 @@ def _path_from_r(fit: Any) -> tuple[Floats, Floats]:
         return np.asarray(sparse.csc_array(tuple(parts), tuple(shape)).toarray().T)
 
     lambdas, beta = np.array(_r_field(fit, "lambda")), _r_field(fit, "beta")
-    if "multnet" in fit.rclass:
+    if {"multnet", "mrelnet"} & set(fit.rclass):
         return lambdas, np.stack([by_lambda(one) for one in beta], axis=1)
     return lambdas, by_lambda(beta)
 

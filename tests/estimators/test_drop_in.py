@@ -113,8 +113,6 @@ def test_paths_that_stop_early_are_padded(options):
 
 def test_several_responses_go_through_multi_output_regressor():
     both = np.c_[y, -y]
-    with pytest.raises(ValueError, match="MultiOutputRegressor"):
-        LassoLOO().fit(X, both)
     single = LassoLOO().fit(X, y).predict(X)
     predicted = MultiOutputRegressor(LassoLOO()).fit(X, both).predict(X)
     np.testing.assert_allclose(predicted, np.c_[single, -single])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from itertools import cycle
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -12,6 +14,7 @@ from ..._typing import Floats, Ints
 from ...cv.curve.selection import Trial
 from ...measures import MEASURES, Measure
 from ..record import Record
+from ..terms import TermPath
 from .text import plot_label
 
 if TYPE_CHECKING:
@@ -147,18 +150,31 @@ def _draw_points(
 
 
 def plot_path(record: Record, ax: Axes | None, standardized: bool) -> Axes:
-    ax, path, x = new_axes(ax), record._coefficients, np.log(record.lambdas)
-    scaled = (path.values * record._sample.sd[path.columns]).reshape(len(x), -1)
+    ax, path = new_axes(ax), record._coefficients
+    scaled = (path.values * record._sample.sd[path.columns]).reshape(len(path.lambdas), -1)
     heights = scaled if standardized else path.values.reshape(scaled.shape)
-    named = _largest(scaled, record)
-    others = np.setdiff1d(np.flatnonzero(heights.any(axis=0)), named)
+    ax.set_ylabel("Standardised coefficient" if standardized else "Coefficient")
+    return _draw_path(record, heights, _largest(scaled, record), partial(_line_label, record), ax)
+
+
+def plot_term_path(record: Record, sizes: TermPath, ax: Axes | None) -> Axes:
+    ax, names = new_axes(ax), record._terms.names[sizes.terms]
+    ax.set_ylabel("Standard deviation of the term's effect")
+    return _draw_path(
+        record, sizes.sd, _largest(sizes.sd, record), lambda j: plot_label(names[j]), ax
+    )
+
+
+def _draw_path(
+    record: Record, heights: Floats, named: list[int], label: Callable[[int], str], ax: Axes
+) -> Axes:
+    x, others = np.log(record.lambdas), np.setdiff1d(np.flatnonzero(heights.any(axis=0)), named)
     ax.plot(x, heights[:, others], color="0.8", linewidth=0.8)
     lines = [ax.plot(x, heights[:, j], **line_style(number))[0] for number, j in enumerate(named)]
     ax.axhline(0, color="black", linewidth=0.5)
-    ax.set_ylabel("Standardised coefficient" if standardized else "Coefficient")
     _mark_lambdas(record, ax)
     marks, mark_labels = ax.get_legend_handles_labels()
-    legend_beside(ax, lines + marks, [_line_label(record, j) for j in named] + mark_labels)
+    legend_beside(ax, lines + marks, [*map(label, named), *mark_labels])
     return ax
 
 
@@ -176,7 +192,8 @@ def plot_stability(shares: pd.Series, chosen: pd.Index, ax: Axes | None) -> Axes
             ax.barh(places[which], widths, 0.7, color=fill, edgecolor=BLUE, label=label)
     ax.set_yticks(places, [plot_label(name) for name in shown.index], fontsize="small")
     ax.set(xlim=(0, 1), ylim=(max(len(shown), 4) - 0.4, -0.6))
-    ax.set_xlabel("Share of the bootstrap refits that chose the variable")
+    unit = "term" if "terms" in shares.attrs else "variable"
+    ax.set_xlabel(f"Share of the bootstrap refits that chose the {unit}")
     n_ever = np.count_nonzero(shares)
     if n_ever > len(shown):
         ax.set_title(f"The {len(shown)} commonest of {n_ever} that were chosen", fontsize="medium")

@@ -6,6 +6,7 @@ from itertools import groupby, zip_longest
 from typing import Protocol
 
 import numpy as np
+import pandas as pd
 
 from ..._errors import Message
 from ..._typing import Floats, Ints
@@ -38,16 +39,28 @@ class NestedFigures(Protocol):
     def notes(self) -> tuple[str, ...]: ...
 
 
-def summarize(record: Record, rule: str) -> TextSummary:
+def summarize(record: Record, rule: str, terms: pd.DataFrame | None) -> TextSummary:
+    """The table of `terms`, if there is one, takes the place of the coefficients."""
     point = record._rule_index(rule)
     tables = [_problem(record), _choices(record)]
     if len(record._trials) > 1:
         tables.append(_candidates(record))
-    tables.append(_variables(record, rule))
+    tables.append(_variables(record, rule) if terms is None else _terms(terms, rule))
     if record._confusion is not None:
         tables.append(_confusion(record, record._confusion[point]))
-    notes = [*record.notes, *_about_run(record, point), _about_optimism(record)]
-    return TextSummary(tables, [*notes, _about_curve(record), _about_model(record)])
+    notes = [*record.notes, *_about_run(record, point)]
+    if terms is None and record._trial.df[point] > _MOST_VARIABLES:
+        notes.append(
+            f"Only the {_MOST_VARIABLES} largest coefficients are shown. coef() has them all."
+        )
+    if terms is not None and np.count_nonzero(terms["kept"]) > _MOST_VARIABLES:
+        notes.append(f"Only the {_MOST_VARIABLES} largest terms are shown. terms() has them all.")
+    notes += [
+        _about_optimism(record),
+        _about_curve(record),
+        _about_model(record, terms is not None),
+    ]
+    return TextSummary(tables, notes)
 
 
 def summarize_nested(record: Record, outer: NestedFigures, scheme: str, at: At) -> TextSummary:
@@ -86,7 +99,7 @@ def _problem(record: Record) -> Table:
         "Convention": record.convention,
         "Backend": record.backend,
     }
-    if record._is_least_squares:
+    if record._is_least_squares and record._penalty == "lasso":
         relaxed = f"relaxed, gamma {record.gamma:g}"
         right["Debiased"] = {0.0: "yes", 1.0: "no"}.get(record.gamma, relaxed)
     for name, fact in sample.facts.items():
@@ -94,6 +107,8 @@ def _problem(record: Record) -> Table:
     sides = ([[f"{name}:", value] for name, value in side.items()] for side in (left, right))
     rows = [first + second for first, second in zip_longest(*sides, fillvalue=["", ""])]
     penalty = "Lasso" if record.l1_ratio == 1 else f"Elastic net (l1_ratio {record.l1_ratio:g})"
+    if record._penalty != "lasso" and not record._family.shares_variables:
+        penalty = f"{record._penalty.capitalize()} {penalty}"
     scheme = "Leave-One-Out" if sample.n_groups is None else "Leave-One-Group-Out"
     if "kfold" in (record.method, record._rung):
         scheme = "K-Fold"
@@ -163,6 +178,16 @@ def _variables(record: Record, rule: str) -> Table:
     return Table(title, ["", *headers], rows or [["(none)", *[""] * len(headers)]])
 
 
+def _terms(terms: pd.DataFrame, rule: str) -> Table:
+    kept = terms[terms["kept"] > 0]
+    rows = [
+        [str(name), f"{n_kept} of {n_columns}", f"{sd:.4g}", f"{share:.3f}"]
+        for name, n_columns, n_kept, sd, share in kept.head(_MOST_VARIABLES).itertuples()
+    ]
+    title = f"Chosen at the {_RULES[rule]} lambda: {len(kept)} of {len(terms)} terms"
+    return Table(title, ["", "columns kept", "sd", "share"], rows or [["(none)", "", "", ""]])
+
+
 def _confusion(record: Record, weights: Floats) -> Table:
     classes = [str(label) for label in record._labels.classes or ()]
     rows = [
@@ -191,8 +216,6 @@ def _about_run(record: Record, point: int) -> Iterator[str]:
         )
     if record._confusion is not None:
         yield from _about_confusion(record, point)
-    if record._trial.df[point] > _MOST_VARIABLES:
-        yield f"Only the {_MOST_VARIABLES} largest coefficients are shown. coef() has them all."
 
 
 def _about_confusion(record: Record, point: int) -> Iterator[str]:
@@ -254,17 +277,22 @@ def _about_curve(record: Record) -> str:
     text = f"{_measure_heading(record)} is the left-out predictions' {title}"
     if record._is_least_squares and record.measure == "mse":
         text += ", and epsilon, the paper's ε, is half of it"
-    total = "variance" if record._is_least_squares else "deviance"
+    text += ", summed over the responses" * record._family.shares_variables
+    total = "variance" if record._family.is_quadratic else "deviance"
     return (
         f"{text}. R2 (R-squared) is the share of {total} explained: in-sample by the fit to all "
         "rows, which flatters it, and left-out by those predictions."
     )
 
 
-def _about_model(record: Record) -> str:
-    sentences = []
-    if record._coefficients.values.ndim == 2:
-        changed = "response" if record._is_least_squares else "linear predictor"
+def _about_model(record: Record, in_terms: bool) -> str:
+    sentences, changed = [], "response" if record._family.is_quadratic else "linear predictor"
+    if in_terms:
+        sentences.append(
+            f"A term's sd is the standard deviation of what it adds to the fitted {changed}, and "
+            "its share is its part of the variance of the whole."
+        )
+    elif record._coefficients.values.ndim == 2:
         sentences.append(
             f"Std. coef is the change in the {changed} for one standard deviation of the variable."
         )
@@ -272,8 +300,8 @@ def _about_model(record: Record) -> str:
             sentences.append(f"The {ratio} is exp(coef), for one unit of it.")
         if record._family.has_baseline:
             sentences.append("A predicted risk is relative to a row whose predictors are all 0.")
-        if classes := record._labels.classes:
-            sentences.append(f"The event is the class {classes[1]!r}, against {classes[0]!r}.")
+    if record._coefficients.values.ndim == 2 and (classes := record._labels.classes):
+        sentences.append(f"The event is the class {classes[1]!r}, against {classes[0]!r}.")
     return " ".join(
         [*sentences, "There are no p-values, because they do not hold after selection."]
     )

@@ -13,6 +13,7 @@ from ...problem.column_groups import GroupBasis
 from ...problem.design import DenseDesign, SparseDesign
 from ...solvers import Path
 from ..repeats import InnerFolds, Tuning
+from ..terms import TermAxis
 from ..training import Training
 from . import FORMAT
 from .migrations import from_format1, migrated, newton_path, solver_of
@@ -20,6 +21,7 @@ from .plain import RECORD_CLASSES, flatten, rebuild
 
 _CLASSES: dict[str, Callable[..., Any]] = RECORD_CLASSES | {
     "training": Training,
+    "term axis": TermAxis,
     "data": Data,
     "tuning": Tuning,
     "options": Options,

@@ -24,6 +24,7 @@ from ...solvers.coefficients import Coefficients
 from ..intervals import Intervals
 from ..record import Totals
 from ..survival import Baseline
+from ..terms import TermPath
 
 RECORD_CLASSES: dict[str, Callable[..., Any]] = {
     "coefficients": Coefficients,
@@ -34,6 +35,7 @@ RECORD_CLASSES: dict[str, Callable[..., Any]] = {
     "baseline": Baseline,
     "gap": Gap,
     "intervals": Intervals,
+    "term path": TermPath,
 }
 
 

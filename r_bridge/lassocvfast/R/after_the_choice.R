@@ -54,14 +54,15 @@ predict_interval <- function(object, newx, level = 0.9, newoffset = NULL) {
   matrix(fields$ends, ncol = 2, dimnames = list(rownames(newx), c("lower", "upper")))
 }
 
-stability <- function(object, at = c("1se", "min"), n_resamples = 100, seed = 0, ...) {
+stability <- function(object, at = c("1se", "min"), n_resamples = 100, seed = 0, ..., terms = NULL) {
   at <- rule_name(at)
   job <- job_of(object, list(...), parent.frame())
   fields <- run_in_python(
     "stability", job,
-    cvm = chosen_curve(object), at = at, n_resamples = as_count(n_resamples), seed = as_count(seed)
+    cvm = chosen_curve(object), at = at, n_resamples = as_count(n_resamples), seed = as_count(seed),
+    terms = if (!is.null(terms)) flag(terms)
   )
-  structure(fields$shares, names = job$variables)
+  structure(fields$shares, names = if (is.null(fields$terms)) job$variables else fields$terms)
 }
 
 rule_name <- function(at) {

@@ -2,7 +2,8 @@
 
 METHODS <- c("auto", "prefactor", "asymptotic", "proximal", "cavity", "exact", "naive", "kfold")
 TIES <- c("breslow", "efron")
-SPELLINGS <- c("stop.early", "dfmax", "trace.it", "itrace", "cox.ties") # of our own options
+# Other names of our own options.
+SPELLINGS <- c("stop.early", "dfmax", "trace.it", "itrace", "cox.ties", "type.multinomial")
 
 ignore <- function(name, ...) message(name, " is ignored, since ", ..., ".")
 
@@ -20,12 +21,11 @@ IRRELEVANT <- c(
   big = "it only guards glmnet's own arithmetic",
   pmin = "it only guards glmnet's own arithmetic",
   exmx = "it only guards glmnet's own arithmetic",
-  prec = "it only applies to a group penalty",
-  mxit = "it only applies to a group penalty",
+  prec = "every fit is solved to rounding",
+  mxit = "every fit is solved to rounding",
   type.gaussian = "it only chooses among glmnet's algorithms",
   type.logistic = "it only chooses among glmnet's algorithms",
-  path = "it only changes how glmnet reaches the relaxed fit",
-  standardize.response = "it only applies to family = \"mgaussian\""
+  path = "it only changes how glmnet reaches the relaxed fit"
 )
 
 # These matter for some values only. Each refuses those, or else returns why it cannot matter.
@@ -51,12 +51,12 @@ CONDITIONAL <- list(
     "it is no less than the number of columns"
   },
   maxp = function(value, job) refuse("maxp", "the refit is made at every lambda. Use dfmax"),
-  type.multinomial = function(value, job) {
-    if (job$family != "multinomial") return("the family is not multinomial")
-    if (match.arg(value, c("ungrouped", "grouped")) == "grouped") {
-      refuse("type.multinomial = \"grouped\"", "its formulas do not hold for a group penalty")
+  standardize.response = function(value, job) {
+    if (job$family != "mgaussian") return("it only applies to family = \"mgaussian\"")
+    if (flag(value, "standardize.response")) {
+      refuse("standardize.response = TRUE", "it fits y as it is given. Pass scale(y)")
     }
-    "the penalty is always ungrouped"
+    "the responses are always fitted as they are given"
   }
 )
 
@@ -103,7 +103,13 @@ review_others <- function(given, job) {
   for (name in intersect(full, names(IRRELEVANT))) ignore(name, IRRELEVANT[[name]])
   cox.ties <- given[["cox.ties"]]
   if (!is.null(cox.ties) && job$family != "cox") ignore("cox.ties", "the family is not Cox")
+  type.multinomial <- given[["type.multinomial"]]
+  is_grouped <- identical(choice(type.multinomial, c("ungrouped", "grouped")), "grouped")
+  if (!is.null(type.multinomial) && job$family != "multinomial") {
+    ignore("type.multinomial", "the family is not multinomial")
+  }
   Filter(Negate(is.null), list(
+    group_classes = if (is_grouped && job$family == "multinomial") TRUE,
     stop_early = if ("stop.early" %in% full) flag(given[["stop.early"]], "stop.early"),
     dfmax = as_count(given[["dfmax"]]), ties = if (job$family == "cox") choice(cox.ties, TIES),
     progress = if (isTRUE(any(unlist(given[c("trace.it", "itrace")]) > 0))) TRUE
@@ -116,11 +122,7 @@ family_name <- function(family, alpha) {
   if (is.null(family)) return("gaussian")
   if (is.function(family)) family <- family()
   if (inherits(family, "family")) return(canonical_family(family, alpha))
-  family <- choice(family, c("gaussian", "binomial", "poisson", "multinomial", "cox", "mgaussian"))
-  if (family == "mgaussian") {
-    refuse("family = \"mgaussian\"", "it needs a group penalty. Fit each column of y alone")
-  }
-  family
+  choice(family, c("gaussian", "binomial", "poisson", "multinomial", "cox", "mgaussian"))
 }
 
 canonical_family <- function(family, alpha) {
@@ -148,7 +150,7 @@ measure_name <- function(type.measure) {
 check_relax <- function(gamma, family, debias) {
   check_shares(gamma)
   if (debias) stop("debias is relax with gamma = 0. Give one or the other", call. = FALSE)
-  if (family != "gaussian") {
+  if (!family %in% c("gaussian", "mgaussian")) {
     refuse("relax for this family", "its refit is by maximum likelihood, which need not exist")
   }
 }

@@ -2,7 +2,7 @@
 
 FIT_CLASSES <- c(
   gaussian = "elnet", binomial = "lognet", poisson = "fishnet", cox = "coxnet",
-  multinomial = "multnet"
+  multinomial = "multnet", mgaussian = "mrelnet"
 )
 
 # glmnet's functions tell the measures apart by these names.
@@ -12,7 +12,8 @@ MEASURE_NAMES <- c(
 )
 DEVIANCE_NAMES <- c(
   gaussian = "Mean-squared Error", binomial = "Binomial Deviance", poisson = "Poisson Deviance",
-  cox = "Partial Likelihood Deviance", multinomial = "Multinomial Deviance"
+  cox = "Partial Likelihood Deviance", multinomial = "Multinomial Deviance",
+  mgaussian = "Mean-squared Error"
 )
 
 as_cv_glmnet <- function(fields, call, fit_call) {
@@ -51,7 +52,7 @@ as_glmnet <- function(fields, call) {
     lambda = fields$lambda, dev.ratio = fields$dev_ratio, nulldev = fields$nulldev, npasses = 0L,
     jerr = 0L, offset = fields$offset == 1, call = call, nobs = as.integer(fields$nobs)
   ))
-  if (length(fields$classes) > 0) fit$classnames <- fields$classes
+  if (length(fields$classes) > 0 && fields$family != "mgaussian") fit$classnames <- fields$classes
   structure(fit, class = c(FIT_CLASSES[[fields$family]], "glmnet"))
 }
 
@@ -66,7 +67,7 @@ coefficient_path <- function(fields) {
       dims = lengths(labels), dimnames = labels
     )
   }
-  if (fields$family != "multinomial") {
+  if (!fields$family %in% c("multinomial", "mgaussian")) {
     a0 <- if (fields$family != "cox") structure(fields$a0, names = steps)
     return(list(a0 = a0, beta = of_class(1)))
   }
@@ -74,7 +75,7 @@ coefficient_path <- function(fields) {
   list(
     a0 = matrix(fields$a0, ncol = length(steps), byrow = TRUE, dimnames = list(names(beta), steps)),
     beta = beta, dfmat = do.call(rbind, lapply(beta, function(one) Matrix::colSums(one != 0))),
-    grouped = FALSE
+    grouped = fields$grouped == 1
   )
 }
 

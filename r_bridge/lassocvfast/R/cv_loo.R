@@ -8,7 +8,7 @@ cv_loo <- function(x, y, weights = NULL, lambda = NULL,
                    backend = NULL, guard = TRUE, stop_early = NULL, offset = NULL,
                    lower.limits = -Inf, upper.limits = Inf, dfmax = NULL, relax = FALSE,
                    gamma = c(0, 0.25, 0.5, 0.75, 1), nfolds = NULL, foldid = NULL, trace.it = 0,
-                   ..., groups = NULL, strata = NULL, ties = NULL) {
+                   ..., groups = NULL, strata = NULL, ties = NULL, column_groups = NULL) {
   call <- match.call()
   supplied <- sapply(intersect(names(call), names(formals())), as.name, simplify = FALSE)
   if (is_inherited_default(sys.call())) supplied$method <- NULL
@@ -88,7 +88,7 @@ as_job <- function() {
   options <- list(
     family = family, classes = as.list(response$classes),
     groups_labels = as.list(levels(groups)), strata_labels = as.list(levels(strata)),
-    ties = choice(ties, TIES),
+    ties = choice(ties, TIES), column_groups = as_column_groups(column_groups, variable_names(x)),
     type.measure = measure_name(type.measure), alpha = alpha, nlambda = as_count(nlambda),
     lambda.min.ratio = as_number(lambda.min.ratio), dfmax = as_count(dfmax),
     standardize = flag(standardize), intercept = if (family != "cox") flag(intercept),
@@ -148,6 +148,8 @@ glmnet_call <- function(call, job, fields) {
     "glmnet cannot repeat the least-squares refit."
   } else if (ties == "efron" && !"cox.ties" %in% known) {
     "This version of glmnet cannot repeat a fit with Efron's ties."
+  } else if (!is.null(job$options$column_groups)) {
+    "glmnet has no group lasso."
   } else if (!is.null(call$strata)) {
     "glmnet takes strata only from stratifySurv."
   }
@@ -162,13 +164,13 @@ glmnet_call <- function(call, job, fields) {
   as.call(c(quote(glmnet::glmnet), arguments))
 }
 
-# Add fit.preval in glmnet's layout: rows, then classes if it is multinomial, then lambda.
+# Add fit.preval in glmnet's layout: rows, then any classes or responses, then lambda.
 with_predictions <- function(result, fields, job) {
   fit <- result$glmnet.fit
   n_rows <- fit$nobs
-  result$fit.preval <- if (inherits(fit, "multnet")) {
-    shape <- c(n_rows, length(fit$classnames), length(fit$lambda))
-    array(fields$predictions, shape, list(job$rows, fit$classnames, step_names(fit$lambda)))
+  result$fit.preval <- if (is.list(fit$beta)) {
+    shape <- c(n_rows, length(fit$beta), length(fit$lambda))
+    array(fields$predictions, shape, list(job$rows, names(fit$beta), step_names(fit$lambda)))
   } else {
     matrix(fields$predictions, n_rows, dimnames = list(job$rows, step_names(fit$lambda)))
   }

@@ -30,7 +30,13 @@ response_parts <- function(y, family) {
     if (is.factor(y) || is.character(y)) {
       stop("y must be numeric. For classes, name a family such as \"binomial\"", call. = FALSE)
     }
-    if (NCOL(y) > 1) refuse("a y of several columns for this family", "fit each column alone")
+    if (family == "mgaussian") {
+      names <- if (is.null(colnames(y))) paste0("y", seq_len(NCOL(y))) else colnames(y)
+      return(list(values = y, classes = make.unique(names)))
+    }
+    if (NCOL(y) > 1) {
+      refuse("a y of several columns for this family", "use family = \"mgaussian\", or fit each alone")
+    }
     return(list(values = y))
   }
   if (NCOL(y) > 1) {
@@ -77,6 +83,31 @@ as_labels <- function(values, n_rows) {
   # factor() would merge ids that differ only after their fifteenth digit.
   distinct <- unique(values)
   factor(match(values, distinct), labels = make.unique(enc2utf8(as.character(distinct))))
+}
+
+# The group of each column: from a label for each, or from a list of each group's names or numbers.
+as_column_groups <- function(column_groups, variables) {
+  if (is.null(column_groups)) return(NULL)
+  fail <- function(...) stop(..., call. = FALSE)
+  labels <- column_groups
+  if (is.list(column_groups)) {
+    titles <- ifelse(nzchar(names2(column_groups)), names2(column_groups), seq_along(column_groups))
+    labels <- rep(NA, length(variables))
+    for (k in seq_along(column_groups)) {
+      own <- column_groups[[k]]
+      places <- if (is.numeric(own)) match(own, seq_along(variables)) else match(own, variables)
+      if (anyNA(places)) fail("column_groups names ", own[is.na(places)][1], ", which is no column of x")
+      taken <- places[!is.na(labels[places])]
+      if (length(taken) > 0) fail("Column ", variables[taken[1]], " is in two groups of column_groups")
+      labels[places] <- titles[k]
+    }
+  } else if (length(labels) != length(variables)) {
+    fail("column_groups must have a label for each of the ", length(variables), " columns of x")
+  } else if (setequal(names(labels), variables) && !anyDuplicated(variables)) {
+    labels <- labels[variables]
+  }
+  if (anyNA(labels)) fail("Column ", variables[is.na(labels)][1], " is in no group of column_groups")
+  as.list(enc2utf8(unname(as.character(labels))))
 }
 
 variable_names <- function(x) {

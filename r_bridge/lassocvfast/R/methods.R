@@ -16,7 +16,7 @@ with_methods <- function(result, has_remarks = FALSE) {
 # glmnet's methods for these two classes pass nothing on, so ours go first as the path is taken out.
 `$.cv_loo` <- function(x, name) {
   value <- NextMethod()
-  if (inherits(value, "cv_loo_path") && inherits(value, c("coxnet", "multnet"))) {
+  if (inherits(value, "cv_loo_path") && inherits(value, c("coxnet", "multnet", "mrelnet"))) {
     class(value) <- union("cv_loo_path", class(value))
   }
   value

@@ -16,19 +16,19 @@ cv_loo(x, y, weights = NULL, lambda = NULL,
        backend = NULL, guard = TRUE, stop_early = NULL, offset = NULL,
        lower.limits = -Inf, upper.limits = Inf, dfmax = NULL, relax = FALSE,
        gamma = c(0, 0.25, 0.5, 0.75, 1), nfolds = NULL, foldid = NULL, trace.it = 0,
-       ..., groups = NULL, strata = NULL, ties = NULL)
+       ..., groups = NULL, strata = NULL, ties = NULL, column_groups = NULL)
 }
 \arguments{
 \item{x}{A numeric matrix or data frame, or a sparse matrix from \pkg{Matrix}.}
 \item{y, weights, offset, lambda, nlambda, lambda.min.ratio, standardize, intercept, penalty.factor, lower.limits, upper.limits, dfmax}{As in \code{\link[glmnet]{glmnet}}. A Cox \code{y} may be a counting-process \code{Surv} object, and may have strata from \code{\link[glmnet]{stratifySurv}}. \code{lambda = 0} is fitted at 1e-7 of the value at which the first variable enters. Unlike glmnet's, \code{dfmax} also cuts a grid that you supply.}
-\item{family}{\code{"gaussian"}, \code{"binomial"}, \code{"poisson"}, \code{"cox"} or \code{"multinomial"}, or the family object of one of the first three with its default link.}
+\item{family}{\code{"gaussian"}, \code{"binomial"}, \code{"poisson"}, \code{"cox"}, \code{"multinomial"} or \code{"mgaussian"}, or the family object of one of the first three with its default link.}
 \item{type.measure}{As in \code{cv.glmnet}, or for Cox \code{"brier"}, the integrated Brier score. AUC and the C-index compare two rows only under a fit that saw neither: by leave-pair-out, or within each fold. The Cox deviance is computed from all the left-out predictions together, and so is not on the scale of \code{cv.glmnet}'s.}
 \item{alpha}{The lasso's share of the penalty. Of several, the one whose curve has the best minimum is kept.}
 \item{exclude}{Numbers of columns to leave out of the model, or a function that returns them. The function is called once, and may not use \code{y}.}
 \item{keep}{Whether to return the left-out linear predictors as \code{fit.preval}, and \code{foldid}. Each row's comes from its own fit, which leans away from that row's outcome. So do not rank them against each other, as \code{roc.glmnet} and \code{assess.glmnet} would: for a weak model the AUC comes out too low.}
 \item{parallel}{Whether to use all the cores. No backend need be registered.}
 \item{trace.it}{Whether to show a progress bar.}
-\item{method}{\code{"auto"} is the one to use: it is exact where that is cheap, and says which route it took. \code{"exact"} is exact leave-one-out, and \code{"naive"} the same by one refit for each row. \code{"prefactor"}, \code{"asymptotic"}, \code{"proximal"} and, for sparse \code{x}, \code{"cavity"} approximate it. The default is \code{"prefactor"} for the Gaussian and multinomial families, \code{"proximal"} for the others, and \code{"exact"} with \code{relax} or \code{debias}. \code{"kfold"} is the same as \code{nfolds = 10}.}
+\item{method}{\code{"auto"} is the one to use: it is exact where that is cheap, and says which route it took. \code{"exact"} is exact leave-one-out, and \code{"naive"} the same by one refit for each row. \code{"prefactor"}, \code{"asymptotic"}, \code{"proximal"} and, for sparse \code{x}, \code{"cavity"} approximate it. The default is \code{"prefactor"} for the Gaussian and multinomial families, \code{"proximal"} for the others, and \code{"exact"} with \code{relax} or \code{debias}. With a group penalty it is \code{"auto"}. \code{"kfold"} is the same as \code{nfolds = 10}.}
 \item{stop_early}{Whether to end the grid once the curve has clearly turned up. By default only \code{"auto"} does. It may be spelled \code{stop.early}.}
 \item{nfolds, foldid}{Either one runs k-fold cross-validation in place of leave-one-out. After the same \code{set.seed}, the folds are those of \code{cv.glmnet}.}
 \item{relax, gamma}{As in \code{cv.glmnet}, for the Gaussian family without limits. \code{lambda.1se} stays on the curve of the best \code{gamma}.}
@@ -39,18 +39,21 @@ cv_loo(x, y, weights = NULL, lambda = NULL,
 \item{groups}{A label for each row, such as the patient. Each group is left out whole, and error bars count groups. With \code{nfolds}, whole groups are dealt into the folds. Start-stop data need it if a patient has several rows.}
 \item{strata}{For Cox, a label for each row, in place of \code{stratifySurv}.}
 \item{ties}{For Cox, \code{"breslow"}, the default, or \code{"efron"}. It may be spelled \code{cox.ties}, as in glmnet 5.}
+\item{column_groups}{For the group lasso: a label for each column of \code{x}, or a list of each group's column names or numbers. The columns of a group enter the model together, with grpreg's penalty. For \code{x <- model.matrix(f, data)[, -1]}, the labels of the formula's terms are \code{labels(terms(f, data = data))[attr(model.matrix(f, data), "assign")]}. It cannot be combined with limits or \code{relax}.}
 \item{...}{The other arguments of \code{cv.glmnet} and \code{glmnet}: see below.}
 }
 \details{
+\code{type.multinomial = "grouped"} works as in glmnet.
+
 These cannot change the result, and are ignored with a message: \code{thresh}, \code{maxit},
-\code{type.gaussian}, \code{type.logistic}, \code{standardize.response} and \code{path}. So are
-\code{alignment}, \code{grouped}, \code{pmax} and \code{type.multinomial}, except for the values
+\code{type.gaussian}, \code{type.logistic} and \code{path}. So are
+\code{alignment}, \code{grouped}, \code{pmax} and \code{standardize.response}, except for the values
 below. The elements of glmnet 5's \code{control} are treated as arguments: \code{dfmax},
 \code{trace.it} and \code{itrace} work, and those that steer glmnet's arithmetic are ignored.
 
 These are refused, by an error of class \code{"lassocvfast_refusal"} that gives the reason:
 \code{alignment = "fraction"}, \code{grouped = FALSE} with folds of three rows or more, a
-\code{pmax} below the number of columns, \code{maxp}, \code{type.multinomial = "grouped"},
+\code{pmax} below the number of columns, \code{maxp}, \code{standardize.response = TRUE},
 other families and links, and censoring other than on the right. So are \code{fdev}, \code{devmax},
 \code{mnlam} and \code{eps} at other values than glmnet's defaults, unless \code{lambda} is given: a
 grid that you supply is not cut by them.
@@ -75,7 +78,7 @@ and glmnet's other functions. Its \code{call} names the method that ran. It has 
 Obuchi, T. and Kabashima, Y. (2016). Cross validation in LASSO and its acceleration.
 \emph{Journal of Statistical Mechanics}. arXiv:1601.00881.
 }
-\seealso{\code{\link{nested}}, \code{\link{predict_interval}}, \code{\link{stability}}}
+\seealso{\code{\link{nested}}, \code{\link{predict_interval}}, \code{\link{stability}}, \code{\link{model_terms}}}
 \examples{
 cv <- cv_loo(as.matrix(mtcars[, -1]), mtcars$mpg, method = "auto")
 print(cv)

@@ -15,7 +15,7 @@ minimum of the curve is too hopeful, since \code{lambda} was chosen to make it s
 \usage{
 nested(object, at = c("1se", "min"), folds = NULL, seed = 0, ...)
 predict_interval(object, newx, level = 0.9, newoffset = NULL)
-stability(object, at = c("1se", "min"), n_resamples = 100, seed = 0, ...)
+stability(object, at = c("1se", "min"), n_resamples = 100, seed = 0, ..., terms = NULL)
 }
 \arguments{
 \item{object}{The result of \code{cv_loo}; for \code{predict_interval}, that of \code{nested} for the Gaussian family.}
@@ -24,6 +24,7 @@ stability(object, at = c("1se", "min"), n_resamples = 100, seed = 0, ...)
 \item{seed}{Seeds the folds and the samples. R's own random state is neither used nor changed.}
 \item{n_resamples}{The number of bootstrap samples.}
 \item{newx, newoffset}{New rows, and their offset. Columns are matched by name if \code{newx} has all the names, and otherwise by position.}
+\item{terms}{Whether to give a share for each group of \code{column_groups}, which is the default, or for each column.}
 \item{level}{The share of new rows that should fall inside.}
 \item{...}{Arguments of \code{cv_loo} that are not to be found any more, such as \code{x} and \code{y}.}
 }

@@ -1,0 +1,40 @@
+"""From groups of terms, as a formula or the command line names them, to groups of columns."""
+
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from .._errors import Message
+
+
+class BesideTerms(dict[Hashable, Any]):
+    """Some named groups. Each term that is in none of them is a group by itself."""
+
+
+def groups_of_columns(
+    given: Any, terms: Mapping[str, list[str]], spelling: Callable[[object], str] = str
+) -> Any:
+    """Return `column_groups` with each term replaced by its coded columns.
+
+    Two names are the same term if they have the same `spelling`.
+    """
+    if isinstance(given, str) and given != "terms":
+        text = 'Unknown {column_groups} {value!r}. Give "terms", or the terms of each group.'
+        raise ValueError(Message(text, value=given))
+    given = BesideTerms() if isinstance(given, str) else given
+    if not isinstance(given, Mapping):
+        return given
+    columns, groups = {spelling(term): names for term, names in terms.items()}, {}
+    for group, names in given.items():
+        own = names if pd.api.types.is_list_like(names) else [names]
+        groups[group] = [coded for name in own for coded in columns.get(spelling(name), [name])]
+    if isinstance(given, BesideTerms):
+        taken = {name for names in groups.values() for name in names}
+        for term, names in terms.items():
+            if rest := [name for name in names if name not in taken]:
+                if term in groups:
+                    text = "Group {term!r} of {column_groups} has the name of a term outside it."
+                    raise ValueError(Message(text, term=term))
+                groups[term] = rest
+    return groups

@@ -1,0 +1,41 @@
+# The model term by term. A term is a group of column_groups, or else a column.
+
+model_terms <- function(object, at = c("1se", "min"), ...) {
+  fields <- term_fields(object, at, NULL, job_of(object, list(...), parent.frame()))
+  table <- data.frame(fields$table, row.names = fields$names)
+  table[c("columns", "kept")] <- lapply(table[c("columns", "kept")], as.integer)
+  table
+}
+
+plot_terms <- function(object, at = c("1se", "min"), terms = NULL, ...) {
+  job <- job_of(object, list(...), parent.frame())
+  effects <- term_fields(object, at, terms, job)$effects
+  if (length(effects) == 0) stop("The model has no terms to draw", call. = FALSE)
+  across <- min(length(effects), 3)
+  old <- graphics::par(mfrow = c(ceiling(length(effects) / across), across), mar = c(6, 4, 2, 1))
+  on.exit(graphics::par(old))
+  span <- range(0, unlist(lapply(effects, `[[`, "heights")))
+  for (effect in effects) draw_effect(effect, span, job$classes)
+  invisible(unname(effects))
+}
+
+term_fields <- function(object, at, terms, job) {
+  drawn <- if (!is.null(terms)) as.list(as.character(terms))
+  run_in_python("terms", job, cvm = chosen_curve(object), at = rule_name(at), drawn = drawn)
+}
+
+draw_effect <- function(effect, span, outputs) {
+  is_curve <- effect$kind == "curve"
+  heights <- matrix(effect$heights, length(effect$places))
+  colours <- rep_len(unname(grDevices::palette.colors(8)[c(6, 7, 4, 2, 8, 3, 1)]), ncol(heights))
+  places <- if (is_curve) effect$places else seq_along(effect$places)
+  graphics::matplot(
+    places, heights,
+    type = if (is_curve) "l" else "p", lty = 1, pch = 19, col = colours, ylim = span,
+    xaxt = if (is_curve) "s" else "n", main = effect$term, xlab = "",
+    ylab = if (effect$kind == "columns") "Effect of one sd" else "Effect, from its mean"
+  )
+  if (!is_curve) graphics::axis(1, places, effect$places, las = 2, cex.axis = 0.8)
+  graphics::abline(h = 0, lwd = 0.5)
+  if (ncol(heights) > 1) graphics::legend("topleft", outputs, col = colours, pch = 19, bty = "n")
+}

@@ -1,0 +1,44 @@
+folds <- rep_len(1:5, nrow(x))
+
+same_as_glmnet <- function(response, ...) {
+  ours <- cv_loo(x, response, foldid = folds, nlambda = 8, lambda.min.ratio = 0.05, ...)
+  theirs <- suppressWarnings(
+    glmnet::cv.glmnet(x, response, foldid = folds, lambda = ours$lambda, thresh = 1e-16, ...)
+  )
+  expect_equal(ours$cvm, theirs$cvm, tolerance = 1e-5, ignore_attr = TRUE)
+  expect_equal(predict(ours, x), predict(theirs, x), tolerance = 1e-4, ignore_attr = TRUE)
+  expect_equal(names(coef(ours)), names(coef(theirs)))
+  expect_output(print(ours), "Nonzero")
+}
+
+test_that("several responses and grouped classes are glmnet's", {
+  same_as_glmnet(cbind(first = y, second = y + x[, 3]), family = "mgaussian")
+  same_as_glmnet(three, family = "multinomial", type.multinomial = "grouped")
+  kept <- cv_loo(x, cbind(y, x[, 3]^2), family = "mgaussian", keep = TRUE)
+  expect_equal(dim(kept$fit.preval), c(nrow(x), 2, length(kept$lambda)))
+})
+
+test_that("a group enters whole, however it is named", {
+  labels <- rep(c("a", "b", "c", "d"), each = 2)
+  cv <- cv_loo(x, y, column_groups = labels)
+  is_in <- as.matrix(cv$glmnet.fit$beta) != 0
+  expect_equal(unname(is_in[c(1, 3, 5, 7), ]), unname(is_in[c(2, 4, 6, 8), ]))
+  expect_equal(cv_loo(x, y, column_groups = split(1:8, labels))$cvm, cv$cvm)
+
+  table <- model_terms(cv, "min")
+  beta <- as.vector(coef(cv, s = "lambda.min"))[-1]
+  part <- drop(x[, 1:2] %*% beta[1:2])
+  expect_equal(table["a", "sd"], sqrt(mean((part - mean(part))^2)))
+  expect_named(stability(cv, n_resamples = 2), c("a", "b", "c", "d"))
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  expect_equal(plot_terms(cv, "min", "a")[[1]]$term, "a")
+})
+
+test_that("a column in no group, or in two, is named", {
+  name <- variable_names(x)
+  expect_error(cv_loo(x, y, column_groups = list(1:7)), paste(name[8], "is in no group"))
+  expect_error(cv_loo(x, y, column_groups = list(1:8, 2)), paste(name[2], "is in two groups"))
+  expect_error(cv_loo(x, y, column_groups = list("nope")), "nope")
+  expect_error(cv_loo(x, y, column_groups = 1:8, lower.limits = 0), "lower.limits")
+})
