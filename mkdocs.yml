@@ -52,6 +52,7 @@ nav:
   - Vignettes:
       - vignettes/quickstart.md
       - vignettes/from-cv-glmnet.md
+      - vignettes/ames.md
       - vignettes/leukaemia.md
       - vignettes/survival.md
       - vignettes/reviews.md
@@ -60,6 +61,7 @@ nav:
   - Using it:
       - docs/interface.md
       - docs/families.md
+      - docs/group-lasso.md
       - docs/groups.md
       - docs/after-the-choice.md
       - docs/formulas.md

@@ -29,6 +29,11 @@ def cached(name: str, family: str = "gaussian") -> DataSet:
     return _from_pandas(table.drop(columns=response), table[response], family)
 
 
+def ames_table() -> pd.DataFrame:
+    """Return the Ames sales as they come, with their factors as text."""
+    return pd.read_csv(cached_file("ames-table.csv"), keep_default_na=False)
+
+
 def supernovae() -> DataSet:
     return _from_pandas(*supernova.load(), "gaussian")
 

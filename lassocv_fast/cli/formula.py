@@ -37,14 +37,17 @@ def settle_formula(arguments: Namespace) -> None:
             )
         arguments.formula += f" + offset(log(`{arguments.exposure}`))"
     response = outline(arguments.formula).response
+    has_several = arguments.family == "mgaussian"
     for flag in _RESPONSE_FLAGS:
-        name, has_several = getattr(arguments, flag), arguments.family == "mgaussian"
+        name = getattr(arguments, flag)
         names = [] if name is None else map(str.strip, name.split(",")) if has_several else [name]
         if not set(names) <= set(response.values):
             raise ValueError(
                 f"{flag_of(flag)} names {name!r}, but the formula's response is {response.text}. "
                 "Give one or the other."
             )
+    if has_several:
+        arguments.target = None  # the formula reads them all
     if arguments.event is not None and not _is_argument(arguments.event, response):
         if arguments.event_value is not None:
             raise ValueError(

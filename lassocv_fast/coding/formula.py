@@ -132,6 +132,7 @@ class FormulaCoding:
         columns = {":".join(term): _unmarked(coded.columns) for term, coded in structure}
         coded_names = pd.Index([name for names in columns.values() for name in names])
         check_distinct(coded_names, owner="The coded table")
+        columns.pop("1", None)
         return as_frame(matrix, rows.table.index, self._column_names(spec)), columns
 
     def __call__(

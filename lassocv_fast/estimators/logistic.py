@@ -80,8 +80,10 @@ class LogisticLassoLOO(ClassifierMixin, BaseLOO):
         if self.class_weight is not None:
             shared_index(X=X, y=y, weights=sample_weight)
             sample_weight = self._with_class_weights(sample_weight, codes)
-        family = "multinomial" if len(self.classes_) > 2 else "binomial"
-        self._fit_family(X, y, sample_weight, offset, groups, family=family)
+        # Two classes share their one linear predictor, and so their variables.
+        two: dict[str, Any] = {"family": "binomial", "group_classes": False}
+        model = {"family": "multinomial"} if len(self.classes_) > 2 else two
+        self._fit_family(X, y, sample_weight, offset, groups, **model)
         self.coef_, self.intercept_ = np.atleast_2d(self.coef_), np.atleast_1d(self.intercept_)
         return self
 

@@ -40,7 +40,7 @@ _CACHED_VALUES, _FEWEST_ROWS = 2**16, 32  # of a block
 _INSIDE, _OUTSIDE, _FREE = 0.3, 1.0, 1e-7
 _LEAST_CURVATURE = 1e-5  # of the stiffness; a column that separates the rows may have no other
 _DEPTH = 10
-_PACE = Pace(tolerance=1e-8, share_left=0.0, haste=1e100, allowance=30.0, slowest=0.95)
+_PACE = Pace(tolerance=2e-9, share_left=0.0, haste=1e100, allowance=30.0, slowest=0.95)
 _HASTY_SHARE = 0.1  # of its first step, that the approximation leaves to go
 _FORCING = 0.05  # the share of a Newton step that may be left undone, if another step follows
 
@@ -109,6 +109,8 @@ class Splitting(RowMethod):
         else:
             step = partial(steps.take, pace=pace._replace(share_left=_FORCING))
             outer = NEWTON_PACE._replace(share_left=self.share_left)
+            if not self.share_left:  # a step that was left unfinished may be short by chance
+                outer = outer._replace(haste=pace.haste)
             solved = converge(columns, groups, coefs, np.arange(len(groups)), step, outer)
         coefs[~solved] = columns.coef
         stable = solved & (columns.penalty.free(coefs) == self._is_free).all(axis=1)
@@ -168,8 +170,17 @@ class _SplitSteps:
         self, live: Ints, points: Floats, gradients: Floats, pace: Pace
     ) -> tuple[Floats, Bools]:
         """Return where a step takes each live group, and which of them have no solution."""
-        is_lost = self._split(live, points, gradients - self._metric * points, pace)
-        ends = self._penalty.proximal(self._states[live], self._lengths)
+        anchors, going = gradients - self._metric * points, np.arange(len(live))
+        ends, is_lost = np.empty(points.shape), np.zeros(len(live), bool)
+        while going.size:
+            is_lost[going] = self._split(live[going], points[going], anchors[going], pace)
+            ends[going] = self._penalty.proximal(self._states[live[going]], self._lengths)
+            # y may have far to go before z moves at all, and then its step would seem complete.
+            left = pace.share_left * self._history.firsts[: len(going)]
+            moved = np.linalg.norm(ends[going] - points[going], axis=1)
+            going = going[
+                (left > np.maximum(moved / 3, pace.tolerance * pace.unit)) > is_lost[going]
+            ]
         for place in np.flatnonzero(is_lost):
             group, point, gradient = live[place], points[place], gradients[place]
             ends[place], is_lost[place] = self._by_newton(group, point, gradient)
