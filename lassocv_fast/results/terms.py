@@ -151,8 +151,8 @@ def _axis_in_columns(problem: Problem, columns: Ints, names: pd.Index) -> TermAx
     X = problem.design.columns(columns).toarray() / np.sqrt(problem.weights)[:, None]
     X = X * problem.norm[columns] + problem.mean[columns] * problem.fit_intercept
     if len(columns) == 1:
-        rows = np.array([X.argmin(), X.argmax()])
-        return TermAxis(pd.Index(X[rows, 0], name=str(names[0])), rows, False)
+        unit = 10.0 ** np.floor(np.log10(np.abs(X).max() or 1.0))  # so that equal values are again
+        return TermAxis.of(pd.Series((X[:, 0] / unit).round(12) * unit, name=str(names[0])), False)
     is_one = X > 0.5
     if not np.allclose(X, is_one, atol=1e-9) or is_one.sum(axis=1).max() > 1:
         return None

@@ -78,9 +78,11 @@ def test_a_factors_columns_are_recognised_without_a_formula():
     X = pd.get_dummies(TABLE["town"], dtype=float).drop(columns="west").join(TABLE[["age", "size"]])
     fitted = loo_cv(X, TABLE["y"], column_groups=list("tttnn"))
     levels, others = fitted.plot_terms("min", ["t", "n"])
-    assert levels.get_xticklabels()[0].get_text() == "(none of these)"
-    heights = levels.lines[0].get_ydata()
-    np.testing.assert_allclose(heights[1:] - heights[0], fitted.coef("min")[:3])
+    names = [label.get_text().replace("\\", "") for label in levels.get_xticklabels()]
+    heights = pd.Series(levels.lines[0].get_ydata(), names)
+    np.testing.assert_allclose(
+        heights[X.columns[:3]] - heights["(none of these)"], fitted.coef("min")[:3]
+    )
     np.testing.assert_allclose(
         others.lines[0].get_ydata(), fitted.coef("min", standardized=True)[3:]
     )

@@ -28,7 +28,7 @@ def panels_size(n_panels: int) -> tuple[float, float]:
 def plot_effects(
     effects: Sequence[Effect], outputs: Sequence[Any], title: str, unit: str, figure: Figure | None
 ) -> list[Axes]:
-    """The panels share their scale, so that a small effect looks small."""
+    """The panels of effects share their scale, so that a small one looks small."""
     if figure is None:
         import matplotlib.pyplot as plt
 
@@ -39,7 +39,7 @@ def plot_effects(
         ax.set_axis_off()
         return [ax]
     across = min(len(effects), _ACROSS)
-    grid = figure.subplots(-(-len(effects) // across), across, sharey=True, squeeze=False).ravel()
+    grid = figure.subplots(-(-len(effects) // across), across, squeeze=False).ravel()
     for ax in grid[len(effects) :]:
         ax.remove()
     for ax, effect in zip(grid, effects, strict=False):
@@ -47,6 +47,11 @@ def plot_effects(
         ax.axhline(0, color="black", linewidth=0.5)
         ax.set_title(plot_label(effect.term), fontsize="medium")
         ax.tick_params(labelsize="small")
+    shared = [ax for ax, effect in zip(grid, effects, strict=False) if effect.kind != "columns"]
+    for ax in shared[1:]:
+        ax.sharey(shared[0])
+    for ax in shared[:1]:
+        ax.autoscale(axis="y")
     figure.suptitle(title, fontsize="medium")
     figure.supylabel(f"Effect on the {unit}, from its mean", fontsize="medium")
     if len(outputs) > 1:
@@ -58,9 +63,13 @@ def plot_effects(
 
 
 def _draw_curve(ax: Axes, effect: Effect) -> None:
-    marker = "o" if 2 < len(effect.places) <= _FEW_POINTS else None
+    """Ticks along the foot mark values that occur, since a tail may rest on very few rows."""
+    marker = "o" if len(effect.places) <= _FEW_POINTS else None
     for number, heights in enumerate(effect.heights.T):
         ax.plot(effect.places, heights, marker=marker, markersize=3, **line_style(number))
+    foot: dict[str, Any] = {"color": "0.4", "markeredgewidth": 0.5, "markersize": 5}
+    heights = np.full(len(effect.places), 0.02)
+    ax.plot(effect.places, heights, "|", transform=ax.get_xaxis_transform(), **foot)
     ax.set_xlabel(plot_label(effect.places.name), fontsize="small")
     if effect.places.dtype.kind == "M":
         ax.tick_params("x", labelrotation=45)
@@ -69,9 +78,10 @@ def _draw_curve(ax: Axes, effect: Effect) -> None:
 
 
 def _draw_points(ax: Axes, effect: Effect) -> None:
-    """Many levels are put in the order of their effects, and only some of them are named."""
-    count = len(effect.places)
-    order = effect.heights[:, 0].argsort(kind="stable") if count > _FEW_POINTS else np.arange(count)
+    """Levels with no order but the alphabet's are put in that of their effects."""
+    count, has_order = len(effect.places), not effect.places.astype(str).is_monotonic_increasing
+    is_sorted = count > _FEW_POINTS or (effect.kind == "levels" and not has_order)
+    order = effect.heights[:, 0].argsort(kind="stable") if is_sorted else np.arange(count)
     for number, heights in enumerate(effect.heights[order].T):
         marker, color = "osD^"[number // len(COLORS) % 4], line_style(number)["color"]
         ax.plot(np.arange(count), heights, marker, markersize=4, color=color)
@@ -85,14 +95,15 @@ def _draw_points(ax: Axes, effect: Effect) -> None:
             label.set(rotation=90, va="center")
     ax.set_xlim(-0.6, count - 0.4)
     if effect.kind == "columns":
-        ax.set_xlabel("each column, for one standard deviation", fontsize="small")
+        ax.set_xlabel("coefficients per standard deviation", fontsize="small")
 
 
 def _shortened(labels: list[str]) -> list[str]:
     """Cut long labels, and first the beginning that they share, so that they stay distinct."""
     n_shared = next((n for n, own in enumerate(zip(*labels, strict=False)) if len(set(own)) > 1), 0)
     if max(map(len, labels)) > _LONGEST_TICK and n_shared > 1:
-        labels = ["…" + label[n_shared:] for label in labels]
+        start = labels[0].rfind("[", 0, n_shared)
+        labels = ["…" + label[start if start > 0 else n_shared :] for label in labels]
     half = _LONGEST_TICK // 2
     cut = (
         own if len(own) <= _LONGEST_TICK else f"{own[:half]}…{own[1 - half :]}" for own in labels

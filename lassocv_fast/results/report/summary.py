@@ -181,7 +181,7 @@ def _variables(record: Record, rule: str) -> Table:
 def _terms(terms: pd.DataFrame, rule: str) -> Table:
     kept = terms[terms["kept"] > 0]
     rows = [
-        [str(name), f"{n_kept} of {n_columns}", f"{sd:.4g}", f"{share:.3f}"]
+        [str(name), f"{n_kept} of {n_columns}", f"{sd:.4g}", f"{round(share, 3) + 0.0:.3f}"]
         for name, n_columns, n_kept, sd, share in kept.head(_MOST_VARIABLES).itertuples()
     ]
     title = f"Chosen at the {_RULES[rule]} lambda: {len(kept)} of {len(terms)} terms"
