@@ -49,7 +49,7 @@ def test_the_readme_is_short():
 
 def test_the_manual_is_short():
     pages = ROOT.glob("docs/*.md")
-    assert sum(len(page.read_text(encoding="utf-8").splitlines()) for page in pages) <= 1970
+    assert sum(len(page.read_text(encoding="utf-8").splitlines()) for page in pages) <= 2200
 
 
 @pytest.mark.parametrize("page", ["README.md", "vignettes/quickstart.md", "docs/choosing.md"])

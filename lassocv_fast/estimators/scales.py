@@ -14,8 +14,8 @@ from .._typing import Floats
 from ..data import Data
 from ..problem import Options, standardize
 from ..solvers.grid import default_grid
+from ..solvers.newton_path import NewtonPathSolver
 from ..solvers.objective import make_objective, standardize_columns
-from ..solvers.prox_newton import NewtonPathSolver
 
 _LEAST_L1_RATIO = 1e-3  # ridge regression has no largest α, so this stands in, as in glmnet
 _NEARLY_ZERO = 1e-10  # of the least positive α, to stand in for an α of 0

@@ -7,7 +7,7 @@ a last axis of length k.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -32,7 +32,8 @@ class Curvature(NamedTuple):
 class Penalty(ABC):
     """`l1` weighs the part that makes blocks 0, and `l2` a ridge term ½ l2 b².
 
-    Both are the same throughout a block, and both are 0 for an unknown that has no penalty.
+    Both are the same throughout a block, and both are 0 for an unknown that has no penalty. The
+    first part must double when b does, as a norm does, since l1 takes in the columns' scales.
     """
 
     l1: Floats
@@ -40,6 +41,14 @@ class Penalty(ABC):
     lower: Floats  # the limits, which bracket 0. Only the lasso is given finite ones.
     upper: Floats
     blocks: Ints  # a label for each unknown
+
+    @classmethod
+    def is_asked_for(cls, arguments: Any, shares_variables: bool) -> bool:
+        """Tell whether a call wants this penalty. The last in `PENALTIES` to say so is taken.
+
+        `shares_variables` is that of the family.
+        """
+        return True
 
     def of(self, unknowns: Ints) -> Self:
         """Return the penalty on some whole blocks."""

@@ -5,6 +5,7 @@ l1 (I − u uᵀ) / ‖b‖ + l2 I.
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,11 @@ from .block_sums import shrink_blocks, sum_blocks
 
 
 class GroupLasso(Penalty):
+    @classmethod
+    def is_asked_for(cls, arguments: Any, shares_variables: bool) -> bool:
+        has_groups = getattr(arguments, "column_groups", None) is not None
+        return bool(has_groups or arguments.group_classes or shares_variables)
+
     @cached_property
     def _codes(self) -> Ints:
         """The blocks, numbered from 0 with no gaps."""

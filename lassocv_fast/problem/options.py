@@ -11,6 +11,7 @@ import numpy as np
 from .._errors import Message
 from .._typing import Floats
 from ..families import FAMILIES, TIES, Family, family_named
+from ..penalties import PENALTIES
 
 CONVENTIONS = ("paper", "glmnet")
 BACKENDS = ("glmnet", "native")
@@ -148,8 +149,10 @@ def check_options(
     relax = not (isinstance(given.relax, bool | np.bool_) and not given.relax)
     _check_refit(kind, given.debias, relax)
     shared: dict[str, Any] = {field.name: getattr(given, field.name) for field in fields(Settings)}
-    is_grouped = getattr(given, "column_groups", None) is not None
-    is_lasso = not (is_grouped or given.group_classes or kind.shares_variables)
+    asked = [
+        name for name, own in PENALTIES.items() if own.is_asked_for(given, kind.shares_variables)
+    ]
+    is_lasso = asked[-1] == "lasso"
     usual = "auto" if not is_lasso else "exact" if relax or given.debias else kind.methods[0]
     stop_early = (method or usual) == "auto" if given.stop_early is None else given.stop_early
     open_to_choice = {"method": method, "stop_early": given.stop_early, "backend": given.backend}
@@ -157,7 +160,7 @@ def check_options(
         "defaulted": frozenset(name for name, value in open_to_choice.items() if value is None),
         "stop_early": stop_early,
         "family": kind,
-        "penalty": "lasso" if is_lasso else "group",
+        "penalty": asked[-1],
         "method": usual if method is None else method,
         "guard": guard,
         "measure": _measure(given.measure, kind),

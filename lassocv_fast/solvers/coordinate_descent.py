@@ -23,8 +23,9 @@ from .._typing import Floats, Ints
 from .._vectors import add_multiple, copy, dot, fill, find_shares
 from ..data.arrays import Matrix
 from ..families.likelihood import Likelihood
+from .newton_path import NewtonPathSolver
 from .objective import Objective
-from .prox_newton import Iterate, NewtonPathSolver, iterate
+from .prox_newton import Iterate, iterate
 from .states import finite_limits
 
 KKT = 1e-3  # the largest violation that is left, as a share of λ

@@ -115,11 +115,12 @@ def test_groups_of_one_are_the_lasso(model, name, method):
 
 
 def test_the_solvers_need_nothing_of_a_penalty_but_its_protocol(monkeypatch):
-    members = {name: own for name, own in vars(Lasso).items() if not name.startswith("_")}
-    monkeypatch.setitem(PENALTIES, "group", type("Plain", Lasso.__bases__, members))
     call = without(call_of("binomial"), "column_groups") | GRID | {"method": "exact"}
-    generic = loo_cv(**call, column_groups=range(12))
-    np.testing.assert_allclose(generic.cv_predictions, loo_cv(**call).cv_predictions, atol=1e-6)
+    by_pivots = loo_cv(**call)
+    monkeypatch.setitem(PENALTIES, "another name", Lasso)
+    generic = loo_cv(**call)
+    assert generic._penalty == "another name"
+    np.testing.assert_allclose(generic.cv_predictions, by_pivots.cv_predictions, atol=1e-6)
 
 
 @pytest.fixture(scope="module")

@@ -54,10 +54,9 @@ def answers(stored):
     return {name: np.asarray(values).tolist() for name, values in found.items()}
 
 
-def write(folder):
+def write(folder, made, saved, answers):
     folder.mkdir()
-    made = examples()
-    for name in ("auto", "cavity", "strata", "intervals"):
+    for name in saved:
         made[name].save(folder / f"{name}.model")
     (folder / "results.pickle").write_bytes(pickle.dumps(made))
     expected = {
@@ -68,4 +67,4 @@ def write(folder):
 
 
 if __name__ == "__main__":
-    write(FORMAT3 / "added")
+    write(FORMAT3 / "added", examples(), ("auto", "cavity", "strata", "intervals"), answers)

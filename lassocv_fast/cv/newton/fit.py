@@ -14,9 +14,9 @@ from ...problem import Options, Problem
 from ...solvers import Guess, Path
 from ...solvers.coefficients import Coefficients
 from ...solvers.glmstar import rough_guess
+from ...solvers.newton_path import NewtonPathSolver, solution_at
 from ...solvers.objective import Objective, make_objective, standardize_columns
 from ...solvers.path import warn_unless_converged
-from ...solvers.prox_newton import NewtonPathSolver, solution_at
 from .prepared import Prepared
 
 

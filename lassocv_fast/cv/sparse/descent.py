@@ -15,9 +15,9 @@ from ...problem import Options, Problem
 from ...solvers import Guess, Path
 from ...solvers.coefficients import Coefficients
 from ...solvers.coordinate_descent import CoordinateDescent, DescentPathSolver, tolerance_at
+from ...solvers.newton_path import solution_at
 from ...solvers.objective import Objective, standardize_columns
 from ...solvers.path import used_columns, warn_unless_converged
-from ...solvers.prox_newton import solution_at
 from ..fit import needs_changes
 from ..newton.fit import LikelihoodSolver, NewtonFit
 from ..newton.prepared import Prepared

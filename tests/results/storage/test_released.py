@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from lassocv_fast import Model, load
-from tests.stored import make_format3
+from tests.stored import make_format3, make_format4
 from tests.stored.make import FOLDER, answers, format1_results, table
 
 FORMAT2 = FOLDER / "format2"
@@ -16,6 +16,8 @@ EXAMPLES = {  # each folder, with what its examples must still answer
     FORMAT2: answers,
     FOLDER / "format3": answers,
     FOLDER / "format3" / "added": make_format3.answers,
+    FOLDER / "format4": answers,
+    FOLDER / "format4" / "added": make_format4.answers,
 }
 
 
