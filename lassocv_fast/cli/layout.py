@@ -129,6 +129,9 @@ def find_roles(sheet: Sheet, arguments: Namespace) -> dict[str, str]:
         roles = {"target": names[0]} | {f"target {n}": name for n, name in enumerate(names[1:], 2)}
     for role in (*_NUMBER_ROLES, *_LABEL_ROLES):
         if role not in roles and (given := getattr(arguments, role, None)) is not None:
+            is_list = given not in sheet.cells and set(given.split(",")) <= set(sheet.cells)
+            if role == "target" and is_list:
+                raise ValueError("--target names several columns, so needs --family mgaussian.")
             name = sheet.find(given, flag_of(role))
             if name in roles.values():
                 raise ValueError(f"{flag_of(role)} names {name!r}, which has another role already.")

@@ -25,6 +25,7 @@ from .columns import (
     Kind,
     as_kind,
     as_truths,
+    densified,
     find_gaps,
     holds_truths,
     is_sparse,
@@ -161,12 +162,15 @@ class FormulaCoding:
         return as_frame(matrix[:, positions], rows.table.index, list(needed))
 
     def lone_variables(self, rows: Rows) -> dict[str, pd.Series]:
-        """Return the raw variable of each term that is made from just one."""
+        """Return the raw variable of each term that is made from just one, as a factor if it is."""
         found = {}
         for term in self.terms:
             operands = [self.operands[text] for text in term if text in self.operands]
             names = [name for name in _names(operands) if name in rows.columns]
             if len(names) == 1 and isinstance(column := rows.columns[names[0]], pd.Series):
+                levels = operands[0].levels if len(operands) == 1 else None
+                if levels and kind_of(column) != "factor" and column.nunique() <= len(levels):
+                    column = densified(column).astype(pd.CategoricalDtype(ordered=True))
                 found[":".join(term)] = (
                     column if column.name == names[0] else column.rename(names[0])
                 )

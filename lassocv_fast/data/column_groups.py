@@ -30,8 +30,8 @@ def check_column_groups(given: Any, n_columns: int, columns: pd.Index | None) ->
     if groups.hasnans:
         raise ValueError(
             Message(
-                "Column {column} is in no group of {column_groups}. Put each column in one, if "
-                "need be by itself.",
+                "Column {column} is in no group of {column_groups}. {own_groups:Put each column in "
+                "one, if need be by itself}.",
                 column=name_column(int(groups.isna().argmax()), columns),
             )
         )
@@ -46,8 +46,9 @@ def check_shared_factors(factors: Floats, groups: pd.Index, columns: pd.Index | 
         position = int(differs.argmax())
         raise ValueError(
             Message(
-                "A group has one {penalty_factor}, but in group {group!r} column {column} has "
-                "{own:g} and an earlier one has {other:g}.",
+                "The columns of a group share their penalty, but in group {group!r} column "
+                "{column} has a factor of {own:g}, and an earlier one of {other:g}. Give "
+                "{penalty_factor} the whole group.",
                 group=label_at(groups, position),
                 column=name_column(position, columns),
                 own=factors[position],

@@ -101,10 +101,10 @@ def _spread(
     groups: pd.Index | None,
 ) -> list[Any]:
     """Give each label's value to its columns. A column's own label overrides that of its group."""
-    members = defaultdict(list)
-    for position, group in enumerate(() if groups is None else groups):
-        members[group].append(position)
-    positions = positions_of(n_columns, columns) | members
+    positions = positions_of(n_columns, columns)
+    names_every_column = columns is not None and labelled.keys() == set(columns)
+    if groups is not None and not names_every_column:
+        positions |= _members(groups, labelled, positions)
     unknown = [label for label in labelled if label not in positions]
     if unknown:
         advice = " X has no names: pass it as a table, or pass an array." if columns is None else ""
@@ -117,6 +117,25 @@ def _spread(
         for position in positions[label]:
             values[position] = labelled[label]
     return values
+
+
+def _members(
+    groups: pd.Index, labelled: dict[Any, Any], positions: dict[Hashable, list[int]]
+) -> dict[Hashable, list[int]]:
+    """Return each group's columns. A label must not mean both a group and a column outside it."""
+    members = defaultdict(list)
+    for position, group in enumerate(groups):
+        members[group].append(position)
+    for label in labelled.keys() & members.keys():
+        if not set(positions.get(label, ())) <= set(members[label]):
+            raise ValueError(
+                Message(
+                    "{penalty_factor} names {label!r}, which is both a group and a column outside "
+                    "it. Give the groups other names, or give a factor for each column in order.",
+                    label=label,
+                )
+            )
+    return members
 
 
 def _depth(label: Hashable) -> int:

@@ -69,7 +69,7 @@ class LassoLOO(RegressorMixin, BaseLOO):
     alphas_ : ndarray, shape (n_alphas,) or (n_l1_ratios, n_alphas)
     elastic_net_params_ : dict
         The `alpha` and `l1_ratio` with which `ElasticNet` fits this model, on either scale. With
-        `standardize`, it does so after a `StandardScaler`.
+        `standardize`, it does so after a `StandardScaler`. With `column_groups` it is None.
     n_iter_, dual_gap_
         The number of penalties solved on the way to the chosen one, and 0 for an exact solution.
     results_ : CVResults
@@ -116,6 +116,8 @@ class LassoLOO(RegressorMixin, BaseLOO):
         else:
             y = self._one_column(y)
         candidates, grid = call.options(call.method, call.guard), self._grid()
+        if self.positive and candidates[0].penalty != "lasso":
+            raise ValueError("positive=True is for one target, without column_groups.")
         if self._is_one_call(X, candidates):
             self._keep_best([AlphaSearch.on_glmnets_scale(loo_cv(X, y, **vars(call)))])
             return self
@@ -221,10 +223,8 @@ class LassoLOO(RegressorMixin, BaseLOO):
         point = int(np.flatnonzero(results.lambdas == self.alpha_)[0])
         spread = np.sqrt(results._sample.null_deviance).item() * results._is_least_squares or 1.0
         mixture = rescaled(results.l1_ratio, 1 / spread)
-        self.elastic_net_params_ = {
-            "alpha": self.alpha_ * mixture.strength,
-            "l1_ratio": mixture.l1_ratio,
-        }
+        params = {"alpha": self.alpha_ * mixture.strength, "l1_ratio": mixture.l1_ratio}
+        self.elastic_net_params_ = params if self.column_groups is None else None
         self.alpha_ = float(best.alphas[best.points == point][0])
         self.l1_ratio_ = best.l1_ratio
         self.n_iter_, self.dual_gap_ = point + 1, 0.0

@@ -13,6 +13,7 @@ from .._errors import Message
 from ..api import kfold_cv, loo_cv
 from ..coding.columns import is_sparse
 from ..coding.formula import FormulaCoding, FormulaRecoder, training_rows, with_text_labels
+from ..coding.groups import interactions_note
 from ..coding.meaning import check_meaning
 from ..coding.operand import Rows
 from ..coding.response import implied_family, read_cluster, read_response
@@ -91,6 +92,9 @@ def fit_formula(
     coding, terms, inputs = _code(syntax, rows, caller, options, compact=True)
     result = _fit(options | inputs, coding, int(kept.sum()), len(kept))
     result = with_terms(result, terms, coding.lone_variables(rows))
+    result = replace(
+        result, notes=(*result.notes, *interactions_note(options.get("column_groups"), terms))
+    )
     if coding.is_row_by_row:
         return result
     as_sparse = is_sparse(inputs["X"].iloc[:, 0])

@@ -42,6 +42,29 @@ class GroupBasis(NamedTuple):
         flat = values.reshape(math.prod(values.shape[:-1]), len(unknowns))
         return columns, (part @ flat.T)[columns].T.reshape(*values.shape[:-1], len(columns))
 
+    def extended_as(self, whole: "GroupBasis") -> "GroupBasis":
+        """Settle the coefficients that some of the rows leave open, by the basis of all the rows.
+
+        Of those that fit alike, take the ones whose group varies least over all the rows. A level
+        that these rows lack then gets the factor's mean effect, whichever level is the baseline.
+        """
+        n_labels = max(self.blocks.max(initial=0), whole.blocks.max(initial=0)) + 1
+        ranks = [
+            np.bincount(own.blocks[own.penalty > 0], minlength=n_labels) for own in (self, whole)
+        ]
+        lacking = np.flatnonzero((ranks[0] > 0) & (ranks[0] < ranks[1]))
+        if not lacking.size:
+            return self
+        places = [np.flatnonzero(self.blocks == block) for block in lacking]
+        others = np.setdiff1d(np.arange(len(self.blocks)), np.concatenate(places))
+        parts = [self.forward[:, others]]
+        for block, own in zip(lacking, places, strict=True):
+            forward = whole.forward[:, whole.blocks == block]
+            least = np.linalg.pinv((self.inverse[own] @ forward).toarray())
+            parts.append(forward @ sparse.csc_array(least))
+        order = np.concatenate([others, *places]).argsort()
+        return self._replace(forward=sparse.hstack(parts, format="csc")[:, order])
+
     def times(self, factor: float) -> "GroupBasis":
         """Return it with so many times the penalty."""
         return self._replace(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Floats
-from ..coding.columns import densified, holds_truths, kind_of
+from ..coding.columns import densified
 from ..cv.curve.selection import best_trial
 from ..cv.notes import doubts
 from ..cv.sweep.collected import Run
@@ -122,10 +122,13 @@ def with_terms(
         sources[code][None if variable is None else variable.name] = variable
     axes = {}
     for code, (variable, *others) in ((code, own.values()) for code, own in sources.items()):
-        if variable is not None and not others:
-            is_factor = kind_of(variable) == "factor" or holds_truths(variable)
-            if is_factor or variable.name not in term_of or found.names[code] != variable.name:
-                axes[found.names[code]] = TermAxis.of(densified(variable)[training.used], is_factor)
+        if variable is None or others:
+            continue
+        is_the_column = (
+            found.names[code] == variable.name in term_of and variable.dtype.kind in "iuf"
+        )
+        if not is_the_column:  # which the result holds already
+            axes[found.names[code]] = TermAxis.of(densified(variable)[training.used])
     return replace(result, _labels=labels, _axes=axes)
 
 

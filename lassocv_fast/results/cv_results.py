@@ -287,7 +287,11 @@ class CVResults(Model):
         if names is None:
             names = self.terms(at).query("kept > 0").index[:MOST_EFFECTS].tolist()
         codes = dict(zip(terms.names, range(len(terms.names)), strict=True))
+        unspaced = {str(name).replace(" ", ""): name for name in codes}  # formulas are respaced
         names = [names] if isinstance(names, str) else names
+        names = [
+            own if own in codes else unspaced.get(str(own).replace(" ", ""), own) for own in names
+        ]
         if unknown := [name for name in names if name not in codes]:
             raise ValueError(f"The model has no term {unknown[0]!r}. terms() lists them.")
         wanted = {name: np.flatnonzero(terms.codes == codes[name]) for name in names}

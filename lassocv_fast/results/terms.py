@@ -5,7 +5,7 @@ size does not depend on how the term is coded, as the size of a coefficient does
 """
 
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from typing import Final, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -55,20 +55,33 @@ class TermAxis(NamedTuple):
 
     values: pd.Index  # named after the variable
     rows: Ints
-    is_factor: bool
+    kind: Literal["curve", "levels", "ordered levels"]
 
     @classmethod
-    def of(cls, column: pd.Series, is_factor: bool) -> "TermAxis":
-        if is_factor and not isinstance(column.dtype, pd.CategoricalDtype):
-            column = column.astype(str)
+    def of(cls, column: pd.Series) -> "TermAxis":
+        if column.dtype.kind == "m":
+            column = column / pd.Timedelta(days=1)
+        if column.dtype.kind not in "iufM":
+            return cls._of_levels(column)
         codes, values = column.factorize(sort=True)
         rows = np.unique(codes, return_index=True)[1]
         kept = np.arange(len(rows))
-        if not is_factor and len(rows) > 2 * _MOST_POINTS:
+        if len(rows) > 2 * _MOST_POINTS:
             numbers = np.asarray(pd.to_numeric(values), float)
             by_value = numbers.searchsorted(np.linspace(numbers[0], numbers[-1], _MOST_POINTS))
             kept = np.union1d(kept[:: len(rows) // _MOST_POINTS], by_value.clip(max=kept[-1]))
-        return cls(pd.Index(values[kept].tolist(), name=column.name), rows[kept], is_factor)
+        return cls(pd.Index(values[kept].tolist(), name=column.name), rows[kept], "curve")
+
+    @classmethod
+    def _of_levels(cls, column: pd.Series) -> "TermAxis":
+        """Categories have an order if they say so, or if it is not the alphabet's."""
+        is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
+        is_text = not (is_categorical or isinstance(column.dtype, pd.PeriodDtype))
+        codes, values = column.factorize(sort=not is_text)
+        labels = pd.Index([str(value) for value in values], name=column.name)
+        is_ordered = getattr(column.dtype, "ordered", True) or not labels.is_monotonic_increasing
+        kind: Final = "ordered levels" if is_ordered and not is_text else "levels"
+        return cls(labels, np.unique(codes, return_index=True)[1], kind)
 
 
 class Effect(NamedTuple):
@@ -79,7 +92,7 @@ class Effect(NamedTuple):
     """
 
     term: object
-    kind: Literal["curve", "levels", "columns"]
+    kind: Literal["curve", "levels", "ordered levels", "columns"]
     places: pd.Index
     heights: Floats  # places × classes, or places × 1
 
@@ -141,7 +154,7 @@ def effects(
         coefs = values[:, columns] * problem.norm[columns]
         parts = (problem.design.columns(columns).combine(coefs) / roots).T
         heights = parts[axis.rows] - problem.weights @ parts
-        yield Effect(term, "levels" if axis.is_factor else "curve", axis.values, heights)
+        yield Effect(term, axis.kind, axis.values, heights)
 
 
 def _axis_in_columns(problem: Problem, columns: Ints, names: pd.Index) -> TermAxis | None:
@@ -152,9 +165,9 @@ def _axis_in_columns(problem: Problem, columns: Ints, names: pd.Index) -> TermAx
     X = X * problem.norm[columns] + problem.mean[columns] * problem.fit_intercept
     if len(columns) == 1:
         unit = 10.0 ** np.floor(np.log10(np.abs(X).max() or 1.0))  # so that equal values are again
-        return TermAxis.of(pd.Series((X[:, 0] / unit).round(12) * unit, name=str(names[0])), False)
+        return TermAxis.of(pd.Series((X[:, 0] / unit).round(12) * unit, name=str(names[0])))
     is_one = X > 0.5
     if not np.allclose(X, is_one, atol=1e-9) or is_one.sum(axis=1).max() > 1:
         return None
     codes, rows = np.unique(is_one @ np.arange(1, len(columns) + 1), return_index=True)
-    return TermAxis(pd.Index([_BASELINE, *map(str, names)])[codes], rows, True)
+    return TermAxis(pd.Index([_BASELINE, *map(str, names)])[codes], rows, "levels")

@@ -53,7 +53,8 @@ def test_a_groups_name_gives_its_penalty_factor_and_one_column_may_be_excluded()
         ({"column_groups": GROUPS | {"third": ["e"]}}, "'third'.*names 'e'"),
         ({"column_groups": [1, 1, 2]}, "each of the 4 columns"),
         ({"column_groups": "terms"}, "needs a formula"),
-        ({"penalty_factor": [1, 1, 2, 1]}, "group 'first' column 'c' has 2"),
+        ({"penalty_factor": [1, 1, 2, 1]}, "group 'first' column 'c' has a factor of 2"),
+        ({"column_groups": list("bbaa"), "penalty_factor": {"a": 0}}, "both a group and a column"),
         ({"penalty_factor": {"third": 0}}, "'third'"),
         ({"lower_limits": 0}, "lower_limits.*column_groups"),
         ({"relax": True}, "relax.*column_groups"),
@@ -97,3 +98,15 @@ def test_responses_keep_their_names_and_are_no_classes():
 def test_a_response_that_drowns_the_others_gets_a_note():
     notes = [loo_cv(X, own, family="mgaussian").notes for own in (Y, Y * [1, 100])]
     assert ["unit variance" in " ".join(own) for own in notes] == [False, True]
+
+
+def test_a_series_of_every_column_is_read_by_column_whatever_the_groups_are_called():
+    factors, unnamed = pd.Series([1, np.inf, 1, 1]), X.set_axis(range(4), axis=1)
+    result = loo_cv(unnamed, y, column_groups=[1, 2, 3, 4], penalty_factor=factors)
+    assert (result.coef(1e-3) != 0).tolist() == [True, False, True, True]
+
+
+@pytest.mark.parametrize("groups", [{"a": 0, "poly(c,2)": 0, "b": 1}, [["a", "poly(c,2)"], ["b"]]])
+def test_a_formula_takes_the_other_forms_too(groups):
+    table = from_formula("y ~ a + b + poly(c, 2)", X.assign(y=y), column_groups=groups).terms()
+    assert table["columns"].to_dict() == {0: 3, 1: 1}

@@ -211,3 +211,23 @@ def test_nested_is_a_new_call_without_each_fold(model):
     inner = loo_cv(**call | {name: call[name][folds > 0] for name in ("X", "y")})
     expected = inner.predict(call["X"][folds == 0], "min", "link")
     np.testing.assert_allclose(outer.cv_predictions[folds == 0], expected, atol=1e-7)
+
+
+def test_a_fold_that_lacks_a_level_does_not_depend_on_the_baseline(houses):
+    options = {"column_groups": "terms", "folds": np.arange(120) % 3, "n_lambda": 8}
+    first, second = (
+        from_formula(f"price ~ {town} + age", houses, **options)
+        for town in ("town", "relevel(town, 'once')")
+    )
+    np.testing.assert_allclose(first.cvm, second.cvm, rtol=1e-7)
+
+
+def test_an_interaction_depends_on_the_baseline_unless_it_is_coded_as_the_note_says(houses):
+    turned = houses.assign(side=pd.Categorical(houses["side"], list("zxy")))
+    for side, depends in (("side", True), ("C(side, contr.sum)", False)):
+        options = {"column_groups": "terms", "lambdas": [0.005], "method": "exact"}
+        results = [
+            from_formula(f"price ~ {side} * age", own, **options) for own in (houses, turned)
+        ]
+        assert ("baseline" in " ".join(results[0].notes)) == depends
+        assert np.allclose(*(own.predict(houses) for own in results), atol=1e-7) != depends

@@ -125,3 +125,22 @@ def test_dask_data_have_the_same_table():
     parts = pytest.importorskip("dask.dataframe").from_pandas(TABLE, npartitions=3)
     tables = [from_formula("y ~ town + size", own).terms(0.01) for own in (TABLE, parts)]
     pd.testing.assert_frame_equal(*tables)
+
+
+def test_each_kind_of_variable_gets_its_own_axis():
+    days = pd.Timestamp("2020-01-01") + pd.to_timedelta(np.arange(600), "D")
+    table = TABLE.assign(
+        code=TABLE["town"].map({"north": 2, "$east$": 99, "south": 1, "west": 3}),
+        grade=pd.Categorical(TABLE["noise"], ordered=True),
+        day=days,
+        month=days.to_period("M"),
+        raw=[b"\xff", b"a"] * 300,
+    )
+    formula = "y ~ C(code) + grade + day + I(month.dt.month) + C(raw) + bs(age, df=4)"
+    fitted = from_formula(formula, table, method="exact", n_lambda=5)
+    names = ["C(code)", "grade", "day", "I(month.dt.month)", "C(raw)", "bs(age,df=4)"]
+    code, grade, day, *_ = fitted.plot_terms(1e-4, names)
+    assert [label.get_text() for label in code.get_xticklabels()] == ["1", "2", "3", "99"]
+    assert [label.get_text() for label in grade.get_xticklabels()] == list("abcdef")
+    assert pd.Timestamp(day.lines[0].get_xdata()[0]) == days[0]
+    day.figure.canvas.draw()

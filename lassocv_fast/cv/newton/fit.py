@@ -95,6 +95,9 @@ class NewtonFit:
         problem = standardize_columns(
             training, self.options, parent, self.problem.weights[kept].sum()
         )
+        whole, is_invariant = self.problem.basis, self.options.standardize and problem.fit_intercept
+        if parent is None and is_invariant and whole is not None and problem.basis is not None:
+            problem = replace(problem, basis=problem.basis.extended_as(whole))
         objective = make_objective(self.options.family, problem, training.y, training.offset)
         first = self.objective.as_guess(self.path.at(np.array([0])))
         path = NewtonPathSolver(objective).path(self.lambdas, first)

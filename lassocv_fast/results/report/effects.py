@@ -78,9 +78,9 @@ def _draw_curve(ax: Axes, effect: Effect) -> None:
 
 
 def _draw_points(ax: Axes, effect: Effect) -> None:
-    """Levels with no order but the alphabet's are put in that of their effects."""
-    count, has_order = len(effect.places), not effect.places.astype(str).is_monotonic_increasing
-    is_sorted = count > _FEW_POINTS or (effect.kind == "levels" and not has_order)
+    """Levels that have no order are put in that of their effects, as are many columns."""
+    count = len(effect.places)
+    is_sorted = effect.kind == "levels" or (effect.kind == "columns" and count > _FEW_POINTS)
     order = effect.heights[:, 0].argsort(kind="stable") if is_sorted else np.arange(count)
     for number, heights in enumerate(effect.heights[order].T):
         marker, color = "osD^"[number // len(COLORS) % 4], line_style(number)["color"]
