@@ -91,7 +91,7 @@ def cv_glmnet(task: Task, folds: str) -> Run:
     with tempfile.TemporaryDirectory() as folder:
         _write_for_peer(data, Path(folder))
         printed = subprocess.check_output(
-            [rscript(), script, folder, *map(str, settings)], env=os.environ | _ONE_THREAD
+            [rscript(), script, folder, *map(str, settings)], env=_environment_for_r()
         )
     seconds, chosen, estimated = map(float, printed.split())
     return Run(seconds, chosen, "estimated" if estimated else "measured")
@@ -105,7 +105,7 @@ def cv_grouped(task: Task) -> Run:
         _write_for_peer(data, Path(folder))
         settings = [folder, len(data.y), data.family, task.rounds, BUDGET]
         printed = subprocess.check_output(
-            [program, script, *map(str, settings)], env=os.environ | _ONE_THREAD
+            [program, script, *map(str, settings)], env=_environment_for_r()
         )
     seconds, chosen = map(float, printed.split())
     return Run(seconds, chosen)
@@ -123,6 +123,11 @@ def cv_grpnet(task: Task) -> Run:
         )
     seconds, chosen = map(float, printed.split()[-2:])
     return Run(seconds, chosen)
+
+
+def _environment_for_r() -> dict[str, str]:
+    """rpy2 sets R_HOME, of which another R would warn on its standard output."""
+    return {name: value for name, value in os.environ.items() if name != "R_HOME"} | _ONE_THREAD
 
 
 def rscript() -> Path:

@@ -44,10 +44,11 @@ def test_dependent_columns_have_no_root_but_a_generalised_inverse():
     assert _linalg.cholesky(matrix, 1e-9 * matrix.diagonal()) is None
     assert _linalg.conditioned_cholesky(matrix, 1e-12) is None
     assert _linalg.cholesky_in_place(-np.eye(2)) is None
-    inverse = _linalg.generalised_inverse(matrix, 1e-11)
+    basis = _linalg.whitening(matrix, 1e-11)
+    inverse = basis @ basis.T
     assert np.count_nonzero(inverse.diagonal()) == 4
     np.testing.assert_allclose(block @ inverse @ matrix, block, atol=1e-9)
-    assert not _linalg.generalised_inverse(np.zeros((2, 2)), 1e-11).any()
+    assert not _linalg.whitening(np.zeros((2, 2)), 1e-11).any()
 
 
 @pytest.mark.parametrize("count", [0, 2, 5])

@@ -111,7 +111,9 @@ class LassoLOO(RegressorMixin, BaseLOO):
         """
         X, y = without_made_up_labels(X, y, sample_weight, offset, groups)
         X, call = self._training_rows(X), self._call(sample_weight, offset, groups)
-        if (shape := getattr(y, "shape", None) or np.shape(y))[1:] > (1,) and len(shape) == 2:
+        if (shape := getattr(y, "shape", None) or np.asarray(y).shape)[1:] > (1,) and len(
+            shape
+        ) == 2:
             call.family = "mgaussian"
         else:
             y = self._one_column(y)

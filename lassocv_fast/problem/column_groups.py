@@ -72,7 +72,7 @@ class GroupBasis(NamedTuple):
         )
 
 
-class Columns(NamedTuple):
+class ScaledColumns(NamedTuple):
     """What the basis is made from. `design` is √w (X − centre) / `norm`."""
 
     design: Design
@@ -106,7 +106,7 @@ class _Stack(NamedTuple):
 
 
 def group_basis(
-    columns: Columns, codes: Ints, usable: Bools, factors: Floats, standardize: bool
+    columns: ScaledColumns, codes: Ints, usable: Bools, factors: Floats, standardize: bool
 ) -> GroupBasis:
     """Return the basis of the usable columns. Those that have no penalty stay as they are.
 
@@ -161,7 +161,7 @@ def _by_size(labels: Ints, columns: Ints, n_rows: int) -> Iterator[Ints]:
         yield from [members] if size == 1 else np.split(members, range(count, len(members), count))
 
 
-def _scaled(columns: Columns, members: Ints, sizes: Ints) -> _Stack:
+def _scaled(columns: ScaledColumns, members: Ints, sizes: Ints) -> _Stack:
     scales = np.sqrt(np.square(columns.norm[members]).mean(axis=1))[:, None, None]
     identity, ones = np.eye(members.shape[1]), np.ones(members.shape)
     return _Stack(
@@ -169,7 +169,7 @@ def _scaled(columns: Columns, members: Ints, sizes: Ints) -> _Stack:
     )
 
 
-def _orthonormal(columns: Columns, members: Ints) -> _Stack:
+def _orthonormal(columns: ScaledColumns, members: Ints) -> _Stack:
     """With no intercept, a group may span the constant. That part of it has no penalty."""
     (count, size), norm, ones = members.shape, columns.norm[members], np.ones(members.shape)
     if size == 1:

@@ -11,7 +11,7 @@ from .._errors import Message
 from .._typing import Bools, Floats, Ints
 from ..data import Data
 from ..penalties import PENALTIES, Penalty
-from .column_groups import Columns, GroupBasis, group_basis, grouped_design
+from .column_groups import GroupBasis, ScaledColumns, group_basis, grouped_design
 from .design import Design, Moments, is_constant, make_design
 from .options import Options
 
@@ -176,7 +176,7 @@ def with_groups(problem: Problem, codes: Ints, standardized: bool) -> Problem:
     scale = np.where(problem.usable, problem.sd if standardized else 1.0, 1.0) / problem.norm
     factors = np.array([problem.l1, problem.l2 / scale, problem.penalty]) / scale
     roots = np.sqrt(problem.weights)
-    columns = Columns(problem.design, roots, problem.norm, problem.sd, problem.fit_intercept)
+    columns = ScaledColumns(problem.design, roots, problem.norm, problem.sd, problem.fit_intercept)
     return replace(
         problem, basis=group_basis(columns, codes, problem.usable, factors, standardized)
     )

@@ -25,7 +25,7 @@ _SHORTER = 0.25 ** np.arange(14)
 _ROUNDING = 4e-15  # of the penalty's value
 
 
-class _Trial(NamedTuple):
+class _Candidate(NamedTuple):
     coef: Floats
     gradient: Floats  # minus that of the quadratic
     penalty: float  # λ P
@@ -52,7 +52,7 @@ class SemismoothNewton:
     def solve(self, start: Floats, gradient: Floats, tolerance: float) -> Floats:
         """Return a solution whose KKT violation is within the tolerance, if rounding allows."""
         penalty, lam = self._penalty, self._lam
-        point, before = _Trial(start, gradient, lam * penalty.value(start)), np.inf
+        point, before = _Candidate(start, gradient, lam * penalty.value(start)), np.inf
         is_free, has_stopped, is_wary = penalty.free(start), False, False
         for _ in range(_MOST_STEPS):
             move = np.abs(penalty.move(lam, point.coef, point.gradient, self._stiffness))
@@ -80,12 +80,12 @@ class SemismoothNewton:
             )
         return point.coef
 
-    def _toward(self, point: _Trial, target: Floats) -> _Trial | None:
+    def _toward(self, point: _Candidate, target: Floats) -> _Candidate | None:
         return self._first_lower(
             point, (target + (1 - t) * (point.coef - target) for t in _SHORTER)
         )
 
-    def _newton(self, point: _Trial, is_free: Bools) -> _Trial | None:
+    def _newton(self, point: _Candidate, is_free: Bools) -> _Candidate | None:
         free = is_free.nonzero()[0]
         if not np.array_equal(free, self._free):
             self._free, self._own, self._solve = free, self._penalty.of(free), None
@@ -113,11 +113,11 @@ class SemismoothNewton:
         yield from (length for length in (0.5, 0.25) if length > first)
         yield from first * _SHORTER
 
-    def _first_lower(self, point: _Trial, candidates: Iterable[Floats]) -> _Trial | None:
+    def _first_lower(self, point: _Candidate, candidates: Iterable[Floats]) -> _Candidate | None:
         for coef in candidates:
             change = coef - point.coef
             pushed, value = self._hessian.times(change), self._lam * self._penalty.value(coef)
             rise = change @ (pushed / 2 - point.gradient) + value - point.penalty
             if rise < _ROUNDING * point.penalty and change.any():
-                return _Trial(coef, point.gradient - pushed, value)
+                return _Candidate(coef, point.gradient - pushed, value)
         return None

@@ -69,3 +69,10 @@ def test_a_curve_that_falls_again_need_not_be_far_below_its_first_dip():
     lambdas = 0.9 ** np.arange(30)
     loss = np.interp(np.arange(30), [0, 10, 20, 29], [2, 1, 1.1, 0.9999])
     assert still_falls([loss], lambdas, "mse")
+
+
+def test_on_a_coarse_grid_auto_waits_for_five_values_unless_the_model_nears_saturation():
+    curves, lambdas = [{"mse": Curve(np.arange(1.0, 9), np.zeros(8))}], 0.5 ** np.arange(8)
+    for is_auto, df, expected in ((True, 400, 6), (True, 600, 3), (False, 600, 6)):
+        job = Job(Options(), 1000, 5000, 5_000_000, 1000, is_auto=is_auto)
+        assert points_until(has_turned(curves, lambdas, np.full(8, df), job)) == expected

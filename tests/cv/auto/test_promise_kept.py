@@ -31,7 +31,6 @@ QUICK = {
     "groups": [0, 1],
     "every measure": [0, 1, 2],
     "the other options": [0, 1, 15],
-    "large": [7021],
     "a second dip": [1, 8],
     "a plateau": [0, 1, 2],
     "heavy tails in X": [0],
