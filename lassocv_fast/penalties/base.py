@@ -86,6 +86,12 @@ class Penalty(ABC):
         """Mark the blocks that are not 0."""
         return self.pull(coef) > 0
 
+    def block_maxima(self, values: Floats) -> Floats:
+        """Return for each unknown the largest value in its block. None may be negative."""
+        largest = np.zeros(self.blocks.max(initial=0) + 1)
+        np.maximum.at(largest, self.blocks, values)
+        return largest[self.blocks]
+
     def excess(self, gradient: Floats, lam: Floats | float) -> Floats:
         """Return each block's KKT violation at 0, if positive. A stack may have a λ for each."""
         return self.pull(gradient) - np.multiply.outer(lam, self.l1)

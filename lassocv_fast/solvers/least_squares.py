@@ -21,6 +21,21 @@ def least_squares(design: Design, y: Floats, gram: Floats) -> Floats:
     return _refined(lambda target: solve(design.correlate(target).T).T, design, y)
 
 
+def least_squares_on(design: Design, y: Floats, gram: Floats, active_sets: Bools) -> Floats:
+    """Fit each row of y on the columns that its row of `active_sets` marks, in shared passes."""
+    distinct, numbers = np.unique(active_sets, axis=0, return_inverse=True)
+    solvers = [_solver(gram[np.ix_(active, active)]) for active in distinct]
+
+    def fit(target: Floats) -> Floats:
+        correlations, coefs = design.correlate(target), np.zeros(active_sets.shape)
+        for number, (active, solve) in enumerate(zip(distinct, solvers, strict=True)):
+            cells = np.ix_(numbers == number, active)
+            coefs[cells] = solve(correlations[cells].T).T
+        return coefs
+
+    return _refined(fit, design, y)
+
+
 def wide_least_squares(design: Design, y: Floats, null: Floats) -> Floats:
     """Return the shortest coefficients for more columns than rows, by the rows' Gram matrix.
 

@@ -21,6 +21,9 @@ _MOST_STEPS = 300
 _DAMPING = 1e-11  # of the Hessian's diagonal, which grows until dependent columns can be solved
 _LEAST_CURVATURE = 1e-12  # of the stiffness
 _FAST = 0.05  # a factorisation is kept while each step leaves this share of the violation, or less
+# Nearly equal columns would all enter together, and leave one by one. So only the blocks that pull
+# hardest enter: so many at first, more after each step, and fewer once one has had to leave.
+_FIRST_ENTERING, _GROWTH = 3, 3
 _SHORTER = 0.25 ** np.arange(14)
 _ROUNDING = 4e-15  # of the penalty's value
 
@@ -31,20 +34,13 @@ class _Candidate(NamedTuple):
     penalty: float  # λ P
 
 
-def block_maxima(values: Floats, blocks: Ints) -> Floats:
-    """Return for each unknown the largest value in its block. None may be negative."""
-    largest = np.zeros(blocks.max(initial=0) + 1)
-    np.maximum.at(largest, blocks, values)
-    return largest[blocks]
-
-
 class SemismoothNewton:
     """The problem at one λ. `stiffness` is the usual size of the Hessian's diagonal."""
 
     def __init__(self, hessian: Hessian, penalty: Penalty, lam: float, stiffness: float) -> None:
         self._hessian, self._penalty, self._lam, self._stiffness = hessian, penalty, lam, stiffness
         self._diagonal = np.maximum(hessian.diagonal, _LEAST_CURVATURE * stiffness)
-        self._steps = 1 / block_maxima(self._diagonal, penalty.blocks)
+        self._steps = 1 / penalty.block_maxima(self._diagonal)
         self._free: Ints = np.zeros(0, np.int64)
         self._own = penalty
         self._solve: Callable[[Floats], Floats] | None = None
@@ -53,7 +49,7 @@ class SemismoothNewton:
         """Return a solution whose KKT violation is within the tolerance, if rounding allows."""
         penalty, lam = self._penalty, self._lam
         point, before = _Candidate(start, gradient, lam * penalty.value(start)), np.inf
-        is_free, has_stopped, is_wary = penalty.free(start), False, False
+        is_free, has_stopped, most_entering = penalty.free(start), False, _FIRST_ENTERING
         for _ in range(_MOST_STEPS):
             move = np.abs(penalty.move(lam, point.coef, point.gradient, self._stiffness))
             if (violation := move.max(initial=0.0)) <= tolerance:
@@ -64,8 +60,11 @@ class SemismoothNewton:
             changes, begun = is_free != penalty.free(target), None
             if has_stopped:  # it would enter again, before the others had settled
                 changes &= is_free
-            elif is_wary and (entering := changes > is_free).any():
-                changes &= is_free | (penalty.blocks == penalty.blocks[(move * entering).argmax()])
+            elif (entering := changes > is_free).any():
+                urges = penalty.block_maxima(move * entering)
+                ranked = np.unique(urges[entering])[-most_entering:]
+                changes &= is_free | (urges >= ranked[0])
+                most_entering = _GROWTH * len(ranked)
             if changes.any() and (
                 begun := self._toward(point, np.where(changes, target, point.coef))
             ):
@@ -75,9 +74,8 @@ class SemismoothNewton:
                 break
             was_free, is_free = is_free, penalty.free(found.coef)
             point, before, has_stopped = found, violation, bool((was_free > is_free).any())
-            is_wary |= (
-                has_stopped  # nearly equal columns would enter together, and leave one by one
-            )
+            if has_stopped:
+                most_entering = max(most_entering // _GROWTH**2, 1)
         return point.coef
 
     def _toward(self, point: _Candidate, target: Floats) -> _Candidate | None:

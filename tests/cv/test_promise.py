@@ -1,6 +1,6 @@
 import numpy as np
 
-from lassocv_fast.cv.audit.promise import open_points, promise_of_auto
+from lassocv_fast.cv.audit.promise import Margins, open_points, promise_of_auto
 from lassocv_fast.cv.curve.selection import Curve
 
 
@@ -18,7 +18,9 @@ def test_with_no_open_point_every_curve_within_the_margins_keeps_the_promise():
         loss = 1 + rng.uniform(1e-5, 1e-3) * (np.arange(40) - rng.integers(40)) ** 2
         curve = Curve(loss, rng.uniform(0.005, 0.1) * rng.uniform(0.9, 1.1, 40))
         margins = 10 ** rng.uniform(-3.5, -1.5) * rng.random(40)
-        is_open = open_points(curve, loss, margins, 0 * loss, promise_of_auto("mse"), "mse").any()
+        is_open = open_points(
+            curve, loss, Margins(margins, 0 * loss), promise_of_auto("mse"), "mse"
+        ).any()
         others = loss + margins * rng.choice([-1, 0, 1], (40, 40))
         verdicts.append((bool(is_open), all(is_kept(curve, exact) for exact in others)))
     assert set(verdicts) == {(False, True), (True, True), (True, False)}

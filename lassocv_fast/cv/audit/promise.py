@@ -48,21 +48,22 @@ def promise_of_auto(measure: str) -> Promise:
     return Promise(Limit(0.01), Limit(0.03), _THIRD)
 
 
+class Margins(NamedTuple):
+    """How far an estimate of the exact curve may be off, beside a constant."""
+
+    own: Floats  # at each λ by itself
+    smooth: Floats  # at each λ, but alike at its neighbours
+    blur: float = 0.0  # two λ whose errors are this near may be in either order
+
+
 def open_points(
-    curve: Curve,
-    exact: Floats,
-    own: Floats,
-    smooth: Floats,
-    promise: Promise,
-    measure: str,
-    blur: float = 0.0,
+    curve: Curve, exact: Floats, margins: Margins, promise: Promise, measure: str
 ) -> Bools:
     """Mark the λ that could break the promise about the curve's two choices, if any could.
 
-    `exact` is an estimate of the exact curve, give or take a constant. At each λ it may be off by
-    a margin of its `own`, and by a `smooth` one that errs alike at neighbouring λ. Beside that,
-    two λ whose errors are within `blur` may be in either order.
+    `exact` is an estimate of the exact curve, within the margins.
     """
+    own, smooth, blur = margins
     best, chosen, points = curve.index_min, curve.index_1se, np.arange(len(exact))
     perfect, high = -float(MEASURES[measure].of_pairs), exact + own + smooth
     low = np.maximum(exact - own - smooth, perfect)

@@ -104,6 +104,23 @@ def with_solved(fit: Fit, outcome: Outcome, units: Ints, solved: Outcome) -> Out
     return replace(outcome, predictions=predictions, changes=changes)
 
 
+class Remembering:
+    """A reference that solves the same rows at the same λ only once, whichever audit asks."""
+
+    def __init__(self, run: Callable[..., Outcome]) -> None:
+        self._run, self._solved = run, dict[tuple[float, bytes], Floats]()
+
+    def __call__(self, fit: Fit, units: Ints) -> Outcome:
+        if needs_changes(fit.options) or fit.options.relax:  # which need more than predictions
+            return self._run(fit, units)
+        rows = units.tobytes()
+        keys = [(lam, rows) for lam in fit.lambdas.tolist()]
+        if new := [point for point, key in enumerate(keys) if key not in self._solved]:
+            predictions = self._run(fit.at(np.array(new)), units).predictions
+            self._solved |= zip((keys[point] for point in new), predictions, strict=True)
+        return Outcome(np.array([self._solved[key] for key in keys]))
+
+
 def sample_of(run: Run, method: Method, reference: Method, points: Ints, n_units: int) -> RowSample:
     """The `Sampler` of a run whose rows are in memory, given its method and a surer one."""
     weights = unit_weights(run.fit)

@@ -23,7 +23,7 @@ from ..methods import Method
 from ..sweep.collected import Run
 from ..sweep.ending import has_turned, still_falls
 from ..work import Job
-from .promise import Promise, between, open_points
+from .promise import Margins, Promise, between, open_points
 from .sample import RowSample, Sampler
 
 FEWEST_SAMPLED = 96  # rows; in the study, half as many missed a few rare rows with large errors
@@ -76,9 +76,7 @@ class Gaps:
         self.margins = between(shares, method.jitter * noise[spans], drift[spans])
         widths = np.log(trial.lambdas[knots[:-1].clip(0)] / trial.lambdas[points])
         self.margins *= np.maximum(widths / _WIDE_SPAN, 1)[spans]
-        # The exact optimism grows along the path, so a spike in this one may be all error.
-        spikes = optimism - np.minimum.accumulate(optimism[::-1])[::-1]
-        self.margins += np.where(np.isin(every, points) | ~np.isfinite(spikes), 0.0, spikes)
+        self.margins += _spikes(optimism, points)
         self._of_rate, self._of_rest = sample.se(rates) * optimism, np.interp(every, knots, rest_se)
 
     def se(self, point: int) -> float:
@@ -164,24 +162,24 @@ class Verdict:
         share = np.sqrt(min(len(self.gaps.sample.probabilities) / n_units, 1)) if n_units else 1.0
         if share * self._doubt > self._promise.misreport.on(self._curve, self._measure):
             return True
-        margins = 0 * self._sampling, share * self._sampling
+        margins = Margins(own=0 * self._sampling, smooth=share * self._sampling)
         return bool(
-            open_points(self._curve, self._curve.loss, *margins, self._promise, self._measure).any()
+            open_points(self._curve, self._curve.loss, margins, self._promise, self._measure).any()
         )
 
     @property
     def rival(self) -> int | None:
-        """The unsolved point that is most in doubt."""
+        """Of the unsolved points that could break the promise, the one that is least known."""
         is_open = self._open()
         is_open[self._best] = True
         is_open[self.gaps.points] = False
         if not is_open.any():
             return None
-        return int(np.flatnonzero(is_open)[(self.exact - self.gaps.margins)[is_open].argmin()])
+        return int(np.flatnonzero(is_open)[self.gaps.margins[is_open].argmax()])
 
     def _open(self) -> Bools:
-        margins, blur = (self.gaps.margins, self._sampling), self.gaps.blur
-        return open_points(self._curve, self.exact, *margins, self._promise, self._measure, blur)
+        margins = Margins(self.gaps.margins, self._sampling, self.gaps.blur)
+        return open_points(self._curve, self.exact, margins, self._promise, self._measure)
 
     @property
     def needs_more_points(self) -> bool:
@@ -201,6 +199,18 @@ class Verdict:
         at_worst = np.append(self.exact[:-1], self.exact[-1] - self._sampling[-1])
         curves = [{measure: Curve(at_worst, trial.curve.se)}]
         return not has_turned(curves, trial.lambdas, trial.df, self._job, _CONFIRMED)[-1]
+
+
+def _spikes(optimism: Floats, points: Ints) -> Floats:
+    """Return how far the optimism stands above its values on both sides, which may be all error.
+
+    The exact one has at most one hump: it grows along the path, and falls toward separation.
+    Looking back ends at the last solved point, where the gap is known.
+    """
+    before = np.concatenate([np.minimum.accumulate(part) for part in np.split(optimism, points)])
+    before[: points[0]] = 0.0
+    spikes = optimism - np.maximum(before, np.minimum.accumulate(optimism[::-1])[::-1])
+    return np.where(np.isfinite(spikes), spikes, 0.0)
 
 
 def _shrunk(sample: RowSample, rests: Floats) -> tuple[Floats, Floats]:

@@ -12,6 +12,7 @@ from ...data import Data
 from ...measures import MEASURES
 from ...problem import Options
 from .. import work
+from ..audit.sample import Remembering
 from ..audit.verdict import FEWEST_SAMPLED, sample_sizes
 from ..folds import batches
 from ..methods import CAVITY, JITTER, Method, kfold_title, method_named, offered, reference_of
@@ -52,9 +53,13 @@ def rungs_of(job: work.Job, data: Data) -> list[Rung]:
     """Return the exact rung, and then the approximations."""
     options = job.options
     rungs = [_paced(job, Rung("exact", "exact", method_named("exact", options, data), None))]
+    references: dict[str, Method] = {}
     for name, route, method in _approximations(job, data):
         notes = (_about_folds(route, data),) if name == "kfold" else ()
-        reference = reference_of(method, options, data).roughly()
+        rough = reference_of(method, options, data).roughly()
+        reference = references.setdefault(
+            method.checked_by, rough._replace(run=Remembering(rough.run))
+        )
         rung = Rung(name, route, method, reference, notes, may_correct=is_smooth(options))
         rungs.append(_paced(job, rung))
     return rungs

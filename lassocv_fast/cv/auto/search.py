@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._errors import Message
 from ..._typing import Bools, Floats, Ints
-from ..audit.promise import Promise, between, open_points
+from ..audit.promise import Margins, Promise, between, open_points
 from ..audit.sample import unit_terms
 from ..fit import Fit, Outcome, scored
 from ..sweep.collected import Run
@@ -80,21 +80,28 @@ class CurveSearch(Sweep):
         while n_points is None and self._goes_on(floor) and (fit := next(self._beyond, None)):
             self._n_beyond += len(fit.lambdas)
             n_points = self._follow([fit])
+        self._settle(n_points or len(collected.df))
         run = collected.as_run(n_points, self._method.title)
         run = with_note_on_grid(run, len(collected.df) - self._n_beyond)
         return replace(run, is_rest_unseen=self._is_rest_unseen)
 
     def _goes_on(self, floor: float) -> bool:
-        collected = self._collected
-        self._settle(len(collected.df))
-        measure, is_short = self._options.measure, len(collected.df) < self._fewest_points
-        curves = [own[measure] for own in collected.curves]
-        falls = may_fall(collected.fit, curves, self._job, self._rung.reference is None)
-        if is_short or (falls and collected.lambdas[-1] > floor):
+        """A curve is settled only before it ends, since more λ would move its choices."""
+        collected, n_points = self._collected, len(self._collected.df)
+        if self._needs_more(floor) or (self._settle(n_points) and self._needs_more(floor)):
             return True
         if may_go_on(collected.fit):
-            self._look_ahead(len(collected.df))
+            self._look_ahead(n_points)
         return bool(collected.lambdas[-1] > 1.001 * self._reach)
+
+    def _needs_more(self, floor: float) -> bool:
+        collected, is_exact = self._collected, self._rung.reference is None
+        if len(collected.df) < self._fewest_points:
+            return True
+        curves = [own[self._options.measure] for own in collected.curves]
+        return collected.lambdas[-1] > floor and may_fall(
+            collected.fit, curves, self._job, is_exact
+        )
 
     def _add(self, fit: Fit) -> None:
         collected, n_points = self._collected, len(fit.lambdas)
@@ -141,9 +148,8 @@ class CurveSearch(Sweep):
             curve, margins = self._collected.curve.head(n_points), self._margins[:n_points]
             with np.errstate(invalid="ignore"):
                 low = curve.loss - margins
-                is_open = open_points(
-                    curve, curve.loss, margins, 0 * margins, self._promise, measure
-                )
+                doubt = Margins(own=margins, smooth=0 * margins)
+                is_open = open_points(curve, curve.loss, doubt, self._promise, measure)
             is_open[curve.index_min], low[curve.index_min] = True, -np.inf
             if not (is_open & ~is_solved).any():
                 is_open[curve.index_1se] = True

@@ -16,7 +16,7 @@ from ..._errors import Message
 from ..._tolerances import FULL_LEVERAGE
 from ..._typing import Bools, Floats, Ints
 from ...problem.design import row_blocks
-from ...solvers.least_squares import least_squares
+from ...solvers.least_squares import least_squares_on
 from ...solvers.ridge import is_plain_ridge
 from ..fit import Outcome
 from ..folds.grouping import Groups
@@ -124,14 +124,18 @@ def _without_cancellation(fit: LeastSquaresFit, doubtful: Bools) -> tuple[Floats
         else (problem.design, np.sqrt(problem.weights), rows)
     )
     path, doubtful = fit.path.at(points), doubtful[np.ix_(points, rows)]
-    gram, divisors = whole.columns(path.columns).gram(), np.ones(doubtful.shape)
-    for point, active in enumerate(path.active):
-        design, wanted = whole.columns(path.columns[active]), np.flatnonzero(doubtful[point])
-        for some in (wanted[block] for block in row_blocks(len(wanted), len(root_weights))):
-            left = -np.outer(root_weights[places[some]], root_weights) * problem.fit_intercept
-            left[np.arange(len(left)), places[some]] += 1
-            left -= design.combine(least_squares(design, left, gram[np.ix_(active, active)]))
-            divisors[point, some] = np.sum(left**2, axis=1)
+    design, divisors, cells = (
+        whole.columns(path.columns),
+        np.ones(doubtful.shape),
+        doubtful.nonzero(),
+    )
+    gram = design.gram()
+    for block in row_blocks(len(cells[0]), len(root_weights)):
+        at, some = cells[0][block], cells[1][block]
+        left = -np.outer(root_weights[places[some]], root_weights) * problem.fit_intercept
+        left[np.arange(len(left)), places[some]] += 1
+        left -= design.combine(least_squares_on(design, left, gram, path.active[at]))
+        divisors[at, some] = np.sum(left**2, axis=1)
     fitted = problem.design.rows(rows).columns(path.columns).combine(path.coefs)
     residuals = (problem.y[rows] - fitted) / root_weights[places]
     divisors = divisors[doubtful]

@@ -22,6 +22,7 @@ from ..folds.refit import Split, refit_splits
 from ..homotopy.tableau import require_tableau_memory
 from ..parallel import run_tasks
 from .fit import NewtonFit
+from .narrow import narrow_path
 from .screening import Screening
 from .working import WorkingProblem
 
@@ -151,7 +152,7 @@ def _refit(
 
 def _refit_group(fit: NewtonFit, task: tuple[Ints, Ints]) -> tuple[Floats, list[Changes] | None]:
     points, rows = task
-    return refit_splits(fit.at(points), [Split(rows)])
+    return refit_splits(fit.at(points), [Split(rows)], narrow_path)
 
 
 def solve_rows(fit: NewtonFit, kind: type[RowMethod], task: RowTask) -> TaskAnswer:

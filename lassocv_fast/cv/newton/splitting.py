@@ -25,7 +25,7 @@ from ..._typing import Bools, Floats, Ints
 from ...solvers.anderson import ARRIVED, GOING, Pace, accelerate, make_history
 from ...solvers.hessian import Hessian, inverse_root
 from ...solvers.prox_newton import tolerance_of
-from ...solvers.semismooth import SemismoothNewton, block_maxima
+from ...solvers.semismooth import SemismoothNewton
 from ..fit import Outcome
 from ..folds.grouping import Groups
 from ..folds.naive import naive
@@ -38,7 +38,7 @@ from .working import WorkingColumns, WorkingProblem
 _CACHED_VALUES, _FEWEST_ROWS = 2**16, 32  # of a block
 # ρ, as shares of the Hessian's diagonal: the most in the model, outside it, and with no penalty.
 _INSIDE, _OUTSIDE, _FREE = 0.3, 1.0, 1e-7
-_LEAST_CURVATURE = 1e-5  # of the stiffness; a column that separates the rows may have no other
+_LEAST_DIAGONAL = 1e-5  # of the stiffness, since a column that separates the rows has no curvature
 _DEPTH = 10
 _PACE = Pace(tolerance=2e-9, share_left=0.0, haste=1e100, allowance=30.0, slowest=0.95)
 _HASTY_SHARE = 0.1  # of its first step, that the approximation leaves to go
@@ -93,10 +93,8 @@ class Splitting(RowMethod):
     def solve_block(self, groups: Groups, starts: Floats | None, keep_coefs: bool) -> RowFits:
         working, columns = self._working, self._columns
         likelihood, coefs = working.objective.likelihood, np.tile(columns.coef, (len(groups), 1))
-        steps, pace = (
-            _SplitSteps(working, columns, self._shared, groups),
-            _PACE._replace(unit=likelihood.unit),
-        )
+        steps = _SplitSteps(working, columns, self._shared, groups)
+        pace = _PACE._replace(unit=likelihood.unit)
         if not coefs.size:
             solved = np.ones(len(groups), bool)
         elif likelihood.is_quadratic:  # so one step is exact
@@ -122,16 +120,12 @@ class Splitting(RowMethod):
         return self._columns.scores_without(groups, coefs.take(self._order, axis=1))
 
     def _metric_for(self, diagonal: Floats) -> Floats:
-        penalty, is_free = self._columns.penalty, self._is_free
-        least = _LEAST_CURVATURE * self._working.objective.likelihood.stiffness
-        diagonal, free = (
-            block_maxima(np.maximum(diagonal, least), penalty.blocks),
-            is_free.nonzero()[0],
-        )
-        bends = (
-            self._working.lam * penalty.of(free).derivatives(self._columns.coef[free])[1].diagonal
-        )
-        ridge = self._working.lam * penalty.l2
+        penalty, lam = self._columns.penalty, self._working.lam
+        least = _LEAST_DIAGONAL * self._working.objective.likelihood.stiffness
+        diagonal = penalty.block_maxima(np.maximum(diagonal, least))
+        free = self._is_free.nonzero()[0]
+        bends = lam * penalty.of(free).derivatives(self._columns.coef[free])[1].diagonal
+        ridge = lam * penalty.l2
         metric = _OUTSIDE * diagonal + ridge
         metric[free] = bends.clip(_FREE * diagonal[free], _INSIDE * diagonal[free] + ridge[free])
         return metric

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from ..._tolerances import ABSENT
 from ..._typing import Bools, Floats, Ints
 from ...data import Data
 from ...families import Family
@@ -27,7 +29,6 @@ _NEAR = 0.8  # of its threshold: a gradient that puts a column in a refit's work
 # is their own pull on the fit, and in a measure of pairs very little of it passes for skill.
 _LEFT, _LEFT_FOR_PAIRS = 0.01, 1e-3
 _LEFT_AT_FIRST = 0.1  # by when it is plain which other columns enter
-_ABSENT = 1e-12  # of a row's weight: no effect, and yet positive, as likelihoods expect
 
 
 def sparse_objective(
@@ -65,6 +66,14 @@ class _Accuracy(NamedTuple):
     @property
     def converged(self) -> Bools:
         return self.violations <= 10 * self.tolerances
+
+
+class _Start(NamedTuple):
+    """The fit to all the rows at one λ, from which every refit sets out."""
+
+    coef: Floats
+    eta: Floats
+    gradient: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,9 +127,10 @@ class DescentFit(NewtonFit):
         if self.options.convention != "paper" or self.options.refits:
             return super().without(rows)
         weights = self.problem.weights.copy()
-        weights[rows] *= _ABSENT
+        weights[rows] *= ABSENT
         likelihood = self.objective.family.likelihood(self.data.y, weights)
-        solved = [self._solved(likelihood, point) for point in range(len(self.lambdas))]
+        starts = zip(self.lambdas.tolist(), self._starts, strict=True)
+        solved = [self._solved(likelihood, lam, start) for lam, start in starts]
         coefs, violations, tolerances = map(np.array, zip(*solved, strict=True))
         tolerances = np.maximum(tolerances, _Accuracy.of(self.objective, self.path).tolerances)
         warn_unless_converged(_Accuracy(self.lambdas, violations, tolerances), is_refit=True)
@@ -129,21 +139,25 @@ class DescentFit(NewtonFit):
         models = self.objective.in_user_units(columns, coefs[..., columns])
         return Coefficients(self.lambdas, *models, self.path.r2)
 
-    def _solved(self, likelihood: Likelihood, point: int) -> tuple[Floats, float, float]:
+    @cached_property
+    def _starts(self) -> list[_Start]:
+        objective, starts = self.objective, []
+        for point, eta in enumerate(objective.predictors(self.path)):
+            gradient = objective.gradient(objective.likelihood.score(eta))
+            starts.append(_Start(self.unknowns(point), eta, gradient))
+        return starts
+
+    def _solved(
+        self, likelihood: Likelihood, lam: float, start: _Start
+    ) -> tuple[Floats, float, float]:
         """Solve at one λ, under another likelihood and the same penalty.
 
         Return all the unknowns, the KKT violation that is left, and the one that was aimed at.
         """
-        objective, lam = self.objective, float(self.lambdas[point])
-        coef, thresholds = self.unknowns(point), lam * objective.penalty.l1
-        members = (coef != 0) | objective.unpenalised
-        held = np.flatnonzero(members)
-        eta = CoordinateDescent(objective, held).predictors(coef[held])
-        gradient = objective.gradient(likelihood.score(eta))
-        pull = (
-            np.abs(objective.gradient(objective.likelihood.score(eta)) - gradient).max()
-            / likelihood.scale
-        )
+        objective, coef = self.objective, start.coef.copy()
+        members, thresholds = (coef != 0) | objective.unpenalised, lam * objective.penalty.l1
+        gradient = objective.gradient(likelihood.score(start.eta))
+        pull = np.abs(start.gradient - gradient).max() / likelihood.scale
         share = _LEFT_FOR_PAIRS if needs_changes(self.options) else _LEFT
         finest = max(share * pull, tolerance_at(0.0, likelihood))
         tolerance = max(_LEFT_AT_FIRST * pull, finest)

@@ -111,10 +111,8 @@ def rest_of_grid(fit: Fit, options: Options) -> Floats:
     lambdas, problem, n_points = fit.lambdas, fit.problem, float(options.n_lambda)
     if options.lambdas is not None:
         return options.lambdas[len(lambdas) :]
-    step, penalties = (
-        lambdas[1] / lambdas[0],
-        problem.penalty[problem.usable & (problem.penalty > 0)],
-    )
+    step = lambdas[1] / lambdas[0]
+    penalties = problem.penalty[problem.usable & (problem.penalty > 0)]
     if options.lambda_min_ratio is None and penalties.max() > _UNEQUAL * penalties.min():
         n_points += np.log(penalties.min() / penalties.max()) / np.log(step)
     rest: Floats = step ** np.arange(len(lambdas), n_points)
