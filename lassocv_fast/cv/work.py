@@ -160,23 +160,24 @@ def newton_steps(job: Job, df: float, n_units: int) -> float:
 def splitting(job: Job, df: float, n_units: int) -> float:
     if job.options.convention == "glmnet":
         return refits(job, df, n_units)
-    return _split_steps(job, df, n_units, 15 + 50 * min(df / job.n_rows, 1), 7)
+    return _split_steps(job, df, n_units, n_products=15 + 50 * min(df / job.n_rows, 1), n_steps=7)
 
 
 def few_steps(job: Job, df: float, n_units: int) -> float:
-    return _split_steps(job, df, n_units, 3 + 5 * min(df / job.n_rows, 1), 1)
+    return _split_steps(job, df, n_units, n_products=3 + 5 * min(df / job.n_rows, 1), n_steps=1)
 
 
 def _split_steps(job: Job, df: float, n_units: int, n_products: float, n_steps: int) -> float:
     """An inverse, so many products with it for each group, and so many scores of all the rows."""
     width, size = min(job.n_columns, 1.5 * df + 32), job.n_rows / job.n_units
     side, is_quadratic = job.unknowns(width), job.options.family.is_quadratic
-    each = n_products * width * job.n_classes * (1.5 * side + 8 * size + 600)
-    if not is_quadratic:
-        each = (1 + n_steps / 7) * each + n_steps * job.n_rows * job.n_classes * (500 + 5 * width)
-    each += 2 * job.n_stored * job.n_classes * (job.n_columns > max(n_units, 400))
+    products = n_products * width * job.n_classes * (1.5 * side + 8 * size + 600)
+    scores = n_steps * job.n_rows * job.n_classes * (500 + 5 * width)
+    kkt_check = 2 * job.n_stored * job.n_classes * (job.n_columns > max(n_units, 400))
+    each = kkt_check + (products if is_quadratic else (1 + n_steps / 7) * products + scores)
+    inverse = (job.n_rows + 3 * side) * side**2
     calls = CALL * (1 + n_products / 10 * (1 if is_quadratic else 3))
-    return calls + (job.n_rows + 3 * side) * side**2 + n_units * each
+    return calls + inverse + n_units * each
 
 
 def refits(job: Job, df: float, n_units: int) -> float:

@@ -14,7 +14,7 @@ from ..work import Job
 # A curve often rises before it falls, as where a batch effect hides the signal. These were measured
 # on the whole exact curves of `benchmarks/study`.
 _PATIENCE = 5  # values of λ
-_FAR = 2.5  # a factor of λ, which is ten or twenty steps of the default grid
+FAR = 2.5  # a factor of λ, which is ten or twenty steps of the default grid
 _RISE = 0.1  # of the least error
 _MORE_VARIABLES = 50
 
@@ -44,7 +44,7 @@ def has_turned(
         best, error = running_best(loss), MEASURES[name].error(loss)
         has_grown = df - df[best] >= np.minimum(df, job.n_columns - df)[best] / 2 + _MORE_VARIABLES
         rise = np.maximum(se[best], np.where(has_grown, 0.0, _RISE * error[best]))
-        turned &= (points - best >= _PATIENCE) | (is_dear & (lambdas[best] >= _FAR * lambdas))
+        turned &= (points - best >= _PATIENCE) | (is_dear & (lambdas[best] >= FAR * lambdas))
         turned &= error > error[best] + share * rise
         turned &= has_grown | (not job.options.refits)
     return turned

@@ -15,12 +15,12 @@ from ..methods import ENGINES, Method
 from ..parallel import one_ahead, sparing_blas
 from ..work import Job
 from .collected import Collected, Run
-from .ending import has_turned, points_until
+from .ending import FAR, has_turned, points_until
 
 _LARGE_FOR_NEWTON = 3e7  # entries of X
 # On a grid whose λ fall by more than this at each step, a few too many reach saturation, where the
-# methods are slow. So there `auto` takes only such a factor of λ at once.
-_COARSE, _WIDEST = 0.85, 2.5
+# methods are slow. So there `auto` takes no more of it at once than may show a turn.
+_COARSE = 0.85
 
 
 def follow_path(
@@ -63,7 +63,7 @@ class Sweep:
     def _pieces(self, path: Iterable[Fit]) -> Iterator[Fit]:
         """Yield the path in stretches whose length suits the method."""
         method, may_stop = self._method, self._options.stop_early
-        widest = _WIDEST if may_stop and self._job.is_auto else np.inf
+        widest = FAR if may_stop and self._job.is_auto else np.inf
         fewest = method.stretch if may_stop or not method.refits else np.inf
         for stretch in (
             part for fit in _merged(path, fewest, widest) for part in _cut(fit, widest)
