@@ -27,6 +27,19 @@ def test_heavy_packages_load_only_when_used(code):
     assert not HEAVY & set(loaded)
 
 
+def test_the_plain_lasso_compiles_none_of_the_group_lassos_kernels():
+    script = (
+        "import numpy as np; from lassocv_fast import loo_cv;"
+        "from lassocv_fast.penalties.block_sums import shrink_blocks, sum_blocks;"
+        "X = np.random.default_rng(0).normal(size=(40, 6)); y = X[:, 0] + X[:, 1] ** 3;"
+        "count = lambda: print(len(shrink_blocks.signatures + sum_blocks.signatures));"
+        "loo_cv(X, y, method='auto'); loo_cv(X, y > 0, family='binomial'); count();"
+        "loo_cv(X, y, column_groups=[0, 0, 1, 1, 2, 2], n_lambda=3); count()"
+    )
+    plain, grouped = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert int(plain) == 0 < int(grouped)
+
+
 def test_the_example_in_the_docstring_runs():
     assert doctest.testmod(api) == (0, 3)
 

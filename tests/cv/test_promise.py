@@ -1,6 +1,7 @@
 import numpy as np
 
 from lassocv_fast.cv.audit.promise import Margins, open_points, promise_of_auto
+from lassocv_fast.cv.audit.verdict import _spikes
 from lassocv_fast.cv.curve.selection import Curve
 
 
@@ -25,3 +26,9 @@ def test_with_no_open_point_every_curve_within_the_margins_keeps_the_promise():
         verdicts.append((bool(is_open), all(is_kept(curve, exact) for exact in others)))
     assert set(verdicts) == {(False, True), (True, True), (True, False)}
     assert verdicts.count((False, True)) > 100
+
+
+def test_a_spike_in_the_optimism_is_in_doubt_but_not_a_steady_fall_after_a_solved_point():
+    optimism = np.array([1.0, 2, 9, 4, 5, 4.5, 4.2, 8, 4.1, 4])
+    spikes = _spikes(optimism, np.array([4, 9]))
+    np.testing.assert_allclose(spikes, [0, 0, 5, 0, 0, 0, 0, 3.8, 0, 0])

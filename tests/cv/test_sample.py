@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
 
-from lassocv_fast.cv.audit.sample import RowSample, draw
+from lassocv_fast.cv.audit.sample import Remembering, RowSample, draw
+from lassocv_fast.cv.linear.exact import exact
+from tests.cv.fits import fit_of
+from tests.designs import simulate
 
 
 def test_the_rows_that_matter_most_are_certain_and_the_sample_has_its_size():
@@ -27,3 +30,17 @@ def test_the_estimate_is_unbiased_and_its_error_bar_covers():
         scores.append((sample.total(errors[units]) - errors.sum()) / sample.se(errors[units]))
     assert abs(np.mean(scores)) < 0.15
     assert 0.92 <= np.mean(np.abs(scores) < 2) <= 0.98
+
+
+def test_a_reference_solves_only_the_points_that_are_new_for_those_rows():
+    fit, asked = fit_of(*simulate(30, 8), n_lambda=5), []
+
+    def counted(part, rows):
+        asked.append(len(part.lambdas))
+        return exact(part, rows)
+
+    reference = Remembering(counted)
+    for points, rows in [([0, 3], [1, 2]), ([1, 3, 4], [1, 2]), ([3], [1, 5]), ([0, 4], [1, 2])]:
+        call = fit.at(np.array(points)), np.array(rows)
+        np.testing.assert_allclose(reference(*call).predictions, exact(*call).predictions)
+    assert asked == [2, 2, 1]
