@@ -54,5 +54,6 @@ def test_of_two_columns_that_only_a_left_out_row_tells_apart_the_first_is_taken(
 def test_a_column_that_enters_from_afar_calls_for_the_whole_refit(widths, monkeypatch):
     monkeypatch.setattr(narrow, "_NEAR", 2.0)  # so only the model's own columns are near
     X, y = sample("binomial", (60, 300))
-    assert_is_the_whole_refit(X, y, Split(np.arange(15)), family="binomial")
+    X[:, 200] = np.r_[1 - y[:20], y[20:]]  # the first rows hide it
+    assert_is_the_whole_refit(X, y, Split(np.arange(20)), family="binomial")
     assert widths[0] < widths[1] == 300
