@@ -54,6 +54,7 @@ _ADVICE = {
     "fold_ids": "values of foldid",
     "no_offset": "Pass newoffset = 0 to predict without one",
     "sparse": "a sparse x, ",
+    "term_table": "model_terms()",
 }
 _PER_ROW = {"y", "weights", "offset", "folds", "groups", "strata"}
 # glmnet's lambda = 0 is fitted at this share of the largest useful λ. The coefficients then differ

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..coding.columns import densified
 from ..coding.response import censoring_column
 from ..coding.table import TableCoding
 from ..coding.typed.numbers import are_truths
@@ -34,7 +35,7 @@ class Dataset(NamedTuple):
     coding: TableCoding
     unpenalized: list[str]
     notes: tuple[str, ...]  # how the file was read, wherever that was a judgement
-    factors: dict[str, pd.Series] | None = None  # if they are in memory and there is no formula
+    axes: dict[str, pd.Series] | None = None  # if they are in memory and there is no formula
 
 
 def load_dataset(arguments: Namespace) -> Dataset:
@@ -67,7 +68,9 @@ def load_dataset(arguments: Namespace) -> Dataset:
     if strata:
         dataset.per_row["strata"] = coding.strata_of(table)
     factors = {name: table[name].cat.set_categories(own) for name, own in coding.levels.items()}
-    return dataset._replace(factors=factors)
+    dated = (name for name, kind in layout.predictors.items() if kind == "date")
+    dates = {name: pd.to_datetime(densified(dataset.X[name]), unit="D") for name in dated}
+    return dataset._replace(axes=factors | dates)
 
 
 def _read(columns: Columns, layout: Layout, family: str | None) -> pd.DataFrame:

@@ -120,7 +120,7 @@ def _validate(dataset: Dataset, arguments: Namespace, in_folds: bool) -> tuple[C
         if arguments.family == "cox":
             result = replace(result, _labels=replace(result._labels, target=target_name(y)))
         result = replace(result, _coding=dataset.coding)
-        result = with_terms(result, dataset.coding.terms, dataset.factors or {})
+        result = with_terms(result, dataset.coding.terms, dataset.axes or {})
     return replace(result, notes=(*map(in_flags, result.notes), *dataset.notes)), y
 
 

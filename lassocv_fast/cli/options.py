@@ -38,6 +38,7 @@ def check_model_flags(arguments: Namespace, method: str | None) -> list[Options]
     arguments.family = arguments.family or "gaussian"
     given = ModelArguments(**settings(arguments), column_groups=arguments.column_groups or None)
     candidates = check_options(given, arguments.family, method, False)
+    _expand_unpenalized(arguments)
     candidates[0].check_limits(bool(arguments.lower_limits or arguments.upper_limits))
     family = candidates[0].family
     for name, purpose in _FOR_COX.items():
@@ -98,6 +99,14 @@ def _column_groups(words: list[str]) -> dict[Hashable, Any]:
             raise ValueError(f"--column-groups takes 'terms', or GROUP=A,B, and not {word!r}.")
         groups.setdefault(name.strip(), []).extend(split_terms([members]))
     return groups
+
+
+def _expand_unpenalized(arguments: Namespace) -> None:
+    """A group's name in --unpenalized stands for its members."""
+    groups = _column_groups(arguments.column_groups or [])
+    names = split_terms(arguments.unpenalized)
+    if groups.keys() & {*names}:
+        arguments.unpenalized = [own for name in names for own in groups.get(name, [name])]
 
 
 def _spelling(coding: TableCoding) -> Callable[[object], str]:

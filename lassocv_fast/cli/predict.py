@@ -92,7 +92,8 @@ def _open(arguments: Namespace) -> Model:
         raise ValueError("--strata applies only with --times, to a model that has strata.")
     if arguments.level is not None and not model.has_intervals:
         raise ValueError(
-            "--level needs a model with intervals. Fit a numeric response with --nested and --save."
+            "--level needs a model with intervals. Fit one numeric response, with --nested and "
+            "--save."
         )
     return model
 

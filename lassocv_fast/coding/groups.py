@@ -36,9 +36,11 @@ def groups_of_columns(
     given = BesideTerms() if isinstance(given, str) else given
     if isinstance(given, list) and given and all(isinstance(own, list) for own in given):
         given = dict(enumerate(given))
+    columns, groups = {spelling(term): names for term, names in terms.items()}, {}
+    if isinstance(given, pd.Series) and all(spelling(key) in columns for key in given.index):
+        given = given.to_dict()
     if not isinstance(given, Mapping):
         return given
-    columns, groups = {spelling(term): names for term, names in terms.items()}, {}
     are_single = not any(map(pd.api.types.is_list_like, given.values()))
     if given and are_single and all(spelling(key) in columns for key in given):  # term: group
         given = {own: [key for key in given if given[key] == own] for own in given.values()}

@@ -151,7 +151,8 @@ def check_offset(
     if values.shape[1] != len(classes):
         raise ValueError(
             Message(
-                "{offset} needs a column for each of the {n_classes} classes, but has {found}.",
+                "{offset} needs a column for each of the {n_classes} classes or responses, but "
+                "has {found}.",
                 n_classes=len(classes),
                 found=values.shape[1],
             )

@@ -127,7 +127,9 @@ def with_terms(
         is_the_column = (
             found.names[code] == variable.name in term_of and variable.dtype.kind in "iuf"
         )
-        if not is_the_column:  # which the result holds already
+        if not (
+            is_the_column and np.count_nonzero(found.codes == code) == 1
+        ):  # which the result holds
             axes[found.names[code]] = TermAxis.of(densified(variable)[training.used])
     return replace(result, _labels=labels, _axes=axes)
 

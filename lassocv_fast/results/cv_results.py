@@ -293,7 +293,8 @@ class CVResults(Model):
             own if own in codes else unspaced.get(str(own).replace(" ", ""), own) for own in names
         ]
         if unknown := [name for name in names if name not in codes]:
-            raise ValueError(f"The model has no term {unknown[0]!r}. terms() lists them.")
+            text = "The model has no term {name!r}. {term_table:terms()} lists them."
+            raise ValueError(Message(text, name=unknown[0]))
         wanted = {name: np.flatnonzero(terms.codes == codes[name]) for name in names}
         point = self._point(at)
         whole = replace(point, values=point.dense(self.n_columns))

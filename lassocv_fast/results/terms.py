@@ -78,10 +78,14 @@ class TermAxis(NamedTuple):
         is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
         is_text = not (is_categorical or isinstance(column.dtype, pd.PeriodDtype))
         codes, values = column.factorize(sort=not is_text)
-        labels = pd.Index([str(value) for value in values], name=column.name)
+        labels = pd.Index([_label(value) for value in values], name=column.name)
         is_ordered = getattr(column.dtype, "ordered", True) or not labels.is_monotonic_increasing
         kind: Final = "ordered levels" if is_ordered and not is_text else "levels"
         return cls(labels, np.unique(codes, return_index=True)[1], kind)
+
+
+def _label(level: object) -> str:
+    return str(int(level) if isinstance(level, float) and level.is_integer() else level)
 
 
 class Effect(NamedTuple):

@@ -61,10 +61,11 @@ class SemismoothNewton:
             if has_stopped:  # it would enter again, before the others had settled
                 changes &= is_free
             elif (entering := changes > is_free).any():
-                urges = penalty.block_maxima(move * entering)
-                ranked = np.unique(urges[entering])[-most_entering:]
-                changes &= is_free | (urges >= ranked[0])
-                most_entering = _GROWTH * len(ranked)
+                blocks, firsts = np.unique(penalty.blocks[entering], return_index=True)
+                urges = penalty.block_maxima(move)[entering][firsts]
+                admitted = blocks[np.argsort(-urges, kind="stable")[:most_entering]]
+                changes &= is_free | np.isin(penalty.blocks, admitted)
+                most_entering = _GROWTH * len(admitted)
             if changes.any() and (
                 begun := self._toward(point, np.where(changes, target, point.coef))
             ):

@@ -71,3 +71,9 @@ def test_classes_can_share_their_variables(cli, file):
     found = cli("fit", file, *flags, "--group-classes", "--json").json
     assert set((pd.DataFrame(found["coefficients"]) != 0).sum(axis=1)) - {0} == {3}
     assert "--family multinomial" in cli("fit", file, *PRICE, "--group-classes").err
+
+
+def test_a_groups_name_stands_for_its_members_in_unpenalized(cli, file):
+    groups = "--column-groups", "size=width,height", "terms", "--json", "--lambdas", "1e9"
+    found = cli("fit", file, *PRICE, *groups, "--unpenalized", "size").json["coefficients"]
+    assert {name for name, value in found.items() if value} == {"width", "height"}

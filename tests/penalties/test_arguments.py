@@ -106,7 +106,10 @@ def test_a_series_of_every_column_is_read_by_column_whatever_the_groups_are_call
     assert (result.coef(1e-3) != 0).tolist() == [True, False, True, True]
 
 
-@pytest.mark.parametrize("groups", [{"a": 0, "poly(c,2)": 0, "b": 1}, [["a", "poly(c,2)"], ["b"]]])
+BY_TERM = {"a": 0, "poly(c,2)": 0, "b": 1}
+
+
+@pytest.mark.parametrize("groups", [BY_TERM, pd.Series(BY_TERM), [["a", "poly(c,2)"], ["b"]]])
 def test_a_formula_takes_the_other_forms_too(groups):
     table = from_formula("y ~ a + b + poly(c, 2)", X.assign(y=y), column_groups=groups).terms()
     assert table["columns"].to_dict() == {0: 3, 1: 1}

@@ -13,6 +13,7 @@ from benchmarks.study import oracle
 from lassocv_fast import from_formula, kfold_cv, loo_cv
 from lassocv_fast.cv.newton import splitting
 from lassocv_fast.penalties import PENALTIES, Lasso
+from lassocv_fast.solvers import semismooth
 from tests.penalties.cases import MODELS, call_of, kkt_violation, option_sets
 from tests.penalties.make_grpreg import FILE
 
@@ -231,3 +232,14 @@ def test_an_interaction_depends_on_the_baseline_unless_it_is_coded_as_the_note_s
         ]
         assert ("baseline" in " ".join(results[0].notes)) == depends
         assert np.allclose(*(own.predict(houses) for own in results), atol=1e-7) != depends
+
+
+def test_tied_groups_enter_a_few_at_a_time(monkeypatch):
+    monkeypatch.setattr(semismooth, "_MOST_STEPS", 30)
+    rng = np.random.default_rng(0)
+    Z = rng.normal(size=(40, 10))
+    call = {"X": np.tile(Z, 40), "y": Z.sum(axis=1) + rng.normal(size=40), "family": "gaussian"}
+    call |= {"column_groups": np.arange(400) // 2, "standardize": False}
+    result = loo_cv(**call, lambdas=[0.01], method="prefactor", guard=False)
+    assert kkt_violation(call, result, 0.01) < 1e-7
+    assert result.df[0] <= 30  # of the 400 that are all as good

@@ -144,3 +144,11 @@ def test_each_kind_of_variable_gets_its_own_axis():
     assert [label.get_text() for label in grade.get_xticklabels()] == list("abcdef")
     assert pd.Timestamp(day.lines[0].get_xdata()[0]) == days[0]
     day.figure.canvas.draw()
+
+
+def test_a_group_that_is_named_after_its_variable_is_drawn_against_it():
+    groups = {"age": ["age", "I(age**2)"], "size": ["size"]}
+    result = from_formula("y ~ age + I(age**2) + size", TABLE, column_groups=groups)
+    ages, heights = result.plot_terms("min", ["age"])[0].lines[0].get_data()
+    expected = result.predict(pd.DataFrame({"age": ages, "size": 0.0}), "min")
+    np.testing.assert_allclose(np.diff(heights), np.diff(expected), atol=1e-9)

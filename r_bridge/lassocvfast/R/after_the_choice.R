@@ -77,6 +77,7 @@ job_of <- function(object, given, place) {
     stop("object must come from this version of cv_loo, in R", call. = FALSE)
   }
   if (any(names2(given) == "")) stop("Name each argument, as in x = x, y = y", call. = FALSE)
+  if ("s" %in% names(given)) stop("Name the rule as at, as in at = \"min\", and not as s", call. = FALSE)
   arguments <- if (is.null(object$arguments)) as.list(object$call)[-1] else object$arguments
   arguments[c(names(object$scheme), "nfolds")] <- c(object$scheme, list(NULL))
   arguments[names(given)] <- given

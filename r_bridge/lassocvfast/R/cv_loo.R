@@ -71,6 +71,8 @@ as_job <- function() {
   }
   strata <- if (is.null(strata)) response$strata else strata
   strata <- as_labels(strata, nrow(x))
+  column_groups <- as_column_groups(column_groups, variable_names(x))
+  penalty.factor <- factors_by_group(penalty.factor, column_groups)
   arrays <- c(
     matrix_parts(x),
     per_row(
@@ -88,7 +90,7 @@ as_job <- function() {
   options <- list(
     family = family, classes = as.list(response$classes),
     groups_labels = as.list(levels(groups)), strata_labels = as.list(levels(strata)),
-    ties = choice(ties, TIES), column_groups = as_column_groups(column_groups, variable_names(x)),
+    ties = choice(ties, TIES), column_groups = column_groups,
     type.measure = measure_name(type.measure), alpha = alpha, nlambda = as_count(nlambda),
     lambda.min.ratio = as_number(lambda.min.ratio), dfmax = as_count(dfmax),
     standardize = flag(standardize), intercept = if (family != "cox") flag(intercept),
@@ -128,7 +130,12 @@ print.cv_loo_auto <- function(x, ...) {
   ends <- function(points) signif(x$glmnet.fit$lambda[points], 3)
   spans <- paste("from lambda =", ends(last - runs$lengths + 1), "to", ends(last))
   if (length(last) == 1) spans <- "at every lambda"
-  cat("\nRoute: ", paste(runs$values, spans, collapse = "; "), "\n", sep = "")
+  routes <- paste(runs$values, spans, collapse = "; ")
+  if (length(last) > 3) {
+    counts <- sort(table(x$route), decreasing = TRUE)
+    routes <- paste(toString(paste(names(counts), "at", counts)), "of the values of lambda")
+  }
+  writeLines(c("", strwrap(paste("Route:", routes), exdent = 2)))
   if (!is.null(x$gap)) {
     cat(sprintf(
       "Gap to the exact error: %+.2f%% (SE %.2f%%) at lambda = %.3g, measured on %d rows\n",

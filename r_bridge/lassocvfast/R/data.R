@@ -24,6 +24,9 @@ matrix_parts <- function(x) {
 # The values of y, and the names of its classes if it has any. Labels become class numbers.
 response_parts <- function(y, family) {
   if (family == "cox") return(list(values = survival_times(y), strata = attr(y, "strata")))
+  if (is.data.frame(y) && family == "mgaussian" && !all(vapply(y, is.numeric, NA))) {
+    stop("Column ", names(Filter(Negate(is.numeric), y))[1], " of y is not numeric", call. = FALSE)
+  }
   if (is.data.frame(y)) y <- if (ncol(y) == 1) y[[1]] else as.matrix(y)
   if (!family %in% c("binomial", "multinomial")) {
     if (inherits(y, "Surv")) stop("y holds survival times. Use family = \"cox\"", call. = FALSE)
@@ -31,7 +34,8 @@ response_parts <- function(y, family) {
       stop("y must be numeric. For classes, name a family such as \"binomial\"", call. = FALSE)
     }
     if (family == "mgaussian") {
-      names <- if (is.null(colnames(y))) paste0("y", seq_len(NCOL(y))) else colnames(y)
+      names <- if (is.null(colnames(y))) character(NCOL(y)) else colnames(y)
+      names <- ifelse(nzchar(names), names, paste0("y", seq_along(names)))
       return(list(values = y, classes = make.unique(names)))
     }
     if (NCOL(y) > 1) {
@@ -92,6 +96,10 @@ as_column_groups <- function(column_groups, variables) {
   labels <- column_groups
   if (is.list(column_groups)) {
     titles <- ifelse(nzchar(names2(column_groups)), names2(column_groups), seq_along(column_groups))
+    if (anyDuplicated(titles)) fail("Two groups of column_groups are named ", titles[duplicated(titles)][1])
+    if (any(lengths(column_groups) == 0)) {
+      fail("Group ", titles[lengths(column_groups) == 0][1], " of column_groups has no columns")
+    }
     labels <- rep(NA, length(variables))
     for (k in seq_along(column_groups)) {
       own <- column_groups[[k]]
@@ -103,11 +111,28 @@ as_column_groups <- function(column_groups, variables) {
     }
   } else if (length(labels) != length(variables)) {
     fail("column_groups must have a label for each of the ", length(variables), " columns of x")
-  } else if (setequal(names(labels), variables) && !anyDuplicated(variables)) {
+  } else if (any(names(labels) %in% variables) && !identical(names(labels), variables)) {
+    unknown <- setdiff(names(labels), variables)
+    if (length(unknown) > 0) fail("column_groups names ", unknown[1], ", which is no column of x")
+    twice <- names(labels)[duplicated(names(labels))]
+    if (length(twice) > 0) fail("column_groups names ", twice[1], " twice")
     labels <- labels[variables]
   }
   if (anyNA(labels)) fail("Column ", variables[is.na(labels)][1], " is in no group of column_groups")
   as.list(enc2utf8(unname(as.character(labels))))
+}
+
+# With groups, the names of penalty.factor may be theirs. Those that are not named get 1.
+factors_by_group <- function(penalty.factor, groups) {
+  named <- names(penalty.factor)
+  if (is.null(groups) || is.null(named)) return(penalty.factor)
+  groups <- unlist(groups)
+  if (all(named %in% groups) && !anyDuplicated(named)) {
+    return(ifelse(groups %in% named, penalty.factor[match(groups, named)], 1))
+  }
+  if (length(penalty.factor) == length(groups)) return(penalty.factor)
+  fault <- c(setdiff(named, groups), named[duplicated(named)])[1]
+  stop("penalty.factor must name each group once at most, and nothing else, but has ", fault, call. = FALSE)
 }
 
 variable_names <- function(x) {

@@ -11,11 +11,18 @@ plot_terms <- function(object, at = c("1se", "min"), terms = NULL, ...) {
   job <- job_of(object, list(...), parent.frame())
   effects <- term_fields(object, at, terms, job)$effects
   if (length(effects) == 0) stop("The model has no terms to draw", call. = FALSE)
-  across <- min(length(effects), 3)
-  old <- graphics::par(mfrow = c(ceiling(length(effects) / across), across), mar = c(6, 4, 2, 1))
+  # Panels that would be too small for their margins go on to further pages.
+  room <- pmax(graphics::par("din") %/% c(1.6, 1.6), 1)
+  across <- min(length(effects), 3, room[1])
+  down <- min(ceiling(length(effects) / across), room[2])
+  old <- graphics::par(mfrow = c(down, across), mar = c(6, 4, 2, 1), cex = 0.66)
   on.exit(graphics::par(old))
-  span <- range(0, unlist(lapply(effects, `[[`, "heights")))
-  for (effect in effects) draw_effect(effect, span, job$classes)
+  # Effects share a scale. Coefficients are no effects, so each panel of those has its own.
+  shared <- lapply(Filter(function(own) own$kind != "columns", effects), `[[`, "heights")
+  for (effect in effects) {
+    span <- range(0, if (effect$kind == "columns") effect$heights else unlist(shared))
+    draw_effect(effect, span, job$classes)
+  }
   invisible(unname(effects))
 }
 

@@ -25,6 +25,11 @@ test_that("a group enters whole, however it is named", {
   expect_equal(unname(is_in[c(1, 3, 5, 7), ]), unname(is_in[c(2, 4, 6, 8), ]))
   expect_equal(cv_loo(x, y, column_groups = split(1:8, labels))$cvm, cv$cvm)
 
+  by_name <- cv_loo(x, y, column_groups = labels, penalty.factor = c(d = 0), nlambda = 3)
+  expect_equal(unname(which(by_name$glmnet.fit$beta[, 1] != 0)), 7:8)
+  expect_lt(max(nchar(capture.output(print(cv)))), 100)
+
+  expect_error(model_terms(cv, s = "lambda.min"), "at = ")
   table <- model_terms(cv, "min")
   beta <- as.vector(coef(cv, s = "lambda.min"))[-1]
   part <- drop(x[, 1:2] %*% beta[1:2])
@@ -40,5 +45,9 @@ test_that("a column in no group, or in two, is named", {
   expect_error(cv_loo(x, y, column_groups = list(1:7)), paste(name[8], "is in no group"))
   expect_error(cv_loo(x, y, column_groups = list(1:8, 2)), paste(name[2], "is in two groups"))
   expect_error(cv_loo(x, y, column_groups = list("nope")), "nope")
+  expect_error(cv_loo(x, y, column_groups = setNames(1:8, c("typo", name[-1]))), "typo")
+  expect_error(cv_loo(x, y, column_groups = list(1:4, `1` = 5:8)), "Two groups")
+  expect_error(cv_loo(x, y, column_groups = list(1:8, none = NULL)), "none of column_groups")
+  expect_error(cv_loo(x, y, column_groups = list(a = 1:8), penalty.factor = c(b = 2)), "has b")
   expect_error(cv_loo(x, y, column_groups = 1:8, lower.limits = 0), "lower.limits")
 })
