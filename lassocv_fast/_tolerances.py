@@ -34,6 +34,3 @@ NEWTON_KKT_RANGE = (1e-13, 1e-10)  # but within these shares of the likelihood's
 # A path has converged if its worst violation is within this share of the scale of y. The solvers
 # aim at or below it, so a path that misses it was stopped by rounding or by a limit on the steps.
 CONVERGED = 1e-10
-
-# Of a left-out row's weight: no effect, and yet positive, as the likelihoods expect.
-ABSENT = 1e-12

@@ -87,7 +87,7 @@ def loo_cv(X: Any, y: Any, call: LooCall) -> CVResults:
     method : {"auto", "exact", "prefactor", "cavity", "asymptotic", "proximal", "naive"}, optional
         "auto" is the one to use. The exact error at its `lambda_min` is within 1% of the least, or
         else it warns. It is exact where that is cheap, and goes past the default grid while the
-        curve still falls. It stops early unless ``stop_early=False``, and on large data would then
+        curve still falls. It stops early unless ``stop_early=False``, and on large data can then
         miss a curve that falls again after it has clearly turned. The others are:
 
         - "exact": leave-one-out without refitting.

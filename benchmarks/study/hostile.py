@@ -38,6 +38,17 @@ def second_dip(rng: Generator) -> Call:
     return {"X": X, "y": response(rng, "gaussian", eta), "family": "gaussian"}
 
 
+def late_dip(rng: Generator) -> Call:
+    """The same on data too large to follow the whole path as a matter of course."""
+    family = pick(rng, ["gaussian", "gaussian", "binomial", "poisson"])
+    shapes = [(600, 900), (900, 600), (500, 1500)] if family == "gaussian" else [(500, 150)]
+    X = rng.normal(size=pick(rng, shapes))
+    gaps = rng.normal(size=len(X))
+    X[:, 2] = pick(rng, [-1, 1]) * (X[:, 3] + pick(rng, [0.03, 0.06, 0.12]) * gaps)
+    eta = X[:, 0] + pick(rng, [1.5, 4.0]) * gaps
+    return {"X": X, "y": response(rng, family, eta), "family": family, "n_lambda": 50}
+
+
 def deep_batches(rng: Generator) -> Call:
     """The same, with several batch effects and few rows, so that the curve rises far at first."""
     n_rows, n_batches = pick(rng, [30, 50, 80]), pick(rng, [2, 5])
@@ -165,6 +176,7 @@ def sparse_groups(rng: Generator) -> Call:
 
 HOSTILE: dict[str, tuple[Kind, int]] = {
     "a second dip": (second_dip, 20),
+    "a second dip, on larger data": (late_dip, 12),
     "a plateau": (plateau, 10),
     "deep batch effects": (deep_batches, 15),
     "heavy tails in X": (wild_cells, 15),

@@ -118,7 +118,9 @@ def _about_choice(run: Run, path: Coefficients) -> Iterator[str]:
         if run.trial.stopped_early:
             yield f"The path was stopped early, after {n_points} values of λ."
         return
-    if is_null[best]:
+    if run.is_rest_unseen and is_null[curve.index_1se]:
+        yield f"Down to λ = {path.lambdas[-1]:.3g}, no model clearly beats {null}."
+    elif is_null[best]:
         yield f"The null model won: no choice of variables predicts better than {null}."
     elif is_null[curve.index_1se]:
         yield f"The null model won by the one-standard-error rule: no model clearly beats {null}."

@@ -31,6 +31,7 @@ from .ridge import Rotation, is_worth_rotating
 
 _SMALL_BLOCK = 2**17  # values; up to here a sparse block is made dense, however few it stores
 _MOST_PRODUCTS = 1000  # columns
+_ABSENT = 1e-12  # of a row's weight: no effect, and yet positive, as likelihoods expect
 _WIDE = 8  # columns for each row
 
 
@@ -122,6 +123,12 @@ class Objective:
         """Whether so few of the columns will be used that copying them all would not pay."""
         design = self.basis.design
         return isinstance(design, DenseDesign) and design.shape[1] > _WIDE * design.shape[0]
+
+    def likelihood_without(self, rows: Ints) -> Likelihood:
+        """Return the loss in which these rows have no weight, and the others keep theirs."""
+        weights = self.problem.weights.copy()
+        weights[rows] *= _ABSENT
+        return self.family.likelihood(self.likelihood.y, weights)
 
     def rough_null_model(self) -> Floats:
         """Return unknowns near the best intercepts. One class may have to keep its own at 0."""

@@ -105,7 +105,10 @@ def with_solved(fit: Fit, outcome: Outcome, units: Ints, solved: Outcome) -> Out
 
 
 class Remembering:
-    """A reference that solves the same rows at the same λ only once, whichever audit asks."""
+    """A reference that solves the same rows at the same λ only once, whichever audit asks.
+
+    It knows a fit by its λ alone, so it serves one path.
+    """
 
     def __init__(self, run: Callable[..., Outcome]) -> None:
         self._run, self._solved = run, dict[tuple[float, bytes], Floats]()

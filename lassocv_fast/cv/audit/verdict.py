@@ -204,8 +204,8 @@ class Verdict:
 def _spikes(optimism: Floats, points: Ints) -> Floats:
     """Return how far the optimism stands above its values on both sides, which may be all error.
 
-    The exact one has at most one hump: it grows along the path, and falls toward separation.
-    Looking back ends at the last solved point, where the gap is known.
+    The exact one grows along the path, and may fall again toward separation. That hump counts as
+    a spike too, until a point on it is solved: looking back ends there, as the gap is known.
     """
     before = np.concatenate([np.minimum.accumulate(part) for part in np.split(optimism, points)])
     before[: points[0]] = 0.0

@@ -4,6 +4,7 @@
     path        the path that they share, which can go on below its grid
     search      a method at the λ that matter, with the others interpolated
     ahead       whether the curve may fall again after the last λ
+    twins       whether the residuals show a signal that the path has not reached
     outliers    the formula, with the few rows that it is least sure of solved exactly
     correction  a curve less the gaps that its audit measured
 
@@ -74,7 +75,7 @@ def climb(ladder: Ladder, attempt: Attempt, promise: Promise) -> Run:
 
 def _audited(run: Run, verdict: Verdict, job: Job) -> Run:
     gap = float((run.trial.curve.loss - verdict.exact)[run.trial.curve.index_min])
-    fault = None if verdict.is_kept else complaint(verdict, job)
+    fault = run.complaint if verdict.is_kept else complaint(verdict, job)
     return replace(
         run, outcome=replace(run.outcome, gap=verdict.gap), complaint=fault, gap_at_minimum=gap
     )
@@ -105,10 +106,11 @@ def best_of(candidates: Sequence[Options], run: Callable[[Options, Promise], Run
 
 def _compared(runs: Iterable[Run]) -> tuple[Run, float]:
     """Return the best run, and how far its exact error seems to be above the least of all."""
-    faults, least = list[str](), np.inf
+    faults, least, is_unseen = list[str](), np.inf, False
 
     def noted(run: Run) -> Run:
-        nonlocal least
+        nonlocal least, is_unseen
+        is_unseen |= run.is_rest_unseen
         least = min(least, run.trial.curve.loss.min() - run.gap_at_minimum)
         if run.complaint:
             opening = "With {l1_ratio} {ratio:g}, which was not chosen, the curve is in doubt. "
@@ -116,7 +118,8 @@ def _compared(runs: Iterable[Run]) -> tuple[Run, float]:
         return run
 
     best = best_run(map(noted, runs))
-    best = replace(best, complaint=best.complaint or next(iter(faults), None))
+    fault = best.complaint or next(iter(faults), None)
+    best = replace(best, complaint=fault, is_rest_unseen=is_unseen)
     return best, best.trial.curve.loss.min() - best.gap_at_minimum - least
 
 

@@ -2,7 +2,8 @@
 
 A curve can fall again. A signal may lie in the small difference of two columns, and where the model
 has nearly as many variables as there are rows, the exact curve wanders by several error bars. The
-formula is no guide there, so those points are solved exactly.
+formula is no guide there, so those points are solved exactly. Where the rest of the path is too
+dear to follow, `twins` tells whether it must be followed all the same.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._errors import Message
 from ..._typing import Floats
 from ...measures import MEASURES
 from .. import work
@@ -20,11 +22,21 @@ from ..fit import Fit, scored
 from ..methods import method_named
 from ..sweep.ending import LEAST_GAIN, has_levelled_off, is_unsettled, rest_of_grid, still_falls
 from .path import path_after, spaced
+from .twins import hides_a_signal
 
 _SPAN = 0.9  # in log λ, between the points that are looked at
 # The most work for the rest of the path, and for an exact point on it. The path may take longer
 # if no variable has helped, as more is at stake, and an exact point may without `stop_early`.
 _WORTH_LOOKING, _WORTH_LOOKING_HARD = 0.1 * work.SECOND, 5 * work.SECOND
+_WORTH_A_SIGNAL = (
+    120 * work.SECOND
+)  # for the path, if the residuals show one that it has not reached
+_DEAR = 1 * work.SECOND  # for an exact point near saturation, where rows begin to need refits
+_HIDDEN = Message(
+    "The residuals follow the small difference of two columns, which only a far smaller λ would "
+    "use. So the curve may fall again after its last λ. Put that difference into {X}, or use "
+    "{stop_early=False}, which may take minutes."
+)
 _NEARLY_SEPARATED = 0.9  # of the deviance explained; the formula fails beyond it
 _FORMULA_HOLDS = 1 / 3  # up to so many variables for each row
 
@@ -34,6 +46,7 @@ Curves = Sequence[Mapping[str, Curve]]  # for each γ, by measure
 class Sight(NamedTuple):
     is_rest_unseen: bool
     dip: float | None = None  # a λ that the search must reach
+    complaint: str | None = None
 
 
 def _last_df(job: work.Job) -> float:
@@ -64,12 +77,14 @@ def rise_needed(job: work.Job) -> float:
 def may_fall(fit: Fit, curves: Sequence[Curve], job: work.Job, is_exact: bool) -> bool:
     """Tell whether the grid should go on after a whole path, given the curve of each γ.
 
-    A curve that has neither risen nor gone flat is followed too, unless that needs dear audits.
+    A curve that has neither risen nor gone flat is followed too, unless that needs dear audits,
+    or dear exact values of a model that has nearly as many variables as rows.
     """
     lambdas, measure = fit.lambdas, job.options.measure
     if still_falls([curve.loss for curve in curves], lambdas, measure):
         return True
-    is_patient = (is_exact or _is_cheap(job)) and not has_levelled_off(fit)
+    is_dear = job.is_saturated(fit.df[-1]) and work.homotopy(job, fit.df[-1], job.n_units) > _DEAR
+    is_patient = (is_exact or _is_cheap(job)) and not (is_dear or has_levelled_off(fit))
     return is_patient and is_unsettled(curves, lambdas, measure)
 
 
@@ -82,8 +97,11 @@ def look_ahead(seen: Fit, curves: Curves, job: work.Job) -> Sight:
     curves = [{name: curve.head(n_seen) for name, curve in own.items()} for own in curves]
     is_null = seen.df[curves[0][options.measure].index_1se] == seen.df[0] and options.l1_ratio > 0
     df, for_path = _last_df(job), _WORTH_LOOKING_HARD if is_null else _WORTH_LOOKING
-    if options.stop_early and work.exact_path(job, df) > for_path:
-        return Sight(True)
+    if options.stop_early and (path := work.exact_path(job, df)) > for_path:
+        if not hides_a_signal(seen):
+            return Sight(True)
+        if path > _WORTH_A_SIGNAL:
+            return Sight(True, complaint=_HIDDEN)
     exact = method_named("exact", options, seen.data)
     needs_exact = job.is_linear and _is_wide(job)
     for_point = _WORTH_LOOKING if options.stop_early else _WORTH_LOOKING_HARD

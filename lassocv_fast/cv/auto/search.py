@@ -22,7 +22,7 @@ from ..sweep.collected import Run
 from ..sweep.ending import may_go_on
 from ..sweep.loop import Sweep
 from ..work import Job
-from .ahead import look_ahead, may_fall, rise_needed
+from .ahead import Sight, look_ahead, may_fall, rise_needed
 from .ladder import Rung
 from .path import KeptPath, spaced
 
@@ -64,8 +64,7 @@ class CurveSearch(Sweep):
     def __init__(self, rung: Rung, path: KeptPath, job: Job, promise: Promise) -> None:
         super().__init__(rung.method, job)
         self._rung, self._path, self._promise = rung, path, promise
-        self._has_looked, self._reach = False, np.inf  # for a second dip, and the λ of any
-        self._is_rest_unseen = False
+        self._sight: Sight | None = None  # of what lies after the turn, once it has looked
         self._shifts: dict[int, Floats] = {}  # at each solved point
         self._excess: dict[int, Floats] = {}  # and how far the shifts raise each row's term
         self._margins, self._is_solved = np.zeros(0), np.zeros(0, bool)
@@ -83,10 +82,19 @@ class CurveSearch(Sweep):
         self._settle(n_points or len(collected.df))
         run = collected.as_run(n_points, self._method.title)
         run = with_note_on_grid(run, len(collected.df) - self._n_beyond)
-        return replace(run, is_rest_unseen=self._is_rest_unseen)
+        sight = self._sight or Sight(False)
+        return replace(run, is_rest_unseen=sight.is_rest_unseen, complaint=sight.complaint)
+
+    @property
+    def _reach(self) -> float:
+        """The λ of any second dip, before which the search must not end."""
+        return (self._sight and self._sight.dip) or np.inf
 
     def _goes_on(self, floor: float) -> bool:
-        """A curve is settled only before it ends, since more λ would move its choices."""
+        """Tell whether the grid must go on. If it seems not, settle the curve and ask again.
+
+        Settling it any sooner would be wasted, since more λ move its choices.
+        """
         collected, n_points = self._collected, len(self._collected.df)
         if self._needs_more(floor) or (self._settle(n_points) and self._needs_more(floor)):
             return True
@@ -132,13 +140,11 @@ class CurveSearch(Sweep):
 
     def _look_ahead(self, n_points: int) -> bool:
         """Look once for a second dip after so many points. Tell whether one must be reached."""
-        if self._has_looked:
+        if self._sight is not None:
             return False
         seen = self._collected.fit.at(np.arange(n_points))
-        self._has_looked = True
-        self._is_rest_unseen, dip = look_ahead(seen, self._collected.curves, self._job)
-        self._reach = dip or np.inf
-        return self._reach < np.inf
+        self._sight = look_ahead(seen, self._collected.curves, self._job)
+        return self._sight.dip is not None
 
     def _settle(self, n_points: int) -> bool:
         """Solve what the promise needs among the first points. Tell whether it needed any."""

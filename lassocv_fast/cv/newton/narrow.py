@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._tolerances import ABSENT
 from ..._typing import Bools, Ints
 from ...solvers.coefficients import Coefficients
 from ..fit import Fit
@@ -25,25 +24,23 @@ def narrow_path(fit: Fit, split: Split) -> Coefficients:
     is_lasso = fit.options.penalty == "lasso" and fit.options.l1_ratio > 0
     if is_lasso and fit.options.convention == "paper" and fit.data.X.size > _LARGE:
         is_near = _reach(fit, fit.coefficients(), split.test[:0], _NEAR)
-        is_near[fit.path.columns[:-1]] = True
+        is_near[fit.path.columns[:-1]] = True  # the last is the intercept's
         if 0 < is_near.mean() < 0.5 and fit.problem.l1[is_near].any():
             near = np.flatnonzero(is_near)
             path = train_path(_on_columns(fit, near), split)
             path = replace(path, columns=near[path.columns])
-            if not (_reach(fit, path, split.test, _TIED) > is_near).any():
+            if not _reach(fit, path, split.test, _TIED)[~is_near].any():
                 return path
     return train_path(fit, split)
 
 
 def _reach(fit: NewtonFit, path: Coefficients, absent: Ints, share: float) -> Bools:
     """Mark the columns whose gradient, without some rows, reaches a share of their penalty."""
-    objective, weights = fit.objective, fit.problem.weights.copy()
-    weights[absent] *= ABSENT
-    likelihood = objective.family.likelihood(fit.data.y, weights)
+    objective, likelihood = fit.objective, fit.objective.likelihood_without(absent)
     scores = map(likelihood.score, path.predict(fit.data.X, fit.data.offset))
     gradients = np.array([objective.gradient(score) for score in scores])
     excess = objective.penalty.excess(gradients, share * fit.lambdas)
-    has_reached = (excess >= 0) & objective.usable
+    has_reached = ~(excess < 0) & objective.usable
     return np.asarray(has_reached.reshape(-1, objective.shape[-1])[:, :-1].any(axis=0))
 
 

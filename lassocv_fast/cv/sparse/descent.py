@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._tolerances import ABSENT
 from ..._typing import Bools, Floats, Ints
 from ...data import Data
 from ...families import Family
@@ -126,9 +125,7 @@ class DescentFit(NewtonFit):
         """Take the rows' weight away, and at each λ start from the fit to all the rows."""
         if self.options.convention != "paper" or self.options.refits:
             return super().without(rows)
-        weights = self.problem.weights.copy()
-        weights[rows] *= ABSENT
-        likelihood = self.objective.family.likelihood(self.data.y, weights)
+        likelihood = self.objective.likelihood_without(rows)
         starts = zip(self.lambdas.tolist(), self._starts, strict=True)
         solved = [self._solved(likelihood, lam, start) for lam, start in starts]
         coefs, violations, tolerances = map(np.array, zip(*solved, strict=True))

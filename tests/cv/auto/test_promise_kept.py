@@ -10,7 +10,7 @@ from scipy.special import expit
 from benchmarks import study
 from benchmarks.data import simulated
 from benchmarks.study import oracle, problems
-from lassocv_fast import api, loo_cv
+from lassocv_fast import ApproximationWarning, api, loo_cv
 from lassocv_fast.cv.auto import ahead, ladder
 from lassocv_fast.cv.folds import batches
 from tests.datasets import load
@@ -155,6 +155,40 @@ def test_it_says_when_it_has_not_looked_past_the_turn(monkeypatch):
     assert any("falls again" in note for note in loo_cv(X, y, method="auto").notes)
 
 
+def twins(family, gap, n_columns=60):
+    r = np.random.default_rng(0)
+    X, hidden = r.normal(size=(400, n_columns)), r.normal(size=400)
+    X[:, 2] = -X[:, 3] + 0.02 * hidden
+    return {"X": X, "y": problems.response(r, family, X[:, 0] + gap * hidden), "family": family}
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson", "cox"])
+def test_where_the_path_is_dear_the_residuals_show_a_second_dip(family, monkeypatch):
+    monkeypatch.setattr(ahead, "_WORTH_LOOKING", 0)
+    monkeypatch.setattr(ahead, "_WORTH_LOOKING_HARD", 0)
+    found = loo_cv(**twins(family, 2.0), method="auto", n_lambda=30)
+    assert np.count_nonzero(found.coef("min")[2:4]) == 2
+    idle = loo_cv(**twins(family, 0.0), method="auto", n_lambda=30)
+    assert any("falls again" in note for note in idle.notes)
+
+
+def test_a_signal_that_is_too_dear_to_reach_is_warned_of(monkeypatch):
+    for name in ("_WORTH_LOOKING", "_WORTH_LOOKING_HARD", "_WORTH_A_SIGNAL"):
+        monkeypatch.setattr(ahead, name, 0)
+    with pytest.warns(ApproximationWarning, match="small difference of two columns"):
+        loo_cv(**twins("gaussian", 2.0, 200), method="auto")
+
+
+def test_the_null_model_wins_only_where_the_rest_of_the_grid_was_seen(monkeypatch):
+    r = np.random.default_rng(1)
+    X, y = r.normal(size=(100, 60)), r.normal(size=100)
+    assert any("null model won" in note for note in loo_cv(X, y, method="auto").notes)
+    monkeypatch.setattr(ahead, "_WORTH_LOOKING_HARD", 0)
+    notes = " ".join(loo_cv(X, y, method="auto").notes)
+    assert "Down to λ" in notes
+    assert "null model won" not in notes
+
+
 def test_it_does_not_advise_the_option_that_was_given(monkeypatch):
     monkeypatch.setattr(ahead, "_WORTH_LOOKING", 0)
     monkeypatch.setattr(ahead, "_WORTH_LOOKING_HARD", 0)
@@ -172,6 +206,8 @@ def test_a_fit_that_levels_off_does_not_end_the_grid_in_silence(monkeypatch):
     parts = [pytest.importorskip("dask.array").from_array(own, 100) for own in (X, y)]
     assert loo_cv(*parts, method="auto").cvm.min() < 0.1
     monkeypatch.setattr(ahead, "_WORTH_LOOKING", 0)
+    assert loo_cv(X, y, method="auto").cvm.min() < 0.1  # the residuals show the two columns
+    monkeypatch.setattr(ahead, "hides_a_signal", lambda seen: False)
     assert any("levelled off" in note for note in loo_cv(X, y, method="auto").notes)
     assert loo_cv(X, y, method="auto", stop_early=False).cvm.min() < 0.1
 
