@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from . import supernova, theory
     from .api import kfold_cv, loo_cv
     from .cv.audit.guard import ApproximationWarning
-    from .estimators import CoxLassoLOO, LassoLOO, LogisticLassoLOO, PoissonLassoLOO
+    from .estimators import CoxLassoLOO, GLMLassoLOO, LassoLOO, LogisticLassoLOO, PoissonLassoLOO
     from .formula import from_formula
     from .results import CVResults
     from .results.model import Model, load
@@ -19,6 +19,7 @@ __all__ = [
     "ApproximationWarning",
     "CVResults",
     "CoxLassoLOO",
+    "GLMLassoLOO",
     "LassoLOO",
     "LogisticLassoLOO",
     "Model",
@@ -36,6 +37,7 @@ _HOMES = {
     "ApproximationWarning": ".cv.audit.guard",
     "CVResults": ".results",
     "CoxLassoLOO": ".estimators",
+    "GLMLassoLOO": ".estimators",
     "LassoLOO": ".estimators",
     "LogisticLassoLOO": ".estimators",
     "PoissonLassoLOO": ".estimators",

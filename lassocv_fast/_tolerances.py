@@ -34,3 +34,6 @@ NEWTON_KKT_RANGE = (1e-13, 1e-10)  # but within these shares of the likelihood's
 # A path has converged if its worst violation is within this share of the scale of y. The solvers
 # aim at or below it, so a path that misses it was stopped by rounding or by a limit on the steps.
 CONVERGED = 1e-10
+
+# A curvature, as a share of the null model's, at which an unpenalised fit is running to infinity.
+FLAT = 1e-8

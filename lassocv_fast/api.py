@@ -33,7 +33,7 @@ from .solvers.supplied import supplied_guess
 class Call(ModelArguments):
     """What the functions take beyond the estimators' arguments."""
 
-    family: str = "gaussian"
+    family: Any = "gaussian"
     weights: Any = None
     offset: Any = None
     path: Any = None
@@ -50,7 +50,7 @@ class Call(ModelArguments):
                     "{strata} give each set of rows its own baseline hazard, so they need "
                     '{family="cox"}, not {name!r}. For an intercept in each, add their dummies '
                     "as unpenalised predictors.",
-                    name=self.family,
+                    name=candidates[0].family.name,
                 )
             )
         return candidates
@@ -79,11 +79,18 @@ def loo_cv(X: Any, y: Any, call: LooCall) -> CVResults:
         The predictors. Like every other input, it is never changed. A Dask array or frame, or a
         memory-mapped array, may be larger than memory.
     y : array or Series, shape (M,)
-        The response. It is numbers for "gaussian" and counts for "poisson"; two labels, or columns
-        of successes and failures, for "binomial"; labels for "multinomial"; and for "cox", columns
-        of time and event, or of start, stop and event. For "mgaussian" it has a column for each
-        response, and a variable enters for all of them at once.
-    family : {"gaussian", "binomial", "poisson", "cox", "multinomial", "mgaussian"}
+        The response. Its form depends on the family.
+    family : str or statsmodels family
+        - "gaussian": numbers.
+        - "binomial", "probit" or "cloglog": two labels, or columns of successes and failures.
+        - "poisson" or "negative_binomial": counts. The latter's dispersion is estimated.
+        - "gamma": positive amounts. "tweedie", whose power is 1.5, also takes zeros.
+        - "cox": columns of time and event, or of start, stop and event.
+        - "multinomial": labels.
+        - "mgaussian": a column for each response. A variable enters for all of them at once.
+
+        A statsmodels family names its link, and gives a dispersion or a power, as in
+        ``sm.families.Tweedie(var_power=1.3)``.
     method : {"auto", "exact", "prefactor", "cavity", "asymptotic", "proximal", "naive"}, optional
         "auto" is the one to use. The exact error at its `lambda_min` is within 1% of the least, or
         else it warns. It is exact where that is cheap, and goes past the default grid while the
@@ -97,9 +104,9 @@ def loo_cv(X: Any, y: Any, call: LooCall) -> CVResults:
         - "proximal": exact leave-one-out of the fit's weighted least-squares problem.
         - "naive": M refits.
 
-        The default is "prefactor" for "gaussian" and "multinomial", "proximal" for the other
-        families, and "exact" with `relax`, `debias` or strata of under 20 rows, such as pairs.
-        With `column_groups`, `group_classes` or "mgaussian" it is "auto".
+        The default is "prefactor" for "gaussian" and "multinomial", "proximal" for "binomial",
+        "poisson" and "cox", and "auto" for the other families and for any group penalty. It is
+        "exact" with strata of under 20 rows, such as pairs, and for a relaxed "gaussian" fit.
     column_groups : array of shape (N,), or a mapping from groups to column names, optional
         The group lasso: the columns of a group enter the model together. Each column must be in one
         group. A group's penalty is √rank times the standard deviation of what it adds to the linear
@@ -120,8 +127,9 @@ def loo_cv(X: Any, y: Any, call: LooCall) -> CVResults:
         error is over an error bar above it, and either 10% above it or the model has grown by
         half and by 50 variables. By default only "auto" stops early.
     debias : bool
-        Cross-validate and report the least-squares refit on the active set: the paper's
-        ε_LOO(2). Needs "gaussian", and "auto", "exact" or "naive".
+        Cross-validate and report the unpenalised refit on the active set: in least squares, the
+        paper's ε_LOO(2). It needs "auto", "exact" or "naive", and one linear predictor. A λ at
+        which the refit does not exist, as under separation, cannot be chosen.
     relax : bool or sequence of γ
         Choose among blends of γ times the lasso and 1 − γ times that refit. True tries 0, ¼, ½, ¾
         and 1.

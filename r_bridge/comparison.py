@@ -136,6 +136,7 @@ def compare(
     first = ours(**options, method="exact" if options["stop_early"] else None)
     relaxed = first._path.debiased is not None
     options |= {
+        "family": first._family,  # with any dispersion that it estimated
         "lambdas": first.lambdas,
         "l1_ratio": first.l1_ratio,
         "relax": relaxed and [first.gamma],

@@ -8,6 +8,7 @@ import numpy as np
 
 from lassocv_fast._errors import warn
 from lassocv_fast._files import staged
+from lassocv_fast.families import Family
 from lassocv_fast.results.model import Model
 from lassocv_fast.solvers.coefficients import Coefficients
 
@@ -57,18 +58,41 @@ def result_fields(result: Model) -> dict[str, Any]:
         "measure": [result.measure],
         "method": [result.method],
         "convention": [result.convention],
-        "notes": list(result.notes),
+        "notes": notes_of(result),
         "route": list(result._routes),
         "gap": np.array(result._gap or (), float),
     }
 
 
+def notes_of(result: Model) -> list[str]:
+    refit = result._path.debiased
+    if refit is None or not (is_missing := np.isnan(refit.explained)).any():
+        return list(result.notes)
+    return [
+        *result.notes,
+        f"At λ = {refit.lambdas[is_missing][0]:.3g}, and wherever below it there is no refit, this "
+        "object holds the lasso's coefficients in its place.",
+    ]
+
+
+def family_fields(family: Family) -> dict[str, Any]:
+    """Return what `glmnet_family` in the R package needs."""
+    numbers = [value for value in family.parameters.values() if isinstance(value, float)]
+    return {"family": [family.name], "family_parameter": np.array(numbers)}
+
+
 def path_fields(result: Model, path: Coefficients) -> dict[str, Any]:
     """Return what `as_glmnet` needs. Positions count from 1."""
+    is_missing = np.isnan(path.explained)  # R would spread a refit's NaN to the λ beside it
+    if is_missing.any():
+        parts = ("values", "intercepts", "explained")
+        pairs = ((getattr(result._path, part), getattr(path, part)) for part in parts)
+        filled = (np.where(is_missing, lasso.T, own.T).T for lasso, own in pairs)
+        path = Coefficients(path.lambdas, path.columns, *filled)
     values = path.values.reshape(len(path.lambdas), path.intercepts[0].size, len(path.columns))
     points, classes, places = np.nonzero(values)
     return {
-        "family": [result.family],
+        **family_fields(result._family),
         "lambda": path.lambdas,
         "df": result.df,
         "a0": path.intercepts,

@@ -14,12 +14,14 @@ from lassocv_fast._typing import Floats, Ints
 from lassocv_fast.api import KFoldCall, checked_data
 from lassocv_fast.cv.curve.ranking import PairPath
 from lassocv_fast.cv.curve.selection import score_curve
+from lassocv_fast.cv.dispersion import with_dispersion
 from lassocv_fast.cv.folds.refit import changes_between
 from lassocv_fast.cv.folds.splits import make_rounds
 from lassocv_fast.cv.sweep.ending import has_turned, points_until
 from lassocv_fast.cv.work import Job
 from lassocv_fast.data import Data, Labels, Survival
-from lassocv_fast.families import family_named
+from lassocv_fast.families.binary_link import BinaryLink
+from lassocv_fast.families.naming import family_of
 from lassocv_fast.measures import MEASURES
 from lassocv_fast.problem import Options
 from lassocv_fast.problem.options import check_count
@@ -27,6 +29,7 @@ from lassocv_fast.solvers.coefficients import Coefficients
 from lassocv_fast.solvers.grid import min_ratio
 from lassocv_fast.solvers.objective import standardize_columns
 
+from .convert import family_fields
 from .result import GlmnetCV
 from .session import call, numbers
 
@@ -132,7 +135,11 @@ def _checked(X: Any, y: Any, given: GlmnetCall) -> tuple[list[Options], Data, La
     check_count("maxit", given.maxit, minimum=1)
     if not (isinstance(given.thresh, Real) and 0 < given.thresh < 1):
         raise ValueError(f"thresh must lie between 0 and 1, not {given.thresh!r}.")
-    return candidates, *checked_data(X, y, given, candidates[0])
+    if isinstance(candidates[0].family, BinaryLink) and candidates[0].measure != "deviance":
+        text = "With the {name} link, cv.glmnet's only {measure} that is also ours is the deviance."
+        raise ValueError(Message(text, name=candidates[0].family.name))
+    data, labels = checked_data(X, y, given, candidates[0])
+    return list(with_dispersion(data.rows(data.weights > 0), candidates)[0]), data, labels
 
 
 def _fold_ids(given: GlmnetCall, data: Data, labels: Labels) -> Ints:
@@ -146,7 +153,7 @@ def _fold_ids(given: GlmnetCall, data: Data, labels: Labels) -> Ints:
         given.groups,
         every_row,
         labels,
-        family_named(given.family),
+        family_of(given.family),
     )
     if isinstance(given.folds, Real) and given.groups is None:
         drawn = call("draw_folds", {"seed": given.seed, "nfolds": len(splits), "n_rows": n_rows})
@@ -174,7 +181,7 @@ def _fields(data: Data, options: Options, given: GlmnetCall) -> dict[str, Any]:
         "penalty.factor": data.penalty_factor,
         "lower.limits": data.lower,
         "upper.limits": data.upper,
-        "family": [options.family.name],
+        **family_fields(options.family),
         "type.measure": [options.measure],
         "type.multinomial": ["grouped"] if options.group_classes else None,
         "lambda": options.lambdas,

@@ -25,6 +25,14 @@ keeping_seed <- function(code) {
   code
 }
 
+# With a family object glmnet has an outer loop too, whose tolerance is the session's.
+as_tight_as <- function(thresh, code) {
+  saved <- glmnet::glmnet.control()[c("epsnr", "mxitnr")]
+  on.exit(do.call(glmnet::glmnet.control, saved))
+  if (thresh < 1e-7) glmnet::glmnet.control(epsnr = max(10 * thresh, 1e-13), mxitnr = 200)
+  code
+}
+
 # The folds that cv.glmnet draws after set.seed(seed).
 draw_folds <- function(fields) {
   keeping_seed({
@@ -41,7 +49,8 @@ run_cv_glmnet <- function(fields) {
     if (!is.null(fields$gamma)) list(relax = TRUE, gamma = fields$gamma)
   )
   began <- Sys.time()
-  cv <- keeping_seed(do.call(glmnet::cv.glmnet, arguments)) # a relaxed fit draws numbers
+  # A relaxed fit draws numbers.
+  cv <- keeping_seed(as_tight_as(fields$thresh, do.call(glmnet::cv.glmnet, arguments)))
   seconds <- difftime(Sys.time(), began, units = "secs")
   gamma <- if (is.null(cv$relaxed)) 1 else cv$relaxed$gamma.min
   curve <- if (is.null(cv$relaxed)) cv else cv$relaxed$statlist[[match(gamma, cv$relaxed$gamma)]]
@@ -84,10 +93,10 @@ glmnet_arguments <- function(fields, version = utils::packageVersion("glmnet")) 
   solver <- present("thresh", "maxit", "dfmax")
   is_current <- version >= "5.0"
   c(
-    list(x = predictors(fields), y = response(fields)),
+    list(x = predictors(fields), y = response(fields), family = glmnet_family(fields)),
     if (!is.null(fields$offset)) list(offset = drop(matrix(fields$offset, fields$dim[1]))),
     present(
-      "family", "weights", "penalty.factor", "lower.limits", "upper.limits", "alpha", "lambda",
+      "weights", "penalty.factor", "lower.limits", "upper.limits", "alpha", "lambda",
       "nlambda", "lambda.min.ratio", "type.multinomial"
     ),
     lapply(present("standardize", "intercept"), as.logical),

@@ -19,8 +19,10 @@ from scipy import sparse
 from lassocv_fast import CVResults, kfold_cv, load, loo_cv
 from lassocv_fast._errors import Term, worded
 from lassocv_fast._typing import Floats
+from lassocv_fast.families import FAMILIES
+from lassocv_fast.families.naming import family_with_link, with_parameter
 
-from .convert import path_fields, result_fields
+from .convert import notes_of, path_fields, result_fields
 
 Job = Callable[..., CVResults]
 Fields = dict[str, Any]
@@ -46,13 +48,17 @@ _R_NAMES = {
 _PYTHON_NAMES = {theirs: ours for ours, theirs in _R_NAMES.items()}
 _ADVICE = {
     "all_unpenalized": "penalty.factor is 0 for every column",
-    "counts": "give two columns: the counts of failures and of successes",
+    "counts": (
+        "give two columns: the counts of failures and of successes, or the reverse with probit, "
+        "cloglog or a family object"
+    ),
     "dask": "",
     "exposure": "pass offset = log(exposure)",
     "flip_events": "give Surv the condition that marks an event",
     "fold_id": "foldid",
     "fold_ids": "values of foldid",
     "no_offset": "Pass newoffset = 0 to predict without one",
+    "objects": "",
     "sparse": "a sparse x, ",
     "term_table": "model_terms()",
 }
@@ -81,6 +87,14 @@ def serve(action: str, arrays: Fields, names: list[str], options: Fields, asked:
         return {"error": reword(error)}
     fields["notes"] = [reword(note) for note in fields.get("notes", ())]
     return _as_bytes(fields | {"warnings": [reword(warning.message) for warning in caught]})
+
+
+def family_named(distribution: str, link: str, parameter: float | None) -> Fields:
+    """Return our name for a family object of R's, or else why there is none."""
+    try:
+        return {"name": family_with_link(distribution, link, parameter).name}
+    except ValueError as error:
+        return {"error": worded(error, partial(_in_r_words, []))}
 
 
 def _in_r_words(columns: list[str], term: Term) -> str:
@@ -159,6 +173,10 @@ def _terms(
     return {"names": list(map(str, table.index)), "table": dict(table.items()), "effects": effects}
 
 
+def _counts(X: Any, given: Fields, cvm: bytes, at: str) -> Fields:
+    return dict(_fitted_again(X, given, cvm)._count_shares(at).reset_index().items())
+
+
 def _predict_interval(X: Any, given: Fields, model: bytes, level: float) -> Fields:
     """`model` is the file that `_nested` wrote. As in glmnet, columns go by position."""
     with tempfile.TemporaryDirectory() as folder:
@@ -174,6 +192,7 @@ _ACTIONS: dict[str, Callable[..., Fields]] = {
     "nested": _nested,
     "stability": _stability,
     "terms": _terms,
+    "counts": _counts,
     "predict_interval": _predict_interval,
 }
 
@@ -210,6 +229,9 @@ def _job(X: Any, given: Fields) -> tuple[Job, float]:
         given["y"] = _with_classes(given["y"], classes, given["family"])
         if isinstance(given.get("offset"), pd.DataFrame):
             given["offset"] = given["offset"].to_numpy()  # its columns go by position
+    if (parameter := given.pop("family_parameter", None)) is not None:
+        (name,) = FAMILIES[given["family"]].parameters
+        given["family"] = with_parameter(FAMILIES[given["family"]], name, parameter)
     if given["family"] == "cox":
         has_starts = given["y"].shape[1] == 3
         given["y"].columns = ["start", "stop", "event"] if has_starts else ["time", "event"]
@@ -241,7 +263,9 @@ def _with_classes(y: Any, classes: list[str], family: str) -> pd.Series | pd.Dat
         return y if family == "mgaussian" else _labelled(y, classes)
     if family == "mgaussian":
         return y.set_axis(classes, axis=1)
-    return y.iloc[:, ::-1].set_axis(range(y.shape[1]), axis=1) if family == "binomial" else y
+    if family == "multinomial":
+        return y
+    return y.iloc[:, ::-1].set_axis(range(y.shape[1]), axis=1)
 
 
 def _fields(job: Job, keep: bool) -> Fields:
@@ -260,9 +284,13 @@ def _fields(job: Job, keep: bool) -> Fields:
         "gamma": result.gamma,
         "gammas": np.array(list(curves.groups)),
         "chosen": chosen,
-        "curves": {str(gamma): dict(curve.items()) | {"chosen": chosen} for gamma, curve in curves},
+        "curves": {
+            str(gamma): dict(curve.items())
+            | {"chosen": chosen if gamma == result.gamma else chosen[:0]}
+            for gamma, curve in curves
+        },
     }
-    extras: Fields = {"relaxed": relaxed, "notes": list(result.notes)}
+    extras: Fields = {"relaxed": relaxed, "notes": notes_of(result)}
     extras["stopped_early"] = result.stopped_early
     return result_fields(lasso) | _predictions(lasso, keep) | extras
 
@@ -272,7 +300,8 @@ def _blend(job: Job, result: CVResults, gamma: float, keep: bool) -> CVResults:
     for number, trial in enumerate(result._trials):
         if (trial.l1_ratio, trial.gamma) == (result.l1_ratio, gamma) and not keep:
             return replace(result, _chosen=number)
-    return job(relax=[gamma], l1_ratio=result.l1_ratio, lambdas=result.lambdas, stop_early=False)
+    same = {"family": result._family, "l1_ratio": result.l1_ratio, "lambdas": result.lambdas}
+    return job(relax=[gamma], stop_early=False, **same)
 
 
 def _predictions(result: CVResults, keep: bool) -> Fields:

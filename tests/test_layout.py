@@ -14,7 +14,7 @@ PARTS = ["_", "data", "penalties", "families", "measures", "problem", "solvers",
 PARTS += ["results"]
 PARTS += ["dask", "api", "formula", "estimators", "theory", "supernova", "r_bridge", "cli", "root"]
 ROOMS = ["parallel", "work", "curve", "fit", "folds", "homotopy", "linear", "newton", "sparse"]
-ROOMS += ["groups", "methods", "kfold", "sweep", "audit", "auto", "notes", "run"]
+ROOMS += ["groups", "methods", "kfold", "sweep", "audit", "auto", "dispersion", "notes", "run"]
 MODULES = {
     ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): file
     for package in ("lassocv_fast", "r_bridge")

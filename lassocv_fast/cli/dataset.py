@@ -13,7 +13,7 @@ from ..coding.table import TableCoding
 from ..coding.typed.numbers import are_truths
 from ..coding.typed.words import shown, texts_of
 from ..data.events import read_events, warn_if_censoring
-from ..families import FAMILIES, Family
+from ..families import FAMILIES, Family, has_two_classes
 from ..results.report.text import one_line
 from . import say
 from .formula import adopt_spellings, outline
@@ -80,7 +80,7 @@ def _read(columns: Columns, layout: Layout, family: str | None) -> pd.DataFrame:
     names, plain = [column.name for column in read] + list(layout.predictors), []
     for name, kind in layout.predictors.items():
         if name == layout.classes:
-            read.append(columns.classes(name, family == "binomial"))
+            read.append(columns.classes(name, has_two_classes(family)))
         elif kind == "number" and columns.is_plain(name):
             plain.append(name)
         else:
@@ -189,7 +189,7 @@ def read_response(columns: Columns, roles: dict[str, str], family: Family) -> li
     if "trials" in roles:
         return _successes_and_trials(columns, target, roles["trials"])
     if "class" in family.measures:
-        return [columns.classes(target, family.name == "binomial")]
+        return [columns.classes(target, has_two_classes(family.name))]
     return [
         columns.numbers(name, "If it holds classes, see --family.") for name in responses(roles)
     ]

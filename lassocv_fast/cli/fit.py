@@ -12,6 +12,7 @@ import pandas as pd
 from ..api import kfold_cv, loo_cv
 from ..cv.methods import choose_method
 from ..data.labels import target_name
+from ..families.counts import CountFamily, are_whole
 from ..formula.fit import fit_formula
 from ..problem import Options
 from ..results import CVResults
@@ -72,6 +73,8 @@ def run(arguments: Namespace) -> None:
         (findings.outer or findings.result).save(arguments.save)
         say(f"saved the model to {arguments.save}")
     if arguments.out:
+        if "counts.png" in names and not are_whole(findings.result._in_memory.tested()[0]):
+            names.remove("counts.png")
         write_files(arguments.out, names, file_contents(names, findings))
     if arguments.json:
         print_json(json_record(findings, arguments))
@@ -194,6 +197,8 @@ def json_record(findings: Findings, arguments: Namespace) -> dict[str, Any]:
     extras = {
         "n_groups": result._sample.n_groups,
         "ties": arguments.ties,
+        "dispersion": result.dispersion,
+        "power": result._family.parameters.get("power"),
         "classes": None if result.classes is None else result.classes.tolist(),
         "at": arguments.at,
         "terms": result.terms(at).reset_index() if findings.in_terms else None,
@@ -218,6 +223,7 @@ def file_names(candidates: list[Options], in_parts: bool, arguments: Namespace) 
     names = [name for name in FILES if not (in_parts and name == "residuals.csv")]
     names += ["candidates.csv"] * (len(candidates) * len(candidates[0].gammas) > 1)
     names += ["roc.png", "calibration.png"] * ("class" in family.measures)
+    names += ["counts.png"] * isinstance(family, CountFamily)
     names += ["survival.png"] * family.has_baseline
     names += ["terms.csv", "terms.png"][: 1 if in_parts else 2] * _in_terms(arguments)
     names += ["nested.csv"] * (arguments.nested is not None)
@@ -240,6 +246,7 @@ def file_contents(names: list[str], findings: Findings) -> Iterator[Any]:
         "terms.png": lambda: _terms_figure(result, at),
         "roc.png": lambda: figure(partial(result.plot_roc, at=at)),
         "calibration.png": lambda: figure(partial(result.plot_calibration, at=at)),
+        "counts.png": lambda: figure(partial(result.plot_counts, at=at)),
         "survival.png": lambda: figure(partial(result.plot_survival, at=at)),
         "stability.png": lambda: figure(
             partial(result.plot_stability, shares=findings.shares, at=at)

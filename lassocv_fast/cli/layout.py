@@ -5,6 +5,7 @@ from argparse import Namespace
 from typing import NamedTuple
 
 from ..coding.typed.words import shown
+from ..families import has_two_classes
 from .formula import formula_columns, outline
 from .messages import flag_of
 from .reader import Format, Sheet
@@ -67,7 +68,7 @@ def find_layout(sheet: Sheet, arguments: Namespace) -> tuple[Layout, Columns]:
     columns = Columns(sheet, form, numeric)
     kinds = {name: declared.get(name) or columns.kind(name) for name in names}
     for name in kinds.keys() & {*labels, classes} - declared.keys():
-        are_two = name == classes and arguments.family == "binomial"
+        are_two = name == classes and has_two_classes(arguments.family)
         if kinds[name] == "number" and not columns.are_numerals(name, are_two):
             kinds[name] = "factor"
     # Picking a column of text has never made a factor of unique labels.
@@ -87,7 +88,8 @@ def responses(roles: dict[str, str]) -> list[str]:
 
 
 def _classes(arguments: Namespace, roles: dict[str, str]) -> str | None:
-    if arguments.family not in ("binomial", "multinomial") or "trials" in roles:
+    has_classes = has_two_classes(arguments.family) or arguments.family == "multinomial"
+    if not has_classes or "trials" in roles:
         return None
     if arguments.formula is None:
         return roles["target"]

@@ -26,6 +26,7 @@ _ADVICE = {
     "nested": "--nested",
     "new_strata": "Name their column with --strata",
     "no_offset": "Name its column with --offset",
+    "objects": "",
     "one_repeat": "Leave out --repeats",
     "own_groups": "Add the word terms, to make a group of each other predictor",
     "persist": "Was the file changed while it was read?",

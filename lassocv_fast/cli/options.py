@@ -4,11 +4,13 @@ from argparse import Namespace
 from collections.abc import Callable, Hashable
 from dataclasses import fields
 from math import inf
-from typing import Any
+from typing import Any, cast
 
 from ..coding.groups import BesideTerms, groups_of_columns
 from ..coding.table import TableCoding
 from ..coding.typed.words import folded
+from ..families import FAMILIES, Family, has_two_classes
+from ..families.naming import with_parameter
 from ..problem.options import ModelArguments, Options, Settings, check_options
 from .dataset import Dataset
 from .formula import settle_formula
@@ -29,6 +31,18 @@ def settings(arguments: Namespace) -> dict[str, Any]:
     return {name: value for name, value in given.items() if value is not None}
 
 
+def _family(arguments: Namespace) -> Family | str:
+    """Return the family's name, or the family itself if a flag gives its parameter."""
+    family = arguments.family
+    for name, owner in (("dispersion", "negative_binomial"), ("power", "tweedie")):
+        if (value := getattr(arguments, name)) is None:
+            continue
+        if arguments.family != owner:
+            raise ValueError(f"{flag_of(name)} needs --family {owner}.")
+        family = with_parameter(FAMILIES[owner], name, value)
+    return cast(Family | str, family)
+
+
 def check_model_flags(arguments: Namespace, method: str | None) -> list[Options]:
     """Refuse, before the file is read, what the family cannot do. Fill in the family."""
     if arguments.formula is not None:
@@ -37,22 +51,24 @@ def check_model_flags(arguments: Namespace, method: str | None) -> list[Options]
         raise ValueError("Name the response with --target, or give a --formula.")
     arguments.family = arguments.family or "gaussian"
     given = ModelArguments(**settings(arguments), column_groups=arguments.column_groups or None)
-    candidates = check_options(given, arguments.family, method, False)
+    candidates = check_options(given, _family(arguments), method, False)
     _expand_unpenalized(arguments)
     candidates[0].check_limits(bool(arguments.lower_limits or arguments.upper_limits))
     family = candidates[0].family
     for name, purpose in _FOR_COX.items():
         if getattr(arguments, name) is not None and not family.has_baseline:
             raise ValueError(f"{flag_of(name)} {purpose}, so needs --family cox.")
-    has_classes = family.name == "binomial" and arguments.trials is None
+    has_classes = has_two_classes(family.name) and arguments.trials is None
     if arguments.event_value is not None and arguments.event is None and not has_classes:
         raise ValueError(
             "--event-value needs --event, to name the column that it is a value of, or else a "
             "binomial target of labels."
         )
     if arguments.exposure is not None and not family.has_exposure:
-        raise ValueError("--exposure multiplies a rate, so needs --family poisson.")
-    if arguments.trials is not None and family.name != "binomial":
+        raise ValueError(
+            "--exposure multiplies a rate, so needs --family poisson, or another with the log link."
+        )
+    if arguments.trials is not None and not has_two_classes(family.name):
         raise ValueError(
             "--trials makes --target a count of successes, so needs --family binomial."
         )
@@ -68,7 +84,7 @@ def check_model_flags(arguments: Namespace, method: str | None) -> list[Options]
 def model_arguments(arguments: Namespace, dataset: Dataset) -> dict[str, Any]:
     """Return the options of `loo_cv`, or with a formula those of `from_formula`."""
     coding, has_formula = dataset.coding, arguments.formula is not None
-    found = settings(arguments) | dataset.per_row | {"family": arguments.family}
+    found = settings(arguments) | dataset.per_row | {"family": _family(arguments)}
     if arguments.ties is not None:
         found["ties"] = arguments.ties
     if arguments.column_groups:

@@ -128,10 +128,11 @@ def _add_method(add: Any) -> None:
         metavar="METHOD",
         help="auto is the one to use. Or exact; naive, which refits for each row; or an "
         "approximation: prefactor, cavity, asymptotic or proximal "
-        "(default: prefactor; proximal for binomial, poisson and cox; auto for any group lasso)",
+        "(default: prefactor for gaussian and multinomial; proximal for binomial, poisson and "
+        "cox; auto for the others, and for any group lasso)",
     )
     add("--groups", metavar="COLUMN", help="leave out a group at a time; with folds, keep it whole")
-    add("--debias", action="store_true", help="use the least-squares refit (exact, naive or folds)")
+    add("--debias", action="store_true", help="use the unpenalised refit on the chosen variables")
     add(
         "--convention",
         choices=["paper", "glmnet"],
@@ -255,7 +256,7 @@ def add_columns(parser: ArgumentParser, has_formula: bool) -> None:
     add("--keep-case", action="store_true", help="levels that differ only in case are distinct")
     add("--weights", metavar="COLUMN", help="row weights")
     add("--offset", metavar="COLUMN", help="added to the linear predictor, such as a log exposure")
-    add("--exposure", metavar="COLUMN", help="for Poisson: its logarithm is the offset")
+    add("--exposure", metavar="COLUMN", help="for counts and amounts: its logarithm is the offset")
     add_row_choices(add)
 
 
@@ -267,8 +268,14 @@ def add_row_choices(add: Any) -> None:
 
 def add_model(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("model").add_argument
-    families = "gaussian (the default), binomial, poisson, cox, multinomial or mgaussian"
+    families = (
+        "gaussian (the default); for two classes binomial, probit or cloglog; for counts poisson "
+        "or negative_binomial; for amounts gamma or tweedie; cox; multinomial; or mgaussian"
+    )
     add("--family", help=families)
+    dispersion = "for negative_binomial: A in variance = mean + A mean^2 (default: estimated)"
+    add("--dispersion", type=float, metavar="A", help=dispersion)
+    add("--power", type=float, metavar="P", help="for tweedie: between 1 and 2 (default: 1.5)")
     measures = "mse, mae, deviance, class, auc, C or brier (default: mse, or else deviance)"
     add("--measure", help=measures)
     groups = (
@@ -285,7 +292,7 @@ def add_model(parser: ArgumentParser) -> None:
         metavar="A,B",
         help="glmnet's alpha, or several to try (default: 1)",
     )
-    relax = "choose among blends with the least-squares refit (default: 0,0.25,0.5,0.75,1)"
+    relax = "choose among blends with the unpenalised refit (default: 0,0.25,0.5,0.75,1)"
     add("--relax", type=numbers, nargs="?", const=True, metavar="A,B", help=relax)
     add("--lambdas", type=numbers, metavar="A,B", help="the grid, on glmnet's scale")
     add("--n-lambda", type=int, metavar="N", help="length of the default grid (100)")

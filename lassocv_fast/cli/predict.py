@@ -83,7 +83,7 @@ def _open(arguments: Namespace) -> Model:
         if getattr(arguments, name) is not None and not model._sample.has_offset:
             raise ValueError(f"--{name} does not apply, because the model was fitted without one.")
     if arguments.exposure is not None and not model._family.has_exposure:
-        raise ValueError(f"--exposure multiplies a Poisson rate, but this model is {model.family}.")
+        raise ValueError(f"--exposure multiplies a rate, but this model is {model.family}.")
     if arguments.times and not model._family.has_baseline:
         raise ValueError(f"--times gives a Cox model's survival, but this one is {model.family}.")
     if arguments.times and arguments.kind:

@@ -105,7 +105,8 @@ class Outcome:
     """`predictions` are the left-out linear predictors with the offset, as λ × rows [× classes].
 
     With `debias` they are the refit's. With `relax` they are the lasso's, and `debiased` the
-    refit's. They are infinite where a formula divides by zero, and NaN for a row never left out.
+    refit's. They are infinite where a formula divides by zero or a refit does not exist, and NaN
+    for a row never left out.
     """
 
     predictions: Floats
@@ -122,6 +123,7 @@ class Outcome:
     # k-fold's, in a family whose rows are ranked. An entry is one row in one test set.
     folds: Ints | None = None  # 2 × entries: the row, and its fold, numbered through all repeats
     fold_eta: Floats | None = None  # λ × entries [× classes], if some row has several
+    debiased_fold_eta: Floats | None = None  # the same, of the refit, with `relax`
 
 
 def needs_changes(options: Options) -> bool:
@@ -142,8 +144,27 @@ def affordable_stretches(fit: Fit) -> Iterator[Fit]:
 
 def scored(fit: Fit, outcome: Outcome) -> Outcome:
     """Return the outcome of all the rows with its curves, and without its changes."""
-    if outcome.curves:
-        return outcome
+    outcome = outcome if outcome.curves else _with_curves(fit, outcome)
+    is_sure = fit.options.family.is_quadratic or not fit.options.refits
+    return outcome if is_sure else _less_missing_refits(fit, outcome)
+
+
+def _less_missing_refits(fit: Fit, outcome: Outcome) -> Outcome:
+    """Keep a λ and γ from winning if the refit does not exist, on all the rows or without some."""
+    refits = outcome.predictions if outcome.debiased is None else outcome.debiased
+    whole = fit.coefficients().blend(0.0)
+    is_missing = np.isinf(refits).any(axis=1) | np.isnan(whole.explained)
+    curves = [
+        {
+            name: Curve(*np.where(is_missing & (gamma < 1), np.inf, curve))
+            for name, curve in own.items()
+        }
+        for gamma, own in zip(fit.options.gammas, outcome.curves, strict=True)
+    ]
+    return replace(outcome, curves=tuple(curves))
+
+
+def _with_curves(fit: Fit, outcome: Outcome) -> Outcome:
     options, terms, curves = fit.options, None, []
     for gamma in options.gammas:
         eta = blend(outcome.predictions, outcome.debiased, gamma)

@@ -20,7 +20,7 @@ from .curve.selection import Curve, by_group, curve_of, mean_and_error_bar
 from .fit import Fit, Outcome, needs_changes, pair_path
 from .folds.refit import Trainer, refit_splits, train_path
 from .folds.splits import Round
-from .methods import REFIT_STRETCH, Method, kfold_title
+from .methods import REFIT_STRETCH, Method, kfold_title, refuse_refits_of_pairs
 
 Report = Callable[[Floats], None]
 
@@ -61,7 +61,7 @@ def kfold(
         eta, changes = refit_splits(fit, splits, train, with_changes=is_across)
         for test, part in zip(tests, np.split(eta, _starts(tests)[1:], axis=2), strict=True):
             tally.add(test, part)
-        kept += [eta[0]] * int(keeps_eta)
+        kept += [eta] * int(keeps_eta)
         for number, gamma in enumerate(options.gammas):
             blended = blend(eta[0], eta[1] if options.relax else None, gamma)
             for place, measure in enumerate(MEASURES[name] for name in options.scored):
@@ -75,7 +75,7 @@ def kfold(
     if report is not None:
         report(losses := np.array([np.hstack(means) for means in by_split]))
         scores[:, 0, 0] = losses.mean(axis=-1)
-    pooled = tally.pooled(fit)
+    pooled, by_entry = tally.pooled(fit), np.concatenate(kept, axis=2) if kept else None
     terms = pair_scores.terms(scores[0, 0, 0], tally.counts) if needs_changes(options) else None
     return Outcome(
         pooled[0],
@@ -88,7 +88,8 @@ def kfold(
         ),
         terms=terms,
         folds=np.array([rows, folds]) if ranks_rows else None,
-        fold_eta=np.concatenate(kept, axis=1) if kept else None,
+        fold_eta=None if by_entry is None else by_entry[0],
+        debiased_fold_eta=by_entry[1] if by_entry is not None and options.relax else None,
     )
 
 
@@ -186,6 +187,7 @@ def _compares_across(fit: Fit, splits: Round) -> bool:
         return False
     is_partition = len(np.unique(rows)) == len(rows) == fit.problem.n_rows
     if is_partition and all(split.train is None for split in splits):
+        refuse_refits_of_pairs(fit.options)
         return True
     if Timeline.of(y, folds).n_partners().any():
         return False
@@ -211,6 +213,7 @@ class _PairScores:
         fit, (rows, folds) = self._fit, entries(tests)
         weights = fit.problem.weights[rows] / fit.problem.weights[rows].sum()
         if changes is None:
+            eta = np.where(np.isfinite(eta), eta, 0.0)  # `scored` rules out such a λ
             curve, losses = within_folds(fit.data.y[rows], eta, weights, folds)
         else:
             lines = folds[rows.argsort()]
@@ -245,10 +248,12 @@ class _Tally:
             shape = (*eta.shape[:-1], len(self.counts))
             self._mean, self._squares = np.zeros(shape), np.zeros(shape)
         self.counts[rows] += 1
-        change = eta - self._mean[..., rows]
-        self._mean[..., rows] += change / self.counts[rows]
-        if self.counts[rows].max() > 1:
-            self._squares[..., rows] += change * (eta - self._mean[..., rows])
+        with np.errstate(invalid="ignore"):  # a refit that does not exist predicts infinity
+            change = eta - self._mean[..., rows]
+            mean = self._mean[..., rows] + change / self.counts[rows]
+            self._mean[..., rows] = np.where(np.isnan(mean), np.inf, mean)
+            if self.counts[rows].max() > 1:
+                self._squares[..., rows] += change * (eta - mean)
 
     def pooled(self, fit: Fit) -> Floats:
         self._mean[..., self.counts == 0] = np.nan

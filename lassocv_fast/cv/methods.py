@@ -10,7 +10,7 @@ from ..problem import Options
 from ..problem.options import ANY_PENALTY, check_choice
 from ..solvers import Guess
 from . import groups, newton, work
-from .fit import Fit, Outcome
+from .fit import Fit, Outcome, needs_changes
 from .folds import batches
 from .folds.naive import naive
 from .linear.asymptotic import asymptotic
@@ -169,6 +169,20 @@ def reference_of(method: Method, options: Options, data: Data) -> Method:
     return method_named(method.checked_by, options, data)
 
 
+def refuse_refits_of_pairs(options: Options) -> None:
+    if options.refits and needs_changes(options):
+        raise ValueError(
+            Message(
+                "{name:argument} cannot be combined with {measure=} when single rows are left out. "
+                "A fit without two rows is put together from the fits without each, and the refit "
+                "jumps too much for that. Use {kfold_cv} with folds of ten rows or more, or the "
+                "deviance.",
+                name="relax" if options.relax else "debias",
+                measure=options.measure,
+            )
+        )
+
+
 def choose_method(options: Options) -> Method:
     """Return the method that the options name, or say why it cannot do what they ask."""
     name, methods = options.method, offered(options)
@@ -187,11 +201,12 @@ def choose_method(options: Options) -> Method:
             )
         )
     method = methods[name]
+    refuse_refits_of_pairs(options)
     if options.refits and not method.is_exact:
         raise ValueError(
             Message(
                 "{method=} cannot give the {kind} error: it assumes that leaving a row out keeps "
-                "the active set, and the least-squares refit jumps whenever the set changes. "
+                "the active set, and the refit jumps whenever the set changes. "
                 'Use {method="exact"}.',
                 method=name,
                 kind="relaxed" if options.relax else "debiased",

@@ -36,6 +36,7 @@ def doubts(run: Run, path: Coefficients, labels: Labels, n_unused: int) -> tuple
         *_about_accuracy(run),
         *fit.remarks(),
         *fit.options.family.remarks(fit.data.y),
+        *_about_spread(run),
     ]
     if n_unused:
         notes.append(f"Rows of weight 0 take no part and are not counted: {n_unused} of them.")
@@ -224,8 +225,30 @@ def _about_leaks(fit: Fit, labels: Labels) -> Iterator[str]:
         )
 
 
+def _about_spread(run: Run) -> Iterator[str]:
+    fit = run.fit
+    if fit.options.engine == "least_squares":  # whose rows may not be in memory
+        return
+    eta = run.outcome.predictions[run.trial.curve.index_min]
+    rows = np.isfinite(eta.reshape(len(eta), -1)).all(axis=1)
+    if rows.any():
+        weights = fit.problem.weights[rows] / fit.problem.weights[rows].sum()
+        yield from fit.options.family.left_out_remarks(fit.data.y[rows], eta[rows], weights)
+
+
 def _about_accuracy(run: Run) -> Iterator[str]:
-    is_infinite = np.isinf(run.trial.curve.loss)
+    is_infinite, options = np.isinf(run.trial.curve.loss), run.fit.options
+    if options.refits and not options.family.is_quadratic:
+        own = [trial for trial in run.trials if trial.l1_ratio == options.l1_ratio]
+        refit = min(own, key=lambda trial: trial.gamma)
+        if refit.gamma < 1 and (is_missing := np.isinf(refit.curve.loss)).any():
+            is_infinite &= ~is_missing
+            yield (
+                f"At {np.count_nonzero(is_missing)} values of λ, from "
+                f"{refit.lambdas[is_missing][0]:.3g} down, the chosen variables separate some of "
+                "the rows, in the fit to all or in one that leaves rows out. The unpenalised refit "
+                "does not exist there, so no γ under 1 can win."
+            )
     is_formula = np.isin(_routes(run), ("prefactor", "asymptotic"))
     if n_overflown := np.count_nonzero(is_infinite & ~is_formula):
         yield f"At {n_overflown} values of λ a left-out row is so far off that its error overflows."

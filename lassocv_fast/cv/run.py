@@ -5,6 +5,8 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from .._errors import Message, ScantRowsError, warn
 from ..data import Data
 from ..measures import MEASURES
@@ -14,6 +16,7 @@ from ..solvers.coordinate_descent import KKT
 from . import auto, work
 from .audit.guard import effective_rows, guard, too_few_rows
 from .audit.sample import Sampler, sample_of, unit_weights
+from .dispersion import with_dispersion
 from .methods import Method, method_named, reference_of
 from .sparse import descent
 from .sweep.collected import Run, best_run
@@ -45,6 +48,7 @@ def cross_validate(
     if guess is None and auto.takes_over(job):
         notes.append(_taken_over(job))
         candidates = [auto.as_auto(options) for options in candidates]
+    candidates, of_dispersion = with_dispersion(data, candidates)
     candidates = [settled(options, guess) for options in candidates]
     if candidates[0].method == "auto":
         best = auto.best_of(
@@ -59,12 +63,26 @@ def cross_validate(
         best = best_run(
             _swept(data, job._replace(options=own), method, guess) for own in candidates
         )
-    best = replace(best, outcome=replace(best.outcome, notes=(*notes, *best.outcome.notes)))
+    best = replace(
+        best, outcome=replace(best.outcome, notes=(*notes, *of_dispersion, *best.outcome.notes))
+    )
+    _require_a_refit(best)
     job = job._replace(options=best.fit.options)
     n_effective = effective_rows(unit_weights(best.fit))
     sampler = partial(sample_of, best, method, reference_of(method, job.options, data))
     with threads_for(data, job.options, method, has_tasks=True):
         return guarded(best, job, method, n_effective, sampler)
+
+
+def _require_a_refit(run: Run) -> None:
+    options = run.fit.options
+    if options.refits and not options.family.is_quadratic and np.isinf(run.trial.curve.loss).all():
+        raise ScantRowsError(
+            Message(
+                "The unpenalised refit exists at none of these λ, since the chosen variables "
+                "separate some of the rows. Use {relax=True}, which can fall back on the lasso."
+            )
+        )
 
 
 def guarded(run: Run, job: work.Job, method: Method, n_effective: float, sampler: Sampler) -> Run:

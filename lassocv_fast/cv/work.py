@@ -154,7 +154,13 @@ def homotopy(job: Job, df: float, n_units: int) -> float:
 def newton_steps(job: Job, df: float, n_units: int) -> float:
     """Each step of each left-out fit takes the scores of all the rows."""
     scores = job.n_rows * job.n_classes * (1500 + 15 * job.width(df))
-    return 3 * CALL * job.n_classes + 3 * homotopy(job, df, n_units) + 2 * n_units * scores
+    lasso = 3 * CALL * job.n_classes + 3 * homotopy(job, df, n_units) + 2 * n_units * scores
+    return 2 * lasso + relaxed_step(job, df, n_units) if job.options.refits else lasso
+
+
+def relaxed_step(job: Job, df: float, n_units: int) -> float:
+    """The proximal step, and an inverse for each group's refit."""
+    return 2 * homotopy(job, df, n_units) + 8 * n_units * job.unknowns(df) ** 3
 
 
 def splitting(job: Job, df: float, n_units: int) -> float:
@@ -182,4 +188,5 @@ def _split_steps(job: Job, df: float, n_units: int, n_products: float, n_steps: 
 
 def refits(job: Job, df: float, n_units: int) -> float:
     """In least squares most of the work is to set each one up."""
-    return n_units * (12 if job.is_linear else 2) * exact_path(job, df) / N_POINTS
+    paths = 12 if job.is_linear else 5 if job.options.refits else 2
+    return n_units * paths * exact_path(job, df) / N_POINTS

@@ -73,10 +73,7 @@ class LogisticLassoLOO(ClassifierMixin, BaseLOO):
         """
         X, y = without_made_up_labels(X, y, sample_weight, offset, groups)
         X, y = self._training_rows(X), self._one_column(y)
-        labels = as_ids(y, "y", len(y)).infer_objects()  # names a missing label's row
-        if _suit_scikit_learn(labels):
-            check_classification_targets(labels.to_numpy())
-        self.classes_, codes = np.unique(labels.to_numpy(), return_inverse=True)
+        self.classes_, codes = learn_classes(y)
         if self.class_weight is not None:
             shared_index(X=X, y=y, weights=sample_weight)
             sample_weight = self._with_class_weights(sample_weight, codes)
@@ -110,10 +107,7 @@ class LogisticLassoLOO(ClassifierMixin, BaseLOO):
         X, y = without_made_up_labels(X, y, sample_weight, offset)
         shared_index(X=X, y=y, sample_weight=sample_weight)
         predicted = self.predict(X, offset)
-        if not _suit_scikit_learn(pd.Series(self.classes_)):
-            both = np.r_[as_ids(y, "y", len(predicted)).to_numpy(object), predicted.astype(object)]
-            y, predicted = np.split(pd.factorize(both)[0], 2)
-        return float(accuracy_score(y, predicted, sample_weight=sample_weight))
+        return accuracy(self.classes_, y, predicted, sample_weight)
 
     def _with_class_weights(self, sample_weight: Any, codes: Ints) -> Floats:
         given, classes = self.class_weight, self.classes_.tolist()
@@ -138,6 +132,21 @@ class LogisticLassoLOO(ClassifierMixin, BaseLOO):
     def _by_class(self, X: Any, offset: Any) -> Floats:
         eta = self._linear_predictor(X, offset)
         return np.c_[np.zeros(len(eta)), eta] if eta.shape[1] == 1 else eta
+
+
+def learn_classes(y: Any) -> tuple[NDArray[Any], Ints]:
+    """Return the sorted classes, and each row's place among them."""
+    labels = as_ids(y, "y", len(y)).infer_objects()  # names a missing label's row
+    if _suit_scikit_learn(labels):
+        check_classification_targets(labels.to_numpy())
+    return np.unique(labels.to_numpy(), return_inverse=True)
+
+
+def accuracy(classes: NDArray[Any], y: Any, predicted: NDArray[Any], sample_weight: Any) -> float:
+    if not _suit_scikit_learn(pd.Series(classes)):
+        both = np.r_[as_ids(y, "y", len(predicted)).to_numpy(object), predicted.astype(object)]
+        y, predicted = np.split(pd.factorize(both)[0], 2)
+    return float(accuracy_score(y, predicted, sample_weight=sample_weight))
 
 
 def _suit_scikit_learn(labels: pd.Series) -> bool:

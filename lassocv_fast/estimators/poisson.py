@@ -5,13 +5,12 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import RegressorMixin
-from sklearn.metrics import d2_tweedie_score
 from sklearn.utils import Tags
 
 from .._typing import Floats
-from ..data.arrays import as_vector
 from ..data.per_row import check_weights, shared_index
 from ..data.tables import row_name
+from ..families import Family
 from .base import BaseLOO
 from .row_labels import without_made_up_labels
 
@@ -74,22 +73,29 @@ class PoissonLassoLOO(RegressorMixin, BaseLOO):
         X, y = without_made_up_labels(X, y, sample_weight, offset)
         shared_index(X=X, y=y, sample_weight=sample_weight)
         expected = self.predict(X, offset)
-        counts, weights = (
-            as_vector(y, "y", len(expected)),
-            check_weights(sample_weight, len(expected)),
-        )
-        impossible = np.flatnonzero((expected == 0) & (counts * weights > 0))
-        if impossible.size:
-            raise ValueError(
-                f"y has a count at {row_name(y, impossible[0])}, where the exposure is 0. Mend "
-                "that row, or give it a weight of 0."
-            )
-        rows = expected != 0  # a row with no exposure has no deviance
-        return float(
-            d2_tweedie_score(counts[rows], expected[rows], sample_weight=weights[rows], power=1)
-        )
+        return explained_deviance(self.results_._family, y, expected, sample_weight)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.positive_only = True
         return tags
+
+
+def explained_deviance(family: Family, y: Any, expected: Floats, sample_weight: Any) -> float:
+    """Return D² under the log link, against a model that gives every row the mean of y."""
+    values = family.read_response(y, len(expected)).values
+    weights = check_weights(sample_weight, len(expected))
+    impossible = np.flatnonzero((expected == 0) & (values * weights > 0))
+    if impossible.size:
+        raise ValueError(
+            f"y has a count at {row_name(y, impossible[0])}, where the exposure is 0. Mend "
+            "that row, or give it a weight of 0."
+        )
+    rows = expected != 0  # a row with no exposure has no deviance
+    values, weights = values[rows], weights[rows] / weights[rows].sum()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        own, null = (
+            weights @ family.deviance_terms(values, np.log(means), weights)
+            for means in (expected[rows], np.full(len(values), weights @ values))
+        )
+        return float(1 - own / null)

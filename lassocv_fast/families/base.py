@@ -29,9 +29,11 @@ class Family(ABC):
     name: ClassVar[str]
     title: ClassVar[str]  # of the model, in a summary
     measures: ClassVar[tuple[str, ...]]  # the first is the default
-    methods: ClassVar[tuple[str, ...]]  # of the plain lasso; likewise
+    methods: ClassVar[tuple[str, ...]]  # of the plain lasso
+    usual_method: ClassVar[str] = "auto"  # of the plain lasso, if a call names none
     stopping_rule: ClassVar[StoppingRule]
     engine: ClassVar[str] = "newton"  # of the plain lasso: a key of cv.methods.ENGINES
+    routine: ClassVar[str] = ""  # glmstar's, if it has one to start from
     has_intercept: ClassVar[bool] = True  # False where a shift of η changes nothing
     has_baseline: ClassVar[bool] = False
     has_exposure: ClassVar[bool] = False  # True where the offset is its logarithm, so may be −inf
@@ -94,4 +96,8 @@ class Family(ABC):
 
     def remarks(self, y: Floats) -> Iterator[str]:
         """Yield notes on anything doubtful about y."""
+        yield from ()
+
+    def left_out_remarks(self, y: Floats, eta: Floats, weights: Floats) -> Iterator[str]:
+        """Yield notes on how y lies about its left-out predictors, at the best λ."""
         yield from ()

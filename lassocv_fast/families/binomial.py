@@ -5,7 +5,7 @@ curvature w p (1 − p).
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from .._typing import Bools, Floats
 from ..data import Response
 from ..data.per_row import read_labels
 from ..data.tables import as_pandas, counts_from_zero, listed
-from .base import Classes, StoppingRule
+from .base import Classes
 from .classes import (
     NEARLY_CERTAIN,
     SEPARATED_ROWS,
@@ -34,7 +34,7 @@ _LARGEST_SCORED = float(np.log(1e5 - 1))  # cv.glmnet keeps probabilities 1e-5 f
 class BinomialLikelihood(Likelihood):
     def __init__(self, y: Floats, weights: Floats) -> None:
         super().__init__(y, weights)
-        self._entropy = weights @ _entropy(y)
+        self._entropy = weights @ row_entropy(y)
         self._surplus, self._halves = weights * (y - 0.5), weights / 2
 
     def loss(self, eta: Floats) -> float:
@@ -58,8 +58,8 @@ class Binomial(LikelihoodFamily):
     name = "binomial"
     title = "Logistic"
     measures = ("deviance", "class", "auc", "mse", "mae")
-    ratio_name = "odds ratio"
-    stopping_rule = StoppingRule(most_explained=0.999, least_gain=1e-5)
+    ratio_name: ClassVar[str | None] = "odds ratio"
+    usual_method = "proximal"
     routine = "lognet"
 
     def likelihood(self, y: Floats, weights: Floats) -> Likelihood:
@@ -75,9 +75,10 @@ class Binomial(LikelihoodFamily):
         if len(classes) > 2:
             raise ValueError(
                 Message(
-                    "The binomial family needs two classes, but {y} has {n} distinct values: "
+                    "The {name} family needs two classes, but {y} has {n} distinct values: "
                     '{shown}. For more classes use {family="multinomial"}. For proportions, '
                     "{counts:give two columns: the counts of successes and of failures}.",
+                    name=self.name,
                     n=len(classes),
                     shown=listed(classes),
                 )
@@ -98,7 +99,7 @@ class Binomial(LikelihoodFamily):
         return np.where(eta < 0, odds, 1.0) / (1 + odds)
 
     def deviance_terms(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
-        return 2 * (_cross_entropy(y, eta.clip(-_LARGEST_SCORED, _LARGEST_SCORED)) - _entropy(y))
+        return 2 * (_cross_entropy(y, eta.clip(-_LARGEST_SCORED, _LARGEST_SCORED)) - row_entropy(y))
 
     def per_class(self, values: Floats) -> Floats:
         return np.stack([1 - values, values], axis=-1)
@@ -117,7 +118,7 @@ class Binomial(LikelihoodFamily):
                 "At the smallest λ the fit separates the two classes perfectly. On separable data "
                 "only the penalty keeps the coefficients finite, so read little into their size."
             )
-        elif np.abs(eta).max() > -np.log(NEARLY_CERTAIN):
+        elif self.per_class(self.mean(eta)).min() < NEARLY_CERTAIN:
             yield SEPARATED_ROWS
 
 
@@ -155,5 +156,6 @@ def _cross_entropy(y: Floats, eta: Floats) -> Floats:
     return np.log1p(np.exp(-np.abs(eta))) + (np.maximum(eta, 0.0) - y * eta)
 
 
-def _entropy(y: Floats) -> Floats:
+def row_entropy(y: Floats) -> Floats:
+    """Return the least cross-entropy that each share of events allows."""
     return entropy(np.column_stack([y, 1 - y]))

@@ -22,6 +22,7 @@ class Cox(LikelihoodFamily):
     has_baseline = True
     ratio_name = "hazard ratio"
     stopping_rule = StoppingRule(most_explained=0.99, least_gain=1e-3, steps=4, relative=True)
+    usual_method = "proximal"
     routine = "coxnet"
 
     def __init__(self, ties: str = "breslow") -> None:

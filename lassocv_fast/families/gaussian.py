@@ -59,6 +59,8 @@ class Gaussian(LikelihoodFamily):
     methods: ClassVar[tuple[str, ...]] = ("prefactor", "asymptotic", "exact", "naive", "proximal")
     engine = "least_squares"
     is_quadratic = True
+    usual_method = "prefactor"
+    routine = "gaussnet"
     stopping_rule = StoppingRule(most_explained=0.999, least_gain=1e-5, relative=True)
 
     def likelihood(self, y: Floats, weights: Floats) -> Likelihood:

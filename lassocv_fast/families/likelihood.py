@@ -10,7 +10,7 @@ from .._linalg import dense, gram
 from .._typing import Floats, Ints
 from ..data.arrays import Matrix
 from ..penalties import Penalty
-from .base import Family
+from .base import Family, StoppingRule
 
 RAREST = 1e-15  # stands in for the mean of a y with no events, whose link is infinite
 
@@ -59,11 +59,11 @@ class Likelihood(ABC):
 
     @abstractmethod
     def score(self, eta: Floats) -> Floats:
-        """Return minus the gradient of the loss: the weight times y − mean."""
+        """Return minus the loss's gradient: under a canonical link, weight times y − mean."""
 
     @abstractmethod
     def curvature(self, eta: Floats) -> Floats:
-        """Return the weights of the working least-squares problem: weight times variance."""
+        """Return the loss's second derivative in each η. It is the observed one, not its mean."""
 
     def row_curvatures(self, eta: Floats) -> RowCurvatures:
         return RowCurvatures(self.curvature(eta).reshape(len(eta), -1))
@@ -109,7 +109,7 @@ class LikelihoodFamily(Family):
     """A family that Newton's method can fit."""
 
     methods: ClassVar[tuple[str, ...]] = ("proximal", "prefactor", "exact", "naive")
-    routine: ClassVar[str] = ""  # glmstar's, if it has one to start from
+    stopping_rule = StoppingRule(most_explained=0.999, least_gain=1e-5)
 
     @abstractmethod
     def likelihood(self, y: Floats, weights: Floats) -> Likelihood: ...

@@ -20,7 +20,7 @@ from ..data.arrays import Matrix
 from ..data.per_row import read_labels
 from ..data.tables import as_pandas
 from ..penalties import Penalty
-from .base import Classes, StoppingRule
+from .base import Classes
 from .classes import (
     NEARLY_CERTAIN,
     SEPARATED_ROWS,
@@ -92,7 +92,7 @@ class Multinomial(LikelihoodFamily):
     methods = ("prefactor", "exact", "naive")
     engine = "newton by class"
     has_free_shift = True
-    stopping_rule = StoppingRule(most_explained=0.999, least_gain=1e-5)
+    usual_method = "prefactor"
     routine = "lognet"
 
     def likelihood(self, y: Floats, weights: Floats) -> Likelihood:

@@ -11,6 +11,7 @@ import numpy as np
 from .._errors import Message
 from .._typing import Floats
 from ..families import FAMILIES, TIES, Family, family_named
+from ..families.naming import family_of
 from ..penalties import PENALTIES
 
 CONVENTIONS = ("paper", "glmnet")
@@ -101,7 +102,7 @@ class Options(Settings):
 
     @property
     def refits(self) -> bool:
-        """Whether the least-squares refit on each active set is wanted."""
+        """Whether the unpenalised refit on each active set is wanted."""
         return self.debias or self.relax
 
     @property
@@ -122,26 +123,25 @@ class Options(Settings):
             raise ValueError(
                 Message(
                     "{name:argument} cannot be combined with {lower_limits} or {upper_limits}, "
-                    "because the least-squares refit would not keep to them.",
+                    "because the unpenalised refit would not keep to them.",
                     name="relax" if self.relax else "debias",
                 )
             )
 
 
 def check_options(
-    given: Settings, family: str, method: str | None, guard: bool, ties: str = "breslow"
+    given: Settings, family: Any, method: str | None, guard: bool, ties: str = "breslow"
 ) -> list[Options]:
     """Check the arguments and fill in the defaults. Return the options for each `l1_ratio`."""
-    check_choice("family", family, tuple(FAMILIES))
+    kind = family_of(family)
     check_choice("ties", ties, TIES)
-    kind = FAMILIES[family]
     if "ties" in kind.parameters:
-        kind = family_named(family, ties=ties)
+        kind = family_named(kind.name, ties=ties)
     elif ties != TIES[0]:
         raise ValueError(
             Message(
                 '{ties} is a rule for equal survival times, so needs {family="cox"}, not {name!r}.',
-                name=family,
+                name=kind.name,
             )
         )
     check_flag("guard", guard)
@@ -153,7 +153,10 @@ def check_options(
         name for name, own in PENALTIES.items() if own.is_asked_for(given, kind.shares_variables)
     ]
     is_lasso = asked[-1] == "lasso"
-    usual = "auto" if not is_lasso else "exact" if relax or given.debias else kind.methods[0]
+    has_glmstar = is_lasso and bool(kind.routine)
+    usual = kind.usual_method if is_lasso else "auto"
+    if is_lasso and (relax or given.debias):
+        usual = "exact" if kind.is_quadratic else "auto"
     stop_early = (method or usual) == "auto" if given.stop_early is None else given.stop_early
     open_to_choice = {"method": method, "stop_early": given.stop_early, "backend": given.backend}
     shared |= {
@@ -166,7 +169,7 @@ def check_options(
         "measure": _measure(given.measure, kind),
         "relax": relax,
         "gammas": _gammas(given.relax) if relax else (1.0 - given.debias,),
-        "backend": given.backend or ("glmnet" if is_lasso and not stop_early else "native"),
+        "backend": given.backend or ("glmnet" if has_glmstar and not stop_early else "native"),
     }
     if given.lambdas is not None:
         shared["lambdas"] = np.unique(check_lambdas(given.lambdas))[::-1].copy()
@@ -205,6 +208,15 @@ def _check_penalty(options: Options) -> None:
                 model=options.model_name,
             )
         )
+    if options.backend != "native" and not options.family.routine:
+        raise ValueError(
+            Message(
+                "{backend=} cannot be combined with {family=}, for which glmstar has no routine. "
+                "Leave it out.",
+                backend=options.backend,
+                family=options.family.name,
+            )
+        )
 
 
 def _check_settings(given: Settings) -> None:
@@ -238,11 +250,11 @@ def _check_refit(family: Family, debias: bool, relax: bool) -> None:
         raise ValueError(
             Message("{debias=True} is the same as {relax=[0]}. Give {debias} or {relax}, not both.")
         )
-    if (debias or relax) and not family.is_quadratic:
+    if (debias or relax) and family.has_free_shift:
         raise ValueError(
             Message(
-                "{name:argument} is for the gaussian family only. The refit of a "
-                "{kind} model is by unpenalised maximum likelihood, which need not exist.",
+                "{name:argument} is not offered for the {kind} family, where each class has its "
+                "own variables, and one class that they separate leaves no unpenalised refit.",
                 name="debias" if debias else "relax",
                 kind=family.name,
             )

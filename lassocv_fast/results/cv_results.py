@@ -12,6 +12,7 @@ from .._typing import Floats
 from ..measures import MEASURES
 from ..problem.options import Settings, check_count, check_options
 from ..solvers.coefficients import Coefficients
+from .counts import count_shares
 from .model import Model, check_at
 from .nested import NestedResults, nested
 from .ranks import left_out_ranks
@@ -35,7 +36,7 @@ class CVResults(Model):
     names and index if the input had any, and arrays otherwise. For Dask data those with a value for
     each row are Dask collections, which read the data again when they are computed. Where a method
     takes `at`, it is "1se", "min" or any λ, on the grid or not. With `debias` or `relax`,
-    coefficients and predictions are those of the least-squares refit, or of the best blend with it.
+    coefficients and predictions are those of the unpenalised refit, or of the best blend with it.
 
     Attributes
     ----------
@@ -219,6 +220,15 @@ class CVResults(Model):
         observed = self._by_class(y[rows])
         return plot_calibration(observed, predicted, training.weights[rows], shares[rows], ax)
 
+    def plot_counts(self, ax: "Axes | None" = None, *, at: At = "1se") -> "Axes":
+        """Draw how often each count was seen, and how often the model expects it. Return the axes.
+
+        Each row's chances come from its left-out mean. `at` must be on the grid.
+        """
+        from .report.diagnostics import plot_counts
+
+        return plot_counts(self._count_shares(at), self._family.title, ax)
+
     def plot_survival(
         self, ax: "Axes | None" = None, *, at: At = "1se", n_groups: int = 3
     ) -> "Axes":
@@ -325,6 +335,11 @@ class CVResults(Model):
         if not points.size:
             raise ValueError(f"There are left-out predictions only on the grid, and not at {at!r}.")
         return int(points[0])
+
+    def _count_shares(self, at: At) -> pd.DataFrame:
+        point = self._grid_point(at)
+        y, eta, weights = self._in_memory.tested(slice(point, point + 1))
+        return count_shares(self._family, y, eta[0], weights)
 
     def _classified(self) -> Floats:
         """Return the y of a classifier, in the rows of positive weight."""

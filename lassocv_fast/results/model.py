@@ -18,7 +18,7 @@ from ..data.new import require_offset
 from ..measures import likeliest_class
 from ..problem.options import check_choice
 from ..solvers.coefficients import Coefficients
-from .record import At, Record, without_zeros
+from .record import At, Record, with_refit_checked, without_zeros
 from .survival import Baseline, cumulative_hazard
 from .terms import TermPath, term_table
 
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 RULES = ("1se", "min")
 _NEED_ROWS = {"cv_predictions", "cv_residuals", "fittedvalues", "resid", "resample"}
 _NEED_ROWS |= {"plot_roc", "plot_calibration", "plot_survival", "nested", "stability"}
-_NEED_ROWS |= {"plot_terms"}
+_NEED_ROWS |= {"plot_terms", "plot_counts"}
 
 
 class NoRowsError(AttributeError, ValueError):
@@ -264,7 +264,8 @@ class Model(Record):
         """Return the model at one λ."""
         lam = self._lambda_at(at)
         on_grid = np.flatnonzero(self._path.lambdas == lam)
-        return self._coefficients.at(on_grid) if on_grid.size else self._off_grid(lam)
+        point = self._coefficients.at(on_grid) if on_grid.size else self._off_grid(lam)
+        return with_refit_checked(point)
 
     def _alone_at(self, at: At) -> "Model":
         """Return a model that can predict at this λ only, and is light enough to send anywhere."""

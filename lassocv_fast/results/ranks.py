@@ -7,7 +7,7 @@ the chosen model cannot tell apart get one score.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -24,6 +24,7 @@ from ..cv.newton.prepared import Prepared
 from ..cv.sparse import descent
 from ..data import Data
 from ..problem import Options
+from ..solvers.coefficients import blend
 from ..solvers.objective import make_objective
 from .record import Record
 from .training import Training, unstandardized
@@ -78,7 +79,13 @@ def left_out_ranks(record: Record, training: Training, point: int) -> Ranks:
         outcome = kfold(fit, rounds)
         assert outcome.folds is not None
         rows, folds = outcome.folds
-        return _within_folds(record, training, rows, folds, outcome.predictions[0, rows], alike)
+        eta = blend(outcome.predictions, outcome.debiased, record.gamma)[0, rows]
+        if not np.isfinite(eta).all():
+            raise ValueError(
+                "This plot ranks the rows of a relaxed model within ten folds, but without one of "
+                "those the unpenalised refit does not exist. Draw it at a larger λ."
+            )
+        return _within_folds(record, training, rows, folds, eta, alike)
     outcome = method_named(fit.options.method, fit.options, fit.data).run(fit)
     assert outcome.changes is not None
     wins = _evened(pair_path(fit, outcome.changes).wins(0, outcome.predictions[0]), weights, alike)
@@ -142,6 +149,9 @@ def _restored(record: Record, training: Training, point: int, groups: Ints | Non
         options = replace(options, penalty=problem.penalty_name)
         usual = family.methods[0] if options.penalty == "lasso" else "exact"
         name = name if name in family.methods and name in offered(options) else usual
+    if record.gamma < 1:  # the refit jumps, so no fit without two rows can be put together
+        refits: dict[str, Any] = {"relax": True, "gammas": (record.gamma,)}
+        name, options = "kfold", replace(options, measure="deviance", **refits)
     options, path = replace(options, method=name), solver.path.at(np.array([point]))
     prepared = Prepared(data, options, objective)
     return kind(data, options, objective, prepared, path, record._sample.null_deviance)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
+from .._errors import Message
 from .._typing import Floats, Ints
 from ..coding import Coding
 from ..cv.curve.selection import Curve, Trial
@@ -101,13 +102,18 @@ class Record:
         return self.classes if responses is None else pd.Index(responses, tupleize_cols=False)
 
     @property
+    def dispersion(self) -> float | None:
+        """The negative binomial's α in variance = μ + α μ², as given or estimated, or else None."""
+        return (self._parameters or {}).get("dispersion")
+
+    @property
     def l1_ratio(self) -> float:
         """The `l1_ratio` that was given, or the best of several."""
         return self._trial.l1_ratio
 
     @property
     def gamma(self) -> float:
-        """The lasso's share in its blend with the least-squares refit: 1, unless it is relaxed."""
+        """The lasso's share in its blend with the unpenalised refit: 1, unless it is relaxed."""
         return self._trial.gamma
 
     @property
@@ -286,8 +292,20 @@ class Record:
         return self._curve.index_min if rule == "min" else self._curve.index_1se
 
 
+def with_refit_checked(model: Coefficients) -> Coefficients:
+    if np.isnan(model.values).any() or np.isnan(model.intercepts).any():
+        text = (
+            "At λ = {lam:.4g} the unpenalised refit does not exist, since the chosen variables "
+            "separate some of the rows. Give {at} a larger λ."
+        )
+        raise ValueError(Message(text, lam=model.lambdas[0]))
+    return model
+
+
 def without_zeros(models: Coefficients) -> Coefficients:
     """Return the models on just the columns that some of them have."""
     kept = models.nonzero.any(axis=0)
     values = models.values[..., kept]
-    return replace(models, columns=models.columns[kept], values=values, debiased=None)
+    return replace(
+        models, columns=models.columns[kept], values=values, debiased=None, explained_by_gamma=None
+    )

@@ -38,7 +38,7 @@ from ..families import Family
 from ..problem import Options, Problem
 from ..problem.options import Settings
 from ..solvers.coefficients import Coefficients
-from .record import At, Record, without_zeros
+from .record import At, Record, with_refit_checked, without_zeros
 from .terms import Terms
 from .training import Training, predictors, unstandardized
 
@@ -137,7 +137,7 @@ class Tuning(NamedTuple):
             data = replace(data, groups=None)
         run = cross_validate(data, candidates, method, None)
         if not isinstance(at, str):
-            return run.fit.solver().solve(float(at)).blend(run.trial.gamma)
+            return with_refit_checked(run.fit.solver().solve(float(at)).blend(run.trial.gamma))
         point = run.trial.curve.index_min if at == "min" else run.trial.curve.index_1se
         return run.fit.at(np.array([point])).coefficients().blend(run.trial.gamma)
 

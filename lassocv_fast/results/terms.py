@@ -13,7 +13,7 @@ import pandas as pd
 from .._typing import Floats, Ints
 from ..data import Labels
 from ..problem import Problem
-from ..solvers.coefficients import Coefficients
+from ..solvers.coefficients import Coefficients, mixed
 
 MOST_EFFECTS = 12  # that are drawn unless they are named
 _MOST_POINTS = 100  # of a curve, by quantile and as many again by value
@@ -47,7 +47,7 @@ class TermPath(NamedTuple):
 
     def mixed(self, weights: Floats) -> "TermPath":
         """Return the one point that has these weights on the λ."""
-        return TermPath(self.terms, (weights @ self.sd)[None], (weights @ self.shares)[None])
+        return TermPath(self.terms, mixed(weights, self.sd), mixed(weights, self.shares))
 
 
 class TermAxis(NamedTuple):

@@ -18,7 +18,8 @@ class Coefficients:
     values: Floats  # λ × columns, or λ × classes × columns
     intercepts: Floats  # λ, or λ × classes
     explained: Floats  # the share of the null deviance, in the sample: R² for least squares
-    debiased: "Coefficients | None" = None  # the least-squares refits, if they were asked for
+    debiased: "Coefficients | None" = None  # the unpenalised refits, if they were asked for
+    explained_by_gamma: dict[float, Floats] | None = None  # of the blends, outside least squares
 
     @property
     def nonzero(self) -> Bools:
@@ -39,6 +40,8 @@ class Coefficients:
             self.intercepts[points],
             self.explained[points],
             self.debiased and self.debiased.at(points),
+            self.explained_by_gamma
+            and {gamma: own[points] for gamma, own in self.explained_by_gamma.items()},
         )
 
     def dense(self, n_columns: int) -> Floats:
@@ -55,18 +58,19 @@ class Coefficients:
         return eta if offset is None else eta + offset
 
     def blend(self, gamma: float) -> "Coefficients":
-        """Return γ times the lasso plus 1 − γ times its least-squares refit."""
+        """Return γ times the lasso plus 1 − γ times its refit. That is NaN where there is none."""
         if gamma == 1:
-            return replace(self, debiased=None)
+            return replace(self, debiased=None, explained_by_gamma=None)
         refit = self.debiased
         assert refit is not None
+        # In least squares the two fits differ at right angles to the refit's residual.
+        explained = blend(self.explained, refit.explained, gamma**2)
         return Coefficients(
             self.lambdas,
             self.columns,
             blend(self.values, refit.values, gamma),
             blend(self.intercepts, refit.intercepts, gamma),
-            # The two fits differ by a vector that is orthogonal to the refit's residual.
-            blend(self.explained, refit.explained, gamma**2),
+            (self.explained_by_gamma or {}).get(gamma, explained),
         )
 
     def shares_at(self, lam: float) -> Floats:
@@ -78,8 +82,7 @@ class Coefficients:
         """Return the model between two points of the grid, linearly in λ."""
         shares = self.shares_at(lam)
         values, intercepts, explained = (
-            np.tensordot(shares, array, 1)[None]
-            for array in (self.values, self.intercepts, self.explained)
+            mixed(shares, array) for array in (self.values, self.intercepts, self.explained)
         )
         return Coefficients(np.array([lam]), self.columns, values, intercepts, explained)
 
@@ -88,6 +91,11 @@ def blend(lasso: Floats, refit: Floats | None, gamma: float) -> Floats:
     if refit is None or gamma == 1:
         return lasso
     return refit if gamma == 0 else gamma * lasso + (1 - gamma) * refit
+
+
+def mixed(shares: Floats, by_point: Floats) -> Floats:
+    """Return the one point that has these shares of the λ. One with no share may be NaN."""
+    return np.tensordot(shares[shares != 0], by_point[shares != 0], 1)[None]
 
 
 def stack_columns(columns: Sequence[Ints], arrays: Sequence[np.ndarray]) -> tuple[Ints, np.ndarray]:

@@ -106,20 +106,20 @@ def rough_guess(data: Data, options: Options) -> Guess | None:
     arguments: dict[str, Any] | None
     if options.engine != "least_squares":
         assert isinstance(family, LikelihoodFamily)
-        routine, budget = family.routine, _FOR_NEWTON
+        budget = _FOR_NEWTON
         classes_shape = family.likelihood(data.y, weights / weights.sum()).classes_shape
         offset = np.zeros((len(weights), *classes_shape)) if data.offset is None else data.offset
         arguments = family.routine_arguments(data.y, weights, offset)
     else:
-        routine, budget = "gaussnet", _FOR_LEAST_SQUARES
+        budget = _FOR_LEAST_SQUARES
         y = data.y.copy() if data.offset is None else data.y - data.offset
         # Plain updates, since no budget of passes would bound the cost of covariance ones. Ridge
         # regression has a closed form.
         arguments = {"y": y, "w": weights, "ka": 2} if np.ptp(y) and options.l1_ratio else None
-    if not arguments or not is_available(routine):
+    if not arguments or not is_available(family.routine):
         return None
     arguments |= budget.arguments(*data.X.shape)
-    path = rough_path(routine, data, options, options.lambdas, *classes_shape, **arguments)
+    path = rough_path(family.routine, data, options, options.lambdas, *classes_shape, **arguments)
     return Guess(path.lambdas, path.columns, path.coefs)
 
 

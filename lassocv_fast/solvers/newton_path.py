@@ -16,7 +16,7 @@ import numpy as np
 from .._errors import Message
 from .._linalg import whitening
 from .._progress import progress_bar
-from .._tolerances import DEPENDENT
+from .._tolerances import DEPENDENT, FLAT
 from .._typing import Bools, Floats
 from ..families.base import StoppingRule
 from ..problem import Options
@@ -32,8 +32,8 @@ _WIDEST_STRETCH = 1.0  # in log λ
 _FEW_UNKNOWNS = 48  # up to here, screening costs more than it saves
 _LONGEST_STRIDE = 0.5  # in log λ; a longer one is taken in parts
 _SLACK = 1.3  # a working set is kept until it is this many times larger than it need be
+_DUST = 1e-12  # a coefficient that rounding leaves where its column is about to enter
 _NO_GRADIENT = 1e-9  # of the scale: what may be left once unpenalised columns separate the rows
-_FLAT = 1e-8  # a curvature, as a share of the null model's, at which the fit is running to infinity
 
 
 class _NewtonSolution(NamedTuple):
@@ -156,6 +156,8 @@ class NewtonPathSolver:
                 break
             near = largest(self._working.excess(self._gradient, 0.95 * lam), 32 + len(unknowns))
             self._use((objective.usable & ~self._working.screened) | near)
+        if objective.problem.penalty_name == "lasso":  # a refit would make much of such dust
+            coef[(np.abs(coef) < _DUST * likelihood.unit) & (objective.penalty.l1 > 0)] = 0.0
         loss = self._minimiser.value(0.0, point.coef, point.eta)
         r2 = 1 - loss / self.null_loss if self.null_loss > 0 else 0.0
         solution = _NewtonSolution(lam, coef, r2, point.violation)
@@ -257,7 +259,7 @@ def _is_running_away(objective: Objective, fit: Path) -> bool:
     null = free.hessian(free.predictors(objective.rough_null_model()[free.unknowns]))
     basis = whitening(null, DEPENDENT)
     ratios = np.linalg.eigvalsh(basis.T @ free.hessian(objective.predictors(fit)[0]) @ basis)
-    return bool((ratios < _FLAT).any())
+    return bool((ratios < FLAT).any())
 
 
 def _lambda_max(objective: Objective, score: Floats, gradient: Floats) -> float:

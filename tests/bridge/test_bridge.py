@@ -112,7 +112,7 @@ def test_r_says_why_it_cannot_refit_a_result(rerun, robjects):
 
 def test_glmnet_5_gets_its_solver_settings_in_a_list():
     run_r(f"""
-        source("{session._SOURCES[0]}")
+        {"; ".join(f'source("{source}")' for source in session._SOURCES)}
         fields <- list(values = 1:6, dim = 3:2, y = 1:6, family = "cox", thresh = 0.1, maxit = 5)
         old <- glmnet_arguments(fields, package_version("4.1-10"))
         new <- glmnet_arguments(fields, package_version("5.0"))

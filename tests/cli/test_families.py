@@ -38,7 +38,7 @@ CASES = {
         np.c_[COUNT, 30 - COUNT],
         ["roc.png", "calibration.png"],
     ),
-    "poisson": ("poisson", {"y": COUNT}, [], COUNT, []),
+    "poisson": ("poisson", {"y": COUNT}, [], COUNT, ["counts.png"]),
     "cox": (
         "cox",
         {"died": DIED, "y": TIME},
@@ -96,7 +96,11 @@ def test_classes_keep_the_order_of_a_factor_and_ignore_case(fit):
     [
         ({"y": GRADE}, "", "is not a number.*--family"),
         ({"y": GRADE}, "--family binomial", "use --family multinomial"),
-        ({"y": SICK}, "--family binomial --relax", "--relax is for the gaussian family"),
+        (
+            {"y": GRADE},
+            "--family multinomial --relax",
+            "--relax is not offered for the multinomial",
+        ),
         ({"y": SICK}, "--family binomial --method asymptotic", "--method asymptotic is not"),
         ({"y": GRADE}, "--family multinomial --offset a", "one for each class"),
         ({"y": TIME}, "--family cox", "and also --event"),

@@ -114,7 +114,7 @@ def test_relax_alone_takes_the_exact_method():
         ({"l1_ratio": []}, "l1_ratio"),
         ({"l1_ratio": [0.5, 1], "path": ([1.0], np.zeros((1, 5)))}, "one l1_ratio"),
         ({"measure": "auc"}, "gaussian family has no measure 'auc'"),
-        ({"family": "gamma"}, "Unknown family 'gamma'"),
+        ({"family": "weibull"}, "Unknown family 'weibull'"),
         ({"max_df": -1}, "max_df"),
         ({"stop_early": "yes"}, "True or False"),
     ],

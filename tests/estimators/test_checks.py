@@ -12,7 +12,14 @@ import pytest
 from sklearn.base import clone
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from lassocv_fast import CoxLassoLOO, LassoLOO, LogisticLassoLOO, PoissonLassoLOO, loo_cv
+from lassocv_fast import (
+    CoxLassoLOO,
+    GLMLassoLOO,
+    LassoLOO,
+    LogisticLassoLOO,
+    PoissonLassoLOO,
+    loo_cv,
+)
 
 WHY = "Leave-one-out drops a weighted row whole, but only one copy of a repeated row."
 EXPECTED_FAILURES = {
@@ -41,7 +48,11 @@ class CoxOnTimes(CoxLassoLOO):
     "ignore::lassocv_fast.ApproximationWarning", "ignore:invalid value", "ignore:Casting complex"
 )
 @parametrize_with_checks(
-    [LassoLOO(), *(kind(n_lambda=20) for kind in (LogisticLassoLOO, PoissonLassoLOO, CoxOnTimes))],
+    [
+        LassoLOO(),
+        *(kind(n_lambda=20) for kind in (LogisticLassoLOO, PoissonLassoLOO, CoxOnTimes)),
+        *(GLMLassoLOO(family=name, n_lambda=10) for name in ("negative_binomial", "probit")),
+    ],
     expected_failed_checks=lambda _: EXPECTED_FAILURES,
 )
 def test_passes_the_checks_of_scikit_learn(estimator, check):

@@ -13,10 +13,15 @@ def sample(family, shape="tall", seed=0):
     X = rng.standard_normal((n_rows, n_columns)) + 0.5 * rng.standard_normal((n_rows, 1))
     eta = X[:, :3] @ np.array([0.9, -0.8, 0.5])[:n_columns]
     X = X * rng.uniform(0.3, 3, n_columns) + rng.uniform(-1, 1, n_columns)
-    if family == "binomial":
+    if family in ("binomial", "probit", "cloglog"):
         return X, (rng.logistic(size=n_rows) < eta).astype(float)
     if family == "poisson":
         return X, rng.poisson(np.exp(0.6 * eta + 0.5)).astype(float)
+    if family in ("negative_binomial", "gamma", "tweedie"):
+        amounts = np.exp(0.6 * eta + 0.5) * rng.gamma(2, 0.5, n_rows)
+        if family == "negative_binomial":
+            return X, rng.poisson(amounts).astype(float)
+        return X, amounts * (family == "gamma" or rng.random(n_rows) < 0.7)
     time = np.ceil(8 * rng.exponential(np.exp(-eta)) ** 0.5)
     return X, np.column_stack([time, rng.uniform(size=n_rows) < 0.75])
 

@@ -16,7 +16,7 @@ _ROUNDING = 1e-9  # of the error
 # Halfway between two λ, 19 interpolations in 20 err by less than `between` gives with these. That
 # was measured on the exact curves of 45 problems in every family, for spans up to a factor of 2.2.
 _NOISE, _DRIFT = 0.4, 0.2
-_ERROR_BAR_OFF = 0.1  # the share by which an approximate curve's error bar may differ from exact's
+ERROR_BAR_OFF = 0.1  # the most by which an approximate curve's error bar differs from exact's
 
 
 class Limit(NamedTuple):
@@ -54,6 +54,7 @@ class Margins(NamedTuple):
     own: Floats  # at each λ by itself
     smooth: Floats  # at each λ, but alike at its neighbours
     blur: float = 0.0  # two λ whose errors are this near may be in either order
+    error_bar: float = ERROR_BAR_OFF  # the share by which the curve's error bar may be off
 
 
 def open_points(
@@ -63,7 +64,7 @@ def open_points(
 
     `exact` is an estimate of the exact curve, within the margins.
     """
-    own, smooth, blur = margins
+    own, smooth, blur, off = margins
     best, chosen, points = curve.index_min, curve.index_1se, np.arange(len(exact))
     perfect, high = -float(MEASURES[measure].of_pairs), exact + own + smooth
     low = np.maximum(exact - own - smooth, perfect)
@@ -71,8 +72,8 @@ def open_points(
     if is_better.any() or not (rivals := np.flatnonzero(low <= high.min() + blur)).size:
         return is_better
     # Exact's lambda_1se is the first point under a threshold, which lies between these two.
-    lowest = (low + (1 - _ERROR_BAR_OFF) * curve.se)[rivals]
-    highest = high.min() + (1 + _ERROR_BAR_OFF) * curve.se[rivals]
+    lowest = (low + (1 - off) * curve.se)[rivals]
+    highest = high.min() + (1 + off) * curve.se[rivals]
     surely_under = np.append(np.flatnonzero(high <= lowest.min()), rivals[-1])[0]
     may_be_first = (low <= highest.max()) & (points <= surely_under) & (abs(points - chosen) > 1)
     apart = abs(exact - exact[chosen]) + own + own[chosen] + abs(smooth - smooth[chosen])

@@ -23,7 +23,7 @@ from ..methods import Method
 from ..sweep.collected import Run
 from ..sweep.ending import has_turned, still_falls
 from ..work import Job
-from .promise import Margins, Promise, between, open_points
+from .promise import ERROR_BAR_OFF, Margins, Promise, between, open_points
 from .sample import RowSample, Sampler
 
 FEWEST_SAMPLED = 96  # rows; in the study, half as many missed a few rare rows with large errors
@@ -33,6 +33,7 @@ _WIDE_SPAN = 0.8  # in log λ; on wider ones the margins grow in proportion
 _MOST_RIVALS = 8  # for one sample; a larger one costs as much as twelve
 _MOST_CORRECTED = 0.3  # of the optimism; a method that errs by more says too little about each row
 _FAR_RISEN = 2.0  # times the least error; the gap there says nothing of that at the minimum
+_LEAST_OFF, _LENGTHS = 0.01, 3.0  # allow for the λ and the rows that the sample has not seen
 _CONFIRMED = 0.75  # the share of the rise that ends a grid, which the exact curve must show
 
 
@@ -59,6 +60,10 @@ class Gaps:
         self.blur = method.blur_of_check * float(trial.curve.se[trial.curve.index_min])
         best, loss = trial.curve.index_min, np.abs(trial.curve.loss)
         near = (points <= best) | (loss[points] <= _FAR_RISEN * loss[best])
+        # The rows' errors move the error bar by no more than their length, which the sample shows.
+        length = np.sqrt(sample.total(errors[0, near] ** 2).max())
+        off = _LEAST_OFF + _LENGTHS * length / (trial.curve.se[best] or 1e-300)
+        self.error_bar = float(np.fmin(off, ERROR_BAR_OFF))
         rates = errors[0, near].sum(axis=0) / (optimism[points[near]].sum() or 1.0)  # parts of κ
         # Before the grid nothing is fitted, and so nothing is approximated.
         rests = np.vstack([0 * rates, errors[0] - np.outer(optimism[points], rates)])
@@ -103,6 +108,7 @@ class Verdict:
         self.exact: Floats = trial.curve.loss - gaps.values  # the estimate of the exact loss
         best = self._best = self._curve.index_min
         self._sampling, self._doubt = _ERROR_BARS * gaps.se_from(best), promise.z * gaps.se(best)
+        self._error_bar = ERROR_BAR_OFF if self.is_corrected else gaps.error_bar
         misreport = abs(self._curve.loss[best] - self.exact[best])
         self._excess = misreport - promise.misreport.on(self._curve, self._measure)
 
@@ -162,10 +168,10 @@ class Verdict:
         share = np.sqrt(min(len(self.gaps.sample.probabilities) / n_units, 1)) if n_units else 1.0
         if share * self._doubt > self._promise.misreport.on(self._curve, self._measure):
             return True
-        margins = Margins(own=0 * self._sampling, smooth=share * self._sampling)
-        return bool(
-            open_points(self._curve, self._curve.loss, margins, self._promise, self._measure).any()
-        )
+        curve, none = self._curve, np.zeros(len(self._sampling))
+        margins = Margins(own=none, smooth=share * self._sampling, error_bar=self._error_bar)
+        with np.errstate(invalid="ignore"):
+            return bool(open_points(curve, curve.loss, margins, self._promise, self._measure).any())
 
     @property
     def rival(self) -> int | None:
@@ -178,7 +184,7 @@ class Verdict:
         return int(np.flatnonzero(is_open)[self.gaps.margins[is_open].argmax()])
 
     def _open(self) -> Bools:
-        margins = Margins(self.gaps.margins, self._sampling, self.gaps.blur)
+        margins = Margins(self.gaps.margins, self._sampling, self.gaps.blur, self._error_bar)
         return open_points(self._curve, self.exact, margins, self._promise, self._measure)
 
     @property

@@ -97,6 +97,8 @@ def best_of(candidates: Sequence[Options], run: Callable[[Options, Promise], Run
     """
     measure = candidates[0].measure
     promise = promise_of_auto(measure)
+    if len(candidates) == 1:
+        return run(candidates[0], promise)
     best, cost = _compared(run(options, promise) for options in candidates)
     if cost <= promise.cost.on(best.trial.curve, measure) / 2:
         return best

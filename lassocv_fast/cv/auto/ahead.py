@@ -24,7 +24,7 @@ from ..sweep.ending import LEAST_GAIN, has_levelled_off, is_unsettled, rest_of_g
 from .path import path_after, spaced
 from .twins import hides_a_signal
 
-_SPAN = 0.9  # in log λ, between the points that are looked at
+_SPAN, _SPAN_TO_A_SIGNAL = 0.9, 0.3  # in log λ, between the points that are looked at
 # The most work for the rest of the path, and for an exact point on it. The path may take longer
 # if no variable has helped, as more is at stake, and an exact point may without `stop_early`.
 _WORTH_LOOKING, _WORTH_LOOKING_HARD = 0.1 * work.SECOND, 5 * work.SECOND
@@ -97,7 +97,8 @@ def look_ahead(seen: Fit, curves: Curves, job: work.Job) -> Sight:
     curves = [{name: curve.head(n_seen) for name, curve in own.items()} for own in curves]
     is_null = seen.df[curves[0][options.measure].index_1se] == seen.df[0] and options.l1_ratio > 0
     df, for_path = _last_df(job), _WORTH_LOOKING_HARD if is_null else _WORTH_LOOKING
-    if options.stop_early and (path := work.exact_path(job, df)) > for_path:
+    path = work.exact_path(job, df)
+    if is_dear := options.stop_early and path > for_path:
         if not hides_a_signal(seen):
             return Sight(True)
         if path > _WORTH_A_SIGNAL:
@@ -106,10 +107,11 @@ def look_ahead(seen: Fit, curves: Curves, job: work.Job) -> Sight:
     needs_exact = job.is_linear and _is_wide(job)
     for_point = _WORTH_LOOKING if options.stop_early else _WORTH_LOOKING_HARD
     is_exact = needs_exact and exact.work(job, df, job.n_units) <= for_point
-    probed = lambdas[spaced(lambdas, _SPAN)[1:]]
+    probed = lambdas[spaced(lambdas, _SPAN_TO_A_SIGNAL if is_dear else _SPAN)[1:]]
     probes = _probes(seen, probed, job, "exact" if is_exact else "prefactor")
     is_rest_unseen = needs_exact and not is_exact and options.stop_early
-    return Sight(is_rest_unseen, _last_dip(curves, probes, 1.0 if is_exact else 0.0))
+    error_bars = 1.0 if is_exact or is_dear else 0.0  # a dear path is followed only to a signal
+    return Sight(is_rest_unseen, _last_dip(curves, probes, error_bars))
 
 
 def _probes(seen: Fit, lambdas: Floats, job: work.Job, name: str) -> Iterator[tuple[Fit, Curves]]:
@@ -139,7 +141,8 @@ def _last_dip(
             for name, best in bests.items():
                 measure, loss = MEASURES[name], min(own[name].loss[point] for own in curves)
                 bound = best.loss.min() + error_bars * best.se[best.index_min]
-                if loss < min(bound, peaks[name] - LEAST_GAIN * measure.error(peaks[name])):
+                fall = LEAST_GAIN * measure.error(peaks[name]) if peaks[name] < np.inf else 0.0
+                if loss < min(bound, peaks[name] - fall):
                     dip = lam
                 peaks[name] = max(peaks[name], loss)
     return dip

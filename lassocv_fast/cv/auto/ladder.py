@@ -12,6 +12,7 @@ from ...data import Data
 from ...measures import MEASURES
 from ...problem import Options
 from .. import work
+from ..audit.guard import effective_rows
 from ..audit.sample import Remembering
 from ..audit.verdict import FEWEST_SAMPLED, sample_sizes
 from ..folds import batches
@@ -28,6 +29,7 @@ _LONG_STRETCH = 24  # λ, where a call's set-up outweighs a few too many
 # problems its errors jump by 1% or more from one λ to the next, which no audit at a few λ can rule
 # out. Nor is it one where the average column has so few values that leaving a row out drops it.
 _MANY_ROWS, _NEARLY_RIDGE, _RARE = 1000, 0.1, 30
+_MANY_FOR_REFITS = 500  # rows; then one whose step finds another active set hardly moves the curve
 
 
 class Rung(NamedTuple):
@@ -54,7 +56,10 @@ def rungs_of(job: work.Job, data: Data) -> list[Rung]:
     options = job.options
     rungs = [_paced(job, Rung("exact", "exact", method_named("exact", options, data), None))]
     references: dict[str, Method] = {}
-    for name, route, method in _approximations(job, data):
+    # Under very uneven weights one row can move the curve at one λ, which no audit would see.
+    is_affordable = rungs[0].work(job, job.likely_df) < _BUDGET and len(data.weights) > 0
+    share = effective_rows(data.weights) / len(data.weights) if is_affordable else 1.0
+    for name, route, method in _approximations(job, data, share * job.n_units):
         notes = (_about_folds(route, data),) if name == "kfold" else ()
         rough = reference_of(method, options, data).roughly()
         reference = references.setdefault(
@@ -66,7 +71,7 @@ def rungs_of(job: work.Job, data: Data) -> list[Rung]:
 
 
 def is_smooth(options: Options) -> bool:
-    """A least-squares refit jumps when a variable enters, and a count when a row changes sides."""
+    """An unpenalised refit jumps when a variable enters, and a count when a row changes sides."""
     return not (options.refits or MEASURES[options.measure].is_count)
 
 
@@ -87,9 +92,11 @@ def _paced(job: work.Job, rung: Rung) -> Rung:
     return rung._replace(method=method._replace(stretch=stretch), interpolates=True)
 
 
-def _approximations(job: work.Job, data: Data) -> Iterator[tuple[str, str, Method]]:
+def _approximations(
+    job: work.Job, data: Data, n_effective: float
+) -> Iterator[tuple[str, str, Method]]:
     options, methods = job.options, offered(job.options)
-    if job.n_units < FEWEST_SAMPLED / 2:  # so few say too little of the gap at other λ
+    if n_effective < FEWEST_SAMPLED / 2:  # so few say too little of the gap at other λ
         return
     if not options.refits:  # no formula holds for them
         has_rare_columns = job.is_sparse and job.n_stored < _RARE * job.n_columns
@@ -101,6 +108,9 @@ def _approximations(job: work.Job, data: Data) -> Iterator[tuple[str, str, Metho
             yield "proximal", "proximal", method_named("proximal", options, data)
         if job.is_sparse:
             yield "cavity", "cavity", CAVITY
+    elif not job.is_linear and n_effective >= _MANY_FOR_REFITS:
+        step = method_named("proximal", options, data)
+        yield "proximal", "proximal", step._replace(jitter=JITTER, work=work.relaxed_step)
     for n_folds in (count for count in _FOLDS if 2 * count <= job.n_units):
         run, title = partial(batches.fixed_folds, n_folds=n_folds), kfold_title(n_folds, 1)
         folds = CAVITY if job.is_sparse else methods["naive"]

@@ -15,6 +15,7 @@ from ..._typing import Floats, Ints
 from ...data import Data
 from ...data.groups import kept_apart
 from ...families import Family
+from ...families.likelihood import LikelihoodFamily
 from ...measures.changes import Changes, union
 from ...measures.leave_pair_out import TIED, PairFits, Pairs, comparable_pairs, verdicts
 from ...problem import Problem
@@ -103,7 +104,9 @@ class PairPath:
         """
         data, problem, at = self.data, self.problem.grouped, self.path.at(np.array([point]))
         eta = at.predict(data.X, data.offset)[0]
-        scores = self.family.residuals(data.y, eta, problem.weights).T * np.sqrt(problem.weights)
+        assert isinstance(self.family, LikelihoodFamily)
+        scores = self.family.likelihood(data.y, problem.weights).score(eta).T
+        scores /= np.sqrt(problem.weights)
         gradient = problem.design.correlate(np.ascontiguousarray(np.atleast_2d(scores)))
         penalty, lam = problem.penalty_on(len(gradient)), (1 - _AT_THE_BRINK) * at.lambdas[0]
         excess = penalty.excess(gradient.ravel(), lam).reshape(gradient.shape)

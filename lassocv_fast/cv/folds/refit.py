@@ -34,21 +34,24 @@ def held_out(fit: Fit, split: Split, train: Trainer = train_path) -> Floats:
     """Return the test rows' linear predictors under a path fitted to the training rows.
 
     They are fits × λ × rows [× classes]. There is one fit, or with `relax` the lasso and its refit.
+    A refit that does not exist predicts infinity.
     """
-    return _predict(fit, split, train(fit, split))
+    eta = _predict(fit, split, train(fit, split))
+    return np.where(np.isnan(eta), np.inf, eta) if fit.options.refits else eta
 
 
 def _predict(fit: Fit, split: Split, path: Coefficients) -> Floats:
     test, options = fit.data.rows(split.test), fit.options
-    eta = np.array([model.predict(test.X, test.offset) for model in scored_models(path, options)])
+    models = scored_models(path, options)
+    eta = np.array([model.predict(test.X, test.offset) for model in models])
     if not options.family.has_intercept:  # so that the folds' predictors share one origin
         strata = options.family.strata(fit.data.y)
         if strata is None:
-            return eta - path.predict(fit.problem.mean[None])
+            return eta - [model.predict(fit.problem.mean[None]) for model in models]
         rows = np.flatnonzero(np.isin(strata, strata[split.test]))
         block = fit.data.X[:, path.columns][rows]
         means = stratum_means(block, fit.problem.weights[rows], strata[rows])
-        eta -= path.values @ means[strata[split.test]].T
+        eta -= [model.values @ means[strata[split.test]].T for model in models]
     return eta
 
 

@@ -23,6 +23,7 @@ from ..homotopy.tableau import require_tableau_memory
 from ..parallel import run_tasks
 from .fit import NewtonFit
 from .narrow import narrow_path
+from .relaxed import refit_without, whole_refit
 from .screening import Screening
 from .working import WorkingProblem
 
@@ -44,6 +45,7 @@ class RowMethod(ABC):
 
     most_groups: ClassVar[int] = sys.maxsize  # of a task
     screening: ClassVar[type[Screening]] = Screening
+    is_exact: ClassVar[bool] = True  # and then so is any refit that follows it
 
     @abstractmethod
     def __init__(self, working: WorkingProblem, unknowns: Ints) -> None: ...
@@ -83,9 +85,9 @@ class RowTask(NamedTuple):
 class TaskAnswer(NamedTuple):
     """The answer to a task: a prediction for each row, and the rest for each group."""
 
-    predictions: Floats
+    predictions: Floats  # with `refits`, a last axis has those of the models that are scored
     failed: Bools  # the other fields mean nothing for these groups
-    stable: Bools | None  # whether the model keeps its columns, if the method can tell
+    stable: Bools | Floats | None  # whether the model keeps its columns; None or NaN if unknown
     changes: Changes | None
 
 
@@ -126,7 +128,9 @@ def gather(
         changes = [Changes.stacked(parts[i : i + n_blocks]) for i in range(0, len(parts), n_blocks)]
     wanting = np.concatenate(failed).reshape(shape) | fit.prepared.lone_rows[groups.firsts]
     refitted = _refit(fit, groups, wanting, eta, changes)
-    return Outcome(eta, stable_share=share, refitted=refitted, notes=notes, changes=changes)
+    debiased = eta[..., 1].copy() if fit.options.relax else None
+    eta = eta[..., 0].copy() if fit.options.refits else eta
+    return Outcome(eta, debiased, share, refitted, notes, changes=changes)
 
 
 def _refit(
@@ -141,7 +145,8 @@ def _refit(
     done = run_tasks(partial(_refit_group, fit), tasks, fit.options, releases_gil=False)
     better: dict[int, list[Changes]] = {}
     for group, ((points, _), (refitted, moves)) in zip(which, done, strict=True):
-        eta[points, groups.starts[group] : groups.starts[group + 1]] = refitted[0]
+        own = np.moveaxis(refitted, 0, -1) if fit.options.refits else refitted[0]
+        eta[points, groups.starts[group] : groups.starts[group + 1]] = own
         for point, change in zip(points.tolist(), moves or (), strict=False):
             better.setdefault(point, []).append(change)
     for point, parts in better.items():
@@ -159,19 +164,26 @@ def solve_rows(fit: NewtonFit, kind: type[RowMethod], task: RowTask) -> TaskAnsw
     """Solve the groups of one task, adding unknowns until no other would enter."""
     working, wanted = WorkingProblem(fit, task.point), needs_changes(fit.options)
     groups, pending = task.groups, np.arange(len(task.groups))
+    if fit.options.debias and whole_refit(working) is None:  # so no left-out lasso is of use
+        no_refits, none = np.full((len(groups.rows), 1), np.inf), np.zeros(len(groups), bool)
+        return TaskAnswer(no_refits, none, np.full(len(groups), np.nan), None)
     screening = kind.screening(working, groups)
     answer = starts = changes = None
+    refits = fit.options.refits
+    active_sets = np.zeros((len(groups), len(working.coef) * refits), bool)
     while True:
         unknowns = screening.settle()
         if (size := len(unknowns) // fit.objective.n_copies) > _LARGE:
             require_tableau_memory(size)
         method = kind(working, unknowns)
-        fits = method.solve(groups, starts, keep_coefs=screening.is_needed or wanted)
+        fits = method.solve(groups, starts, keep_coefs=screening.is_needed or wanted or refits)
         if answer is None:
             answer = fits._replace(coefs=np.empty(0))
         else:
             answer.predictions[task.groups.at(pending).rows] = fits.predictions
             answer.stable[pending], answer.failed[pending] = fits.stable, fits.failed
+        if refits:
+            active_sets[np.ix_(pending, unknowns)] = fits.coefs != 0
         if wanted:
             moves = fits.coefs - working.coef[unknowns]
             moves[fits.failed] = 0.0
@@ -184,7 +196,21 @@ def solve_rows(fit: NewtonFit, kind: type[RowMethod], task: RowTask) -> TaskAnsw
                 block = groups.take(some)
                 violated[some] = screening.violations(block, method.scores(block, fits.coefs[some]))
         if not violated.any():
-            return TaskAnswer(answer.predictions, answer.failed, answer.stable, changes)
+            found = TaskAnswer(answer.predictions, answer.failed, answer.stable, changes)
+            if refits:
+                return _relaxed(working, task.groups, found, active_sets, kind.is_exact)
+            return found
         groups, pending = groups.take(violated), pending[violated]
         starts = np.zeros((len(groups), screening.chosen.sum()))
         starts[:, np.searchsorted(screening.chosen.nonzero()[0], unknowns)] = fits.coefs[violated]
+
+
+def _relaxed(
+    working: WorkingProblem, groups: Groups, lasso: TaskAnswer, active_sets: Bools, is_exact: bool
+) -> TaskAnswer:
+    refits, solved = np.zeros(len(groups.rows)), np.flatnonzero(~lasso.failed)
+    if solved.size:
+        found = refit_without(working, groups.take(solved), active_sets[solved], is_exact)
+        refits[groups.at(solved).rows] = found
+    models = [lasso.predictions, refits] if working.fit.options.relax else [refits]
+    return lasso._replace(predictions=np.stack(models, axis=-1))

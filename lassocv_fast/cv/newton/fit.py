@@ -14,6 +14,7 @@ from ...problem import Options, Problem
 from ...solvers import Guess, Path
 from ...solvers.coefficients import Coefficients
 from ...solvers.glmstar import rough_guess
+from ...solvers.maximum_likelihood import Refits
 from ...solvers.newton_path import NewtonPathSolver, solution_at
 from ...solvers.objective import Objective, make_objective, standardize_columns
 from ...solvers.path import warn_unless_converged
@@ -29,11 +30,18 @@ class LikelihoodSolver:
     y: Floats
     offset: Floats
     path: Path
+    refits: bool = False
+    gammas: tuple[float, ...] = ()
 
     def solve(self, lam: float) -> Coefficients:
         objective = make_objective(self.family, self.problem, self.y, self.offset)
         path = solution_at(objective, self.path, lam)
         warn_unless_converged(path)
+        return self._coefficients(objective, path)
+
+    def _coefficients(self, objective: Objective, path: Path) -> Coefficients:
+        if self.refits:
+            return Refits(objective).coefficients(path, self.gammas)
         return objective.coefficients(path)
 
 
@@ -69,6 +77,8 @@ class NewtonFit:
         return self.path.converged
 
     def coefficients(self) -> Coefficients:
+        if self.options.refits:
+            return self.prepared.refits.coefficients(self.path, self.options.gammas)
         return self.objective.coefficients(self.path)
 
     def fitted(self) -> Floats:
@@ -102,7 +112,7 @@ class NewtonFit:
         first = self.objective.as_guess(self.path.at(np.array([0])))
         path = NewtonPathSolver(objective).path(self.lambdas, first)
         warn_unless_converged(path, is_refit=True)
-        return objective.coefficients(path)
+        return (Refits(objective) if self.options.refits else objective).coefficients(path)
 
     def at(self, points: Ints) -> Self:
         return replace(self, path=self.path.at(points))
@@ -113,7 +123,10 @@ class NewtonFit:
     def solver(self) -> LikelihoodSolver:
         y, offset = self.data.y.copy(), self.objective.offset.copy()
         problem = replace(self.problem)  # less its grouped copy of X
-        return LikelihoodSolver(self.options.family, problem, y, offset, self.path)
+        options = self.options
+        return LikelihoodSolver(
+            options.family, problem, y, offset, self.path, options.refits, options.gammas
+        )
 
     def remarks(self) -> Iterator[str]:
         last = self.objective.predictors(self.path.at(np.array([-1])))[0]

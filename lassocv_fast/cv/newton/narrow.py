@@ -21,7 +21,9 @@ _NEAR, _TIED = 0.7, 1 - 1e-5  # a column's gradient, as a share of its penalty
 def narrow_path(fit: Fit, split: Split) -> Coefficients:
     """Return the path of all but the split's test rows."""
     assert isinstance(fit, NewtonFit)
-    is_lasso = fit.options.penalty == "lasso" and fit.options.l1_ratio > 0
+    is_lasso = (
+        fit.options.penalty == "lasso" and fit.options.l1_ratio > 0 and not fit.options.refits
+    )
     if is_lasso and fit.options.convention == "paper" and fit.data.X.size > _LARGE:
         is_near = _reach(fit, fit.coefficients(), split.test[:0], _NEAR)
         is_near[fit.path.columns[:-1]] = True  # the last is the intercept's

@@ -10,6 +10,7 @@ from ..._tolerances import FULL_LEVERAGE
 from ..._typing import Bools, Ints
 from ...data import Data
 from ...problem import Options
+from ...solvers.maximum_likelihood import Refits
 from ...solvers.objective import Objective
 from ..folds.grouping import Groups, reaches_leverage
 from ..folds.kkt import SingleDesign, in_single_precision
@@ -51,6 +52,10 @@ class Prepared:
                 rows = groups.rows[places]
                 lone[rows] = reaches_leverage(basis[rows], 1 - FULL_LEVERAGE)[:, None]
         return lone
+
+    @cached_property
+    def refits(self) -> Refits:
+        return Refits(self.objective)
 
     @cached_property
     def single(self) -> SingleDesign:

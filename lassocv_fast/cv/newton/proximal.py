@@ -25,6 +25,8 @@ def proximal(fit: NewtonFit, rows: Ints | Groups | None = None) -> Outcome:
 
 
 class ProximalStep(RowMethod):
+    is_exact = False
+
     def __init__(self, working: WorkingProblem, unknowns: Ints) -> None:
         self._working, self._columns = working, WorkingColumns(working, unknowns)
         self._weights = working.weights

@@ -16,6 +16,7 @@ from ...problem import Options, Problem
 from ...solvers import Guess, Path
 from ...solvers.coefficients import Coefficients
 from ...solvers.coordinate_descent import CoordinateDescent, DescentPathSolver, tolerance_at
+from ...solvers.maximum_likelihood import Refits
 from ...solvers.newton_path import solution_at
 from ...solvers.objective import Objective, standardize_columns
 from ...solvers.path import used_columns, warn_unless_converged
@@ -79,17 +80,15 @@ class _Start(NamedTuple):
 class DescentSolver(LikelihoodSolver):
     """What a result keeps, to solve between the points of its grid."""
 
-    refits: bool = False
-
     def solve(self, lam: float) -> Coefficients:
         objective = sparse_objective(self.family, self.problem, self.y, self.offset)
         if lam == 0 and not self.family.is_quadratic:  # there may be no maximum
-            return objective.coefficients(solution_at(objective, self.path, lam))
+            return self._coefficients(objective, solution_at(objective, self.path, lam))
         nearest = self.path.nearest(lam)
         guess = replace(objective.as_guess(nearest), lambdas=np.array([lam]))
         path = DescentPathSolver(objective).path(guess.lambdas, guess)
         warn_unless_converged(_Accuracy.of(objective, path))
-        return _in_user_units(objective, path, self.refits)
+        return _in_user_units(objective, path, self.refits, self.gammas)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +102,8 @@ class DescentFit(NewtonFit):
         return _Accuracy.of(self.objective, self.path).converged
 
     def coefficients(self) -> Coefficients:
+        if not self.objective.family.is_quadratic:
+            return super().coefficients()
         return _in_user_units(self.objective, self.path, self.options.refits)
 
     def refit(self, kept: Bools) -> Coefficients:
@@ -115,7 +116,7 @@ class DescentFit(NewtonFit):
         return _in_user_units(objective, path, self.options.refits)
 
     def solver(self) -> DescentSolver:
-        return DescentSolver(**vars(super().solver()), refits=self.options.refits)
+        return DescentSolver(**vars(super().solver()))
 
     def unknowns(self, point: int) -> Floats:
         """Return all the unknowns at one λ."""
@@ -178,7 +179,11 @@ def _unknowns(objective: Objective, path: Path, point: int) -> Floats:
     return coef.ravel()
 
 
-def _in_user_units(objective: Objective, path: Path, refits: bool) -> Coefficients:
+def _in_user_units(
+    objective: Objective, path: Path, refits: bool, gammas: tuple[float, ...] = ()
+) -> Coefficients:
+    if refits and not objective.family.is_quadratic:
+        return Refits(objective).coefficients(path, gammas)
     coefficients = objective.coefficients(path)
     if not refits:
         return coefficients

@@ -10,7 +10,7 @@ from ...solvers.coefficients import blend
 from ..curve.selection import Curve, Trial, best_trial, join_curves
 from ..fit import Fit, Outcome
 
-_BY_POINT = ("predictions", "debiased", "stable_share", "terms", "fold_eta")
+_BY_POINT = ("predictions", "debiased", "stable_share", "terms", "fold_eta", "debiased_fold_eta")
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +116,8 @@ class Collected:
         fit = self.fit if n_points is None else self.fit.at(np.arange(n_points))
         trials = trials_of(fit, self.curves, has_turned=n_points is not None)
         trial, arrays = best_trial(trials), {k: v[:n_points] for k, v in self._arrays.items()}
+        if (fold_eta := arrays.get("fold_eta")) is not None:
+            fold_eta = blend(fold_eta, arrays.get("debiased_fold_eta"), trial.gamma)
         outcome = Outcome(
             blend(arrays["predictions"], arrays.get("debiased"), trial.gamma),
             stable_share=arrays.get("stable_share"),
@@ -124,7 +126,7 @@ class Collected:
             routes=tuple(self.routes[:n_points]),
             terms=arrays.get("terms"),
             folds=self._folds,
-            fold_eta=arrays.get("fold_eta"),
+            fold_eta=fold_eta,
         )
         return Run(fit, outcome, trial, trials, title)
 

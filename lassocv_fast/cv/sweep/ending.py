@@ -32,21 +32,25 @@ def has_turned(
 
     Five λ have passed since the best so far, and the error is over an error bar above that. It is
     also a tenth above it, or else the model has grown, since large data have flat curves: by half,
-    or halfway to all the columns, and by 50 more. A least-squares refit's curve jumps, so its model
-    must have grown. Only a `share` of each rise is asked for.
+    or halfway to all the columns, and by 50 more. An unpenalised refit's curve jumps, so its model
+    must have grown, unless the refit has ceased to exist and the lasso's own curve is judged.
+    Only a `share` of each rise is asked for.
 
     On a coarse grid five more λ would reach saturation, where all the methods are slow. So once the
     model is half as large as it can be, `auto` takes a large fall of λ for them.
     """
     points, turned = np.arange(len(df)), np.ones(len(df), bool)
     is_dear = job.is_auto & (df > job.most_df / 2)
-    for name, (loss, se) in (pair for own in curves for pair in own.items()):
+    pairs = [pair for own in curves for pair in own.items()]
+    has_refit = np.isfinite([curve.loss for _, curve in pairs]).all(axis=0)
+    may_jump = job.options.refits & (has_refit | (1.0 not in job.options.gammas))
+    for name, (loss, se) in pairs:
         best, error = running_best(loss), MEASURES[name].error(loss)
         has_grown = df - df[best] >= np.minimum(df, job.n_columns - df)[best] / 2 + _MORE_VARIABLES
         rise = np.maximum(se[best], np.where(has_grown, 0.0, _RISE * error[best]))
         turned &= (points - best >= _PATIENCE) | (is_dear & (lambdas[best] >= FAR * lambdas))
         turned &= error > error[best] + share * rise
-        turned &= has_grown | (not job.options.refits)
+        turned &= has_grown | ~may_jump
     return turned
 
 

@@ -1,4 +1,4 @@
-"""Plots of how well rows that were left out are told apart: by class, or by survival."""
+"""Plots of how well the rows that were left out are predicted: classes, counts and survival."""
 
 from __future__ import annotations
 
@@ -26,6 +26,7 @@ _COOL_TO_WARM = {
     4: (BLUE, SKY, ORANGE, VERMILION),
     5: (BLUE, SKY, BLACK, ORANGE, VERMILION),
 }
+_MOST_TICKS = 11
 _DIGITS = 10  # of a false positive rate; the rest is rounding
 _TABLE_TOP, _TABLE_LINE = 44, 13  # points below the axes
 
@@ -97,6 +98,23 @@ def plot_calibration(
         marks.append(ax.errorbar(x, y, np.abs(limits - y), **style))
     ax.set(xlabel="Left-out probability", ylabel="Observed share ± one standard error")
     legend_beside(ax, marks, [plot_label(name) for name in observed], "Class")
+    return ax
+
+
+def plot_counts(shares: pd.DataFrame, family: str, ax: Axes | None) -> Axes:
+    """Draw the observed shares as bars, and the expected ones as a line. The last bin is open."""
+    ax, starts = new_axes(ax), shares.index.to_numpy()
+    width, places = starts[1], np.arange(len(starts))
+    ax.bar(places, shares["observed"], color=SKY, label="observed")
+    label = f"expected by the left-out {family} fits"
+    ax.plot(places[:-1], shares["expected"].iloc[:-1], "o-", color=VERMILION, ms=4, label=label)
+    ax.plot(places[-1], shares["expected"].iloc[-1], "o", color=VERMILION, ms=4)
+    step = -(-len(starts) // _MOST_TICKS)
+    ticks = [*places[:-step:step], places[-1]]
+    ax.set_xticks(ticks, [*map(str, starts[ticks[:-1]]), f"≥{starts[-1]}"])
+    bins = "" if width == 1 else f", in bins of {width} from each mark"
+    ax.set(xlabel=f"Count{bins}", ylabel="Share of the rows")
+    ax.legend(frameon=False, fontsize="small")
     return ax
 
 

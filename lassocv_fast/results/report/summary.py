@@ -99,7 +99,7 @@ def _problem(record: Record) -> Table:
         "Convention": record.convention,
         "Backend": record.backend,
     }
-    if record._is_least_squares and record._penalty == "lasso":
+    if (record._is_least_squares and record._penalty == "lasso") or record._path.debiased:
         relaxed = f"relaxed, gamma {record.gamma:g}"
         right["Debiased"] = {0.0: "yes", 1.0: "no"}.get(record.gamma, relaxed)
     for name, fact in sample.facts.items():
@@ -199,12 +199,13 @@ def _confusion(record: Record, weights: Floats) -> Table:
 
 
 def _about_run(record: Record, point: int) -> Iterator[str]:
+    refit = "least-squares refit" if record._is_least_squares else "maximum-likelihood refit"
     if record.gamma == 0:
-        yield "Coefficients and errors are those of the least-squares refit on the active set."
+        yield f"Coefficients and errors are those of the {refit} on the active set."
     elif record.gamma < 1:
         yield (
             f"Coefficients and errors are those of {record.gamma:g} times the lasso plus "
-            f"{1 - record.gamma:g} times its least-squares refit."
+            f"{1 - record.gamma:g} times its {refit}."
         )
     if record._routes:
         yield _about_routes(record)

@@ -141,7 +141,8 @@ def _check_whole(record: Record) -> None:
     """Raise an error unless the parts fit together."""
     path = record._coefficients
     record.to_frame()
-    if len(record.names) != record.n_columns or not np.isfinite(path.values).all():
+    has_model = ~np.isnan(path.explained)  # a refit need not exist
+    if len(record.names) != record.n_columns or not np.isfinite(path.values[has_model]).all():
         raise ValueError("the coefficients do not fit the columns")
     if record._intervals is not None:
         record._intervals.check_whole(record.n_columns)

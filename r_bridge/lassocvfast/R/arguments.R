@@ -118,30 +118,6 @@ review_others <- function(given, job) {
 
 names2 <- function(values) if (is.null(names(values))) character(length(values)) else names(values)
 
-family_name <- function(family, alpha) {
-  if (is.null(family)) return("gaussian")
-  if (is.function(family)) family <- family()
-  if (inherits(family, "family")) return(canonical_family(family, alpha))
-  choice(family, c("gaussian", "binomial", "poisson", "multinomial", "cox", "mgaussian"))
-}
-
-canonical_family <- function(family, alpha) {
-  links <- c(gaussian = "identity", binomial = "logit", poisson = "log")
-  if (!identical(unname(links[family$family]), family$link)) {
-    refuse(
-      paste0("the ", family$family, " family with the ", family$link, " link"),
-      "it has the Gaussian, binomial and Poisson families, with their default links"
-    )
-  }
-  if (family$family == "gaussian" && any(alpha < 1)) {
-    refuse(
-      "family = gaussian() with alpha < 1",
-      "glmnet scales that ridge penalty differently. Write family = \"gaussian\""
-    )
-  }
-  family$family
-}
-
 measure_name <- function(type.measure) {
   measure <- choice(type.measure, eval(formals(cv_loo)$type.measure))
   if (!identical(measure, "default")) measure
@@ -150,8 +126,8 @@ measure_name <- function(type.measure) {
 check_relax <- function(gamma, family, debias) {
   check_shares(gamma)
   if (debias) stop("debias is relax with gamma = 0. Give one or the other", call. = FALSE)
-  if (!family %in% c("gaussian", "mgaussian")) {
-    refuse("relax for this family", "its refit is by maximum likelihood, which need not exist")
+  if (family == "multinomial") {
+    refuse("relax for this family", "one class that is separated would leave no unpenalised refit")
   }
 }
 

@@ -19,7 +19,8 @@ DEVIANCE_NAMES <- c(
 as_cv_glmnet <- function(fields, call, fit_call) {
   fit <- as_glmnet(fields, fit_call)
   curve <- curve_statistics(fields, fit)
-  name <- c(MEASURE_NAMES, deviance = DEVIANCE_NAMES[[fields$family]])[fields$measure]
+  deviance <- switch(class(fit)[1], glmnetfit = "GLM Deviance", DEVIANCE_NAMES[[fields$family]])
+  name <- c(MEASURE_NAMES, deviance = deviance)[fields$measure]
   index <- matrix(match(fields$chosen, curve$lambda), dimnames = list(c("min", "1se"), "Lambda"))
   result <- structure(class = "cv.glmnet", c(curve, list(
     call = call, name = name, glmnet.fit = fit, lambda.min = fields$chosen[1],
@@ -53,7 +54,38 @@ as_glmnet <- function(fields, call) {
     jerr = 0L, offset = fields$offset == 1, call = call, nobs = as.integer(fields$nobs)
   ))
   if (length(fields$classes) > 0 && fields$family != "mgaussian") fit$classnames <- fields$classes
-  structure(fit, class = c(FIT_CLASSES[[fields$family]], "glmnet"))
+  if (fields$family %in% names(FIT_CLASSES)) {
+    return(structure(fit, class = c(FIT_CLASSES[[fields$family]], "glmnet")))
+  }
+  structure(c(fit, list(family = glmnet_family(fields))), class = c("glmnetfit", "glmnet"))
+}
+
+# The family argument that makes glmnet fit our model, as a value and as the call that gives it.
+glmnet_family <- function(fields) eval(family_call(fields))
+
+family_call <- function(fields) {
+  parameter <- fields$family_parameter
+  switch(fields$family,
+    negative_binomial = bquote(MASS::negative.binomial(.(1 / parameter))),
+    gamma = quote(stats::Gamma("log")),
+    tweedie = tweedie_family(parameter),
+    probit = ,
+    cloglog = bquote(stats::binomial(.(fields$family))),
+    fields$family
+  )
+}
+
+# R has none of its own. Its functions hold nothing but the power, so that it can be saved.
+tweedie_family <- function(power) {
+  own <- function(arguments, body) as.function(c(arguments, body), baseenv())
+  family <- stats::quasipoisson("log")
+  family$family <- "Tweedie"
+  family$variance <- own(alist(mu = ), bquote(mu^.(power)))
+  family$dev.resids <- own(alist(y = , mu = , wt = ), bquote({
+    p <- .(power)
+    2 * wt * (y^(2 - p) / (1 - p) / (2 - p) - y * mu^(1 - p) / (1 - p) + mu^(2 - p) / (2 - p))
+  }))
+  family
 }
 
 # beta_x holds the nonzero coefficients: of variable beta_i, at step beta_j, for class beta_k.

@@ -20,6 +20,7 @@ cv_loo <- function(x, y, weights = NULL, lambda = NULL,
   fields$classes <- job$classes
   call$method <- fields$method # so that glmnet's own print method names it
   result <- as_cv_glmnet(fields, call, glmnet_call(call, job, fields))
+  if (fields$family == "negative_binomial") result$dispersion <- fields$family_parameter
   result$scheme <- list(method = job$options$method, foldid = job$arrays$foldid)
   if (is_function_frame(parent.frame())) result$arguments <- c(mget(names(supplied)), list(...))
   if (!is.null(strata)) {
@@ -55,7 +56,8 @@ as_job <- function() {
   check_shares(alpha)
   check_grid(lambda)
   relax <- flag(relax)
-  family <- family_name(family, alpha)
+  named <- as_family(family, alpha)
+  family <- named$name
   method <- choice(method, METHODS)
   groups <- as_labels(groups, nrow(x))
   foldid <- fold_ids(nfolds, foldid, method, nrow(x), groups)
@@ -65,7 +67,7 @@ as_job <- function() {
   facts <- list(family = family, dim = dim(x), foldid = foldid, own_grid = !is.null(lambda))
   others <- review_others(list(...), facts)
 
-  response <- response_parts(y, family)
+  response <- response_parts(y, family, isTRUE(named$is_object))
   if (!is.null(strata) && !is.null(response$strata)) {
     stop("y has strata from stratifySurv already. Give them once", call. = FALSE)
   }
@@ -88,7 +90,7 @@ as_job <- function() {
     list(lambda = lambda)
   )
   options <- list(
-    family = family, classes = as.list(response$classes),
+    family = family, family_parameter = named$parameter, classes = as.list(response$classes),
     groups_labels = as.list(levels(groups)), strata_labels = as.list(levels(strata)),
     ties = choice(ties, TIES), column_groups = column_groups,
     type.measure = measure_name(type.measure), alpha = alpha, nlambda = as_count(nlambda),
@@ -108,7 +110,7 @@ as_job <- function() {
   variables <- variable_names(x)
   list(
     arrays = arrays, options = options, variables = variables, rows = rownames(x),
-    classes = response$classes
+    classes = response$classes, has_family_object = isTRUE(named$is_object)
   )
 }
 formals(as_job) <- formals(cv_loo)
@@ -152,7 +154,7 @@ glmnet_call <- function(call, job, fields) {
   family <- job$options$family
   ties <- c(job$options$ties, "breslow")[1]
   obstacle <- if (fields$debias == 1) {
-    "glmnet cannot repeat the least-squares refit."
+    "glmnet cannot repeat the unpenalised refit."
   } else if (ties == "efron" && !"cox.ties" %in% known) {
     "This version of glmnet cannot repeat a fit with Efron's ties."
   } else if (!is.null(job$options$column_groups)) {
@@ -166,7 +168,9 @@ glmnet_call <- function(call, job, fields) {
     return(as.call(c(as.list(dead_call(paste(obstacle, "Call cv_loo again."))), shown)))
   }
   if (family == "cox" && "cox.ties" %in% known) arguments$cox.ties <- ties
-  if (!is.null(arguments$family)) arguments$family <- family
+  # The string "binomial" would take two columns in the other order.
+  is_logit_object <- family == "binomial" && job$has_family_object
+  if (!is.null(arguments$family) && !is_logit_object) arguments$family <- family_call(fields)
   if (!is.null(arguments$alpha)) arguments$alpha <- fields$alpha
   as.call(c(quote(glmnet::glmnet), arguments))
 }
@@ -184,7 +188,7 @@ with_predictions <- function(result, fields, job) {
   attr(result$fit.preval, "classnames") <- fit$classnames
   left_out <- Find(Negate(is.null), list(job$arrays$foldid, job$arrays$groups, seq_len(n_rows)))
   result$foldid <- as.vector(left_out)
-  if (is.null(job$arrays$foldid) && inherits(fit, c("lognet", "multnet", "coxnet"))) {
+  if (is.null(job$arrays$foldid) && job$options$family %in% c(TWO_CLASSES, "multinomial", "cox")) {
     result$remarks <- c(result$remarks, paste(
       "Each row of fit.preval comes from its own fit, which leans away from that row's outcome.",
       "So an AUC, ROC curve or C-index made from it is too low for a weak model.",

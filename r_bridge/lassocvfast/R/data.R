@@ -22,13 +22,13 @@ matrix_parts <- function(x) {
 }
 
 # The values of y, and the names of its classes if it has any. Labels become class numbers.
-response_parts <- function(y, family) {
+response_parts <- function(y, family, is_object = FALSE) {
   if (family == "cox") return(list(values = survival_times(y), strata = attr(y, "strata")))
   if (is.data.frame(y) && family == "mgaussian" && !all(vapply(y, is.numeric, NA))) {
     stop("Column ", names(Filter(Negate(is.numeric), y))[1], " of y is not numeric", call. = FALSE)
   }
   if (is.data.frame(y)) y <- if (ncol(y) == 1) y[[1]] else as.matrix(y)
-  if (!family %in% c("binomial", "multinomial")) {
+  if (!family %in% c(TWO_CLASSES, "multinomial")) {
     if (inherits(y, "Surv")) stop("y holds survival times. Use family = \"cox\"", call. = FALSE)
     if (is.factor(y) || is.character(y)) {
       stop("y must be numeric. For classes, name a family such as \"binomial\"", call. = FALSE)
@@ -45,7 +45,10 @@ response_parts <- function(y, family) {
   }
   if (NCOL(y) > 1) {
     classes <- if (is.null(colnames(y))) as.character(seq_len(ncol(y))) else colnames(y)
-    return(list(values = y, classes = classes))
+    # With a family object glmnet takes the successes first, as glm does.
+    as_glm <- is_object || family %in% c("probit", "cloglog")
+    order <- if (as_glm) rev(seq_along(classes)) else seq_along(classes)
+    return(list(values = y[, order], classes = classes[order]))
   }
   y <- factor(y, exclude = c(NA, if (is.numeric(y)) NaN))
   list(values = as.integer(y), classes = levels(y))

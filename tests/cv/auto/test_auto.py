@@ -64,6 +64,14 @@ def test_a_small_least_squares_job_is_exact_and_stops_early(options):
     assert "auto (exact)" in str(result.summary())
 
 
+def test_rows_count_as_fewer_under_very_uneven_weights():
+    X, y = sample("binomial", (600, 6))
+    for spread, is_exact in ((0.1, False), (2.5, True)):
+        weights = np.exp(spread * np.random.default_rng(0).normal(size=600))
+        result = loo_cv(X, y, family="binomial", method="auto", weights=weights, n_lambda=10)
+        assert (routes(result) <= {"exact", "interpolated"}) == is_exact
+
+
 def test_it_takes_the_whole_grid_only_when_told():
     X, y = simulate(60, 80)
     stopped, whole = (loo_cv(X, y, method="auto", **own) for own in ({}, {"stop_early": False}))

@@ -112,7 +112,7 @@ def test_a_damaged_file_is_refused_or_else_unharmed(result, file):
     [
         (lambda text: json.dumps(json.loads(text) | {"format": 99, "model": 0}), "newer"),
         (lambda text: text.replace('"tag": "sample"', '"tag": "os.system"'), "damaged"),
-        (lambda text: text.replace('"gaussian"', '"gamma"'), "damaged"),
+        (lambda text: text.replace('"gaussian"', '"weibull"'), "damaged"),
         (lambda text: "[]", "damaged"),
     ],
 )

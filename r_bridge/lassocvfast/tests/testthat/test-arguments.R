@@ -26,7 +26,7 @@ test_that("what is not offered is refused with the reason", {
   refused(cv_loo(x, y, pmax = 3), "Use dfmax")
   refused(cv_loo(x, y, exclude = function(x, y, ...) which.min(cor(x, y))), "response")
   refused(cv_loo(x, cbind(y, y), family = "mgaussian", standardize.response = TRUE), "scale")
-  refused(cv_loo(x, two, family = binomial("probit")), "default links")
+  refused(cv_loo(x, two, family = binomial("cauchit")), "not convex")
   left <- survival::Surv(times[, 1], times[, 2], type = "left")
   refused(cv_loo(x, left, family = "cox"), "censored on the right")
 })

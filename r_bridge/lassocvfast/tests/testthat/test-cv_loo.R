@@ -131,5 +131,5 @@ test_that("glmnet can rerun the fit, or says why not", {
   expect_s3_class(glmnet::relax.glmnet(cv$glmnet.fit, x = x, y = y), "relaxed")
   expect_equal(update(cv, alpha = 1)$cvm, cv_loo(x, y, method = "exact")$cvm)
   refit <- update(cv, debias = TRUE)
-  expect_error(coef(refit, s = 0.123, exact = TRUE, x = x, y = y), "least-squares refit")
+  expect_error(coef(refit, s = 0.123, exact = TRUE, x = x, y = y), "unpenalised refit")
 })
