@@ -20,13 +20,14 @@ from sklearn.preprocessing import scale
 
 from lassocv_fast import ApproximationWarning, loo_cv
 from lassocv_fast._typing import Floats
+from r_bridge.install import R_PACKAGE
 
 from .data import DataSet
 from .data.fetch import cache
 
 T = TypeVar("T")
 BUDGET = 0.7  # seconds, after which no further round of a call begins
-_GLMNET, _ONE_THREAD = ["r-glmnet=5.0", "r-domc"], {"OPENBLAS_NUM_THREADS": "1"}
+_GLMNET, _ONE_THREAD = ["r-glmnet=5.0", "r-domc", "r-mass"], {"OPENBLAS_NUM_THREADS": "1"}
 _GRPREG = ["r-grpreg"]
 _ADELIE = ["adelie==1.1.52", "numpy<2"]
 
@@ -87,7 +88,8 @@ def nested(task: Task) -> Run:
 def cv_glmnet(task: Task, folds: str) -> Run:
     """Timed inside a plain R process, warm, with R's defaults. Each process has one thread."""
     data, script = task.data, Path(__file__).with_name("cv_glmnet.R")
-    settings = [len(data.y), data.family, task.l1_ratio, folds, task.rounds, BUDGET]
+    settings = [len(data.y), data.family, task.l1_ratio, folds, task.rounds, BUDGET, data.relax]
+    settings += [R_PACKAGE / "R" / "as_cv_glmnet.R", *_parameters(data)]
     with tempfile.TemporaryDirectory() as folder:
         _write_for_peer(data, Path(folder))
         printed = subprocess.check_output(
@@ -95,6 +97,13 @@ def cv_glmnet(task: Task, folds: str) -> Run:
         )
     seconds, chosen, estimated = map(float, printed.split())
     return Run(seconds, chosen, "estimated" if estimated else "measured")
+
+
+def _parameters(data: DataSet) -> list[float]:
+    """R is given the dispersion that we estimate, and the time of that counts only against us."""
+    if data.family == "negative_binomial":
+        return [loo_cv(**data.arguments, n_lambda=1).dispersion]
+    return [1.5] * (data.family == "tweedie")
 
 
 def cv_grouped(task: Task) -> Run:

@@ -1,6 +1,7 @@
 # Time cv.glmnet. Prints the seconds, lambda.min, and 1 if the time is an estimate.
 # Arguments: a folder with the data, the rows, the family, alpha, "10", "parallel" or "loo", the
-# most rounds, and the seconds after which no further round begins.
+# most rounds, the seconds after which no further round begins, whether to relax, the file that makes
+# family objects, and any dispersion or power.
 suppressMessages(library(glmnet))
 options(warn = -1)
 arguments <- commandArgs(TRUE)
@@ -19,6 +20,9 @@ y <- read_doubles("y")
 offset <- read_doubles("offset")
 groups <- read_doubles("groups")
 if (family == "cox") colnames(y) <- c("time", "status")
+relax <- as.logical(arguments[8])
+source(arguments[9])
+family <- glmnet_family(list(family = family, family_parameter = as.numeric(arguments[10])))
 
 now <- function() as.numeric(Sys.time())
 
@@ -27,7 +31,7 @@ cross_validate <- function(...) {
   while (length(seconds) < rounds && sum(seconds) < budget) {
     set.seed(0)
     began <- now()
-    fit <- cv.glmnet(x, y, family = family, alpha = alpha, offset = offset, ...)
+    fit <- cv.glmnet(x, y, family = family, alpha = alpha, offset = offset, relax = relax, ...)
     seconds <- c(seconds, now() - began)
   }
   c(min(seconds), fit$lambda.min, 0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
@@ -20,7 +21,7 @@ from .adapters import (
     R_PARALLEL,
     R_TENFOLD,
 )
-from .data import GROUPED, LARGE, NAMES
+from .data import GROUPED, LARGE, NAMES, OTHER_FAMILIES, RELAXED
 from .race import Race, Record, Settings
 
 
@@ -47,6 +48,10 @@ PARTS = {
     "group-lasso": Part(
         GROUPED, Race([AUTO, R_GROUPED, ADELIE], is_judged=False), tables.group_lasso
     ),
+    "families": Part(
+        OTHER_FAMILIES, replace(_BESIDE_R, enough=40), partial(tables.beside_r, "families")
+    ),
+    "relaxed": Part(RELAXED, _BESIDE_R, partial(tables.beside_r, "relaxed")),
     "nested": Part(["supernova"], Race([NESTED, R_TENFOLD]), tables.nested),
     "study": Part(list(study.KINDS), study.measure, study.tables),
     "methods": Part(

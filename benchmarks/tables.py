@@ -60,6 +60,11 @@ def group_lasso(records: pd.DataFrame) -> Tables:
     return {"group-lasso": with_means(records, columns)}
 
 
+def beside_r(name: str, records: pd.DataFrame) -> Tables:
+    columns = {heading: _SECONDS[heading] for heading in ("family", "size", "R, s")}
+    return {name: with_means(records, columns | _BESIDE_R)}
+
+
 def elastic_net(records: pd.DataFrame) -> Tables:
     parts = [
         table(part, _BESIDE_R).add_prefix(f"{ratio:g}: ")

@@ -1,8 +1,10 @@
 """The benchmark's data sets, by name. `python -m benchmarks.data` downloads the real ones."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
+import numpy as np
 from sklearn.datasets import load_digits, load_wine
 
 from . import grouped, large, real, simulated
@@ -14,7 +16,9 @@ __all__ = [
     "GROUPED",
     "LARGE",
     "NAMES",
+    "OTHER_FAMILIES",
     "REAL",
+    "RELAXED",
     "TITLES",
     "DataSet",
     "NotFetched",
@@ -86,6 +90,35 @@ _GROUPED: Loaders = {
     "tecator-all": grouped.tecator,
     "tissue-grouped": partial(grouped.classes_together, _REAL["multinomial"]["tissue"]),
 }
+
+
+def _prices(load: Callable[[], DataSet]) -> DataSet:
+    """The prices themselves, of a set that has their logarithms."""
+    data = load()
+    return replace(data, y=np.exp(data.y), family="gamma")
+
+
+def _relaxed(load: Callable[[], DataSet]) -> DataSet:
+    return replace(load(), relax=True)
+
+
+_OTHER_FAMILIES: Loaders = {
+    "quine-nb": partial(real.cached, "quine", "negative_binomial"),
+    "biochemists-nb": partial(real.cached, "biochemists", "negative_binomial"),
+    "nmes-nb": partial(large.expanded, "nmes", "negative_binomial"),
+    "boston-gamma": partial(real.cached, "boston", "gamma"),
+    "ames-gamma": partial(_prices, _REAL["gaussian"]["ames"]),
+    "credit": partial(real.cached, "credit", "tweedie"),
+    "sonar-probit": partial(real.cached, "sonar", "probit"),
+    "leukaemia-probit": partial(real.cached, "leukaemia", "probit"),
+    "sonar-cloglog": partial(real.cached, "sonar", "cloglog"),
+}
+_RELAXED: Loaders = {
+    f"{name}-relaxed": partial(_relaxed, load)
+    for family in ("binomial", "poisson", "cox")
+    for name, load in _REAL[family].items()
+    if name != "dbcd"
+} | {"quine-nb-relaxed": partial(_relaxed, _OTHER_FAMILIES["quine-nb"])}
 _BY_FAMILY = {family: sets | _SIMULATED.get(family, {}) for family, sets in _REAL.items()}
 _LOADERS = {name: loader for sets in _BY_FAMILY.values() for name, loader in sets.items()}
 
@@ -93,6 +126,8 @@ FAMILIES = {family: list(sets) for family, sets in _BY_FAMILY.items()}
 NAMES = list(_LOADERS)
 LARGE = list(_LARGE)
 GROUPED = list(_GROUPED)
+OTHER_FAMILIES = list(_OTHER_FAMILIES)
+RELAXED = list(_RELAXED)
 REAL = [name for sets in _REAL.values() for name in sets]
 TITLES = {
     "reviews": "food reviews, word counts",
@@ -136,9 +171,11 @@ TITLES = {
     "tissue": "seven tissues",
     "wine": "three wines",
     "digits": "handwritten digits",
+    "credit": "spending by credit card",
 }
+TITLES |= {name: TITLES[name.partition("-")[0]] for name in (*_OTHER_FAMILIES, *_RELAXED)}
 
 
 def load(name: str) -> DataSet:
     """Return the data set of that name. Raise `NotFetched` if it has to be downloaded first."""
-    return (_LOADERS | _LARGE | _GROUPED)[name]()
+    return (_LOADERS | _LARGE | _GROUPED | _OTHER_FAMILIES | _RELAXED)[name]()

@@ -20,6 +20,7 @@ class DataSet:
     groups: Ints | None = None
     column_groups: Ints | None = None  # from 0, with each group's columns side by side
     group_classes: bool = False
+    relax: bool = False
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -27,4 +28,4 @@ class DataSet:
         call = {"X": self.X, "y": self.y, "family": self.family, "offset": self.offset}
         extras = {"groups": self.groups, "column_groups": self.column_groups}
         call |= {name: value for name, value in extras.items() if value is not None}
-        return call | {"group_classes": True} if self.group_classes else call
+        return call | {name: True for name in ("group_classes", "relax") if getattr(self, name)}

@@ -42,6 +42,7 @@ write_model("boston", medv ~ .^2, read_data("Boston", "MASS")$Boston)
 write_model("ames", log(Sale_Price) ~ ., read_data("ames", "modeldata")$ames)
 write_model("sonar", Class ~ ., read_data("Sonar", "mlbench")$Sonar)
 write_model("quine", Days ~ .^2, read_data("quine", "MASS")$quine)
+write_model("credit", expenditure ~ (. - card - share)^2, read_data("CreditCard", "AER")$CreditCard)
 write_model("biochemists", art ~ .^2, read_data("bioChemists", "pscl")$bioChemists)
 
 # The large ones are written as they come, and the loaders make X of them. Formulas are expanded
@@ -92,6 +93,7 @@ write_terms(
 )
 with(read_data("tecator", "caret"), write_set("tecator-all", absorp, scale(endpoints)))
 
+write_table("fatalities", read_data("Fatalities", "AER")$Fatalities)
 write_table("reviews", read_data("small_fine_foods", "modeldata")$training_data[c("score", "review")])
 write_table("movielens", read_data("movielens", "dslabs")$movielens[c("rating", "userId", "movieId")])
 write_large_model("grants", class ~ ., read_data("grants", "modeldata")$grants_other, sparse = TRUE)

@@ -34,6 +34,11 @@ def ames_table() -> pd.DataFrame:
     return pd.read_csv(cached_file("ames-table.csv"), keep_default_na=False)
 
 
+def fatalities_table() -> pd.DataFrame:
+    """Return the deaths on the roads of 48 American states, in each year from 1982 to 1988."""
+    return pd.read_csv(cached_file("fatalities.csv"))
+
+
 def supernovae() -> DataSet:
     return _from_pandas(*supernova.load(), "gaussian")
 
@@ -43,6 +48,6 @@ def from_scikit_learn(loader: Callable[..., tuple[pd.DataFrame, pd.Series]]) -> 
 
 
 def _from_pandas(X: pd.DataFrame, y: pd.Series | pd.DataFrame, family: str) -> DataSet:
-    labelled = family in ("binomial", "multinomial")
+    labelled = family in ("binomial", "probit", "cloglog", "multinomial")
     response = np.array(y.tolist()) if labelled else np.array(y, float)
     return DataSet(np.array(X, float, order="C"), response, family, columns=list(X))

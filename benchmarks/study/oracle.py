@@ -20,7 +20,8 @@ from .problems import Call
 _BY_ERROR_BAR = ("auc", "C", "class")
 _STILL_FALLING = 0.01  # of the error, over the last halving of λ
 _ROUNDING = 1e-7
-_SEPARATED = {"binomial": 0.999, "multinomial": 0.999, "cox": 0.99}  # of the deviance explained
+# Of the deviance explained.
+_SEPARATED = dict.fromkeys(["binomial", "probit", "cloglog", "multinomial"], 0.999) | {"cox": 0.99}
 
 
 class Judgement(NamedTuple):
@@ -42,10 +43,19 @@ def exact_curves(call: Call, lambdas: np.ndarray | None = None) -> pd.DataFrame:
     if not file.exists():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            result = loo_cv(**call, method="exact", backend="native", progress=False)
+            result = loo_cv(
+                **_with_the_lasso(call), method="exact", backend="native", progress=False
+            )
+        table = result.candidates.query("gamma == 0") if call.get("debias") else result.candidates
         file.parent.mkdir(parents=True, exist_ok=True)
-        result.candidates.to_csv(file, index=False)
+        table.to_csv(file, index=False)
     return pd.read_csv(file)
+
+
+def _with_the_lasso(call: Call) -> Call:
+    """`debias` alone is an error on a stretch of the grid where no refit exists."""
+    is_at_risk = call.get("debias") and call["family"] != "gaussian"
+    return call | {"debias": False, "relax": [0, 1]} if is_at_risk else call
 
 
 def _digest(call: Call) -> str:
@@ -102,6 +112,7 @@ def _count_unseparated(call: Call, grid: np.ndarray, l1_ratio: float) -> int:
     if call["family"] not in _SEPARATED:
         return len(grid)
     own = call | {"lambdas": grid, "l1_ratio": l1_ratio, "measure": None, "convention": "paper"}
+    own |= {"relax": False, "debias": False}
     explained = loo_cv(**own, method="prefactor", guard=False, backend="native").to_frame()["r2"]
     return int((explained <= _SEPARATED[call["family"]]).sum())
 

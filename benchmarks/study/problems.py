@@ -261,6 +261,70 @@ def shared_variables(rng: Generator) -> Call:
     return _in_groups(rng, call) if rng.random() < 0.2 else call | {"n_lambda": 40}
 
 
+def _amounts(rng: Generator, family: str, means: Floats) -> Floats:
+    """Gamma noise, or log-normal noise with a far heavier tail than the family expects."""
+    shape, size = pick(rng, [0.5, 2.0, 10.0]), len(means)
+    is_heavy = rng.random() < 0.5
+    noise = (
+        rng.lognormal(0, pick(rng, [0.7, 1.5]), size)
+        if is_heavy
+        else rng.gamma(shape, 1 / shape, size)
+    )
+    if family == "negative_binomial":
+        return rng.poisson(pick(rng, [0.5, 3.0, 50.0]) * means * noise).astype(float)
+    occurs = rng.random(size) < (means / (1 + means) if family == "tweedie" else 1.0)
+    return np.asarray(pick(rng, [1.0, 1e4]) * means * noise * occurs)
+
+
+def _other_family(rng: Generator, family: str, shape: tuple[int, int]) -> Call:
+    X = columns(rng, shape)
+    eta = signal(rng, X, pick(rng, [3, 10, 30]), pick(rng, [0.0, 0.3, 0.7, 1.5]))
+    if family == "probit":
+        y = (eta + rng.standard_normal(len(X)) > pick(rng, [0.0, 1.0])).astype(float)
+    elif family == "cloglog":
+        y = (rng.exponential(size=len(X)) < np.exp(eta - pick(rng, [0.3, 1.5]))).astype(float)
+    else:
+        y = _amounts(rng, family, np.exp(eta))
+    return {"X": X, "y": y, "family": family, "n_lambda": 50}
+
+
+def _with_an_option(rng: Generator, families: list[str]) -> Call:
+    family = pick(rng, families)
+    shape = (1100, 20) if rng.random() < 0.15 else _shape(rng, family)
+    call, like = (
+        _other_family(rng, family, shape),
+        "binomial" if "probit" in families else "poisson",
+    )
+    choices: list[Call] = [
+        {},
+        {},
+        {"l1_ratio": pick(rng, [0.5, 0.05])},
+        {"weights": np.exp(0.7 * rng.normal(size=shape[0]))},
+        {"groups": np.arange(shape[0]) // 3},
+        {"measure": pick(rng, MEASURES[like])},
+        {"column_groups": np.arange(shape[1]) // 3},
+    ]
+    return call | pick(rng, choices)
+
+
+def heavy_tails(rng: Generator) -> Call:
+    return _with_an_option(rng, ["negative_binomial", "gamma", "tweedie"])
+
+
+def other_links(rng: Generator) -> Call:
+    return _with_an_option(rng, ["probit", "cloglog"])
+
+
+def relaxed(rng: Generator) -> Call:
+    family = pick(rng, ["binomial", "poisson", "cox", "negative_binomial", "gamma", "probit"])
+    shape = pick(rng, [(60, 150), (150, 15), (200, 40), (600, 12), (800, 20)])
+    if family in MEASURES:
+        call = call_on(rng, columns(rng, shape), family, pick(rng, [3, 10]), pick(rng, [0.5, 1.5]))
+    else:
+        call = _other_family(rng, family, shape)
+    return call | {"n_lambda": 30} | pick(rng, [{"relax": True}, {"debias": True}])
+
+
 ORDINARY: dict[str, tuple[Kind, int]] = {
     "weak signals, and noise": (weak, 50),
     "dense signals": (dense, 50),
@@ -280,4 +344,7 @@ ORDINARY: dict[str, tuple[Kind, int]] = {
     "groups of columns": (column_groups, 50),
     "factors and cubics as groups": (factors, 25),
     "several responses, and grouped classes": (shared_variables, 25),
+    "overdispersed counts and costs, with heavy tails": (heavy_tails, 60),
+    "probit and complementary log-log": (other_links, 30),
+    "relaxed likelihoods": (relaxed, 30),
 }

@@ -16,7 +16,7 @@ from lassocv_fast.cv.folds import batches
 from tests.datasets import load
 from tests.designs import simulate
 
-# Problems of the study whose exact curves take about a second or less.
+# Problems of the study whose exact curves are quick, and from seed 5000 on those that once failed.
 QUICK = {
     "weak signals, and noise": [1, 2, 40],
     "dense signals": [0, 32, 5016, 7032],
@@ -31,7 +31,11 @@ QUICK = {
     "groups": [0, 1],
     "every measure": [0, 1, 2],
     "the other options": [0, 1, 15],
+    "overdispersed counts and costs, with heavy tails": [0, 1, 2],
+    "probit and complementary log-log": [0],
+    "relaxed likelihoods": [0],
     "a second dip": [1, 8],
+    "a second dip, on larger data": [6007],
     "a plateau": [0, 1, 2],
     "heavy tails in X": [0],
     "mistyped values": [6],
@@ -60,7 +64,14 @@ def kept(**call):
     return result
 
 
-@pytest.mark.parametrize(("kind", "seed"), [(k, s) for k, seeds in QUICK.items() for s in seeds])
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [
+        pytest.param(kind, seed, marks=[pytest.mark.slow] * (seed >= 5000))
+        for kind, seeds in QUICK.items()
+        for seed in seeds
+    ],
+)
 def test_the_quick_part_of_the_study(kind, seed):
     kept(**study.problem(kind, seed))
 
