@@ -53,6 +53,7 @@ nav:
       - vignettes/quickstart.md
       - vignettes/from-cv-glmnet.md
       - vignettes/ames.md
+      - vignettes/counts.md
       - vignettes/leukaemia.md
       - vignettes/survival.md
       - vignettes/reviews.md
