@@ -78,6 +78,7 @@ nav:
       - docs/solvers.md
       - docs/theory.md
       - docs/benchmarks.md
+      - docs/study.md
       - docs/architecture.md
   - Data:
       - data/README.md

@@ -17,7 +17,7 @@ from .parts import PARTS
 
 ROOT = Path(__file__).parents[1]
 RESULTS = Path(__file__).with_name("results")
-PAGES = [ROOT / "README.md", ROOT / "docs" / "benchmarks.md"]
+PAGES = [ROOT / "README.md", ROOT / "docs" / "benchmarks.md", ROOT / "docs" / "study.md"]
 FIGURE = ROOT / "docs" / "figures" / "benchmarks.png"
 
 Records = Mapping[str, pd.DataFrame]  # by part
