@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 RULES = ("1se", "min")
 _NEED_ROWS = {"cv_predictions", "cv_residuals", "fittedvalues", "resid", "resample"}
 _NEED_ROWS |= {"plot_roc", "plot_calibration", "plot_survival", "nested", "stability"}
-_NEED_ROWS |= {"plot_terms", "plot_counts"}
+_NEED_ROWS |= {"plot_terms", "plot_counts", "infer", "influence"}
 
 
 class NoRowsError(AttributeError, ValueError):
@@ -178,7 +178,7 @@ class Model(Record):
         """Return a statsmodels summary, with the model at "1se" or at "min".
 
         With `terms` it lists the terms, and not the coefficients. That is the default if there are
-        `column_groups`. It has no p-values, which do not hold after selection.
+        `column_groups`. For standard errors and p-values, see `CVResults.infer`.
         """
         from .report.summary import summarize
 
