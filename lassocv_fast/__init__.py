@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .api import kfold_cv, loo_cv
     from .cv.audit.guard import ApproximationWarning
     from .estimators import CoxLassoLOO, GLMLassoLOO, LassoLOO, LogisticLassoLOO, PoissonLassoLOO
+    from .estimators.pipelines import nested, stability
     from .formula import from_formula
     from .results import CVResults
     from .results.model import Model, load
@@ -28,6 +29,8 @@ __all__ = [
     "kfold_cv",
     "load",
     "loo_cv",
+    "nested",
+    "stability",
     "supernova",
     "theory",
 ]
@@ -46,6 +49,8 @@ _HOMES = {
     "from_formula": ".formula",
     "kfold_cv": ".api",
     "loo_cv": ".api",
+    "nested": ".estimators.pipelines",
+    "stability": ".estimators.pipelines",
 }
 
 

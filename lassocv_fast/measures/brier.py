@@ -13,6 +13,8 @@ The times are those of the events until nine tenths of the rows have left, since
 that. At most `_MOST_TIMES` of them are kept and H steps only there, so the cost is linear in M.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
@@ -55,13 +57,23 @@ def brier_terms(
     A row's baseline sees no row of its group, unless its stratum has few others.
     """
     survival = Survival.of(y)
-    times = scored_times(survival, weights)
-    outlasts = survival.time[:, None] > times
-    factors = _censoring_weights(survival, weights, times) * _trapezoid_weights(times)
+    times, score = _scorer(survival, weights)
     baselines = _LeftOutBaselines(survival, weights, times, groups, family.parameters["ties"])
-    return np.array(
-        [np.vecdot(np.square(baselines.survival(own) - outlasts), factors) for own in eta]
-    )
+    return np.array([score(baselines.survival(own)) for own in eta])
+
+
+def curve_terms(y: Floats, curves: Callable[[Floats], Floats], weights: Floats) -> Floats:
+    """Return the terms of a model that saw none of the rows. `curves` gives S as rows × times."""
+    times, score = _scorer(Survival.of(y), weights)
+    return score(curves(times))
+
+
+def _scorer(y: Survival, weights: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+    """Return the times, and the function that turns the rows' curves there into their terms."""
+    times = scored_times(y, weights)
+    outlasts = y.time[:, None] > times
+    factors = _censoring_weights(y, weights, times) * _trapezoid_weights(times)
+    return times, lambda curves: np.vecdot(np.square(curves - outlasts), factors)
 
 
 def scored_times(y: Survival, weights: Floats) -> Floats:

@@ -34,6 +34,9 @@ class Intervals(NamedTuple):
     folds: Ints  # the model that left each row out
     codings: tuple[Coding, ...] = ()  # one for each model, if the coding learns from the rows
 
+    def model(self, fold: int) -> Coefficients:
+        return self.models.at(np.array([fold]))
+
     def ends(self, predict: Callable[[slice], Floats], n_new: int, level: float) -> Floats:
         """Return new rows × (lower, upper). `predict` gives models × some of the new rows."""
         n_rows = len(self.residuals)

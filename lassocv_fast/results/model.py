@@ -1,6 +1,7 @@
 """A fitted model, apart from the data that it was fitted on."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -15,9 +16,13 @@ from ..data import check_offset, new_rows
 from ..data.arrays import Matrix, as_matrix
 from ..data.lazy import is_dask
 from ..data.new import require_offset
+from ..data.per_row import shared_index
+from ..data.survival import read_strata
+from ..data.tables import as_pandas
 from ..measures import likeliest_class
 from ..problem.options import check_choice
 from ..solvers.coefficients import Coefficients
+from .assessment import UndefinedError, assess_rows
 from .record import At, Record, with_refit_checked, without_zeros
 from .survival import Baseline, cumulative_hazard
 from .terms import TermPath, term_table
@@ -128,6 +133,69 @@ class Model(Record):
         hazard = self._cumulative_hazard(X, times, at, offset, strata)
         return pd.DataFrame(np.exp(-hazard.to_numpy()), hazard.index, hazard.columns)
 
+    def assess(
+        self,
+        X: Any,
+        y: Any = None,
+        at: At = "1se",
+        *,
+        weights: Any = None,
+        offset: Any = None,
+        groups: Any = None,
+        strata: Any = None,
+    ) -> pd.DataFrame:
+        """Score the model on new rows by all its family's measures, whichever chose λ.
+
+        Two classes also get the Brier score, and the slope and the intercept of logistic
+        recalibration, which are 1 and 0 for true probabilities. The intercept is fitted with the
+        slope held at 1. On the training rows every figure is too hopeful: use `nested` for those.
+
+        Parameters
+        ----------
+        X, at, offset
+            As in `predict`.
+        y : array or table, optional
+            The response, written as it was in the fit. It may lack some of the classes. The model
+            of a formula takes it from X, as it does the offset and the strata.
+        weights : array or column name, optional
+        groups : array or column name, optional
+            Rows that are not independent. The standard errors then count groups, and not rows.
+        strata : array or label, optional
+            As in `predict_survival`. Rows are compared only within a stratum. One that the fit
+            never saw has no baseline hazard, so there is then no Brier score.
+
+        Returns
+        -------
+        DataFrame
+            A row for each measure, with its `value` and `std_err`. A measure that these rows leave
+            undefined, such as the AUC of one class, is NaN, and ``attrs["notes"]`` says why.
+        """
+        given = {"y": y, "weights": weights, "groups": groups, "strata": strata}
+        if any(map(is_dask, (X, offset, *given.values()))):
+            raise ValueError(
+                "assess takes rows in memory. Call compute() on the Dask data, or on a sample."
+            )
+        eta, index = self._linear_predictor(X, at, offset)
+        given |= {name: _column(X, given[name], name) for name in ("weights", "groups")}
+        given["y"] = self._response_in(X) if y is None else y
+        if strata is None and self._coding is not None:
+            given["strata"] = self._coding.strata_of(X)
+        shared_index(X=X, **given)
+        known = self._labels.strata
+        if known is None or given["strata"] is None:
+            read_strata(given["strata"], len(eta), known)  # which refuses one without the other
+
+        def hazards(times: Floats) -> Floats:
+            try:
+                table = cumulative_hazard(
+                    self._baseline(at), eta, times, given["strata"], known, index
+                )
+            except ValueError as error:  # a saved model at another λ, or a new stratum
+                raise UndefinedError(f"it needs survival curves. {error}".rstrip(".")) from None
+            return np.asarray(table)
+
+        return assess_rows(self, eta, index, given, hazards)
+
     @property
     def has_intervals(self) -> bool:
         """Whether `predict_interval` is offered, as it is if `NestedResults.save` stored it."""
@@ -144,18 +212,15 @@ class Model(Record):
                     "and come from {nested:the result of nested()}, whose saved model keeps them."
                 )
             )
-        _refuse_dask(X, "predict_interval")
-        if not intervals.codings:
-            new = self._new_rows(X, intervals.models, self._coding, offset)
-            ends, index = intervals.ends(new.predictors, new.X.shape[0], level), new.labels
-        else:
-            parts = []
-            for number, coding in enumerate(intervals.codings):
-                new = self._new_rows(X, intervals.models.at(np.array([number])), coding, offset)
-                parts.append(new.predictors()[0])
-            means, index = np.array(parts), new.labels
-            ends = intervals.ends(lambda rows: means[:, rows], means.shape[1], level)
-        return ends if index is None else pd.DataFrame(ends, index, ["lower", "upper"])
+        refuse_dask(X, "predict_interval")
+        if intervals.codings:
+            parts = (
+                self._new_rows(X, intervals.model(number), coding, offset)
+                for number, coding in enumerate(intervals.codings)
+            )
+            return self._interval_of(parts, level)
+        new = self._new_rows(X, intervals.models, self._coding, offset)
+        return _as_interval(intervals.ends(new.predictors, new.X.shape[0], level), new.labels)
 
     def terms(self, at: At = "1se") -> pd.DataFrame:
         """Return a row for each term, with those that make most of the linear predictor first.
@@ -241,6 +306,23 @@ class Model(Record):
     def _without_rows(self, **changes: Any) -> "Model":
         return self._as(Model, **changes)
 
+    def _interval_of(self, parts: Iterable["NewRows"], level: float) -> Floats | pd.DataFrame:
+        """Return the intervals, from the new rows as each repeat has coded them."""
+        assert self._intervals is not None
+        found, indexes = zip(*((new.predictors()[0], new.labels) for new in parts), strict=True)
+        means = np.array(found)
+        ends = self._intervals.ends(lambda rows: means[:, rows], means.shape[1], level)
+        return _as_interval(ends, indexes[0])
+
+    def _response_in(self, X: Any) -> Any:
+        """Return the response of a formula's model, from a table of new rows."""
+        if (y := getattr(self._coding, "response_of", lambda data: None)(X)) is not None:
+            return y
+        table, target = as_pandas(X), self._labels.target
+        if self._coding is not None and target in getattr(table, "keys", tuple)():
+            return table[target]
+        raise ValueError(Message("The model cannot find its response in {X}, so pass {y}."))
+
     def _sizes_of_terms(self, path: Coefficients) -> TermPath:
         """Return them along the whole grid, or at one λ, where they are interpolated."""
         if self._term_path is None:
@@ -292,7 +374,7 @@ class Model(Record):
         self, X: Any, times: Any, at: At, offset: Any, strata: Any
     ) -> pd.DataFrame:
         self._require_survival()
-        _refuse_dask(X, "predict_survival")
+        refuse_dask(X, "predict_survival")
         eta, index = self._linear_predictor(X, at, offset)
         if strata is None and self._coding is not None:
             strata = self._coding.strata_of(X)
@@ -321,6 +403,11 @@ class Model(Record):
             offset = coding.offsets(X) if offset is None else offset
             matrix, index = as_matrix(coded), coded.index
             models = replace(models, columns=np.arange(len(models.columns)))
+        return self._with_offset(models, matrix, index, offset)
+
+    def _with_offset(
+        self, models: Coefficients, matrix: Matrix, index: pd.Index | None, offset: Any
+    ) -> "NewRows":
         require_offset(offset, self._sample.has_offset)
         classes = self._outputs if models.intercepts.ndim == 2 else None
         is_exposure = self._family.has_exposure
@@ -330,6 +417,11 @@ class Model(Record):
     def _dense(self, path: Coefficients, standardized: bool) -> Floats:
         values = path.dense(self.n_columns)
         return values * self._sample.sd if standardized else values
+
+    def _by_class(self, values: Floats) -> pd.DataFrame:
+        """Give y, or its mean, a column for each class to draw. Of two, the event tells all."""
+        table = pd.DataFrame(self._family.per_class(values), columns=self.classes)
+        return table.iloc[:, 1:] if values.ndim == 1 else table
 
     def _by_column(self, values: Floats, names: Any) -> Floats | pd.Series | pd.DataFrame:
         if values.ndim == 2:
@@ -359,7 +451,22 @@ def check_at(at: At) -> None:
         raise ValueError(Message(text, given=at))
 
 
-def _refuse_dask(X: Any, name: str) -> None:
+def _as_interval(ends: Floats, index: pd.Index | None) -> Floats | pd.DataFrame:
+    return ends if index is None else pd.DataFrame(ends, index, ["lower", "upper"])
+
+
+def _column(X: Any, values: Any, name: str) -> Any:
+    """Return the column of X that an argument names, or else the argument."""
+    if not isinstance(values, str):
+        return values
+    table = as_pandas(X)
+    if values not in getattr(table, "keys", tuple)():
+        text = "{name:argument} names {column!r}, which is not a column of {X}."
+        raise ValueError(Message(text, name=name, column=values))
+    return table[values]
+
+
+def refuse_dask(X: Any, name: str) -> None:
     if is_dask(X):
         raise ValueError(
             f"{name} takes rows in memory. For Dask data, hand it to map_partitions or map_blocks."

@@ -1,14 +1,14 @@
-"""Nested cross-validation: the error of the whole fit, its choice of λ included.
+"""Nested cross-validation: the error of a fit, its choice of λ included.
 
-Each row is predicted by a repeat of the fit that never saw it, and those predictions are scored
-by the fit's measure. AUC and C rank rows, and predictions of different fits must not be ranked
-against each other, so these two are scored within folds.
+Each row is predicted by a repeat of the fit that never saw it. This module makes the folds and runs
+the repeats, and `held_out` scores their predictions.
 """
 
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from functools import partial
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -17,33 +17,46 @@ import pandas as pd
 from .._errors import Message
 from .._typing import Floats, Ints
 from ..coding import Coding
-from ..cv.curve.selection import Curve, by_group, mean_and_error_bar
+from ..cv.curve.selection import mean_and_error_bar
 from ..cv.folds.grouping import Groups
 from ..cv.folds.refit import Split
 from ..cv.folds.splits import make_rounds
-from ..cv.kfold import entries, has_pairs_within, within_folds
+from ..cv.kfold import entries, has_pairs_within
 from ..data import Survival
+from ..data.arrays import as_matrix
 from ..data.groups import stratum_means
+from ..data.per_row import shared_index
+from ..data.tables import as_table
+from ..families import Family
 from ..measures import MEASURES
 from ..measures.concordance import Timeline
+from ..measures.leave_pair_out import TIED
 from ..solvers.coefficients import Coefficients, stack_columns
+from .assessment import UndefinedError
+from .held_out import Entries, OuterRows
 from .intervals import Intervals
-from .model import Model
-from .record import At
-from .repeats import Repeater, text_of
+from .model import Model, NewRows, refuse_dask
+from .ranks import Ranks
+from .record import At, without_zeros
+from .repeats import BaseRepeater, Transformer, text_of
 from .report.text import printable
+from .survival import Baseline, check_times
 from .training import Training
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from statsmodels.iolib.summary import Summary
 
-# Where the folds hold too few pairs, AUC and C come from this many rounds of this many others.
+# Where the folds hold too few pairs, rows are compared in this many rounds of this many others.
 _PAIR_ROUNDS, _PAIR_FOLDS = 5, 10
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class NestedResults:
-    """What `CVResults.nested` returns.
+    """What `CVResults.nested` and `lassocv_fast.nested` return.
+
+    The first repeats the fit and its choice of λ, but not the steps before the fit, nor the making
+    of penalty factors from y. The second repeats every step of a pipeline.
 
     Attributes
     ----------
@@ -55,7 +68,7 @@ class NestedResults:
     lambdas, df : ndarray
         The λ that each fold's repeat chose, and its number of predictors.
     n_fits : int
-        The number of repeats, with any further ones that AUC or C needed.
+        The number of repeats, with any further ones that were needed to compare rows.
     notes : tuple of str
         Anything doubtful about the result. The summary prints these.
     """
@@ -71,6 +84,8 @@ class NestedResults:
     _scheme: str  # how the rows were left out
     _predictions: Floats
     _model: Model  # the fit to all the rows, with the intervals if there are any
+    _held_out: OuterRows | None = None  # earlier releases lack it
+    _steps: tuple[Transformer, ...] | None = None  # of a pipeline: each fold's, for the intervals
 
     @property
     def cv_predictions(self) -> Floats | pd.Series | pd.DataFrame:
@@ -80,6 +95,44 @@ class NestedResults:
         zero. It is NaN for a row in no fold. A row of weight 0 has that of the fit to all the rows.
         """
         return self._model._by_row(self._predictions.copy(), self._model._labels.index)
+
+    def assess(self) -> pd.DataFrame:
+        """Score the left-out rows by all the family's measures, as `Model.assess` does new ones.
+
+        The AUC and C compare rows only within a fold. The calibration slope takes each repeat's
+        intercept out, and is NaN if most repeats are empty. The standard errors count rows or
+        groups, and not how the fit itself would vary, so they err small.
+        """
+        return self._rows("assess").assess()
+
+    def plot_roc(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw a classifier's ROC curve, which is the mean of the folds' own. Return the axes.
+
+        Its area is the AUC of `assess`. A multinomial model has a curve for each class against the
+        rest.
+        """
+        from .report.diagnostics import plot_roc
+
+        return plot_roc(*self._for_roc(), ax)
+
+    def plot_calibration(self, ax: "Axes | None" = None, *, time: Any = None) -> "Axes":
+        """Draw what was observed against what was predicted, in bins of rows. Return the axes.
+
+        If most repeats are empty, there is one bin.
+
+        Parameters
+        ----------
+        time : number or duration
+            For a Cox model, which needs it. The chance of an event by then, from each repeat's own
+            baseline hazard, is set against the Kaplan–Meier estimate. With strata, rows are ranked
+            within their stratum, and each bin pools the strata.
+        """
+        from .report.diagnostics import plot_class_bins, plot_survival_bins
+
+        bins = self._calibration_table(time)
+        if time is None:
+            return plot_class_bins(bins, ax)
+        return plot_survival_bins(bins, float(check_times(time)[0]), ax)
 
     def predict_interval(
         self, X: Any, level: float = 0.9, offset: Any = None
@@ -91,7 +144,7 @@ class NestedResults:
         over the rows, and not for each. Every training row of positive weight counts alike. With
         fewer than level / (1 − level) of them the ends are infinite, and a warning says so.
 
-        `X` and `offset` are as in `CVResults.predict`.
+        `X` and `offset` are as in `CVResults.predict`. For a pipeline, X has the raw columns.
         """
         if self._model._labels.responses is not None:
             raise ValueError(
@@ -110,7 +163,10 @@ class NestedResults:
                     "folds, and these {folds} do not do that. Give a number of folds, or none."
                 )
             )
-        return self._model.predict_interval(X, level, offset)
+        if self._steps is None:
+            return self._model.predict_interval(X, level, offset)
+        refuse_dask(X, "predict_interval")
+        return self._model._interval_of(self._transformed(X, offset), level)
 
     def save(self, file: str | os.PathLike[str]) -> None:
         """Write the fitted model as `CVResults.save` does, with the intervals if there are any.
@@ -118,13 +174,19 @@ class NestedResults:
         The `Model` that `load` returns has `predict_interval`. Of the training rows, the file holds
         only the size of each left-out error.
         """
+        if self._steps is not None:
+            raise ValueError(
+                "The result of a pipeline cannot be saved, because a model's file holds no code, "
+                "and the earlier steps are scikit-learn's objects. Use pickle."
+            )
         self._model.save(file)
 
     def summary(self) -> "Summary":
-        """Return a statsmodels summary, which sets the nested figure beside the curve's."""
-        from .report.summary import summarize_nested
+        """Return a statsmodels summary: the nested figure beside the curve's, and `assess`."""
+        from .report.nested import summarize_nested
 
-        return summarize_nested(self._model, self, self._scheme, self.at)
+        measures = None if self._held_out is None else self.assess()
+        return summarize_nested(self._model, self, self._scheme, measures, self._steps is not None)
 
     def __repr__(self) -> str:
         return printable(
@@ -135,12 +197,97 @@ class NestedResults:
     def __getstate__(self) -> dict[str, Any]:
         from .storage import pickles
 
-        return pickles.dump({field.name: getattr(self, field.name) for field in fields(self)})
+        state = {field.name: getattr(self, field.name) for field in fields(self)}
+        return pickles.dump(state | {"_held_out": self._held_out and self._held_out.to_plain()})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         from .storage import pickles
 
-        vars(self).update(pickles.load(state))
+        found = pickles.load(state)
+        plain = found.get("_held_out")
+        vars(self).update(found, _held_out=plain and OuterRows.from_plain(plain))
+
+    def _rows(self, name: str) -> OuterRows:
+        if self._held_out is None:
+            raise ValueError(
+                f"{name} needs the responses of the rows, but this result comes from an earlier "
+                "release, which did not keep them. Run nested again."
+            )
+        return self._held_out
+
+    def _losses(self) -> pd.DataFrame:
+        """Return each left-out row's `loss` in the family's own measure, and its `weight`.
+
+        The weights sum to one. The index has the rows' labels, or else their positions.
+        """
+        held, index = self._rows("This"), self._model._labels.index
+        terms, positions = held.terms(held.family.measures[0]), held.positions[held.tested.rows]
+        table = pd.DataFrame(
+            {"loss": terms.values, "weight": terms.weights}, positions
+        ).sort_index()
+        return table if index is None else table.set_axis(index[table.index])
+
+    def _roc_table(self) -> pd.DataFrame:
+        """Return the points that `plot_roc` joins, indexed by class."""
+        from .report.diagnostics import roc_curves
+
+        curves = [
+            pd.DataFrame({"class": [name] * len(x), "false_positive": x, "true_positive": y})
+            for name, x, y in roc_curves(*self._for_roc())
+        ]
+        return pd.concat(curves).set_index("class")
+
+    def _calibration_table(self, time: Any = None) -> pd.DataFrame:
+        """Return the bins that `plot_calibration` draws. A classifier's are indexed by class."""
+        from .report.diagnostics import class_bins, survival_bins
+
+        held = self._rows("plot_calibration")
+        if held.family.has_baseline:
+            return survival_bins(held, _checked_time(time, held))
+        if self._model.classes is None:
+            raise ValueError(
+                f"This plot is for classifiers and Cox models, and not for {held.family.name!r}."
+            )
+        if time is not None:
+            raise ValueError(Message("{time} is for Cox models. Leave it out for a classifier."))
+        rows, predicted = held.tested.rows, self._model._by_class(held.family.mean(held.tested.eta))
+        observed, order = self._model._by_class(held.y[rows]), held.ranks().shares[rows]
+        return class_bins(observed, predicted.to_numpy(), held.weights[rows], order)
+
+    def _for_roc(self) -> tuple[pd.DataFrame, Floats, Ranks]:
+        held = self._rows("plot_roc")
+        if self._model.classes is None:
+            raise ValueError(
+                f"This plot is for classifiers, but the family is {held.family.name!r}."
+            )
+        observed, ranks = self._model._by_class(held.y), held.ranks()
+        for name, share in observed.items():
+            if not Timeline.of(share.to_numpy()[ranks.rows], ranks.folds).n_partners().any():
+                text = (
+                    "No fold has a row of class {label!r} and one of another. Give fewer {folds}."
+                )
+                raise ValueError(Message(text, label=name))
+        return observed, held.weights, ranks
+
+    def _transformed(self, X: Any, offset: Any) -> Iterator[NewRows]:
+        """Yield the new rows as each repeat of a pipeline sees them, with that repeat's model."""
+        intervals, index = self._model._intervals, shared_index(X=X)
+        assert intervals is not None
+        for fold, steps in enumerate(self._steps or ()):
+            matrix = as_matrix(as_table(steps.transform(X)))
+            yield self._model._with_offset(
+                without_zeros(intervals.model(fold)), matrix, index, offset
+            )
+
+
+def _checked_time(time: Any, held: OuterRows) -> float:
+    if time is None or np.ndim(time):
+        raise ValueError(Message("A Cox model is calibrated at one time. Give that as {time}."))
+    value, last = float(check_times(time)[0]), Survival.of(held.y[held.compared.rows]).time.max()
+    if value > last:
+        text = "{time} is {value:g}, but no row is followed beyond {last:g}."
+        raise ValueError(Message(text, value=value, last=last))
+    return value
 
 
 class OuterFold(NamedTuple):
@@ -149,45 +296,83 @@ class OuterFold(NamedTuple):
     rows: Ints
     model: Coefficients
     coding: Coding | None
+    steps: Transformer | None  # only if the family has intervals
+    is_pipeline: bool
+    baseline: Baseline | None  # only if its rows are compared
     eta: Floats
-    scored: Floats  # the same; but for Cox, from an origin that all the repeats share
+    centred: Floats  # as in `Entries`
+    is_flat: bool
 
 
 def nested(
-    result: Model, training: Training, repeater: Repeater, folds: Any, seed: Any
+    result: Model, training: Training, repeater: BaseRepeater, folds: Any, seed: Any
 ) -> NestedResults:
-    measure, units = MEASURES[result.measure], repeater.units
-    splits = _outer_splits(training, repeater, folds, seed)
+    splits, family, given = (
+        _outer_splits(training, repeater, folds, seed),
+        repeater.family,
+        repeater.given,
+    )
+    is_partition, of_pairs = (
+        _is_partition(splits, repeater.n_rows),
+        MEASURES[result.measure].of_pairs,
+    )
     extra: list[Split] = []
-    if measure.of_pairs and not _hold_pairs(repeater.given.y, splits):
-        extra = _splits_for_pairs(repeater, seed)
-    found = list(repeater.each(partial(_held_out, repeater), [*splits, *extra], "nested"))
-    parts, further = found[: len(splits)], found[len(splits) :]
+    if (is_partition or of_pairs) and _lack_pairs(family, given.y, splits):
+        rows, ids = entries([split.test for split in splits])
+        # The user's own folds may keep rows together for a reason, so they are dealt whole.
+        are_whole = is_partition and not isinstance(folds, Integral)
+        extra = _splits_for_pairs(
+            repeater, ids[rows.argsort()] if are_whole else repeater.units, seed
+        )
+    parts = list(repeater.each(partial(_outer_fold, repeater, not extra), splits, "nested"))
+    notes, further = list(_notes(result, repeater, splits)), []
+    try:
+        further = (
+            list(repeater.each(partial(_outer_fold, repeater, True), extra, "pairs"))
+            if extra
+            else []
+        )
+    except ValueError as error:
+        if of_pairs:
+            raise
+        notes.append("Larger folds were needed to compare rows. " + text_of(error))
+    tested = _entries(parts)
+    compared = _entries(further) if further else tested
+    positions = np.flatnonzero(repeater.used)
+    held = OuterRows(family, given.y, given.weights, given.groups, positions, tested, compared)
+    try:
+        curve = mean_and_error_bar(*held.terms(result.measure).by_unit())
+    except UndefinedError as error:
+        text = "There is no {title}, because {reason}. Give other {folds}."
+        raise ValueError(
+            Message(text, title=MEASURES[result.measure].title, reason=error)
+        ) from None
 
-    eta = np.full((len(units), *parts[0].eta.shape[1:]), np.nan)
-    for part in parts:
-        eta[part.rows] = part.eta
-    curve = _score(repeater, result.measure, further or parts)
-    has_intervals = result._is_least_squares and _is_partition(splits, len(units))
+    eta = np.full((repeater.n_rows, *tested.eta.shape[1:]), np.nan)
+    eta[tested.rows] = tested.eta
+    has_intervals = result._is_least_squares and is_partition
+    steps = tuple(part.steps for part in parts if has_intervals and part.steps is not None)
     unit = "row" if repeater.groups is None else "group"
     return NestedResults(
-        cvm=float(measure.sign * curve.loss[0]),
+        cvm=float(curve.loss[0]),
         cvsd=float(curve.se[0]),
         measure=result.measure,
         at=repeater.at,
         lambdas=np.concatenate([part.model.lambdas for part in parts]),
         df=np.array([len(part.model.columns) for part in parts]),
-        n_fits=len(found),
-        notes=tuple(_notes(result, repeater, splits, extra)),
+        n_fits=len(parts) + len(further),
+        notes=(*_about_pairs(family, len(further)), *notes, *_about_classes(held)),
         _scheme=f"one {unit} at a time" if folds is None else f"{len(splits)} folds",
         _predictions=training.with_unused(eta[None], result._point(repeater.at))[0],
         _model=result._without_rows(
             _intervals=_intervals(repeater, parts) if has_intervals else None
         ),
+        _held_out=held,
+        _steps=steps if parts[0].is_pipeline else None,
     )
 
 
-def _outer_splits(training: Training, repeater: Repeater, folds: Any, seed: Any) -> list[Split]:
+def _outer_splits(training: Training, repeater: BaseRepeater, folds: Any, seed: Any) -> list[Split]:
     if folds is None:
         return _by_fold(repeater.units)
     # The folds are given for every row, so those of weight 0 return, in any group.
@@ -219,60 +404,72 @@ def _is_partition(splits: list[Split], n_rows: int) -> bool:
     return tests_all and all(split.train is None for split in splits)
 
 
-def _hold_pairs(y: Floats, splits: list[Split]) -> bool:
+def _lack_pairs(family: Family, y: Floats, splits: list[Split]) -> bool:
+    """Tell whether the family ranks rows, and the folds hold too few pairs for that."""
+    if not (family.has_baseline or "class" in family.measures):
+        return False
     rows, folds = entries([split.test for split in splits])
-    return has_pairs_within(y[rows], folds)
+    outcomes = y.T if family.n_predictors(y) > 1 else [y]
+    return not all(has_pairs_within(outcome[rows], folds) for outcome in outcomes)
 
 
-def _splits_for_pairs(repeater: Repeater, seed: Any) -> list[Split]:
-    """Deal the rows, or the groups, so that each fold gets its share of the events."""
-    rng, units, y = np.random.default_rng(seed), repeater.units, repeater.given.y
-    events = np.bincount(units, y if y.ndim == 1 else Survival.of(y).event) > 0
-    n_folds, splits = max(2, min(_PAIR_FOLDS, len(events) // 2)), []
+def _splits_for_pairs(repeater: BaseRepeater, units: Ints, seed: Any) -> list[Split]:
+    """Deal the units of rows so that each fold gets its share of the events, or of each class."""
+    rng, y = np.random.default_rng(seed), repeater.given.y
+    outcomes = Survival.of(y).event if repeater.family.has_baseline else y
+    holds = [np.bincount(units, column) > 0 for column in np.atleast_2d(outcomes.T)]
+    n_units = len(holds[0])
+    n_folds, splits = max(2, min(_PAIR_FOLDS, n_units // 2)), []
     for _ in range(_PAIR_ROUNDS):
-        order = np.lexsort([rng.random(len(events)), events])
+        order = np.lexsort([rng.random(n_units), *holds])
         splits += _by_fold((np.argsort(order) % n_folds)[units])
     return splits
 
 
-def _held_out(repeater: Repeater, split: Split) -> OuterFold:
-    counts, rows = np.full(repeater.problem.n_rows, int(split.train is None)), split.test
+def _outer_fold(repeater: BaseRepeater, is_compared: bool, split: Split) -> OuterFold:
+    counts, rows = np.full(repeater.n_rows, int(split.train is None)), split.test
     counts[rows if split.train is None else split.train] = split.train is not None
     try:
-        model, coding, eta, offset = repeater.fit(counts)
+        found = repeater.fit(counts)
     except ValueError as error:
         without = repeater.labels.rows(np.flatnonzero(repeater.used)[counts == 0])
         raise ValueError(
             f"The fit cannot be repeated without {without}. On the other rows: " + text_of(error)
         ) from error
-    shift = 0.0 if offset is None else offset[rows]
-    scored = eta if repeater.family.has_intercept else _from_stratum_means(repeater, eta)
-    return OuterFold(rows, model, coding, eta[rows] + shift, scored[rows] + shift)
+    eta = found.eta if found.offset is None else found.eta + found.offset
+    centred = eta - _stratum_means(repeater, found.eta)
+    return OuterFold(
+        rows=rows,
+        model=found.model,
+        coding=found.coding,
+        steps=found.steps if repeater.family.engine == "least_squares" else None,
+        is_pipeline=found.steps is not None,
+        baseline=found.baseline if is_compared else None,
+        eta=eta[rows],
+        centred=centred[rows],
+        is_flat=bool(np.ptp(centred, axis=0).max() < TIED),
+    )
 
 
-def _from_stratum_means(repeater: Repeater, eta: Floats) -> Floats:
-    strata = Survival.of(repeater.given.y).stratum
-    return eta - stratum_means(eta[:, None], repeater.given.weights, strata)[strata, 0]
+def _stratum_means(repeater: BaseRepeater, eta: Floats) -> Floats:
+    """Return for each row the mean over its stratum, or over all the rows if there are none."""
+    strata = repeater.family.strata(repeater.given.y)
+    codes = np.zeros(len(eta), np.int64) if strata is None else strata
+    means = stratum_means(eta.reshape(len(eta), -1), repeater.given.weights, codes)
+    return means[codes].reshape(eta.shape)
 
 
-def _score(repeater: Repeater, name: str, parts: list[OuterFold]) -> Curve:
-    """Return the loss, and an error bar that counts rows or groups, however often they occur."""
-    measure, given = MEASURES[name], repeater.given
-    rows, folds = entries([part.rows for part in parts])
-    eta, y = np.concatenate([part.scored for part in parts])[None], given.y[rows]
-    weights, units = given.weights[rows] / given.weights[rows].sum(), repeater.units[rows]
-    if not measure.of_pairs:
-        groups = None if given.groups is None else units
-        losses = measure.losses(repeater.family, y, eta, weights, groups)
-    elif Timeline.of(y, folds).n_partners().any():
-        losses = within_folds(y, eta, weights, folds)[1]
-    else:
-        text = "No fold has two rows that can be put in order. Give fewer {folds}."
-        raise ValueError(Message(text))
-    return mean_and_error_bar(*by_group(losses, weights, units))
+def _entries(parts: list[OuterFold]) -> Entries:
+    return Entries(
+        *entries([part.rows for part in parts]),
+        eta=np.concatenate([part.eta for part in parts]),
+        centred=np.concatenate([part.centred for part in parts]),
+        share_flat=float(np.mean([part.is_flat for part in parts])),
+        baselines=tuple(part.baseline for part in parts if part.baseline is not None),
+    )
 
 
-def _intervals(repeater: Repeater, parts: list[OuterFold]) -> Intervals:
+def _intervals(repeater: BaseRepeater, parts: list[OuterFold]) -> Intervals:
     models = [part.model for part in parts]
     columns, values = stack_columns([m.columns for m in models], [m.values for m in models])
     lambdas, intercepts, explained = (
@@ -288,16 +485,32 @@ def _intervals(repeater: Repeater, parts: list[OuterFold]) -> Intervals:
     )
 
 
-def _notes(
-    result: Model, repeater: Repeater, splits: list[Split], extra: list[Split]
-) -> Iterator[str]:
-    if extra:
+def _about_pairs(family: Family, n_further: int) -> Iterator[str]:
+    if n_further:
+        users = "Harrell's C" if family.has_baseline else "the ROC curve"
+        users = "the AUC, the ROC curve" if "auc" in family.measures else users
         yield (
-            f"{MEASURES[result.measure].title} compares two rows only under a repeat that saw "
-            f"neither. It comes from {len(extra)} further repeats, in {_PAIR_ROUNDS} rounds of "
-            f"{len(extra) // _PAIR_ROUNDS} folds."
+            f"Two rows are compared only under a repeat that saw neither. So {users} and the "
+            f"calibration rest on {n_further} further repeats, in {_PAIR_ROUNDS} rounds of "
+            f"{n_further // _PAIR_ROUNDS} folds."
         )
-    if n_untested := repeater.problem.n_rows - sum(len(split.test) for split in splits):
+
+
+def _about_classes(held: OuterRows) -> Iterator[str]:
+    if "class" in held.family.measures:
+        terms = held.terms("class")
+        commonest = (terms.weights @ held.family.per_class(held.y[held.tested.rows])).max()
+        error, bar = terms.estimate()
+        if error - 2 * bar > 1 - commonest + TIED:
+            yield (
+                "More rows are misclassified than by always naming the commonest class. Leaving "
+                "rows out makes their own class rarer, so where classes are about even, a weak "
+                "model can get every row wrong. That is no signal in reverse."
+            )
+
+
+def _notes(result: Model, repeater: BaseRepeater, splits: list[Split]) -> Iterator[str]:
+    if n_untested := repeater.n_rows - sum(len(split.test) for split in splits):
         yield f"{n_untested} of the rows are in no test set, and have no prediction."
     if result._is_least_squares and repeater.groups is not None:
         yield "With groups the intervals have no guarantee, and few groups make them less sure."

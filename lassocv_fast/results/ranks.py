@@ -38,7 +38,7 @@ class Ranks(NamedTuple):
     rows: Ints  # of each entry, among the rows of positive weight
     folds: Ints  # all 0 for leave-one-out
     scores: Floats  # entries × classes; one column, for the event, unless the model is multinomial
-    shares: Floats  # likewise, but by row: of its opponents that it outranks; NaN if never tested
+    shares: Floats  # likewise, but by row, and comparable across folds; NaN if never tested
 
     @property
     def has_large_folds(self) -> bool:
@@ -48,7 +48,7 @@ class Ranks(NamedTuple):
 def left_out_ranks(record: Record, training: Training, point: int) -> Ranks:
     """Rank the rows at one point of the grid."""
     y, at = training.y[training.used], record._coefficients.at(np.array([point]))
-    fitted = _by_class(training.fitted(at)[0, training.used])
+    fitted = by_class(training.fitted(at)[0, training.used])
     alike = [tie_blocks(column) for column in fitted.T]
     groups, weights = training.groups, training.weights
     if training.folds is not None:
@@ -92,7 +92,7 @@ def left_out_ranks(record: Record, training: Training, point: int) -> Ranks:
     return Ranks(np.arange(len(y)), np.zeros(len(y), np.int64), wins, wins)
 
 
-def _by_class(eta: Floats) -> Floats:
+def by_class(eta: Floats) -> Floats:
     """Return, as rows × classes, a value that rises with the class's probability or the risk."""
     if eta.ndim == 1:
         return eta[:, None]
@@ -115,7 +115,7 @@ def _within_folds(
     weights, strata = training.weights[rows], record._family.strata(training.y[training.used][rows])
     of_entries = [codes[rows] for codes in alike]
     in_fold = [tie_blocks(np.zeros(len(rows)), folds, codes) for codes in of_entries]
-    scores = _evened(_by_class(eta), weights, in_fold)
+    scores = _evened(by_class(eta), weights, in_fold)
     wins = np.transpose([wins_within(column, weights, folds, strata) for column in scores.T])
     shares = np.full((len(training.weights), len(alike)), np.nan)
     shares[rows] = _evened(wins, weights, of_entries)  # a row's entries are all alike

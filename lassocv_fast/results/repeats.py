@@ -1,13 +1,15 @@
-"""Repeat the whole tuned fit on some of the rows: the mechanism behind `nested` and `stability`.
+"""Repeat the tuned fit on some of the rows: the mechanism behind `nested` and `stability`.
 
 A repeat sees only its own rows. From them it learns the coding, the scales of the columns, the grid
-and the choice of λ, just as a new call would. `stability` is here too: it repeats the fit on
-bootstrap samples, which are drawn as row weights.
+and the choice of λ, just as a new call would. What the user did before that call is repeated only
+by `estimators.pipelines`. `stability` is here too: it repeats the fit on bootstrap samples, which
+are drawn as row weights.
 """
 
 import contextlib
 import pickle
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass, replace
@@ -39,6 +41,7 @@ from ..problem import Options, Problem
 from ..problem.options import Settings
 from ..solvers.coefficients import Coefficients
 from .record import At, Record, with_refit_checked, without_zeros
+from .survival import Baseline, fit_baseline
 from .terms import Terms
 from .training import Training, predictors, unstandardized
 
@@ -149,40 +152,40 @@ def _for_repeat(options: Options, data: Data) -> Options:
     return replace(options, guard=False, progress=False, n_jobs=None, backend=backend)
 
 
+class Transformer(Protocol):
+    """The fitted steps that turn raw rows into the X of a pipeline's last step."""
+
+    def transform(self, X: Any) -> Any: ...
+
+
 class Repeat(NamedTuple):
     model: Coefficients  # at one λ, on just the columns that it chose
     coding: Coding | None  # if the repeat learned its own
     eta: Floats  # every used row's linear predictor, without its offset
     offset: Floats | None
+    baseline: Baseline | None = None  # of a Cox model, with the first fit's codes for the strata
+    steps: Transformer | None = None  # of a pipeline; the model's columns are then theirs
 
 
-@dataclass(frozen=True, eq=False)
-class Repeater:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BaseRepeater(ABC):
     """What a repeat needs, and no more, since it may be sent to other processes."""
 
     family: Family
-    problem: Problem
     given: Data  # of the used rows, without X
     used: Bools
     labels: Labels
-    tuner: Tuner
-    recoder: Recoder | None
     at: At
     settings: Settings  # for n_jobs and progress
+    n_values: int  # that X stores
 
-    @classmethod
-    def of(
-        cls,
-        record: Record,
-        training: Training,
-        tuner: Tuner,
-        recoder: Recoder | None,
-        at: At,
-        settings: Settings,
-    ) -> "Repeater":
-        assert training.given is not None
-        rows = training.solver.problem, training.given, training.used
-        return cls(record._family, *rows, record._labels, tuner, recoder, at, settings)
+    @abstractmethod
+    def fit(self, counts: Ints) -> Repeat:
+        """Repeat the fit with each used row counted so many times."""
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.given.weights)
 
     @property
     def groups(self) -> Ints | None:
@@ -191,22 +194,7 @@ class Repeater:
     @property
     def units(self) -> Ints:
         """For each used row, the number of its group, or else its own. They have no gaps."""
-        return np.arange(self.problem.n_rows) if self.groups is None else _renumbered(self.groups)
-
-    def fit(self, counts: Ints) -> Repeat:
-        """Repeat the fit with each used row counted so many times."""
-        rows, everything, coding = np.flatnonzero(counts), self.given, None
-        if self.recoder is None:
-            data = replace(everything.rows(rows), X=unstandardized(self.problem, rows))
-        else:
-            with _as_scant():  # as when a column that is scaled is constant in these rows
-                coding, everything = self._recoded(self.recoder, counts)
-            data = everything.rows(rows)
-        with _as_scant():
-            data, labels = self._checked(replace(data, weights=data.weights * counts[rows]), rows)
-        model = without_zeros(self.tuner.choose(data, rows, labels, self.at))
-        eta = predictors(self.problem, model) if coding is None else model.predict(everything.X)
-        return Repeat(model, coding, eta[0], everything.offset)
+        return np.arange(self.n_rows) if self.groups is None else _renumbered(self.groups)
 
     def each(
         self, work: Callable[[Task], Answer], tasks: Sequence[Task], label: str
@@ -223,7 +211,7 @@ class Repeater:
         if n_jobs is not None:
             yield from _WORKERS.run(work, tasks, n_jobs)
             return
-        may_spread = allowed_threads() > 1 and self.problem.design.matrix.size < _LARGE
+        may_spread = allowed_threads() > 1 and self.n_values < _LARGE
         n_done, quickest = 0, np.inf
         while n_done < len(tasks):
             began = time.perf_counter()
@@ -242,6 +230,76 @@ class Repeater:
                         n_done += 1
                         yield answer
 
+    def checked(self, data: Data, counts: Ints) -> tuple[Data, Labels]:
+        """Weight the `data` of the counted rows by their counts, and refuse what a new call would.
+
+        The errors name the rows and groups of the first fit.
+        """
+        rows, labels = np.flatnonzero(counts), self.labels
+        positions = np.flatnonzero(self.used)[rows]
+        index = pd.Index(positions) if labels.index is None else labels.index[positions]
+        data = replace(data, weights=data.weights * counts[rows])
+        labels = replace(labels, index=index)
+        with _as_scant():
+            check_enough_rows(data.weights)
+            self.family.check_response(data.y, data.weights, labels.classes)
+            if data.groups is not None:
+                codes, groups = np.unique(data.groups, return_inverse=True)
+                names = pd.Index(codes) if labels.groups is None else labels.groups[codes]
+                data, labels = replace(data, groups=groups), replace(labels, groups=names)
+                needed = self.family.needed_rows(data.y, labels.classes)
+                check_groups(groups, data.weights > 0, needed, labels)
+        return data, labels
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Repeater(BaseRepeater):
+    """Repeats a fit from the X and the options that its result keeps."""
+
+    problem: Problem
+    tuner: Tuner
+    recoder: Recoder | None
+
+    @classmethod
+    def of(
+        cls,
+        record: Record,
+        training: Training,
+        tuner: Tuner,
+        recoder: Recoder | None,
+        at: At,
+        settings: Settings,
+    ) -> "Repeater":
+        assert training.given is not None
+        return cls(
+            family=record._family,
+            given=training.given,
+            used=training.used,
+            labels=record._labels,
+            at=at,
+            settings=settings,
+            n_values=training.solver.problem.design.matrix.size,
+            problem=training.solver.problem,
+            tuner=tuner,
+            recoder=recoder,
+        )
+
+    def fit(self, counts: Ints) -> Repeat:
+        rows, everything, coding, baseline = np.flatnonzero(counts), self.given, None, None
+        if self.recoder is None:
+            data = replace(everything.rows(rows), X=unstandardized(self.problem, rows))
+        else:
+            with _as_scant():  # as when a column that is scaled is constant in these rows
+                coding, everything = self._recoded(self.recoder, counts)
+            data = everything.rows(rows)
+        data, labels = self.checked(data, counts)
+        model = without_zeros(self.tuner.choose(data, rows, labels, self.at))
+        eta = predictors(self.problem, model) if coding is None else model.predict(everything.X)
+        if self.family.has_baseline:
+            fitted = model.predict(data.X, data.offset)[0]
+            baseline = fit_baseline(self.family, data.y, fitted, data.weights / data.weights.sum())
+        return Repeat(model, coding, eta[0], everything.offset, baseline)
+
     def _recoded(self, recoder: Recoder, counts: Ints) -> tuple[Coding, Data]:
         seen = ~self.used  # a new call would learn from the rows of weight 0 too
         seen[self.used] = counts > 0
@@ -250,25 +308,6 @@ class Repeater:
         if offset is not None:
             data = replace(data, offset=np.asarray(offset, np.float64)[self.used])
         return coding, data
-
-    def _checked(self, data: Data, rows: Ints) -> tuple[Data, Labels]:
-        """Refuse what a new call would. Its errors name the rows and groups of the first fit."""
-        positions, labels = np.flatnonzero(self.used)[rows], self.labels
-        index = pd.Index(positions) if labels.index is None else labels.index[positions]
-        labels = replace(labels, index=index)
-        check_enough_rows(data.weights)
-        self.family.check_response(data.y, data.weights, labels.classes)
-        if data.groups is not None:
-            codes = np.unique(data.groups)
-            names = pd.Index(codes) if labels.groups is None else labels.groups[codes]
-            labels = replace(labels, groups=names)
-            groups, needed = (
-                _renumbered(data.groups),
-                self.family.needed_rows(data.y, labels.classes),
-            )
-            check_groups(groups, data.weights > 0, needed, labels)
-            data = replace(data, groups=groups)
-        return data, labels
 
 
 class _Workers:
@@ -299,24 +338,45 @@ def _renumbered(codes: Ints) -> Ints:
 
 def selection_shares(repeater: Repeater, terms: Terms, n_resamples: int, seed: Any) -> pd.Series:
     """Return each term's share of the bootstrap refits that chose any of its columns."""
+    kept = partial(_kept_terms, repeater, terms)
+    return bootstrap_shares(repeater, kept, terms.names, n_resamples, seed)
+
+
+def _kept_terms(repeater: Repeater, terms: Terms, counts: Ints) -> pd.Index:
+    return terms.names[terms.counts(repeater.fit(counts).model.columns) > 0]
+
+
+def bootstrap_shares(
+    repeater: BaseRepeater,
+    kept: Callable[[Ints], pd.Index],
+    names: pd.Index,
+    n_resamples: int,
+    seed: Any,
+) -> pd.Series:
+    """Return the share of the bootstrap samples that keep each of `names`, and then any others.
+
+    `kept` names what the fit keeps when each used row is counted so many times.
+    """
     seeds = np.random.default_rng(seed).integers(2**63, size=n_resamples).tolist()
-    counts, n_redrawn = np.zeros(len(terms.names)), 0
-    for columns, n_failed in repeater.each(partial(_bootstrap, repeater), seeds, "stability"):
-        counts += terms.counts(columns) > 0
+    counts, n_redrawn = np.zeros(len(names)), 0
+    work = partial(_bootstrap, kept, repeater.units)
+    for chosen, n_failed in repeater.each(work, seeds, "stability"):
+        if len(new := chosen[~chosen.isin(names)]):
+            names, counts = names.append(new), np.append(counts, np.zeros(len(new)))
+        counts += names.isin(chosen)
         n_redrawn += n_failed
-    shares = pd.Series(counts / n_resamples, terms.names, name="share")
+    shares = pd.Series(counts / n_resamples, names, name="share")
     shares.attrs = {"at": repeater.at, "n_resamples": n_resamples, "n_redrawn": n_redrawn}
     return shares
 
 
-def _bootstrap(repeater: Repeater, seed: int) -> tuple[Ints, int]:
-    """Return the columns that one sample chose, and how many earlier draws had failed."""
-    rng, units = np.random.default_rng(seed), repeater.units
-    n_units = int(units.max()) + 1
+def _bootstrap(kept: Callable[[Ints], pd.Index], units: Ints, seed: int) -> tuple[pd.Index, int]:
+    """Return what one sample kept, and how many earlier draws had failed."""
+    rng, n_units = np.random.default_rng(seed), int(units.max()) + 1
     for n_failed in range(_MOST_DRAWS):
         counts = np.bincount(rng.integers(n_units, size=n_units), minlength=n_units)
         try:
-            return repeater.fit(counts[units]).model.columns, n_failed
+            return kept(counts[units]), n_failed
         except ScantRowsError as error:
             reason = error
     raise ValueError(

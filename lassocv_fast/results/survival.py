@@ -31,11 +31,25 @@ class Baseline(NamedTuple):
 
     def at(self, times: Floats, stratum: int) -> Floats:
         """Return one stratum's cumulative hazard at these times."""
-        own = slice(None)
-        if self.stratum is not None:
-            own = slice(*self.stratum.searchsorted([stratum, stratum + 1]))
+        own = self.steps_of(stratum)
         steps = np.append(0.0, self.hazard[own])
         return steps[self.times[own].searchsorted(times, "right")]
+
+    def steps_of(self, stratum: int) -> slice:
+        if self.stratum is None:
+            return slice(None)
+        return slice(*self.stratum.searchsorted([stratum, stratum + 1]))
+
+    def risks(self, eta: Floats, strata: Ints | int) -> Floats:
+        """Return the factor by which each row's hazard exceeds that of its stratum's centre."""
+        return np.exp(np.minimum(eta - np.atleast_1d(self.centre)[strata], _LARGEST_ETA))
+
+    def recoded(self, codes: Ints) -> "Baseline":
+        """Return it with stratum k numbered `codes[k]`. The codes increase."""
+        centres = np.zeros(codes.max() + 1)
+        centres[codes] = self.centre
+        stratum = np.zeros(len(self.times), np.int64) if self.stratum is None else self.stratum
+        return Baseline(self.times, self.hazard, centres, codes[stratum])
 
     def thinned(self, most_steps: int) -> "Baseline":
         """Return it with at most so many steps in each stratum, evenly spaced by event."""
@@ -81,7 +95,7 @@ def cumulative_hazard(
     steps = np.array([baseline.at(times, code) for code in present]).reshape(
         len(present), len(times)
     )
-    risk = np.exp(np.minimum(eta - np.atleast_1d(baseline.centre)[codes], _LARGEST_ETA))
+    risk = baseline.risks(eta, codes)
     with np.errstate(over="ignore"):
         return pd.DataFrame(risk[:, None] * steps[places], index, pd.Index(times, name="time"))
 

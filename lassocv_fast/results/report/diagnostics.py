@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..._typing import Floats, Ints
+from ..._typing import Bools, Floats, Ints
 from ...cv.curve.ranking import tie_blocks
 from ...data import Survival
+from ..held_out import Entries, OuterRows
 from ..ranks import Ranks
 from .plots import BLACK, BLUE, ORANGE, SKY, VERMILION, legend_beside, line_style, new_axes
 from .text import plot_label
@@ -26,6 +28,8 @@ _COOL_TO_WARM = {
     4: (BLUE, SKY, ORANGE, VERMILION),
     5: (BLUE, SKY, BLACK, ORANGE, VERMILION),
 }
+_BIN_COLUMNS = ("rows", "predicted", "observed", "lower", "upper")
+_NONE_LEFT = 1e-12  # a share of the rows that is only rounding
 _MOST_TICKS = 11
 _DIGITS = 10  # of a false positive rate; the rest is rounding
 _TABLE_TOP, _TABLE_LINE = 44, 13  # points below the axes
@@ -34,14 +38,21 @@ _TABLE_TOP, _TABLE_LINE = 44, 13  # points below the axes
 def plot_roc(observed: pd.DataFrame, weights: Floats, ranks: Ranks, ax: Axes | None) -> Axes:
     """Draw a curve for each column of `observed`, which has each row's share of that class."""
     ax, lines, labels = _unit_square(ax), [], []
-    for number, (name, share) in enumerate(observed.items()):
-        parts = share.to_numpy()[ranks.rows], weights[ranks.rows], ranks.scores[:, number]
-        false, true = roc_curve(*parts, ranks.folds, ranks.has_large_folds)
+    for number, (name, false, true) in enumerate(roc_curves(observed, weights, ranks)):
         lines += ax.plot(false, true, **line_style(number))
         labels.append(f"{plot_label(name)}: AUC {np.trapezoid(true, false):.3f}")
     ax.set(xlabel="False positive rate", ylabel="True positive rate")
     legend_beside(ax, lines, labels, "Mean of the folds" if ranks.folds.any() else "Leave-pair-out")
     return ax
+
+
+def roc_curves(
+    observed: pd.DataFrame, weights: Floats, ranks: Ranks
+) -> Iterator[tuple[Hashable, Floats, Floats]]:
+    """Yield each class, with its false and its true positive rates."""
+    for number, (name, share) in enumerate(observed.items()):
+        parts = share.to_numpy()[ranks.rows], weights[ranks.rows], ranks.scores[:, number]
+        yield name, *roc_curve(*parts, ranks.folds, ranks.has_large_folds)
 
 
 def roc_curve(
@@ -79,26 +90,121 @@ def roc_curve(
 def plot_calibration(
     observed: pd.DataFrame, predicted: Floats, weights: Floats, shares: Floats, ax: Axes | None
 ) -> Axes:
-    """Draw the classes of `observed` against their left-out probabilities.
+    """Draw the classes of `observed` against their left-out probabilities."""
+    return plot_class_bins(class_bins(observed, predicted, weights, shares), ax)
 
-    Bins hold equal numbers of rows, in the order of the `shares` of their pairs that they win.
-    The bars are Wilson's interval of one standard error.
+
+def class_bins(
+    observed: pd.DataFrame, predicted: Floats, weights: Floats, scores: Floats
+) -> pd.DataFrame:
+    """Return each class's mean probability and observed share in bins, indexed by class.
+
+    Bins hold equal numbers of rows, in the order of `scores`. `lower` and `upper` are Wilson's
+    interval of one standard error.
     """
     from statsmodels.stats.proportion import proportion_confint
 
-    ax, marks, n_bins = _unit_square(ax), [], int(np.clip(len(weights) // 8, 2, 10))
+    tables, n_bins = [], int(np.clip(len(weights) // 8, 2, 10))
     for number, share in enumerate(observed.T.to_numpy()):
-        bins = quantile_groups(shares[:, number], n_bins)
+        bins = quantile_groups(scores[:, number], n_bins)
         total = np.bincount(bins, weights)
         x, y = (np.bincount(bins, weights * v) / total for v in (predicted[:, number], share))
         n_effective = total**2 / np.bincount(bins, weights**2)
         limits = proportion_confint(y.clip(0, 1) * n_effective, n_effective, 0.3173, "wilson")
-        style = line_style(number)
-        style.update(marker="o", markersize=4, elinewidth=0.8)
-        marks.append(ax.errorbar(x, y, np.abs(limits - y), **style))
+        columns = dict(zip(_BIN_COLUMNS, (np.bincount(bins), x, y, *limits), strict=True))
+        tables.append(pd.DataFrame(columns, observed.columns[[number] * len(x)]))
+    return pd.concat(tables).rename_axis("class")
+
+
+def plot_class_bins(bins: pd.DataFrame, ax: Axes | None) -> Axes:
+    ax, (codes, names) = _unit_square(ax), bins.index.factorize()
+    marks = [_draw_bins(ax, bins[codes == number], number) for number in range(len(names))]
     ax.set(xlabel="Left-out probability", ylabel="Observed share ± one standard error")
-    legend_beside(ax, marks, [plot_label(name) for name in observed], "Class")
+    legend_beside(ax, marks, [plot_label(name) for name in names], "Class")
     return ax
+
+
+def _draw_bins(ax: Axes, bins: pd.DataFrame, number: int) -> Any:
+    _, x, y, *limits = bins.to_numpy().T
+    bars, style = np.abs(limits - y), line_style(number)
+    return ax.errorbar(x, y, bars, marker="o", markersize=4, elinewidth=0.8, **style)
+
+
+def survival_bins(held: OuterRows, time: float) -> pd.DataFrame:
+    """Return the predicted and the Kaplan–Meier chance of an event by `time`, in bins of risk.
+
+    `lower` and `upper` are one standard error away. They and `observed` are NaN in a bin whose rows
+    are not followed for so long.
+    """
+    scores, entries, found = held.ranks().shares[:, 0], held.compared, []
+    tested, bins = ~np.isnan(scores), np.full(len(scores), -1)
+    n_events = np.count_nonzero(Survival.of(held.y).event[tested])
+    bins[tested] = quantile_groups(scores[tested], int(np.clip(n_events // 15, 2, 10)))
+    for rows in (bins == number for number in range(bins.max() + 1)):
+        alive, error = _survival_at(
+            Survival.of(held.y[rows]), held.weights[rows], held.units[rows], time
+        )
+        expected = _expected_survival(held, entries, rows[entries.rows], time)
+        observed = np.clip(1 - alive + np.array([0, -error, error]), 0, 1)
+        found.append((rows.sum(), 1 - expected, *observed))
+    return pd.DataFrame(found, columns=_BIN_COLUMNS)
+
+
+def plot_survival_bins(bins: pd.DataFrame, time: float, ax: Axes | None) -> Axes:
+    ax, followed = _unit_square(ax), bins.dropna()
+    _draw_bins(ax, followed, 0)
+    ax.set_xlabel(f"Left-out probability of an event by time {time:g}")
+    ax.set_ylabel("Kaplan–Meier estimate ± one standard error")
+    if n_lost := len(bins) - len(followed):
+        text = f"Not followed for so long, and not drawn: {n_lost} of {len(bins)} bins"
+        ax.set_title(text, fontsize="small")
+    return ax
+
+
+def _survival_at(rows: Survival, weights: Floats, units: Ints, time: float) -> tuple[float, float]:
+    """Return the Kaplan–Meier estimate, and the infinitesimal jackknife's standard error.
+
+    For independent rows of equal weight, that is Greenwood's.
+    """
+    times, alive = kaplan_meier(rows, weights)
+    times, alive = times[times <= time], np.append(1.0, alive[times <= time])
+    if alive[-1] < _NONE_LEFT:
+        return 0.0, 0.0
+    if rows.time.max() < time:
+        return np.nan, np.nan
+    stays = alive[1:] / alive[:-1]
+    per_survivor = 1 / (_at_risk(rows, weights, times) * stays)
+    exposure = np.append(0.0, ((1 - stays) * per_survivor).cumsum())
+    first, last = times.searchsorted([rows.start, rows.time], "right")
+    own = rows.event * (rows.time <= time) * np.append(0.0, per_survivor)[last]
+    influence = np.bincount(units, weights * (exposure[last] - exposure[first] - own))
+    return float(alive[-1]), float(alive[-1] * np.linalg.norm(influence))
+
+
+def _expected_survival(held: OuterRows, entries: Entries, own: Bools, time: float) -> float:
+    """Return what some entries' repeats predict, each by its own baseline hazard.
+
+    It is the mean of their curves. A start–stop row has no whole curve, so there the hazard at each
+    time is the mean over the rows then at risk (Ederer's second method), as it is for Kaplan–Meier.
+    """
+    rows, eta, folds = entries.rows[own], entries.eta[own], entries.folds[own]
+    y, weights = held.y[rows], held.weights[rows] / held.weights[rows].sum()
+    whole, mean, hazard = Survival.of(y), 0.0, 0.0
+    cells = pd.DataFrame({"fold": folds, "stratum": whole.stratum}).groupby(["fold", "stratum"])
+    for (fold, stratum), some in cells.indices.items():
+        baseline = entries.baselines[fold]
+        if stratum >= np.size(baseline.centre):  # the repeat saw no row of it, and so no hazard
+            mean += weights[some].sum()
+            continue
+        risks, steps = baseline.risks(eta[some], stratum), baseline.steps_of(stratum)
+        mean += weights[some] @ np.exp(-risks * baseline.at(np.array([time]), stratum))
+        if whole.has_starts:
+            times, rises = baseline.times[steps], np.diff(baseline.hazard[steps], prepend=0.0)
+            at_risk = _at_risk(whole, weights, times)
+            counted = (times <= time) & (at_risk > _NONE_LEFT)
+            exposed = _at_risk(Survival.of(y[some]), weights[some] * risks, times)
+            hazard += (rises * exposed)[counted] @ (1 / at_risk[counted])
+    return float(np.exp(-hazard) if whole.has_starts else mean)
 
 
 def plot_counts(shares: pd.DataFrame, family: str, ax: Axes | None) -> Axes:
