@@ -20,9 +20,9 @@ from .data.survival import ungrouped_intervals
 from .measures.brier import check_brier
 from .problem import Options
 from .problem.memory import check_job_fits
-from .problem.options import LooArguments, ModelArguments, check_options
+from .problem.options import UNSEEN, LooArguments, ModelArguments, check_choice, check_options
 from .results import CVResults
-from .results.assemble import make_results
+from .results.assemble import make_results, with_imputation
 from .results.repeats import InnerFolds
 from .solvers import Guess
 from .solvers.path import warn_unless_converged
@@ -40,10 +40,20 @@ class Call(ModelArguments):
     groups: Any = None
     strata: Any = None
     ties: str = "breslow"
+    unseen: str = "raise"
 
     def options(self, method: str | None, guard: bool) -> list[Options]:
         """Check all that needs no data. Return the options for each `l1_ratio`."""
         candidates = check_options(self, self.family, method, guard, self.ties)
+        check_choice("unseen", self.unseen, UNSEEN)
+        if self.unseen != "raise":
+            raise ValueError(
+                Message(
+                    "{unseen=} is for the new levels of a factor, but {X} holds only numbers. "
+                    "from_formula codes factors, and takes it.",
+                    unseen=self.unseen,
+                )
+            )
         if self.strata is not None and not candidates[0].family.has_baseline:
             raise ValueError(
                 Message(
@@ -157,6 +167,11 @@ def loo_cv(X: Any, y: Any, call: LooCall) -> CVResults:
         columns of a group share one, which its name in `column_groups` can give.
     lower_limits, upper_limits : number, array of shape (N,), or a mapping from column names
         Bounds on the coefficients, in the original units. They must allow 0.
+    missing : {"raise", "impute"}
+        With "impute", a gap in X gets its column's weighted mean, here and in `predict`. The notes
+        count the gaps. A gap in any other argument, such as y, is always an error.
+    unseen : {"raise"}
+        X has no factors, so "baseline" is refused. It is for `from_formula`.
     standardize, fit_intercept : bool
         As in glmnet. Coefficients are reported in the original units either way.
     backend : {"glmnet", "native"}, optional
@@ -197,7 +212,9 @@ def loo_cv(X: Any, y: Any, call: LooCall) -> CVResults:
     ):
         candidates = [replace(options, method="exact") for options in candidates]
         method = choose_method(candidates[0])
-    return validate(data, labels, call, candidates, method)
+    return with_imputation(
+        validate(data, labels, call, candidates, method), X, call.weights, call.missing
+    )
 
 
 @takes(KFoldCall, first=("family", "folds", "groups", "repeats", "seed"))
@@ -234,7 +251,8 @@ def kfold_cv(X: Any, y: Any, call: KFoldCall) -> CVResults:
     if call.groups is not None:
         data = replace(data, groups=code_sets(call.groups, "groups", data.weights > 0)[0])
     folds = InnerFolds.of(call.folds, call.repeats, call.seed, rounds)
-    return validate(data, labels, call, candidates, kfold_method(rounds), folds)
+    result = validate(data, labels, call, candidates, kfold_method(rounds), folds)
+    return with_imputation(result, X, call.weights, call.missing)
 
 
 def checked_data(X: Any, y: Any, call: Call, options: Options) -> tuple[Data, Labels]:
@@ -252,6 +270,7 @@ def checked_data(X: Any, y: Any, call: Call, options: Options) -> tuple[Data, La
         penalty_factor=call.penalty_factor,
         lower_limits=call.lower_limits,
         upper_limits=call.upper_limits,
+        impute=options.missing == "impute",
     )
     if (n_predictors := options.family.n_predictors(data.y)) > 1:
         check_job_fits(X, options, n_predictors)

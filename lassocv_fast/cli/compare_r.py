@@ -13,6 +13,8 @@ FILES = ["comparison.txt", "comparison.csv", "comparison.png"]
 
 def run(arguments: Namespace) -> None:
     check_model_flags(arguments, None)
+    if arguments.unseen != "raise":
+        raise ValueError("--unseen is for predictions, and compare-r saves no model to make them.")
     check_folder(arguments.out, FILES, arguments.file)
     dataset = load_dataset(arguments)
     options = model_arguments(arguments, dataset)

@@ -7,16 +7,23 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._typing import Floats
 from ..coding.columns import densified
+from ..coding.factors import as_frame
+from ..coding.gaps import check_has_factors, gap_level, with_gap_level
+from ..coding.matrix import MeanRecoder
 from ..coding.response import censoring_column
 from ..coding.table import TableCoding
 from ..coding.typed.numbers import are_truths
 from ..coding.typed.words import shown, texts_of
+from ..data.arrays import as_matrix
 from ..data.events import read_events, warn_if_censoring
+from ..data.gaps import no_values
+from ..data.per_row import check_enough_rows, check_weights
 from ..families import FAMILIES, Family, has_two_classes
 from ..results.report.text import one_line
 from . import say
-from .formula import adopt_spellings, outline
+from .formula import adopt_spellings, imputable_columns, outline
 from .layout import Layout, file_format, find_layout, responses
 from .reader import Sheet, read_sheet
 from .reader.columns import Columns
@@ -36,6 +43,7 @@ class Dataset(NamedTuple):
     unpenalized: list[str]
     notes: tuple[str, ...]  # how the file was read, wherever that was a judgement
     axes: dict[str, pd.Series] | None = None  # if they are in memory and there is no formula
+    recoder: MeanRecoder | None = None  # if the gaps of X were filled
 
 
 def load_dataset(arguments: Namespace) -> Dataset:
@@ -48,14 +56,22 @@ def load_dataset(arguments: Namespace) -> Dataset:
         adopt_spellings(formula, sheet)
     layout, columns = find_layout(sheet, arguments)
     roles = layout.roles
-    table = columns.complete_rows(_read(columns, layout, arguments.family), arguments.missing)
+    table, imputable = _read(columns, layout, arguments.family), set(layout.predictors)
+    if formula is not None:
+        reserved = {*roles.values(), *layout.strata}
+        imputable = imputable_columns(formula, list(table.columns), reserved)
+    table = columns.complete_rows(table, arguments.missing, imputable)
     table.index = pd.Index(columns.row_names(roles.get("row_names"))[table.index])
     if "event" in roles:
         table[roles["event"]] = _events(table[roles["event"]], layout.event_value, sheet)
     elif layout.event_value is not None and layout.classes is not None:
         table[layout.classes] = _event_last(table[layout.classes], layout.event_value)
+    weights, fills = None, None
+    if arguments.missing == "impute" and formula is None:
+        weights = _weights_of_means(table, layout)
+        fills = _give_gaps_levels(table, layout)
     levels = {name: _levels(table[name]) for name in layout.factors}
-    coding = make_coding(layout, columns, levels)
+    coding = replace(make_coding(layout, columns, levels, arguments), fills=fills)
     strata = {name: _levels(table[name]) for name in layout.strata}
     for name, own in strata.items():
         sheet.notes.append(f"Column {name!r} gives {len(own)} strata: {shown(own)}.")
@@ -65,12 +81,43 @@ def load_dataset(arguments: Namespace) -> Dataset:
             table[flag] = np.where(table[flag], "event", "censored")  # its meaning is settled
         return _for_formula(table, layout, coding, sheet)
     dataset = make_dataset(coding(table, compact=True), table, layout, coding, sheet)
+    if weights is not None:
+        dataset = _with_means(dataset, weights)
     if strata:
         dataset.per_row["strata"] = coding.strata_of(table)
     factors = {name: table[name].cat.set_categories(own) for name, own in coding.levels.items()}
     dated = (name for name, kind in layout.predictors.items() if kind == "date")
     dates = {name: pd.to_datetime(densified(dataset.X[name]), unit="D") for name in dated}
     return dataset._replace(axes=factors | dates)
+
+
+def _weights_of_means(table: pd.DataFrame, layout: Layout) -> Floats:
+    """Return the rows' weights, after checking that each predictor has a value to learn from."""
+    weights = check_weights(table.get(layout.roles.get("weights")), len(table))
+    check_enough_rows(weights)
+    is_empty = table.loc[weights > 0, list(layout.predictors)].isna().all()
+    if is_empty.any():
+        raise no_values(repr(is_empty.idxmax()))
+    return weights
+
+
+def _give_gaps_levels(table: pd.DataFrame, layout: Layout) -> dict[str, Any]:
+    """Fill the gaps of the factors, in place. Return `fills` that leave those of the numbers."""
+    fills: dict[str, Any] = dict.fromkeys(layout.predictors, np.nan) | dict.fromkeys(layout.factors)
+    for name in layout.factors:
+        if table[name].hasnans:
+            fills[name] = gap_level(table[name].cat.categories)
+            table[name] = with_gap_level(table[name], fills[name])
+    return fills
+
+
+def _with_means(dataset: Dataset, weights: Floats) -> Dataset:
+    """Fill the gaps that are left in X, as each repeat will for its own rows."""
+    recoder = MeanRecoder(dataset.coding, as_matrix(dataset.X, with_gaps=True), weights)
+    coding, matrix, _ = recoder.learn(np.arange(len(weights)))
+    assert isinstance(coding, TableCoding)
+    X = as_frame(matrix, dataset.X.index, coding.names)
+    return dataset._replace(X=X, coding=coding, recoder=recoder)
 
 
 def _read(columns: Columns, layout: Layout, family: str | None) -> pd.DataFrame:
@@ -97,7 +144,11 @@ def read_roles(columns: Columns, roles: dict[str, str], family: str) -> list[pd.
     ]
 
 
-def make_coding(layout: Layout, columns: Columns, levels: dict[str, list[str]]) -> TableCoding:
+def make_coding(
+    layout: Layout, columns: Columns, levels: dict[str, list[str]], arguments: Namespace
+) -> TableCoding:
+    if arguments.formula is None:
+        check_has_factors(arguments.unseen, bool(levels))
     coding = TableCoding(
         layout.predictors,
         levels,
@@ -107,6 +158,7 @@ def make_coding(layout: Layout, columns: Columns, levels: dict[str, list[str]]) 
         decimal=columns.mark,
         date_orders=columns.date_orders,
         na_values=list(columns.form.na_values),
+        unseen=arguments.unseen,
     )
     try:
         coding = coding.with_references(layout.references)
@@ -134,8 +186,8 @@ def _for_formula(table: pd.DataFrame, layout: Layout, coding: TableCoding, sheet
     for name, levels in coding.levels.items():
         table[name] = table[name].cat.set_categories(levels)
     for name in (name for name, kind in layout.predictors.items() if kind == "number"):
-        if table[name].isin([0, 1]).all() and are_truths(texts_of(sheet.cells[name])):
-            table[name] = table[name].astype(bool)
+        if table[name].dropna().isin([0, 1]).all() and are_truths(texts_of(sheet.cells[name])):
+            table[name] = table[name].astype("boolean" if table[name].hasnans else bool)
     roles = {role: name for role, name in layout.roles.items() if role != "exposure"}
     per_row: dict[str, Any] = {
         name: roles[role] for role, name in _PER_ROW.items() if role in roles

@@ -115,14 +115,18 @@ def _validate(dataset: Dataset, arguments: Namespace, in_folds: bool) -> tuple[C
         options["guard"] = arguments.guard
     if arguments.formula is not None:
         reserved = [] if arguments.exposure is None else [arguments.exposure]
-        result = fit_formula(arguments.formula, dataset.X, {}, "raise", options, reserved)
+        missing = "impute" if arguments.missing == "impute" else "raise"
+        formula, unseen = arguments.formula, arguments.unseen
+        result = fit_formula(
+            formula, dataset.X, {}, missing, options, reserved, unseen, notes_gaps=False
+        )
         y = _formula_response(result, dataset.X, arguments.formula)
     else:
         y, validate = dataset.y, kfold_cv if in_folds else loo_cv
         result = validate(dataset.X, in_roles(y, arguments.family), **options)
         if arguments.family == "cox":
             result = replace(result, _labels=replace(result._labels, target=target_name(y)))
-        result = replace(result, _coding=dataset.coding)
+        result = replace(result, _coding=dataset.coding, _recoder=dataset.recoder)
         result = with_terms(result, dataset.coding.terms, dataset.axes or {})
     return replace(result, notes=(*map(in_flags, result.notes), *dataset.notes)), y
 

@@ -86,6 +86,11 @@ def formula_columns(formula: str, columns: list[str], reserved: set[str]) -> For
     return FormulaColumns(named, read, syntaxes[1].labels)
 
 
+def imputable_columns(formula: str, columns: list[str], reserved: set[str]) -> set[str]:
+    """Return the columns that the formula reads for its predictors alone."""
+    return parse(formula, pd.Index(columns).unique(), reserved).imputable - reserved
+
+
 def _response(arguments: Namespace) -> str:
     if arguments.target is None:
         raise ValueError("--formula needs a response, as in 'y ~ a + b', or else a --target.")

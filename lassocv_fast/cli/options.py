@@ -28,6 +28,7 @@ _FOR_COX = {
 def settings(arguments: Namespace) -> dict[str, Any]:
     """Return the arguments that do not depend on the data. Each has a flag of the same name."""
     given = {field.name: getattr(arguments, field.name, None) for field in fields(Settings)}
+    del given["missing"]  # gaps are dealt with as the file is read
     return {name: value for name, value in given.items() if value is not None}
 
 
@@ -51,6 +52,7 @@ def check_model_flags(arguments: Namespace, method: str | None) -> list[Options]
         raise ValueError("Name the response with --target, or give a --formula.")
     arguments.family = arguments.family or "gaussian"
     given = ModelArguments(**settings(arguments), column_groups=arguments.column_groups or None)
+    given.missing = "impute" if arguments.missing == "impute" else "raise"  # which Dask refuses
     candidates = check_options(given, _family(arguments), method, False)
     _expand_unpenalized(arguments)
     candidates[0].check_limits(bool(arguments.lower_limits or arguments.upper_limits))

@@ -174,7 +174,7 @@ def _add_prediction(parser: ArgumentParser) -> None:
     add("--exposure", metavar="COLUMN", help="a column whose logarithm is the offset")
     add("--offset", metavar="COLUMN", help="the offset (default: the column that fit used)")
     add("--trust", action="store_true", help="let a formula in the model run any code")
-    add_row_choices(add)
+    add_row_choices(add, None)
     add_file(parser)
 
 
@@ -257,13 +257,22 @@ def add_columns(parser: ArgumentParser, has_formula: bool) -> None:
     add("--weights", metavar="COLUMN", help="row weights")
     add("--offset", metavar="COLUMN", help="added to the linear predictor, such as a log exposure")
     add("--exposure", metavar="COLUMN", help="for counts and amounts: its logarithm is the offset")
-    add_row_choices(add)
+    add_row_choices(add, "raise")
 
 
-def add_row_choices(add: Any) -> None:
+def add_row_choices(add: Any, default: str | None) -> None:
+    """Without a `default`, a saved model goes on as it was fitted."""
     add("--row-names", metavar="COLUMN", help="row labels (default: unique text, or an ID)")
-    missing = "rows with gaps (default: raise)"
-    add("--missing", choices=["raise", "drop"], default="raise", help=missing)
+    missing = (
+        "rows with gaps. impute gives a number its training mean, and a factor a level of its own "
+        f"(default: {default or 'impute if the fit did, or else raise'})"
+    )
+    add("--missing", choices=["raise", "drop", "impute"], default=default, help=missing)
+    unseen = (
+        "a factor's new level in predict. baseline warns, and takes it for the reference "
+        f"(default: {default or 'as in the fit'})"
+    )
+    add("--unseen", choices=["raise", "baseline"], default=default, help=unseen)
 
 
 def add_model(parser: ArgumentParser) -> None:

@@ -18,6 +18,7 @@ import pandas as pd
 from ..coding.table import TableCoding
 from ..coding.typed.words import blanked, tidy
 from ..dask.passes import add_up
+from ..data.gaps import gap_notes
 from ..data.lazy import no_rows
 from ..data.partitions import Partition, line_up
 from ..data.tables import from_arrow
@@ -54,7 +55,9 @@ def load_in_parts(arguments: Namespace) -> Dataset:
     reader = PartReader(layout.roles, trained, form, arguments.missing, arguments.family)
     if arguments.missing == "drop":
         levels = _levels_left(_tally(frame, reader.count, arguments), levels, sheet.notes)
-    coding = make_coding(layout, columns, {name: levels[name] for name in layout.factors})
+    coding = make_coding(
+        layout, columns, {name: levels[name] for name in layout.factors}, arguments
+    )
     if not reader.can_skip(frame):
         meta = reader.coded(no_rows(frame), coding)
         frame = frame.map_partitions(reader.coded, coding, meta=meta, enforce_metadata=False)
@@ -77,25 +80,31 @@ class PartReader:
         are_typed = all(dtype.kind in "biuf" for dtype in frame.dtypes)
         return are_numbers and are_typed and self.missing == "raise" and not self.form.na_values
 
-    def typed(self, part: pd.DataFrame, number: int) -> pd.DataFrame:
+    def typed(self, part: pd.DataFrame, number: int) -> tuple[pd.DataFrame, pd.Series]:
+        """Return the rows that are kept, and the number of gaps in each column."""
         sheet = as_sheet(part.reset_index(drop=True), self.form)
         sheet = replace(sheet, unit=f"Partition {number}, row")
         columns = Columns.as_trained(sheet, self.form, self.trained)
         read = read_roles(columns, self.roles, self.family)
         read += [columns.predictor(name, kind) for name, kind in self.trained.predictors.items()]
-        return columns.complete_rows(pd.concat(read, axis=1), self.missing, may_be_empty=True)
+        table = pd.concat(read, axis=1)
+        return columns.complete_rows(table, self.missing, may_be_empty=True), table.isna().sum()
 
     def coded(
         self, part: pd.DataFrame, coding: TableCoding, partition_info: Any = None
     ) -> pd.DataFrame:
-        table = self.typed(part, partition_info["number"] if partition_info else 0)
+        table = self.typed(part, partition_info["number"] if partition_info else 0)[0]
         return pd.concat([table.drop(columns=list(coding.predictors)), coding(table)], axis=1)
 
     def count(self, partition: Partition) -> Tally:
-        """Count the rows, the complete ones, and each (factor, level) among these."""
+        """Count the rows, the complete ones, and each (factor, level) among these.
+
+        The gaps of a column are counted under (column, None).
+        """
         part = partition.inputs["X"]
-        table = self.typed(part, partition.number)
-        counts = Counter(rows=len(part), complete=len(table))
+        table, gaps = self.typed(part, partition.number)
+        counts: Tally = Counter(rows=len(part), complete=len(table))
+        counts.update({(name, None): count for name, count in gaps.items()})
         return counts + _count_cells(table[list(self.trained.levels)])
 
 
@@ -174,6 +183,6 @@ def _levels_left(
     counts: Tally, levels: dict[str, list[str]], notes: list[str]
 ) -> dict[str, list[str]]:
     """Note the rows that gaps remove, and return the levels that survive them."""
-    if n_dropped := counts["rows"] - counts["complete"]:
-        notes.append(f"Rows dropped for missing values: {n_dropped} of {counts['rows']}.")
+    gaps = {repr(key[0]): count for key, count in counts.items() if key[1:] == (None,)}
+    notes += map(str, gap_notes(gaps, counts["rows"], counts["rows"] - counts["complete"]))
     return {name: [one for one in found if counts[name, one]] for name, found in levels.items()}

@@ -1,12 +1,16 @@
 """`lassocv-fast predict`."""
 
 from argparse import Namespace
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..coding.formula import FormulaCoding
+from ..coding.gaps import check_has_factors
+from ..coding.matrix import MatrixCoding
 from ..coding.table import TableCoding
 from ..coding.typed.levels import level_codes, respelled
 from ..coding.typed.words import CellError
@@ -25,7 +29,7 @@ _LEVEL = 0.9
 
 
 def run(arguments: Namespace) -> None:
-    model = _open(arguments)
+    model = _with_unseen(_open(arguments), arguments.unseen)
     at, level = _which_model(model, arguments)
     trained = _training_columns(model)
     form = file_format(arguments)
@@ -46,7 +50,8 @@ def run(arguments: Namespace) -> None:
     apply_value_labels(sheet, form, trained.predictors | needed)
 
     columns = Columns(sheet, form, [name for name in needed if needed[name] == "number"], trained)
-    table = _read(columns, needed, trained, arguments.missing)
+    imputed = set(model._coding.imputed if model._coding else ()) - set(roles.values())
+    table = _read(columns, needed, trained, arguments.missing, imputed)
     _respell(table, model)
     label = roles.get("row_names") or _find_row_names(columns, trained, model._labels.target)
     names = columns.row_names(label)[table.index]
@@ -56,7 +61,7 @@ def run(arguments: Namespace) -> None:
     say_notes(sheet)
     offset = trained.offsets(table)
     X = table
-    if model._coding is None:
+    if model._coding is None or isinstance(model._coding, MatrixCoding):
         X = table.reindex(columns=list(trained.predictors), fill_value=0.0)
         X = X.set_axis(model.names, axis=1)
     if arguments.times:
@@ -95,7 +100,28 @@ def _open(arguments: Namespace) -> Model:
             "--level needs a model with intervals. Fit one numeric response, with --nested and "
             "--save."
         )
+    if arguments.missing == "impute" and not (model._coding and model._coding.imputed):
+        raise ValueError(
+            "--missing impute needs the training means, which this model lacks. Fit it with "
+            "--missing impute."
+        )
     return model
+
+
+def _with_unseen(model: Model, unseen: str | None) -> Model:
+    """Return the model with this rule for new levels, in place of the one that was saved."""
+    coding = model._coding
+    has_factors = isinstance(coding, TableCoding | FormulaCoding) and coding.has_factors
+    check_has_factors(unseen or "raise", has_factors)
+    if unseen is None or not has_factors:
+        return model
+
+    def changed(own: Any) -> Any:
+        return replace(own, unseen=unseen)
+
+    if (intervals := model._intervals) is not None:
+        intervals = intervals._replace(codings=tuple(map(changed, intervals.codings)))
+    return replace(model, _coding=changed(coding), _intervals=intervals)
 
 
 def _which_model(model: Model, arguments: Namespace) -> tuple[At, float | None]:
@@ -140,7 +166,11 @@ def _needed_columns(
 
 
 def _read(
-    columns: Columns, needed: dict[str, str], trained: TableCoding, missing: str
+    columns: Columns,
+    needed: dict[str, str],
+    trained: TableCoding,
+    missing: str | None,
+    imputed: Collection[str],
 ) -> pd.DataFrame:
     """Only needed columns must be whole. Other factors come too, to name any unseen level."""
 
@@ -151,7 +181,10 @@ def _read(
         }
         return pd.DataFrame(read, columns.sheet.cells.index)
 
-    table = columns.complete_rows(table_of(needed), missing)
+    table = table_of(needed)
+    if missing is None:  # no row is dropped unasked
+        columns.complete_rows(table.drop(columns=[n for n in needed if n in imputed]), "raise")
+    table = columns.complete_rows(table, missing or "impute", imputed)
     present = columns.sheet.cells.columns.drop_duplicates(keep=False).difference(list(needed))
     factors = [name for name, kind in trained.predictors.items() if kind == "factor"]
     return table.join(table_of({name: "factor" for name in factors if name in present}))

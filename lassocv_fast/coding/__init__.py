@@ -3,13 +3,16 @@
 `table` codes what the command line has read, with the cell readers in `typed`. `formula` codes by
 a formula: `syntax` takes it apart, `expression` and `transforms` evaluate its `operand`s and its
 `response`, `meaning` and `contrasts` hold it to R, and `stored` keeps it. Both code their factors
-with `factors`.
+with `factors`. `matrix` is for numbers that only need their gaps filled, and `gaps` has what stands
+in for a missing or an unseen level.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, Protocol
 
 import pandas as pd
+
+from ..data.tables import CodedRows
 
 
 class Coding(Protocol):
@@ -19,9 +22,13 @@ class Coding(Protocol):
     def variables(self) -> Mapping[str, str]:
         """The raw columns that it reads, each a "number", a "factor" or a "date"."""
 
+    @property
+    def imputed(self) -> Collection[str]:
+        """Those of the `variables` whose gaps it fills."""
+
     def __call__(
         self, data: Any, needed: Sequence[str] | None = None, compact: bool = False
-    ) -> pd.DataFrame:
+    ) -> pd.DataFrame | CodedRows:
         """Return the predictors.
 
         With `needed`, return only those coded columns. A variable that none of them reads may

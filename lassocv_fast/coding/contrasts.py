@@ -9,8 +9,6 @@ from typing import Any
 import pandas as pd
 from formulaic import FactorValues
 
-from .factors import as_categories
-from .operand import as_factor
 from .syntax import Terms
 
 
@@ -39,10 +37,12 @@ def is_factor(value: Any) -> bool:
 def with_coding(value: Any, in_full: bool) -> Any:
     """Return an operand's value with its coding settled, so that formulaic has no choice left.
 
-    A number that is coded `in_full` is a truth value, which R takes for a factor.
+    A number that is coded `in_full` is a truth value, which R takes for a factor. Where it was
+    imputed, it is the share that is true.
     """
     if in_full and not is_factor(value):
-        value = as_factor(as_categories(pd.Series(value).to_numpy(int), [False, True]), None)
+        shares = pd.Series(value).to_numpy(float)
+        return FactorValues({"False": 1 - shares, "True": shares}, kind="numerical")
     if not isinstance(value, FactorValues) or not value.__formulaic_metadata__.spans_intercept:
         return value
     metadata = value.__formulaic_metadata__

@@ -3,8 +3,9 @@
 formulaic parses the formula, and supplies most transforms, the contrasts and the interactions.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from math import prod
 from typing import Any, ClassVar, Self
 
@@ -15,8 +16,9 @@ from formulaic.errors import FormulaicError
 from formulaic.parser.types import Factor, Term
 from scipy import sparse
 
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 from ..data.arrays import Matrix
+from ..data.gaps import no_values
 from ..data.labels import check_distinct
 from ..data.new import new_table
 from ..data.tables import as_pandas
@@ -36,6 +38,7 @@ from .columns import (
 from .contrasts import coded_in_full, is_factor, with_coding
 from .expression import Expression
 from .factors import as_frame, crossed, is_mostly_zero
+from .gaps import gap_level, has_mean, mean_of, read_around, with_gap_level
 from .operand import Operand, Rows, renumbered
 from .syntax import Caller, Syntax, Terms
 
@@ -63,6 +66,12 @@ class FormulaCoding:
         The columns that held truth values.
     spellings : dict
         The labels of each column that held text, by which a file's cells are read.
+    imputed : list
+        The columns whose gaps are filled, as `Operand` explains.
+    means : dict
+        The training mean of those that are numbers. That of a date or a duration is in days.
+    unseen : {"raise", "baseline"}
+        What a new level of a factor leads to.
     """
 
     kind: ClassVar[str] = "formula"
@@ -78,6 +87,9 @@ class FormulaCoding:
     in_full: Terms | None = None
     truths: list[str] = field(default_factory=list)
     spellings: dict[str, list[str]] = field(default_factory=dict)
+    imputed: list[str] = field(default_factory=list)
+    means: dict[str, float] = field(default_factory=dict)
+    unseen: str = "raise"
 
     @classmethod
     def of(cls, syntax: Syntax, caller: Caller, index: pd.Index) -> Self:
@@ -110,6 +122,13 @@ class FormulaCoding:
             for name, kind in self.variables.items()
             if kind == "factor"
         }
+        if rows.weights is not None:
+            fixed = _names([*self.offset_operands, *self.strata_operands])
+            self.imputed = [name for name in names if name not in fixed]
+            for name, gaps in rows.gaps.items():
+                if not rows.weights[~gaps].any():
+                    raise no_values(repr(name))
+            self.means = self._means_of(rows)
         for operand in self.offset_operands:
             with np.errstate(divide="ignore"):
                 offset = operand.learn(rows, self.context)
@@ -118,7 +137,9 @@ class FormulaCoding:
                 raise ValueError(f"The offset {text!r} must be one column of numbers.")
         for operand in self.strata_operands:
             operand.learn_levels(rows, self.context)
-        values = {text: op.learn(rows, self.context) for text, op in self.operands.items()}
+        values = {
+            text: op.learn(rows, self.context, self.means) for text, op in self.operands.items()
+        }
         factors = {
             text for text, op in self.operands.items() if op.is_truth or is_factor(values[text])
         }
@@ -148,7 +169,7 @@ class FormulaCoding:
         present = [op for op in every if lacking.isdisjoint(op.expression.values)]
         rows = self._read(data, present)
         n_rows = len(rows.table)
-        values = {op.expression.text: op.apply(rows, self.context) for op in present}
+        values = {op.expression.text: self._value(op, rows) for op in present}
         values |= {
             text: op.blank(n_rows) for text, op in self.operands.items() if text not in values
         }
@@ -162,7 +183,10 @@ class FormulaCoding:
         return as_frame(matrix[:, positions], rows.table.index, list(needed))
 
     def lone_variables(self, rows: Rows) -> dict[str, pd.Series]:
-        """Return the raw variable of each term that is made from just one, as a factor if it is."""
+        """Return the raw variable of each term that is made from just one, as a factor if it is.
+
+        Its gaps are a level of their own, or else null.
+        """
         found = {}
         for term in self.terms:
             operands = [self.operands[text] for text in term if text in self.operands]
@@ -171,6 +195,8 @@ class FormulaCoding:
                 levels = operands[0].levels if len(operands) == 1 else None
                 if levels and kind_of(column) != "factor" and column.nunique() <= len(levels):
                     column = densified(column).astype(pd.CategoricalDtype(ordered=True))
+                if (gaps := rows.gaps.get(names[0])) is not None:
+                    column = _with_gaps(column, gaps)
                 found[":".join(term)] = (
                     column if column.name == names[0] else column.rename(names[0])
                 )
@@ -207,14 +233,18 @@ class FormulaCoding:
         return total
 
     def matrix_of(self, rows: Rows, as_sparse: bool) -> Matrix:
-        values = {text: op.apply(rows, self.context) for text, op in self.operands.items()}
+        values = {text: self._value(op, rows) for text, op in self.operands.items()}
         return self._matrix(values, len(rows.table), as_sparse)[0]
 
     def relearned(self, rows: Rows) -> Self:
         """Return a coding with the same columns, whose transforms these rows alone have taught."""
+        means = self.means | self._means_of(rows)  # a variable with no value here is constant
         return replace(
             self,
-            operands={text: op.relearned(rows, self.context) for text, op in self.operands.items()},
+            means=means,
+            operands={
+                text: op.relearned(rows, self.context, means) for text, op in self.operands.items()
+            },
             offset_operands=[op.relearned(rows, self.context) for op in self.offset_operands],
         )
 
@@ -222,10 +252,14 @@ class FormulaCoding:
     def is_row_by_row(self) -> bool:
         """Whether the predictors and the offset of each row are sure to depend on no other row."""
         columns = {*self.variables, *self.borrowed}
-        return all(
+        return not self.imputed and all(
             stored.is_row_by_row(operand.expression, columns, self.context)
             for operand in (*self.operands.values(), *self.offset_operands)
         )
+
+    @property
+    def has_factors(self) -> bool:
+        return any(operand.levels is not None for operand in self.operands.values())
 
     @property
     def has_intercept(self) -> bool:
@@ -253,7 +287,8 @@ class FormulaCoding:
         context = constants | {name: stored.resolve(at) for name, at in plain["imports"].items()}
         terms = [list(term) for term in plain["terms"]]
         by_text = {operand.expression.text: operand for operand in operands}
-        later = {name: plain[name] for name in ("in_full", "truths", "spellings") if name in plain}
+        added = ("in_full", "truths", "spellings", "imputed", "means", "unseen")
+        later = {name: plain[name] for name in added if name in plain}
         return cls(terms, by_text, offsets, variables, context, strata_operands=strata, **later)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -274,8 +309,25 @@ class FormulaCoding:
             "in_full": self.in_full,
             "truths": self.truths,
             "spellings": self.spellings,
+            "imputed": self.imputed,
+            "means": self.means,
+            "unseen": self.unseen,
             **stored.of_context(self.context, keep_objects),
         }
+
+    def _means_of(self, rows: Rows) -> dict[str, float]:
+        """Return the mean of each imputed variable that has one in these rows."""
+        if rows.weights is None:
+            return {}
+        means = {
+            name: mean_of(rows.columns[name], rows.weights * ~rows.lacking([name]))
+            for name in self.imputed
+            if has_mean(rows.columns[name])
+        }
+        return {name: mean for name, mean in means.items() if not np.isnan(mean)}
+
+    def _value(self, operand: Operand, rows: Rows) -> Any:
+        return operand.apply(rows, self.context, self.means, self.unseen)
 
     def _read(self, data: Any, operands: Iterable[Operand]) -> Rows:
         names = _names(operands)
@@ -288,10 +340,15 @@ class FormulaCoding:
         columns = {
             n: self._borrow(n, table) for n in names if n in self.borrowed and n not in needed
         }
+        gaps = _gaps(table, [name for name in needed if name in self.imputed])
         for name in needed:
-            refuse_gaps(table[name], f"Column {name!r}", table)
-            columns[name] = self._as_trained(table[name], name)
-        return Rows(table, {name: renumbered(values) for name, values in columns.items()})
+            if name in gaps:
+                read = partial(self._as_trained, name=name)
+                columns[name] = read_around(table[name], gaps[name], read, self.variables[name])
+            else:
+                refuse_gaps(table[name], f"Column {name!r}", table)
+                columns[name] = self._as_trained(table[name], name)
+        return Rows(table, {name: renumbered(values) for name, values in columns.items()}, gaps)
 
     def _as_trained(self, column: pd.Series, name: str) -> pd.Series:
         column = as_kind(column, name, self.variables.get(name, "factor"))
@@ -371,17 +428,20 @@ class FormulaRecoder:
     def of(cls, coding: FormulaCoding, rows: Rows, as_sparse: bool) -> Self:
         """Keep a copy of the columns that the coding reads."""
         names = _names([*coding.operands.values(), *coding.offset_operands])
-        own = Rows(rows.table, {n: rows.columns[n] for n in names if n in rows.columns})
+        own = replace(rows, columns={n: rows.columns[n] for n in names if n in rows.columns})
         return cls(coding, own.take(np.arange(len(rows.table))), as_sparse)
 
     def learn(self, rows: Ints) -> tuple[FormulaCoding, Matrix, Floats | None]:
         """Return the coding that these rows teach, and by it the predictors and offset of all.
 
-        The other rows are coded apart, or ``I(a - a.mean())`` would let them into the fit.
+        The other rows are coded apart, or ``I(a - a.mean())`` would let them into the fit. In the
+        means that fill gaps, a row counts as often as it is listed.
         """
-        own = np.unique(rows)
+        own, counts = np.unique(rows, return_counts=True)
         others = np.setdiff1d(np.arange(len(self.rows.table)), own)
         parts = [self.rows.take(part) for part in (own, others) if part.size]
+        if parts[0].weights is not None:
+            parts[0] = replace(parts[0], weights=parts[0].weights * counts)
         coding, order = self.coding.relearned(parts[0]), np.argsort(np.r_[own, others])
         blocks = [coding.matrix_of(part, self.as_sparse) for part in parts]
         X = (
@@ -395,21 +455,34 @@ class FormulaRecoder:
 
     def __getstate__(self) -> dict[str, Any]:
         columns = {name: stored.of_column(values) for name, values in self.rows.columns.items()}
-        return vars(self) | {"rows": (len(self.rows.table), columns)}
+        imputation = [self.rows.gaps, self.rows.weights]
+        return vars(self) | {"rows": (len(self.rows.table), columns, *imputation)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        n_rows, plain = state["rows"]
+        n_rows, plain, *imputation = state["rows"]
         columns = {name: stored.to_column(column) for name, column in plain.items()}
-        vars(self).update(state, rows=Rows(pd.DataFrame(index=pd.RangeIndex(n_rows)), columns))
+        table = pd.DataFrame(index=pd.RangeIndex(n_rows))
+        vars(self).update(state, rows=Rows(table, columns, *imputation))
 
 
 def training_rows(
-    table: pd.DataFrame, expressions: list[Expression], extra: dict[str, Any]
+    table: pd.DataFrame,
+    expressions: list[Expression],
+    extra: dict[str, Any],
+    weights: Floats | None = None,
 ) -> Rows:
-    """Prepare the columns that the expressions read, and add the caller's own (`extra`)."""
-    names = {name for expression in expressions for name in expression.values}
-    columns = {name: plain_column(table[name]) for name in names if name in table.columns}
-    return Rows(table, {name: renumbered(values) for name, values in (columns | extra).items()})
+    """Prepare the columns that the expressions read, and add the caller's own (`extra`).
+
+    Only with the `weights` of the means may they have gaps.
+    """
+    names = [
+        n for n in dict.fromkeys(n for e in expressions for n in e.values) if n in table.columns
+    ]
+    gaps = {} if weights is None else _gaps(table, names)
+    columns = {name: plain_column(table[name]) for name in names if name not in gaps}
+    columns |= {n: read_around(table[n], own, plain_column, "number") for n, own in gaps.items()}
+    columns = {name: renumbered(values) for name, values in (columns | extra).items()}
+    return Rows(table, columns, gaps, weights)
 
 
 def with_text_labels(data: Any) -> Any:
@@ -417,6 +490,20 @@ def with_text_labels(data: Any) -> Any:
     if isinstance(data, pd.DataFrame) and not all(isinstance(c, str) for c in data.columns):
         return data.set_axis([str(label) for label in data.columns], axis=1)
     return data
+
+
+def _gaps(table: pd.DataFrame, names: Collection[str]) -> dict[str, Bools]:
+    """Mark the gaps of those of these columns that have any."""
+    return {name: gaps for name in names if (gaps := find_gaps(table[name])).any()}
+
+
+def _with_gaps(column: pd.Series, gaps: Bools) -> pd.Series:
+    if has_mean(column):
+        return column.mask(gaps)
+    is_text = column.dtype != "category" and not holds_truths(column)
+    factor = column.astype("category").mask(gaps)
+    factor = with_gap_level(factor, gap_level(factor.cat.categories))
+    return factor.astype(object) if is_text else factor
 
 
 def _complete_columns(data: Any, names: set[str]) -> set[str]:

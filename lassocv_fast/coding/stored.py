@@ -32,12 +32,14 @@ def of_operand(operand: Operand, keep_objects: bool) -> dict[str, Any]:
         "states": _encode(operand.states, f"what {text!r} has learned", keep_objects),
         "levels": None if levels is None else [plain_level(level) for level in levels],
         "empty": operand.empty,
+        "fill": operand.fill,
     }
 
 
 def to_operand(plain: Mapping[str, Any]) -> Operand:
     expression = Expression(plain["text"], plain["is_name"], tuple(plain.get("dotted", ())))
-    return Operand(expression, decode(plain["states"]), plain["levels"], plain.get("empty", []))
+    states, empty = decode(plain["states"]), plain.get("empty", [])
+    return Operand(expression, states, plain["levels"], empty, fill=plain.get("fill"))
 
 
 def of_column(column: Any) -> Any:

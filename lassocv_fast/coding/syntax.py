@@ -51,6 +51,13 @@ class Syntax:
         return [self.response, *self.right, *filter(None, [self.cluster])]
 
     @property
+    def imputable(self) -> set[str]:
+        """The names that are read for the predictors alone."""
+        others = [self.response, *self.offsets, *self.strata, *filter(None, [self.cluster])]
+        names = {name for expression in self.operands for name in expression.values}
+        return names.difference(*(expression.values for expression in others))
+
+    @property
     def labels(self) -> list[str]:
         """The names that stand by themselves for groups, strata or the levels of a factor."""
         found = [e.text for e in (*self.strata, self.cluster) if e is not None and e.is_name]

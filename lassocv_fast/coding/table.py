@@ -14,8 +14,9 @@ from ..data.arrays import Matrix
 from ..data.new import new_table
 from ..data.tables import as_pandas, row_name
 from .factors import COLUMN_NAME, as_frame, crossed, indicators, is_mostly_zero, with_reference
+from .gaps import warn_of_baseline
 from .typed.dates import as_days, read_dates
-from .typed.levels import level_codes
+from .typed.levels import level_codes, unseen_levels
 from .typed.numbers import marks_shown, read_numbers
 from .typed.words import CellError, blanked, folded, shown
 
@@ -38,6 +39,11 @@ class TableCoding:
         The levels of each column that a Cox model is stratified by.
     is_exposure : bool
         Whether the offset is the logarithm of its column.
+    fills : dict or None
+        If gaps are imputed, what each predictor gets: its mean, or a factor's level for gaps. That
+        is None for a factor that had none in training, which gets its baseline.
+    unseen : {"raise", "baseline"}
+        What a new level leads to.
     """
 
     kind: ClassVar[str] = "table"
@@ -51,11 +57,21 @@ class TableCoding:
     na_values: list[str] = field(default_factory=list)
     strata: dict[str, list[str]] | None = None
     is_exposure: bool = False
+    fills: dict[str, Any] | None = None
+    unseen: str = "raise"
 
     @property
     def variables(self) -> dict[str, str]:
         offset = {} if self.offset is None else {self.offset: "number"}
         return self.predictors | offset | dict.fromkeys(self.strata or (), "factor")
+
+    @property
+    def has_factors(self) -> bool:
+        return bool(self.levels)
+
+    @property
+    def imputed(self) -> list[str]:
+        return list(self.fills or ())
 
     @property
     def names(self) -> list[str]:
@@ -89,6 +105,12 @@ class TableCoding:
                 )
             levels[name] = with_reference(levels[name], code)
         return replace(self, levels=levels)
+
+    def with_means(self, means: Floats) -> Self:
+        """Return a coding that fills the gaps of numbers with these, one for each coded column."""
+        by_name = dict(zip(self.names, means.tolist(), strict=True))
+        numbers = {name: by_name[name] for name in self.predictors if name not in self.levels}
+        return replace(self, fills=(self.fills or {}) | numbers)
 
     def __call__(
         self, data: Any, needed: Sequence[str] | None = None, compact: bool = False
@@ -152,8 +174,7 @@ class TableCoding:
         if isinstance(table, pd.DataFrame):
             for name, levels in self.levels.items():
                 if name not in wanted and list(table.columns).count(name) == 1:
-                    with _place_named(table[name]):
-                        level_codes(blanked(table[name], self.na_values), levels)
+                    self._predictor_codes(table[name], levels, fills_gaps=False)
 
     def _plain_numbers(self, table: pd.DataFrame) -> dict[str, Floats]:
         """Return the blocks of complete columns of floats at once, since a table may be wide."""
@@ -168,9 +189,25 @@ class TableCoding:
         name = str(column.name)
         if self.predictors[name] == "factor":
             levels = self.levels[name]
-            return indicators(self._codes(column, levels), len(levels), as_sparse)[:, 1:]
-        values = self._numbers(column, self.predictors[name])[:, None]
+            codes = self._predictor_codes(column, levels, fills_gaps=self.fills is not None)
+            with _place_named(column):
+                _refuse_gaps(codes < 0)
+            return indicators(codes, len(levels), as_sparse)[:, 1:]
+        values = self._numbers(column, self.predictors[name], (self.fills or {}).get(name))[:, None]
         return sparse.csc_array(values) if as_sparse else values
+
+    def _predictor_codes(self, column: pd.Series, levels: list[str], fills_gaps: bool) -> Ints:
+        """Return the position of each cell's level, or −1 for a gap that is left."""
+        cells, own = blanked(column, self.na_values), (self.fills or {}).get(str(column.name))
+        unseen = unseen_levels(cells, levels) if self.unseen == "baseline" else []
+        with _place_named(column):
+            codes = level_codes(cells, [*levels, *unseen])
+        codes[codes >= len(levels)] = 0
+        gaps = (codes < 0) & fills_gaps
+        codes[gaps] = 0 if own is None else levels.index(own)
+        are_new = own is None and bool(gaps.any())
+        warn_of_baseline(f"Column {column.name!r}", unseen, are_new, next(iter(levels), None))
+        return codes
 
     def _codes(self, column: pd.Series, levels: list[str]) -> Ints:
         with _place_named(column):
@@ -178,7 +215,7 @@ class TableCoding:
             _refuse_gaps(codes < 0)
             return codes
 
-    def _numbers(self, column: pd.Series, kind: str) -> Floats:
+    def _numbers(self, column: pd.Series, kind: str, fill: float | None = None) -> Floats:
         name, column = str(column.name), blanked(column, self.na_values)
         with _place_named(column):
             if kind == "date":
@@ -186,6 +223,8 @@ class TableCoding:
                 values = as_days(dates).to_numpy(float)
             else:
                 values = read_numbers(column, self._decimal_mark(column)).values
+            if fill is not None:
+                return np.where(np.isnan(values), fill, values)
             _refuse_gaps(np.isnan(values))
             return values
 

@@ -77,8 +77,11 @@ def advice_on(text: str) -> str:
     return next((f" {advice}" for sign, advice in _ADVICE.items() if re.search(sign, bare)), "")
 
 
-def factor(x: Any, levels: Any = None, labels: Any = None) -> pd.Series:
-    """Make a factor, whose `levels` are in this order and are shown as `labels`."""
+def factor(x: Any, levels: Any = None, labels: Any = None, *, _is_open: bool = False) -> pd.Series:
+    """Make a factor, whose `levels` are in this order and are shown as `labels`.
+
+    Any other value is an error, unless the list `_is_open`.
+    """
     column = _series(x)
     if levels is None:
         if labels is not None:
@@ -88,7 +91,8 @@ def factor(x: Any, levels: Any = None, labels: Any = None) -> pd.Series:
     names = levels if labels is None else list(labels)
     if len(names) != len(levels):
         raise ValueError(f"there are {len(levels)} levels but {len(names)} labels.")
-    codes = find_codes(column, levels)
+    others = pd.unique(column[find_codes(column, levels) < 0]).tolist() if _is_open else []
+    codes, names = find_codes(column, levels + others), names + others
     if (codes < 0).any():
         raise ValueError(f"{column.tolist()[codes.argmin()]!r} is not among the levels.")
     merged, distinct = pd.factorize(pd.Series(names, dtype=object))  # a label may repeat
@@ -307,6 +311,11 @@ def _marked(x: Any, *args: Any, **keywords: Any) -> Any:
     return TRANSFORMS["C"](x, *args, **keywords) if args or keywords else as_factor(x)
 
 
+def _marked_open(x: Any, *args: Any, levels: Any = None, **keywords: Any) -> Any:
+    """``C``, whose contrasts are for whatever levels the factor has when it is coded."""
+    return _marked(x if levels is None else factor(x, levels, _is_open=True), *args, **keywords)
+
+
 # Names that may stand for a value. formulaic 1.2 has x ** 10 for exp10.
 BUILT_IN: dict[str, Any] = TRANSFORMS | {"exp10": partial(np.power, 10.0), "offset": lambda x: x}
 R_CONSTANTS = {"TRUE": True, "FALSE": False, "Inf": np.inf}
@@ -333,6 +342,10 @@ R_FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 FUNCTIONS = BUILT_IN | R_FUNCTIONS | {"C": _marked, "log": _log}
 FUNCTIONS |= {"bs": stateful_transform(bs), "poly": stateful_transform(poly)}
+
+# In place of those functions: one lets an unseen level through, and one leaves room for the gaps'.
+TAKING_UNSEEN = {"factor": partial(factor, _is_open=True)}
+TAKING_GAPS = {"C": _marked_open}
 
 LEARNING = {"bs", "cc", "center", "cr", "cs", "ns", "poly", "relevel", "scale", "standardize"}
 OF_LEVELS = {"C", "as__character", "as__factor", "factor", "hashed", "interaction", "strata"}

@@ -58,6 +58,11 @@ def refuse_left_out(options: Options, folds: Any = None, groups: Any = None) -> 
 
 
 def _obstacle(options: Options, folds: Any, groups: Any) -> str | None:
+    if options.missing == "impute":
+        return Message(
+            'On Dask data {missing="impute"} is not offered, since the sums that the fit is made '
+            "of need each gap filled before the first pass over the rows. Fill them first."
+        )
     if options.penalty != "lasso":
         return Message(
             "On Dask data {model} is not offered, since its solver needs the rows in memory.",

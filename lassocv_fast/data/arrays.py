@@ -16,8 +16,8 @@ from .tables import as_pandas, as_table, label_at, row_name
 Matrix: TypeAlias = Any  # a float64 ndarray, or a scipy.sparse.csc_array without repeated entries
 
 
-def as_matrix(X: Any) -> Matrix:
-    """Return X as a finite float64 matrix. It may share memory with the input."""
+def as_matrix(X: Any, with_gaps: bool = False) -> Matrix:
+    """Return X as a float64 matrix, finite but for any gaps. It may share memory with the input."""
     X = as_table(X)
     if isinstance(X, pd.DataFrame):
         matrix = _frame_values(X)
@@ -31,7 +31,7 @@ def as_matrix(X: Any) -> Matrix:
     if sparse.issparse(matrix):
         _check_real(matrix.dtype, "X")
         matrix = _canonical(matrix)
-    _check_finite_matrix(matrix, X)
+    _check_finite_matrix(matrix, X, with_gaps)
     return matrix
 
 
@@ -83,7 +83,8 @@ def holds_numbers(column: pd.Series) -> bool:
 def _canonical(given: Matrix) -> Matrix:
     """Return a CSC array with sorted, distinct entries. One that is so already is not copied."""
     matrix = sparse.csc_array(given, dtype=np.float64)
-    if given.format == "csc" and not (matrix.has_canonical_format and matrix.data.all()):
+    # Not `data.all()`, which warns of the kind of NaN that is R's NA.
+    if given.format == "csc" and not (matrix.has_canonical_format and (matrix.data != 0).all()):
         matrix = matrix.copy()  # since SciPy tidies these in place
     matrix.sum_duplicates()
     return matrix
@@ -144,12 +145,12 @@ def _check_real(dtype: np.dtype[Any], name: str) -> None:
         raise ValueError(f"{name} must hold real numbers, but has dtype {dtype}.")
 
 
-def _check_finite_matrix(matrix: Matrix, source: Any) -> None:
+def _check_finite_matrix(matrix: Matrix, source: Any, with_gaps: bool) -> None:
     values = matrix.data if sparse.issparse(matrix) else matrix
     with np.errstate(all="ignore"):  # a sum finds trouble without an array the size of X
         if np.isfinite(values.sum()):
             return
-    bad = np.argwhere(~np.isfinite(values))
+    bad = np.argwhere(np.isinf(values) if with_gaps else ~np.isfinite(values))
     if not len(bad):
         return
     if sparse.issparse(matrix):

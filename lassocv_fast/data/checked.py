@@ -11,9 +11,10 @@ from .._errors import Message, warn
 from .._typing import Bools, Floats, Ints
 from .arrays import Matrix, as_matrix
 from .column_groups import check_column_groups, check_shared_factors
+from .gaps import column_means, filled, no_values
 from .groups import check_groups, check_strata, code_sets
 from .labels import Labels, column_names, target_name
-from .per_column import check_limits, check_penalty_factor
+from .per_column import check_limits, check_penalty_factor, name_column
 from .per_row import agreed_index, check_enough_rows, check_offset, check_weights, indexes_of
 from .survival import Survival
 from .tables import as_table, own_index
@@ -84,10 +85,14 @@ def check_data(
     penalty_factor: Any = None,
     lower_limits: Any = -np.inf,
     upper_limits: Any = np.inf,
+    impute: bool = False,
 ) -> tuple[Data, Labels]:
-    """Check the input, raising a ValueError that names the place of the first fault."""
+    """Check the input, raising a ValueError that names the place of the first fault.
+
+    With `impute`, the gaps in X get their columns' weighted means.
+    """
     table = as_table(X)
-    matrix = as_matrix(table)
+    matrix = as_matrix(table, with_gaps=impute)
     n_rows, n_columns = matrix.shape
     if n_columns == 0:
         raise ValueError("X has no columns.")
@@ -99,6 +104,12 @@ def check_data(
     if response.events is not None:
         labels = replace(labels, events=(response.events[0], response.events[1]))
     row_weights = check_weights(weights, n_rows)
+    if impute:
+        check_enough_rows(row_weights)
+        means = column_means(matrix, row_weights)
+        if np.isnan(means).any():
+            raise no_values(name_column(int(np.isnan(means).argmax()), labels.columns))
+        matrix = filled(matrix, means)
     if response.counts is not None:
         row_weights *= response.counts
     check_enough_rows(row_weights)

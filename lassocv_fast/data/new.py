@@ -14,22 +14,26 @@ from .tables import as_pandas, as_table
 
 
 def new_rows(
-    X: Any, columns: pd.Index | None, n_columns: int, needed: Ints | None = None
+    X: Any,
+    columns: pd.Index | None,
+    n_columns: int,
+    needed: Ints | None = None,
+    with_gaps: bool = False,
 ) -> tuple[Matrix, pd.Index | None]:
     """Return the rows as a checked matrix in the model's order of columns, and their index.
 
     `columns` are the model's labels. A table is matched to them, and may have other columns too.
     If `needed` gives the positions that the model uses, the others may hold anything, or be absent
-    from a table. Their values in the matrix then mean nothing.
+    from a table. Their values in the matrix then mean nothing. `with_gaps` lets NaN through.
     """
     X = new_table(X, columns, needed)
     index = X.index if isinstance(X, pd.DataFrame) else None
     try:
-        matrix = as_matrix(X)
+        matrix = as_matrix(X, with_gaps)
     except ValueError:
         if needed is None or np.shape(X)[1:] != (n_columns,):
             raise
-        matrix = as_matrix(_only(X, needed))
+        matrix = as_matrix(_only(X, needed), with_gaps)
     if matrix.shape[1] != n_columns:
         raise ValueError(f"X has {matrix.shape[1]} columns, but the model has {n_columns}.")
     return matrix, index

@@ -1,6 +1,7 @@
 """Bring the tables and columns of any library into pandas, with their labels."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import narwhals as nw
@@ -11,6 +12,14 @@ from scipy import sparse
 from .._typing import Bools, Ints
 
 _MOST_NAMED = 5
+
+
+@dataclass(frozen=True, eq=False)
+class CodedRows:
+    """A matrix, and the labels of its rows if they have any. A DataFrame would make them up."""
+
+    matrix: Any
+    index: pd.Index | None
 
 
 def as_pandas(values: Any) -> Any:
@@ -40,7 +49,7 @@ def as_pandas(values: Any) -> Any:
 
 def as_table(X: Any) -> Any:
     """Return X as a DataFrame if its columns have names, and otherwise as it is."""
-    X = as_pandas(X)
+    X = as_pandas(X.matrix if isinstance(X, CodedRows) else X)
     if isinstance(X, Mapping) and not sparse.issparse(X):
         is_one_row = all(np.ndim(value) == 0 for value in X.values())
         return pd.DataFrame([X] if is_one_row else X)

@@ -15,7 +15,9 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 
 from .._typing import Floats
 from ..api import kfold_cv, loo_cv
+from ..coding.matrix import MatrixCoding
 from ..data.arrays import as_matrix
+from ..data.gaps import filled
 from ..data.labels import target_name
 from ..data.lazy import is_dask, is_mapped
 from ..data.new import new_rows, new_table, require_offset
@@ -81,6 +83,7 @@ class BaseLOO(BaseEstimator, LooArguments):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.target_tags.required = True
+        tags.input_tags.allow_nan = self.missing == "impute"
         return tags
 
     @property
@@ -148,7 +151,7 @@ class BaseLOO(BaseEstimator, LooArguments):
 
     def _checked_array(self, X: Any, **rules: Any) -> Any:
         """Apply scikit-learn's checks, but leave gaps to ours, which name the cell."""
-        X = as_matrix(X) if np.ma.is_masked(X) else X
+        X = as_matrix(X, with_gaps=True) if np.ma.is_masked(X) else X
         return validate_data(self, X, accept_sparse=_SPARSE, ensure_all_finite=False, **rules)
 
     def _one_column(self, y: Any) -> Any:
@@ -183,14 +186,18 @@ class BaseLOO(BaseEstimator, LooArguments):
         """Return X @ `coef_` + `intercept_` + offset.
 
         A table's columns are matched by label, and one that the model dropped may be absent or
-        have gaps. An array may have no gap, since scikit-learn's checks ask for that error.
+        have gaps. An array may have no gap, since scikit-learn's checks ask for that error. A model
+        that imputes takes gaps anywhere.
         """
         check_is_fitted(self)
         needed = np.flatnonzero(np.atleast_2d(self.coef_).any(axis=0))
         table = new_table(X, self.results_._labels.columns, needed)
         is_table = isinstance(table, pd.DataFrame)
         table = self._checked_array(table, reset=False, skip_check_array=is_table)
-        matrix, index = new_rows(table, None, self.n_features_in_, needed if is_table else None)
+        coding, wanted = self.results_._coding, needed if is_table else None
+        matrix, index = new_rows(table, None, self.n_features_in_, wanted, coding is not None)
+        if isinstance(coding, MatrixCoding):
+            matrix = filled(matrix, coding.means)
         eta: Floats = matrix @ self.coef_.T + self.intercept_
         require_offset(offset, self.results_._sample.has_offset)
         per_class = self.results_._outputs if eta.shape[1:] > (1,) else None

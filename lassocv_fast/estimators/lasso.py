@@ -18,7 +18,7 @@ from ..data.lazy import is_dask
 from ..data.per_row import shared_index
 from ..problem import Options
 from ..problem.options import check_count
-from ..results.assemble import best_of
+from ..results.assemble import best_of, with_imputation
 from ..results.repeats import InnerFolds
 from .base import BaseLOO
 from .row_labels import without_made_up_labels
@@ -130,7 +130,8 @@ class LassoLOO(RegressorMixin, BaseLOO):
             rounds = make_rounds(splitter, 1, None, groups, data, labels, candidates[0].family)
             folds = InnerFolds.of(splitter, 1, 0, rounds)
         self._keep_best(search(data, labels, candidates, grid, rounds))
-        self.results_ = replace(self.results_, _tuner=SearchTuner(candidates, grid, folds))
+        results = replace(self.results_, _tuner=SearchTuner(candidates, grid, folds))
+        self.results_ = with_imputation(results, X, call.weights, call.missing)
         return self
 
     def predict(self, X: Any, offset: Any = None) -> Any:

@@ -1,6 +1,6 @@
 """The options that refer to rows, columns or terms, restated for the coded data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from ..coding.response import implied_family
 from ..coding.syntax import SPECIALS, Syntax, parse
 from ..coding.transforms import in_python_spelling
 from ..cv.folds.splits import lists_rows
+from ..data.gaps import gap_notes
 from ..data.per_column import by_label
 from ..data.tables import as_pandas
 
@@ -97,16 +98,32 @@ def aligned(values: Any, name: str, data: pd.DataFrame) -> pd.Series | pd.DataFr
     return values.set_axis(data.index)
 
 
-def complete_rows(data: pd.DataFrame, needed: Mapping[str, Any], missing: str) -> Bools:
-    """Find gaps before coding, which would hide a missing level and spread a NaN in `scale`."""
-    kept = np.ones(len(data), bool)
-    for name, values in needed.items():
+def rows_to_fit(
+    data: pd.DataFrame,
+    columns: Collection[str],
+    others: Mapping[str, Any],
+    missing: str,
+    imputable: Collection[str] = (),
+) -> tuple[Bools, list[str]]:
+    """Mark the rows that are kept, and count the gaps in these columns and `others`, by name.
+
+    They are found before coding, which would hide a missing level and spread a NaN in `scale`.
+    """
+    dropped, imputed = np.zeros((2, len(data)), bool)
+    counts = {}
+    needed = [(repr(name), data[name], name in imputable) for name in columns]
+    needed += [(name, values, False) for name, values in others.items()]
+    for name, values, is_imputable in needed:
         if missing == "raise":
-            refuse_gaps(values, name, data, Message('Fill it in, or pass {missing="drop"}.'))
-        kept &= ~find_gaps(values)
-    if not kept.any():
+            advice = Message('Fill it in, or pass {missing="drop"}')
+            advice += Message(' or {missing="impute"}.') if is_imputable else "."
+            refuse_gaps(values, name if name in others else f"Column {name}", data, advice)
+        gaps = find_gaps(values)
+        counts[name] = int(gaps.sum())
+        (imputed if is_imputable and missing == "impute" else dropped)[gaps] = True
+    if dropped.all():
         raise ValueError("data has no row with all the values that the formula needs.")
-    return kept
+    return ~dropped, gap_notes(counts, len(data), int(dropped.sum()), int(sum(imputed & ~dropped)))
 
 
 def check_splits_survive(folds: Any, kept: Bools) -> None:

@@ -11,23 +11,27 @@ import pandas as pd
 
 from .._errors import Message
 from ..api import kfold_cv, loo_cv
-from ..coding.columns import is_sparse
+from ..coding.columns import is_sparse, refuse_gaps
 from ..coding.formula import FormulaCoding, FormulaRecoder, training_rows, with_text_labels
+from ..coding.gaps import check_has_factors
 from ..coding.groups import interactions_note
 from ..coding.meaning import check_meaning
 from ..coding.operand import Rows
 from ..coding.response import implied_family, read_cluster, read_response
 from ..coding.syntax import Caller, Syntax
+from ..data.gaps import gap_notes
 from ..data.lazy import is_dask
-from ..data.per_row import agreed_index, indexes_of
+from ..data.per_row import agreed_index, check_enough_rows, check_weights, indexes_of
 from ..data.tables import as_pandas, as_table, own_index
-from ..problem.options import check_choice
+from ..problem.options import UNSEEN, check_choice
 from ..results import CVResults
 from ..results.assemble import with_terms
 from . import arguments
 
 
-def from_formula(formula: str, data: Any, *, missing: str = "raise", **options: Any) -> CVResults:
+def from_formula(
+    formula: str, data: Any, *, missing: str = "raise", unseen: str = "raise", **options: Any
+) -> CVResults:
     """Cross-validate a model such as ``"y ~ log(a) + C(b) + a:c"``.
 
     The result's `predict` takes data like `data`, and codes it as the training data were coded.
@@ -45,8 +49,14 @@ def from_formula(formula: str, data: Any, *, missing: str = "raise", **options: 
         trust.
     data : table
         From pandas, polars, pyarrow or Dask, or a mapping from names to columns.
-    missing : {"raise", "drop"}
-        What to do with rows that lack a value that the formula uses. The notes count dropped rows.
+    missing : {"raise", "drop", "impute"}
+        What to do with rows that lack a value that the formula uses. "impute" gives a number its
+        weighted training mean, before any transform, and a factor the level "(missing)", here and
+        in `predict`. It drops a row that lacks its response, weight, offset, fold, group or
+        stratum. The notes count the gaps by column.
+    unseen : {"raise", "baseline"}
+        With "baseline", `predict` warns of a level that the training data did not have, and takes
+        it for the factor's reference, or for its first level if the contrasts have no reference.
     **options
         Those of `loo_cv`, or of `kfold_cv` if `folds` is among them. `weights`, `offset`, `folds`,
         `groups` and `strata` may name a column, and `strata` several, which ``.`` then leaves out.
@@ -60,7 +70,7 @@ def from_formula(formula: str, data: Any, *, missing: str = "raise", **options: 
     """
     frame = sys._getframe(1)
     scope = ChainMap(dict(frame.f_locals), frame.f_globals)
-    return fit_formula(formula, data, scope, missing, options)
+    return fit_formula(formula, data, scope, missing, options, unseen=unseen)
 
 
 def fit_formula(
@@ -70,11 +80,17 @@ def fit_formula(
     missing: str,
     options: Mapping[str, Any],
     reserved: Sequence[str] = (),
+    unseen: str = "raise",
+    notes_gaps: bool = True,
 ) -> CVResults:
-    """Run `from_formula` with the names in `scope` as the caller's. The dot omits `reserved`."""
-    check_choice("missing", missing, ("raise", "drop"))
+    """Run `from_formula` with the names in `scope` as the caller's. The dot omits `reserved`.
+
+    `notes_gaps` is False for a table whose gaps were counted as it was read.
+    """
+    check_choice("missing", missing, ("raise", "drop", "impute"))
+    check_choice("unseen", unseen, UNSEEN)
     if is_dask(data):
-        return _from_partitions(formula, data, scope, missing, options)
+        return _from_partitions(formula, data, scope, missing, unseen, options)
     table = with_text_labels(pd.DataFrame(as_table(data)))
     syntax, named = arguments.read_formula(formula, table, scope, options, reserved)
     caller = Caller.of(syntax.expressions, table, scope)
@@ -82,15 +98,21 @@ def fit_formula(
     given = arguments.given_per_row(options, table)
     agreed_index({"data": own_index(data, table)} | indexes_of(given | caller.per_row))
     per_row = {name: arguments.aligned(values, name, table) for name, values in given.items()}
+    columns = dict.fromkeys([*syntax.columns_read(table.columns), *named.values()])
+    others = _borrowed(syntax, table, caller, missing) | per_row
+    imputable = syntax.imputable.difference(named.values())
+    kept, notes = arguments.rows_to_fit(table, columns, others, missing, imputable)
     per_row |= {name: table[column] for name, column in named.items()}
-    kept = arguments.complete_rows(table, _needed(syntax, table, caller) | per_row, missing)
     arguments.check_splits_survive(options.get("folds"), kept)
     options = {**options, **{name: values[kept] for name, values in per_row.items()}}
 
-    caller = caller.rows(kept)
-    rows = training_rows(table if kept.all() else table[kept], syntax.expressions, caller.per_row)
+    caller, table, weights = caller.rows(kept), table if kept.all() else table[kept], None
+    if missing == "impute":
+        check_enough_rows(weights := check_weights(options.get("weights"), len(table)))
+    rows = training_rows(table, syntax.expressions, caller.per_row, weights)
     coding, terms, inputs = _code(syntax, rows, caller, options, compact=True)
-    result = _fit(options | inputs, coding, int(kept.sum()), len(kept))
+    coding.unseen = unseen
+    result = _fit(options | inputs, coding, notes * notes_gaps)
     result = with_terms(result, terms, coding.lone_variables(rows))
     result = replace(
         result, notes=(*result.notes, *interactions_note(options.get("column_groups"), terms))
@@ -102,7 +124,12 @@ def fit_formula(
 
 
 def _from_partitions(
-    formula: str, data: Any, scope: Mapping[str, Any], missing: str, options: Mapping[str, Any]
+    formula: str,
+    data: Any,
+    scope: Mapping[str, Any],
+    missing: str,
+    unseen: str,
+    options: Mapping[str, Any],
 ) -> CVResults:
     from .partitioned import FormulaFrame, check_call, head_of  # this imports Dask
 
@@ -125,13 +152,17 @@ def _from_partitions(
     coding, terms, inputs = _code(syntax, rows, caller, options, compact=False)
     table = table if found.n_kept == found.n_rows else table.dropna()
     inputs |= reader.coded(table, coding, inputs) | {n: table[own] for n, own in named.items()}
-    return with_terms(_fit(options | inputs, coding, found.n_kept, found.n_rows), terms, {})
+    notes = gap_notes(found.gaps, found.n_rows, found.n_rows - found.n_kept)
+    return with_terms(_fit(options | inputs, replace(coding, unseen=unseen), notes), terms, {})
 
 
-def _needed(syntax: Syntax, table: pd.DataFrame, caller: Caller) -> dict[str, Any]:
-    """Return the columns and variables that the formula reads, under names for a message."""
+def _borrowed(syntax: Syntax, table: pd.DataFrame, caller: Caller, missing: str) -> dict[str, Any]:
+    """Return the caller's variables that are read as columns. They cannot be imputed."""
     own = {name: as_pandas(v) for name, v in caller.per_row.items() if np.ndim(v) == 1}
-    return {f"Column {name!r}": table[name] for name in syntax.columns_read(table.columns)} | own
+    for name in own:
+        if missing == "impute" and name in syntax.imputable:
+            refuse_gaps(own[name], name, table, "To impute it, make it a column of the data.")
+    return own
 
 
 def _code(
@@ -159,7 +190,7 @@ def _code(
     return coding, terms, inputs | arguments.by_column(options, terms)
 
 
-def _fit(options: dict[str, Any], coding: FormulaCoding, n_kept: int, n_rows: int) -> CVResults:
+def _fit(options: dict[str, Any], coding: FormulaCoding, notes: list[str]) -> CVResults:
+    check_has_factors(coding.unseen, coding.has_factors)
     result = (kfold_cv if "folds" in options else loo_cv)(**options)
-    dropped = [f"Rows dropped for missing values: {n_rows - n_kept} of {n_rows}."]
-    return replace(result, notes=(*result.notes, *dropped * (n_kept < n_rows)), _coding=coding)
+    return replace(result, notes=(*result.notes, *notes), _coding=coding)

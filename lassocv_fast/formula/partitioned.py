@@ -4,6 +4,7 @@ One pass finds a few rows that between them have every level of every factor. Th
 from those, and then applied to each partition. So it may not depend on the rows in any other way.
 """
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -15,7 +16,7 @@ from dask.dataframe.dispatch import concat
 
 from ..api import Call, KFoldCall, LooCall
 from ..coding.formula import FormulaCoding, training_rows, with_text_labels
-from ..coding.operand import Operand
+from ..coding.operand import Operand, is_categorical
 from ..coding.response import read_response
 from ..coding.stored import is_row_by_row
 from ..coding.syntax import Syntax
@@ -25,7 +26,7 @@ from ..data.dask_frames import map_rows
 from ..data.lazy import no_rows
 from ..data.partitions import Inputs, Partition, line_up
 from ..problem.options import Settings, check_options
-from .arguments import complete_rows, given_per_row
+from .arguments import given_per_row, rows_to_fit
 
 _MOST_LEVELS = 20_000
 
@@ -38,6 +39,7 @@ def head_of(frame: Any) -> pd.DataFrame:
 def check_call(options: Mapping[str, Any], missing: str, head: pd.DataFrame) -> Settings:
     """Refuse what is left out on Dask data, before the first pass. Return the settings."""
     call: Call = KFoldCall(**options) if "folds" in options else LooCall(**options)
+    call.missing = "raise" if missing == "drop" else missing
     method = "kfold" if "folds" in options else options.get("method")
     folds = [] if isinstance(options.get("folds"), str) else options.get("folds")  # a column of ids
     checked = check_options(call, call.family, method, guard=False)[0]
@@ -104,15 +106,15 @@ class FormulaFrame:
 
     def _sample_of(self, partition: Partition) -> "LevelSample":
         table = partition.read(self._complete)
-        return LevelSample(
-            self, len(partition), len(table), table if table.empty else self.with_every_level(table)
-        )
+        sample = table if table.empty else self.with_every_level(table)
+        gaps = Counter({repr(name): n for name, n in partition.inputs["X"].isna().sum().items()})
+        return LevelSample(self, len(partition), len(table), sample, gaps)
 
     def _complete(self, inputs: Inputs) -> pd.DataFrame:
         table = inputs["X"]
         if self.missing == "drop" or table.empty:
             return table.dropna()
-        return table[complete_rows(table, {f"Column {n!r}": table[n] for n in table}, self.missing)]
+        return table[rows_to_fit(table, table.columns, {}, self.missing)[0]]
 
     def _response(self, table: pd.DataFrame) -> Any:
         rows = training_rows(table, [self.syntax.response], {})
@@ -121,25 +123,25 @@ class FormulaFrame:
 
 @dataclass(frozen=True, eq=False)
 class LevelSample:
-    """A few rows that between them have every level, and the count of all and of complete rows."""
+    """A few rows that between them have every level, and counts of the rows and of the gaps."""
 
     reader: FormulaFrame
     n_rows: int
     n_kept: int
     sample: pd.DataFrame
+    gaps: Counter[str]
 
     def __add__(self, other: "LevelSample") -> "LevelSample":
         both = concat([self.sample, other.sample])  # it joins categories as `compute` would
         sample = both if both.empty else self.reader.with_every_level(both)
-        return LevelSample(
-            self.reader, self.n_rows + other.n_rows, self.n_kept + other.n_kept, sample
-        )
+        n_rows, n_kept = self.n_rows + other.n_rows, self.n_kept + other.n_kept
+        gaps = Counter({name: count + other.gaps[name] for name, count in self.gaps.items()})
+        return LevelSample(self.reader, n_rows, n_kept, sample, gaps)
 
 
 def _levels(value: Any) -> pd.Series | None:
     """Return each row's level, if an operand's value is a factor."""
-    metadata = getattr(value, "__formulaic_metadata__", None)
-    if metadata is not None and metadata.kind.value == "categorical":
+    if is_categorical(value):
         return pd.Series(value.__wrapped__)
     return value if isinstance(getattr(value, "dtype", None), pd.CategoricalDtype) else None
 

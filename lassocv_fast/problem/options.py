@@ -16,6 +16,7 @@ from ..penalties import PENALTIES
 
 CONVENTIONS = ("paper", "glmnet")
 BACKENDS = ("glmnet", "native")
+UNSEEN = ("raise", "baseline")
 ANY_PENALTY = "any penalty"
 GAMMAS = (1.0, 0.75, 0.5, 0.25, 0.0)  # glmnet's, for relax=True
 
@@ -37,6 +38,7 @@ class Settings:
     standardize: bool = True
     fit_intercept: bool = True
     group_classes: bool = False
+    missing: str = "raise"
     backend: str | None = None
     n_jobs: int | None = None
     progress: bool | None = None
@@ -221,6 +223,14 @@ def _check_penalty(options: Options) -> None:
 
 def _check_settings(given: Settings) -> None:
     check_choice("convention", given.convention, CONVENTIONS)
+    if isinstance(given.missing, str) and given.missing == "drop":
+        raise ValueError(
+            Message(
+                '{missing="drop"} is for formulas, since here the results have a row for each row '
+                'of {X}. Drop those rows first, or pass {missing="impute"}.'
+            )
+        )
+    check_choice("missing", given.missing, ("raise", "impute"))
     if given.backend is not None:
         check_choice("backend", given.backend, BACKENDS)
     check_count("n_lambda", given.n_lambda, minimum=1)

@@ -4,16 +4,22 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._errors import Message
 from .._typing import Floats
 from ..coding.columns import densified
+from ..coding.matrix import MatrixCoding, MeanRecoder
 from ..cv.curve.selection import best_trial
 from ..cv.notes import doubts
 from ..cv.sweep.collected import Run
 from ..data import Data, Labels
+from ..data.arrays import as_matrix
+from ..data.gaps import column_means, gap_notes, gaps_in
+from ..data.per_row import check_weights
 from ..families import Family
 from ..measures import likeliest_class
 from ..problem import Options
@@ -107,6 +113,23 @@ def make_record(
     )
 
 
+def with_imputation(result: CVResults, X: Any, weights: Any, missing: str) -> CVResults:
+    """If the gaps of X were filled, count them, and keep what predictions and repeats need."""
+    if missing != "impute":
+        return result
+    matrix = as_matrix(X, with_gaps=True).copy()
+    weights, gaps = check_weights(weights, matrix.shape[0]), gaps_in(matrix)
+    columns, names = result._labels.columns, result.names.tolist()
+    coding = MatrixCoding(column_means(matrix, weights), None if columns is None else names)
+    by_column, by_row = gaps.sum(axis=0), gaps.sum(axis=1)
+    counts: dict[str, int] = {
+        Message.column(j, repr(names[j])): by_column[j] for j in by_column.nonzero()[0].tolist()
+    }
+    notes = (*result.notes, *gap_notes(counts, len(by_row), n_imputed=int(np.sum(by_row > 0))))
+    recoder = MeanRecoder(coding, matrix, weights)
+    return replace(result, notes=notes, _coding=coding, _recoder=recoder)
+
+
 def with_terms(
     result: CVResults, terms: Mapping[str, list[str]], variables: Mapping[str, pd.Series]
 ) -> CVResults:
@@ -130,7 +153,10 @@ def with_terms(
         if not (
             is_the_column and np.count_nonzero(found.codes == code) == 1
         ):  # which the result holds
-            axes[found.names[code]] = TermAxis.of(densified(variable)[training.used])
+            values = densified(variable)[training.used]
+            known = np.flatnonzero(values.notna())  # a row with a gap has no place on the axis
+            axis = TermAxis.of(values.iloc[known])
+            axes[found.names[code]] = axis._replace(rows=known[axis.rows])
     return replace(result, _labels=labels, _axes=axes)
 
 

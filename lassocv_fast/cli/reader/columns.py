@@ -10,7 +10,13 @@ import pandas as pd
 
 from ...coding.table import TableCoding
 from ...coding.typed.dates import DateOrderError, holds_dates, read_dates
-from ...coding.typed.levels import find_levels, level_codes, look_alikes, without_point
+from ...coding.typed.levels import (
+    find_levels,
+    level_codes,
+    look_alikes,
+    unseen_levels,
+    without_point,
+)
 from ...coding.typed.numbers import (
     are_truths,
     doubtful_cells,
@@ -19,6 +25,7 @@ from ...coding.typed.numbers import (
     read_numbers,
 )
 from ...coding.typed.words import CellError, blanked, is_missing_level, shown, texts_of, tidy
+from ...data.gaps import gap_notes
 from .plain import likely_codes, plain_numbers
 from .sheet import Format, Sheet
 
@@ -168,7 +175,10 @@ class Columns:
     def factor(self, name: str) -> pd.Series:
         """Return a categorical, whose levels are found in the cells unless they are known."""
         if self.trained is not None and name in self.trained.levels:
-            return self.known_factor(name, self.trained.levels[name])
+            levels = self.trained.levels[name]
+            if self.trained.unseen == "baseline":  # the model's coding warns of these
+                levels = levels + unseen_levels(self.cells(name), levels)
+            return self.known_factor(name, levels)
         cells = self.cells(name)
         return self.known_factor(name, self.levels(name, Counter(texts_of(cells))))
 
@@ -212,18 +222,28 @@ class Columns:
         return pd.Series(texts_of(self.sheet.cells[name]), index, object, "row")
 
     def complete_rows(
-        self, table: pd.DataFrame, missing: str, may_be_empty: bool = False
+        self,
+        table: pd.DataFrame,
+        missing: str,
+        imputable: Collection[str] = (),
+        may_be_empty: bool = False,
     ) -> pd.DataFrame:
-        """Refuse the first gap in columns that were read here, or drop the rows with gaps."""
+        """Refuse the first gap in columns that were read here, or drop the rows with gaps.
+
+        To "impute" is to leave those of the `imputable` columns, for the coding to fill.
+        """
         gaps = table.isna().to_numpy()
         if not gaps.any():
             return table
         if missing == "raise":
             row, j = np.argwhere(gaps)[0]
-            raise ValueError(self._about_gap(table.index[row], table.iloc[:, j]))
-        is_complete = ~gaps.any(axis=1)
+            raise ValueError(self._about_gap(table.index[row], table.iloc[:, j], imputable))
+        must_be_whole = ~table.columns.isin(imputable if missing == "impute" else ())
+        is_complete = ~gaps[:, must_be_whole].any(axis=1)
         notes = self.sheet.notes
-        notes.append(f"Rows dropped for missing values: {np.sum(~is_complete)} of {len(table)}.")
+        counts = dict(zip(map(repr, table.columns), gaps.sum(axis=0).tolist(), strict=True))
+        n_dropped, n_imputed = int(np.sum(~is_complete)), int(gaps[is_complete].any(axis=1).sum())
+        notes += map(str, gap_notes(counts, len(table), n_dropped, n_imputed))
         for name, column in table.select_dtypes("category").items():
             words = set(texts_of(self.sheet.cells[name][column.isna()]))
             if words := words - {"", *self.form.na_values}:
@@ -232,7 +252,7 @@ class Columns:
                     + self._hint(" --keep-levels makes it a level.")
                 )
         if not (is_complete.any() or may_be_empty):
-            worst = table.columns[gaps.sum(axis=0).argmax()]
+            worst = table.columns[(gaps.sum(axis=0) * must_be_whole).argmax()]
             raise ValueError(f"No row is complete. Column {worst!r} has the most gaps.")
         return table[is_complete]
 
@@ -244,13 +264,15 @@ class Columns:
     def _kept_levels(self) -> Collection[str]:
         return {*self.form.keep_levels, *["NA"] * self.sheet.has_nulls} - {""}
 
-    def _about_gap(self, row: int, column: pd.Series) -> str:
+    def _about_gap(self, row: int, column: pd.Series, imputable: Collection[str]) -> str:
         name = str(column.name)
         (word,) = texts_of(self.sheet.cells.loc[[row], name])
         message = (
             f"{self.sheet.place(row, name)}: the value is missing{f' ({word!r})' * bool(word)}. "
             "Fill it in, or drop such rows with --missing drop."
-        ) + self._hint(" --drop ignores the column.")
+        )
+        message += " --missing impute keeps them." * (name in imputable)
+        message += self._hint(" --drop ignores the column.")
         is_open = self.trained is None or name not in self.trained.levels
         if is_open and column.dtype.kind == "O" and word and word not in self.form.na_values:
             message += f" If it is a level, pass --keep-levels {word}"

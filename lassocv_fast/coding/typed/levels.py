@@ -76,6 +76,13 @@ def level_codes(column: pd.Series, levels: Sequence[object]) -> Ints:
     return codes[cells]
 
 
+def unseen_levels(column: pd.Series, levels: Sequence[object]) -> list[str]:
+    """Return the cells that `level_codes` would refuse, each once."""
+    names = texts_of(pd.Series(list(levels), dtype=object))
+    exact, texts = set(names), dict.fromkeys(respelled(distinct_texts(column)[1], names))
+    return [text for text in texts if text not in exact and not is_missing_level(text)]
+
+
 def respelled(texts: Iterable[str], levels: Sequence[str]) -> list[str]:
     """Return each tidy cell as the level that it means, or as it is if it means none.
 

@@ -26,7 +26,8 @@ from .plain import RECORD_CLASSES, flatten, rebuild
 Loaded = TypeVar("Loaded", bound=Record)
 
 _MAIN, _MAKER = "model.json", "lassocv-fast"
-_CODINGS = {"formula": "FormulaCoding", "table": "TableCoding"}  # by their modules in coding/
+# By their modules in coding/.
+_CODINGS = {"formula": "FormulaCoding", "table": "TableCoding", "matrix": "MatrixCoding"}
 _MOST_STEPS = 2000  # of a baseline hazard, to keep the file small however many events there were
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, MemoryError),
