@@ -8,6 +8,7 @@ import numpy as np
 
 from lassocv_fast._errors import warn
 from lassocv_fast._files import staged
+from lassocv_fast.coding.matrix import MatrixCoding
 from lassocv_fast.families import Family
 from lassocv_fast.results.model import Model
 from lassocv_fast.solvers.coefficients import Coefficients
@@ -107,4 +108,5 @@ def path_fields(result: Model, path: Coefficients) -> dict[str, Any]:
         "variables": [str(name) for name in result.names],
         "classes": [str(name) for name in result._labels.outputs or ()],
         "grouped": result._joins_classes,
+        "means": result._coding.means if isinstance(result._coding, MatrixCoding) else np.empty(0),
     }

@@ -152,6 +152,7 @@ make_object <- function(fields) {
     reason <- paste(reason, "Its grid ends early, and any smaller s gets the last model.")
   }
   if (fields$has_strata == 1) reason <- paste(reason, "survfit needs y = stratifySurv(y, strata).")
+  if (length(fields$means) > 0) reason <- paste(reason, "Gaps in newx need glmnet.fit$means.")
   call <- dead_call(
     reason,
     method = fields$method, debias = fields$debias == 1, convention = fields$convention

@@ -17,7 +17,7 @@ nested <- function(object, at = c("1se", "min"), folds = NULL, seed = 0, ...) {
   structure(class = "nested_cv", list(
     cvm = fields$cvm, cvsd = fields$cvsd, name = object$name, at = at, lambda = fields$lambda,
     nzero = as.integer(fields$nzero), fit.preval = predictions, remarks = fields$notes,
-    variables = job$variables, model = fields$model
+    variables = job$variables, model = fields$model, missing = job$options$missing
   ))
 }
 
@@ -47,7 +47,10 @@ predict_interval <- function(object, newx, level = 0.9, newoffset = NULL) {
   }
   if (length(newoffset) == 1) newoffset <- rep(newoffset, nrow(newx))
   job <- list(
-    arrays = c(matrix_parts(newx), per_row(nrow(newx), offset = newoffset)),
+    arrays = c(
+      matrix_parts(newx, with_gaps = identical(object$missing, "impute")),
+      per_row(nrow(newx), offset = newoffset)
+    ),
     options = list(family = "gaussian"), variables = object$variables
   )
   fields <- run_in_python("predict_interval", job, model = object$model, level = as_number(level))

@@ -50,6 +50,12 @@ CONDITIONAL <- list(
     }
     "it is no less than the number of columns"
   },
+  unseen = function(value, job) {
+    if (!identical(value, "raise")) {
+      refuse("unseen", "x holds only numbers, so it has no factor that could have a new level")
+    }
+    "x has no factors"
+  },
   maxp = function(value, job) refuse("maxp", "the refit is made at every lambda. Use dfmax"),
   standardize.response = function(value, job) {
     if (job$family != "mgaussian") return("it only applies to family = \"mgaussian\"")

@@ -53,6 +53,7 @@ as_glmnet <- function(fields, call) {
     lambda = fields$lambda, dev.ratio = fields$dev_ratio, nulldev = fields$nulldev, npasses = 0L,
     jerr = 0L, offset = fields$offset == 1, call = call, nobs = as.integer(fields$nobs)
   ))
+  if (length(fields$means) > 0) fit$means <- structure(fields$means, names = fields$variables)
   if (length(fields$classes) > 0 && fields$family != "mgaussian") fit$classnames <- fields$classes
   if (fields$family %in% names(FIT_CLASSES)) {
     return(structure(fit, class = c(FIT_CLASSES[[fields$family]], "glmnet")))

@@ -8,7 +8,8 @@ cv_loo <- function(x, y, weights = NULL, lambda = NULL,
                    backend = NULL, guard = TRUE, stop_early = NULL, offset = NULL,
                    lower.limits = -Inf, upper.limits = Inf, dfmax = NULL, relax = FALSE,
                    gamma = c(0, 0.25, 0.5, 0.75, 1), nfolds = NULL, foldid = NULL, trace.it = 0,
-                   ..., groups = NULL, strata = NULL, ties = NULL, column_groups = NULL) {
+                   ..., groups = NULL, strata = NULL, ties = NULL, column_groups = NULL,
+                   missing = c("raise", "impute")) {
   call <- match.call()
   supplied <- sapply(intersect(names(call), names(formals())), as.name, simplify = FALSE)
   if (is_inherited_default(sys.call())) supplied$method <- NULL
@@ -56,6 +57,10 @@ as_job <- function() {
   check_shares(alpha)
   check_grid(lambda)
   relax <- flag(relax)
+  if (identical(missing, "drop")) {
+    refuse("missing = \"drop\"", "its results have a row for each row of x. See complete.cases")
+  }
+  missing <- choice(missing, c("raise", "impute"))
   named <- as_family(family, alpha)
   family <- named$name
   method <- choice(method, METHODS)
@@ -76,7 +81,7 @@ as_job <- function() {
   column_groups <- as_column_groups(column_groups, variable_names(x))
   penalty.factor <- factors_by_group(penalty.factor, column_groups)
   arrays <- c(
-    matrix_parts(x),
+    matrix_parts(x, with_gaps = identical(missing, "impute")),
     per_row(
       nrow(x),
       y = response$values, weights = weights, offset = offset, foldid = foldid,
@@ -92,7 +97,7 @@ as_job <- function() {
   options <- list(
     family = family, family_parameter = named$parameter, classes = as.list(response$classes),
     groups_labels = as.list(levels(groups)), strata_labels = as.list(levels(strata)),
-    ties = choice(ties, TIES), column_groups = column_groups,
+    ties = choice(ties, TIES), column_groups = column_groups, missing = missing,
     type.measure = measure_name(type.measure), alpha = alpha, nlambda = as_count(nlambda),
     lambda.min.ratio = as_number(lambda.min.ratio), dfmax = as_count(dfmax),
     standardize = flag(standardize), intercept = if (family != "cox") flag(intercept),
@@ -159,6 +164,8 @@ glmnet_call <- function(call, job, fields) {
     "This version of glmnet cannot repeat a fit with Efron's ties."
   } else if (!is.null(job$options$column_groups)) {
     "glmnet has no group lasso."
+  } else if (length(fields$means) > 0 && anyNA(job$arrays$values)) {
+    "glmnet cannot impute the missing values of x."
   } else if (!is.null(call$strata)) {
     "glmnet takes strata only from stratifySurv."
   }

@@ -12,9 +12,9 @@ as_predictors <- function(x) {
   x
 }
 
-matrix_parts <- function(x) {
+matrix_parts <- function(x, with_gaps = FALSE) {
   if (is.matrix(x)) return(list(dim = dim(x), values = x))
-  bad <- which(!is.finite(x@x))[1]
+  bad <- which(if (with_gaps) is.infinite(x@x) else !is.finite(x@x))[1]
   if (!is.na(bad)) {
     stop("x is not finite at row ", x@i[bad] + 1, ", column ", sum(x@p < bad), call. = FALSE)
   }

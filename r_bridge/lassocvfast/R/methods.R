@@ -1,16 +1,22 @@
-# Methods for what glmnet's own cannot know: our remarks, a grid that ends early, and strata that
-# are not in y. They all end in glmnet's. The Python bridge reads this file too.
+# Methods for what glmnet's own cannot know: our remarks, a grid that ends early, strata that are
+# not in y, and the means that fill gaps. They all end in glmnet's. The Python bridge reads this
+# file too.
 
 # An object gets these methods only if it needs them, and is otherwise glmnet's in every way.
 with_methods <- function(result, has_remarks = FALSE) {
   fit <- result$glmnet.fit
-  if (!is.null(fit$stopped_early) || !is.null(fit$strata)) {
-    # glmnet reads the family from the first class, also in a session that lacks these methods.
-    class(result$glmnet.fit) <- append(class(fit), "cv_loo_path", length(class(fit)) - 1)
+  if (!is.null(fit$stopped_early) || !is.null(fit$strata) || !is.null(fit$means)) {
+    if (!is.null(fit$relaxed$means)) fit$relaxed <- as_own_path(fit$relaxed) # blends take its class
+    result$glmnet.fit <- as_own_path(fit)
   } else if (!has_remarks) {
     return(result)
   }
   structure(result, class = c("cv_loo", class(result)))
+}
+
+# glmnet reads the family from the first class, also in a session that lacks these methods.
+as_own_path <- function(fit) {
+  structure(fit, class = append(class(fit), "cv_loo_path", length(class(fit)) - 1))
 }
 
 # glmnet's methods for these two classes pass nothing on, so ours go first as the path is taken out.
@@ -45,7 +51,26 @@ coef.cv_loo_path <- function(object, s = NULL, exact = FALSE, ...) {
 }
 
 predict.cv_loo_path <- function(object, newx, s = NULL, ...) {
-  within_grid(object, s, list(...), NextMethod())
+  if (missing(newx) || is.null(object$means) || !anyNA(newx)) {
+    return(within_grid(object, s, list(...), NextMethod()))
+  }
+  # NextMethod would hand on the newx that it was given.
+  later <- class(object)[-seq_len(match("cv_loo_path", class(object)))]
+  rest <- structure(object, class = setdiff(later, "cv_loo_path"))
+  within_grid(object, s, list(...), predict(rest, with_means(newx, object$means), s = s, ...))
+}
+
+# Put each column's training mean in its gaps. As in glmnet, columns go by position.
+with_means <- function(x, means) {
+  if (is.null(means) || !anyNA(x)) return(x)
+  if (is.null(dim(x))) x <- rbind(x, deparse.level = 0)
+  if (is.data.frame(x)) x <- as.matrix(x)
+  if (ncol(x) != length(means)) {
+    stop("The number of variables in newx must be ", length(means), call. = FALSE)
+  }
+  gaps <- Matrix::which(is.na(x), arr.ind = TRUE)
+  x[gaps] <- means[gaps[, 2]]
+  x
 }
 
 # assess.glmnet is no generic, but it asks for the family.
@@ -86,6 +111,9 @@ curves_of <- function(object, own_class, s, given, call) {
   fit <- if (own_class == "cv_loo") object$glmnet.fit else object
   class(object) <- setdiff(class(object), own_class)
   given <- with_strata(given, fit$strata)
+  for (name in intersect(c("x", "newx"), names(given))) {
+    given[[name]] <- with_means(given[[name]], fit$means)
+  }
   curves <- within_grid(fit, s, list(), do.call(survival::survfit, c(list(object, s = s), given)))
   named <- function(one) replace(one, "call", list(call))
   if (inherits(curves, "survfit")) named(curves) else lapply(Filter(is.list, curves), named)

@@ -16,7 +16,8 @@ cv_loo(x, y, weights = NULL, lambda = NULL,
        backend = NULL, guard = TRUE, stop_early = NULL, offset = NULL,
        lower.limits = -Inf, upper.limits = Inf, dfmax = NULL, relax = FALSE,
        gamma = c(0, 0.25, 0.5, 0.75, 1), nfolds = NULL, foldid = NULL, trace.it = 0,
-       ..., groups = NULL, strata = NULL, ties = NULL, column_groups = NULL)
+       ..., groups = NULL, strata = NULL, ties = NULL, column_groups = NULL,
+       missing = c("raise", "impute"))
 }
 \arguments{
 \item{x}{A numeric matrix or data frame, or a sparse matrix from \pkg{Matrix}.}
@@ -40,6 +41,7 @@ cv_loo(x, y, weights = NULL, lambda = NULL,
 \item{strata}{For Cox, a label for each row, in place of \code{stratifySurv}.}
 \item{ties}{For Cox, \code{"breslow"}, the default, or \code{"efron"}. It may be spelled \code{cox.ties}, as in glmnet 5.}
 \item{column_groups}{For the group lasso: a label for each column of \code{x}, or a list of each group's column names or numbers. The columns of a group enter the model together, with grpreg's penalty. For \code{x <- model.matrix(f, data)[, -1]}, the labels of the formula's terms are \code{labels(terms(f, data = data))[attr(model.matrix(f, data), "assign")]}. It cannot be combined with limits or \code{relax}.}
+\item{missing}{With \code{"impute"}, an \code{NA} in \code{x} gets its column's weighted mean, and the remarks count them. \code{predict}, \code{survfit} and \code{\link{predict_interval}} fill new rows with the same means, which are \code{glmnet.fit$means}, and each repeat of \code{\link{nested}} and \code{\link{stability}} learns its own. An \code{NA} in any other argument is an error. To give a factor's gaps a level of their own, apply \code{addNA} before \code{model.matrix}.}
 \item{...}{The other arguments of \code{cv.glmnet} and \code{glmnet}: see below.}
 }
 \details{
