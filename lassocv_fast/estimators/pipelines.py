@@ -14,8 +14,9 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing
 
 from .._typing import Floats, Ints
+from ..coding import Coding
 from ..data import Survival
-from ..data.arrays import as_matrix
+from ..data.arrays import Matrix, as_matrix
 from ..data.labels import default_names
 from ..data.lazy import is_dask
 from ..data.per_row import check_weights, shared_index
@@ -133,6 +134,20 @@ def stability(
     return shares
 
 
+@dataclass(frozen=True, eq=False)
+class FittedSteps:
+    """The `Transformer` of one repeat."""
+
+    steps: Pipeline
+    coding: Coding | None  # of the last step, if that fills gaps
+    config: dict[str, Any]  # scikit-learn's, when they were fitted
+
+    def transform(self, X: Any) -> Matrix:
+        with config_context(**self.config):
+            Z = self.steps.transform(X)
+        return as_matrix(as_table(Z) if self.coding is None else self.coding(Z))
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PipelineRepeater(BaseRepeater):
     """Repeats a fit by fitting copies of the steps to the raw rows."""
@@ -147,17 +162,14 @@ class PipelineRepeater(BaseRepeater):
 
     def fit(self, counts: Ints) -> Repeat:
         steps, result = self._refit(counts)
-        with config_context(**self.config):
-            Z = steps.transform(_take(self.X, np.flatnonzero(self.used)))
         model = without_zeros(result._point(self.at))
-        eta, baseline = model.predict(as_matrix(as_table(Z)))[0], None
+        fitted, baseline = FittedSteps(steps, result._coding, self.config), None
+        eta = model.predict(fitted.transform(_take(self.X, np.flatnonzero(self.used))))[0]
         if self.family.has_baseline:
             baseline = result._baseline(self.at)
-            if (
-                strata := result._labels.strata
-            ) is not None:  # its labels are the first fit's codes
-                baseline = baseline.recoded(strata.to_numpy())
-        return Repeat(model, None, eta, self.given.offset, baseline, steps)
+            if result._labels.strata is not None:  # its labels are the first fit's codes
+                baseline = baseline.recoded(result._labels.strata.to_numpy())
+        return Repeat(model, None, eta, self.given.offset, baseline, fitted)
 
     def kept(self, counts: Ints, by_group: bool) -> pd.Index:
         """Return the features, or the groups of them, that a repeat chooses."""
@@ -177,10 +189,10 @@ class PipelineRepeater(BaseRepeater):
                 for splits in rounds
                 for split in splits
             ]
-        given = {"sample_weight": self.sample_weight[rows] * counts[rows]}
-        given |= {"offset": data.offset, "groups": data.groups}  # type: ignore[dict-item]
+        given: dict[str, Any] = {"offset": data.offset, "groups": data.groups}
+        given["sample_weight"] = self.sample_weight[rows] * counts[rows]
         if self.labels.strata is not None:
-            given["strata"] = Survival.of(data.y).stratum  # type: ignore[assignment]
+            given["strata"] = Survival.of(data.y).stratum
         positions = np.flatnonzero(self.used)[rows]
         has_folds = any(name.endswith("__cv") for name in steps.get_params())
         copies = positions if has_folds else positions.repeat(counts[rows])

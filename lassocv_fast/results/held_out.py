@@ -6,7 +6,8 @@ the lowest predictions go to the events. Hence
 
 - the AUC, C and the ROC curve compare rows only within a fold;
 - the calibration slope, and the order of the calibration bins, measure each prediction from the
-  mean of what its repeat predicts for all the rows, which takes the intercept out.
+  mean of what its repeat predicts for all the rows, which takes the intercept out. Rows that the
+  repeats cannot tell apart share a bin, or else their folds would sort them.
 
 Where the folds hold too few pairs, as in leave-one-out, both use further repeats with larger folds.
 """
@@ -32,7 +33,7 @@ from .assessment import (
     require_whole_curves,
     row_terms,
 )
-from .ranks import Ranks, by_class
+from .ranks import Ranks, by_class, evened
 from .survival import Baseline
 
 
@@ -43,8 +44,11 @@ class Entries(NamedTuple):
     folds: Ints
     eta: Floats  # entries [× classes], with the offset
     centred: Floats  # less the repeat's mean over all the rows, or over the row's stratum
-    share_flat: float  # of the repeats, that give every row the same prediction
-    baselines: tuple[Baseline, ...]  # of each fold's repeat, if it compares the rows of a Cox model
+    # The rest are only for entries that are compared.
+    alike: (
+        Ints  # a code for each used row, shared by those that the median repeat cannot tell apart
+    )
+    baselines: tuple[Baseline, ...]  # of each fold's repeat, in a Cox model
 
 
 class OuterRows(NamedTuple):
@@ -54,16 +58,25 @@ class OuterRows(NamedTuple):
     groups: Ints | None
     positions: Ints  # of these rows among all
     tested: Entries  # no row is in two of these folds
-    compared: Entries  # the same, unless further repeats were needed
+    further: Entries | None  # of the further repeats, if there were any
 
     def to_plain(self) -> dict[str, Any]:
         """Return it without the classes of this module, for a pickle."""
-        return self._asdict() | {"tested": tuple(self.tested), "compared": tuple(self.compared)}
+        further = self.further and tuple(self.further)
+        return self._asdict() | {"tested": tuple(self.tested), "further": further}
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "OuterRows":
-        tested, compared = Entries(*plain["tested"]), Entries(*plain["compared"])
-        return cls(**plain)._replace(tested=tested, compared=compared)
+        tested, further = Entries(*plain["tested"]), plain["further"] and Entries(*plain["further"])
+        return cls(**plain)._replace(tested=tested, further=further)
+
+    @property
+    def compared(self) -> Entries:
+        """The entries whose folds are large enough to compare rows in."""
+        entries = self.further or self.tested
+        if not entries.alike.size:
+            raise UndefinedError("the repeats with larger folds, which compare rows, failed")
+        return entries
 
     @property
     def units(self) -> Ints:
@@ -86,7 +99,8 @@ class OuterRows(NamedTuple):
                 -within_folds(y, eta[None], weights, entries.folds)[1][0], weights, units
             )
         if name == SLOPE:
-            if self._is_mostly_flat:
+            # The few repeats that keep a variable are those that left out the rows against it.
+            if not entries.alike.any():
                 raise UndefinedError("most repeats give every row the same prediction")
             eta = self._levelled()
         if name == "brier" and self.family.has_baseline:
@@ -96,16 +110,14 @@ class OuterRows(NamedTuple):
 
     def ranks(self) -> Ranks:
         """Return the scores that rank the rows of each fold, and those that order all the rows."""
-        entries, eta = self.compared, self._levelled()
-        order = np.full((len(self.y), by_class(eta).shape[1]), np.nan)
-        means = by_group(by_class(eta).T, np.ones(len(eta)), entries.rows)[0].T
-        order[np.unique(entries.rows)] = 0.0 if self._is_mostly_flat else means
+        entries, scores = self.compared, by_class(self._levelled())
+        order = np.full((len(self.y), scores.shape[1]), np.nan)
+        rows, means = (
+            np.unique(entries.rows),
+            by_group(scores.T, np.ones(len(scores)), entries.rows),
+        )
+        order[rows] = evened(means[0].T, self.weights[rows], [entries.alike[rows]] * order.shape[1])
         return Ranks(entries.rows, entries.folds, by_class(entries.eta), order)
-
-    @property
-    def _is_mostly_flat(self) -> bool:
-        """The few repeats that keep a variable are those that left out the rows against it."""
-        return self.compared.share_flat > 0.5
 
     def _levelled(self) -> Floats:
         """Return the compared predictors, with one intercept for all the repeats."""

@@ -23,6 +23,7 @@ from ..measures import likeliest_class
 from ..problem.options import check_choice
 from ..solvers.coefficients import Coefficients
 from .assessment import UndefinedError, assess_rows
+from .observed import response_in
 from .record import At, Record, with_refit_checked, without_zeros
 from .survival import Baseline, cumulative_hazard
 from .terms import TermPath, term_table
@@ -177,7 +178,7 @@ class Model(Record):
             )
         eta, index = self._linear_predictor(X, at, offset)
         given |= {name: _column(X, given[name], name) for name in ("weights", "groups")}
-        given["y"] = self._response_in(X) if y is None else y
+        given["y"] = response_in(X, self._coding, self._labels) if y is None else y
         if strata is None and self._coding is not None:
             given["strata"] = self._coding.strata_of(X)
         shared_index(X=X, **given)
@@ -313,15 +314,6 @@ class Model(Record):
         means = np.array(found)
         ends = self._intervals.ends(lambda rows: means[:, rows], means.shape[1], level)
         return _as_interval(ends, indexes[0])
-
-    def _response_in(self, X: Any) -> Any:
-        """Return the response of a formula's model, from a table of new rows."""
-        if (y := getattr(self._coding, "response_of", lambda data: None)(X)) is not None:
-            return y
-        table, target = as_pandas(X), self._labels.target
-        if self._coding is not None and target in getattr(table, "keys", tuple)():
-            return table[target]
-        raise ValueError(Message("The model cannot find its response in {X}, so pass {y}."))
 
     def _sizes_of_terms(self, path: Coefficients) -> TermPath:
         """Return them along the whole grid, or at one λ, where they are interpolated."""

@@ -17,16 +17,15 @@ import pandas as pd
 from .._errors import Message
 from .._typing import Floats, Ints
 from ..coding import Coding
+from ..cv.curve.ranking import tie_blocks
 from ..cv.curve.selection import mean_and_error_bar
 from ..cv.folds.grouping import Groups
 from ..cv.folds.refit import Split
 from ..cv.folds.splits import make_rounds
 from ..cv.kfold import entries, has_pairs_within
 from ..data import Survival
-from ..data.arrays import as_matrix
 from ..data.groups import stratum_means
 from ..data.per_row import shared_index
-from ..data.tables import as_table
 from ..families import Family
 from ..measures import MEASURES
 from ..measures.concordance import Timeline
@@ -215,6 +214,17 @@ class NestedResults:
             )
         return self._held_out
 
+    def _compared_rows(self, name: str) -> OuterRows:
+        held = self._rows(name)
+        if self._model.classes is None and not (held.family.has_baseline and name != "plot_roc"):
+            kinds = "classifiers" + " and Cox models" * (name != "plot_roc")
+            raise ValueError(f"{name} is for {kinds}, but the family is {held.family.name!r}.")
+        if not (held.further or held.tested).alike.size:
+            raise ValueError(
+                f"{name} needs repeats with larger folds. The notes say why they failed."
+            )
+        return held
+
     def _losses(self) -> pd.DataFrame:
         """Return each left-out row's `loss` in the family's own measure, and its `weight`.
 
@@ -241,13 +251,9 @@ class NestedResults:
         """Return the bins that `plot_calibration` draws. A classifier's are indexed by class."""
         from .report.diagnostics import class_bins, survival_bins
 
-        held = self._rows("plot_calibration")
+        held = self._compared_rows("plot_calibration")
         if held.family.has_baseline:
             return survival_bins(held, _checked_time(time, held))
-        if self._model.classes is None:
-            raise ValueError(
-                f"This plot is for classifiers and Cox models, and not for {held.family.name!r}."
-            )
         if time is not None:
             raise ValueError(Message("{time} is for Cox models. Leave it out for a classifier."))
         rows, predicted = held.tested.rows, self._model._by_class(held.family.mean(held.tested.eta))
@@ -255,11 +261,7 @@ class NestedResults:
         return class_bins(observed, predicted.to_numpy(), held.weights[rows], order)
 
     def _for_roc(self) -> tuple[pd.DataFrame, Floats, Ranks]:
-        held = self._rows("plot_roc")
-        if self._model.classes is None:
-            raise ValueError(
-                f"This plot is for classifiers, but the family is {held.family.name!r}."
-            )
+        held = self._compared_rows("plot_roc")
         observed, ranks = self._model._by_class(held.y), held.ranks()
         for name, share in observed.items():
             if not Timeline.of(share.to_numpy()[ranks.rows], ranks.folds).n_partners().any():
@@ -274,7 +276,7 @@ class NestedResults:
         intervals, index = self._model._intervals, shared_index(X=X)
         assert intervals is not None
         for fold, steps in enumerate(self._steps or ()):
-            matrix = as_matrix(as_table(steps.transform(X)))
+            matrix = steps.transform(X)
             yield self._model._with_offset(
                 without_zeros(intervals.model(fold)), matrix, index, offset
             )
@@ -301,52 +303,38 @@ class OuterFold(NamedTuple):
     baseline: Baseline | None  # only if its rows are compared
     eta: Floats
     centred: Floats  # as in `Entries`
-    is_flat: bool
+    whole: Floats | None  # the same for every row, if its rows are compared
 
 
 def nested(
     result: Model, training: Training, repeater: BaseRepeater, folds: Any, seed: Any
 ) -> NestedResults:
-    splits, family, given = (
-        _outer_splits(training, repeater, folds, seed),
-        repeater.family,
-        repeater.given,
-    )
-    is_partition, of_pairs = (
-        _is_partition(splits, repeater.n_rows),
-        MEASURES[result.measure].of_pairs,
-    )
-    extra: list[Split] = []
-    if (is_partition or of_pairs) and _lack_pairs(family, given.y, splits):
-        rows, ids = entries([split.test for split in splits])
-        # The user's own folds may keep rows together for a reason, so they are dealt whole.
-        are_whole = is_partition and not isinstance(folds, Integral)
-        extra = _splits_for_pairs(
-            repeater, ids[rows.argsort()] if are_whole else repeater.units, seed
-        )
-    parts = list(repeater.each(partial(_outer_fold, repeater, not extra), splits, "nested"))
+    splits, measure = _outer_splits(training, repeater, folds, seed), MEASURES[result.measure]
+    family, given = repeater.family, repeater.given
+    is_partition = _is_partition(splits, repeater.n_rows)
+    compares, extra = family.has_baseline or "class" in family.measures, []
+    if compares and (is_partition or measure.of_pairs) and _lack_pairs(family, given.y, splits):
+        units = repeater.units
+        if is_partition and not isinstance(folds, Integral):  # the user's may keep rows together
+            rows, ids = entries([split.test for split in splits])
+            units = ids[rows.argsort()]
+        extra = _splits_for_pairs(repeater, units, seed)
+    parts = _outer_folds(repeater, splits, compares and not extra)
     notes, further = list(_notes(result, repeater, splits)), []
     try:
-        further = (
-            list(repeater.each(partial(_outer_fold, repeater, True), extra, "pairs"))
-            if extra
-            else []
-        )
+        further = _outer_folds(repeater, extra, is_compared=True) if extra else []
     except ValueError as error:
-        if of_pairs:
+        if measure.of_pairs:
             raise
         notes.append("Larger folds were needed to compare rows. " + text_of(error))
-    tested = _entries(parts)
-    compared = _entries(further) if further else tested
+    tested, compared = _entries(parts), _entries(further) if further else None
     positions = np.flatnonzero(repeater.used)
     held = OuterRows(family, given.y, given.weights, given.groups, positions, tested, compared)
     try:
         curve = mean_and_error_bar(*held.terms(result.measure).by_unit())
     except UndefinedError as error:
-        text = "There is no {title}, because {reason}. Give other {folds}."
-        raise ValueError(
-            Message(text, title=MEASURES[result.measure].title, reason=error)
-        ) from None
+        text = "There is no {title}, because {reason}. Give fewer {folds}."
+        raise ValueError(Message(text, title=measure.title, reason=error)) from None
 
     eta = np.full((repeater.n_rows, *tested.eta.shape[1:]), np.nan)
     eta[tested.rows] = tested.eta
@@ -405,9 +393,6 @@ def _is_partition(splits: list[Split], n_rows: int) -> bool:
 
 
 def _lack_pairs(family: Family, y: Floats, splits: list[Split]) -> bool:
-    """Tell whether the family ranks rows, and the folds hold too few pairs for that."""
-    if not (family.has_baseline or "class" in family.measures):
-        return False
     rows, folds = entries([split.test for split in splits])
     outcomes = y.T if family.n_predictors(y) > 1 else [y]
     return not all(has_pairs_within(outcome[rows], folds) for outcome in outcomes)
@@ -424,6 +409,10 @@ def _splits_for_pairs(repeater: BaseRepeater, units: Ints, seed: Any) -> list[Sp
         order = np.lexsort([rng.random(n_units), *holds])
         splits += _by_fold((np.argsort(order) % n_folds)[units])
     return splits
+
+
+def _outer_folds(repeater: BaseRepeater, splits: list[Split], is_compared: bool) -> list[OuterFold]:
+    return list(repeater.each(partial(_outer_fold, repeater, is_compared), splits, "nested"))
 
 
 def _outer_fold(repeater: BaseRepeater, is_compared: bool, split: Split) -> OuterFold:
@@ -447,7 +436,7 @@ def _outer_fold(repeater: BaseRepeater, is_compared: bool, split: Split) -> Oute
         baseline=found.baseline if is_compared else None,
         eta=eta[rows],
         centred=centred[rows],
-        is_flat=bool(np.ptp(centred, axis=0).max() < TIED),
+        whole=centred if is_compared else None,
     )
 
 
@@ -460,11 +449,15 @@ def _stratum_means(repeater: BaseRepeater, eta: Floats) -> Floats:
 
 
 def _entries(parts: list[OuterFold]) -> Entries:
+    wholes, alike = [part.whole for part in parts if part.whole is not None], np.zeros(0, np.int64)
+    if wholes:
+        *others, last = np.atleast_2d(np.median(wholes, axis=0).T)
+        alike = tie_blocks(last, *map(tie_blocks, others))
     return Entries(
         *entries([part.rows for part in parts]),
         eta=np.concatenate([part.eta for part in parts]),
         centred=np.concatenate([part.centred for part in parts]),
-        share_flat=float(np.mean([part.is_flat for part in parts])),
+        alike=alike,
         baselines=tuple(part.baseline for part in parts if part.baseline is not None),
     )
 

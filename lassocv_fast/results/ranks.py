@@ -88,7 +88,7 @@ def left_out_ranks(record: Record, training: Training, point: int) -> Ranks:
         return _within_folds(record, training, rows, folds, eta, alike)
     outcome = method_named(fit.options.method, fit.options, fit.data).run(fit)
     assert outcome.changes is not None
-    wins = _evened(pair_path(fit, outcome.changes).wins(0, outcome.predictions[0]), weights, alike)
+    wins = evened(pair_path(fit, outcome.changes).wins(0, outcome.predictions[0]), weights, alike)
     return Ranks(np.arange(len(y)), np.zeros(len(y), np.int64), wins, wins)
 
 
@@ -100,7 +100,7 @@ def by_class(eta: Floats) -> Floats:
     return eta - np.transpose(others)
 
 
-def _evened(scores: Floats, weights: Floats, alike: list[Ints]) -> Floats:
+def evened(scores: Floats, weights: Floats, alike: list[Ints]) -> Floats:
     """Give each class's score its mean over the rows with the same code in `alike`."""
     means = [
         np.bincount(codes, weights * column)[codes] / np.bincount(codes, weights)[codes]
@@ -115,10 +115,10 @@ def _within_folds(
     weights, strata = training.weights[rows], record._family.strata(training.y[training.used][rows])
     of_entries = [codes[rows] for codes in alike]
     in_fold = [tie_blocks(np.zeros(len(rows)), folds, codes) for codes in of_entries]
-    scores = _evened(by_class(eta), weights, in_fold)
+    scores = evened(by_class(eta), weights, in_fold)
     wins = np.transpose([wins_within(column, weights, folds, strata) for column in scores.T])
     shares = np.full((len(training.weights), len(alike)), np.nan)
-    shares[rows] = _evened(wins, weights, of_entries)  # a row's entries are all alike
+    shares[rows] = evened(wins, weights, of_entries)  # a row's entries are all alike
     return Ranks(rows, folds, scores, shares)
 
 

@@ -32,7 +32,7 @@ from ..cv.methods import choose_method
 from ..cv.parallel import allowed_threads, configured_jobs, run_tasks
 from ..cv.run import cross_validate
 from ..data import Data, Labels
-from ..data.arrays import as_matrix
+from ..data.arrays import Matrix, as_matrix
 from ..data.groups import check_groups
 from ..data.per_row import check_enough_rows
 from ..data.tables import as_table
@@ -155,7 +155,7 @@ def _for_repeat(options: Options, data: Data) -> Options:
 class Transformer(Protocol):
     """The fitted steps that turn raw rows into the X of a pipeline's last step."""
 
-    def transform(self, X: Any) -> Any: ...
+    def transform(self, X: Any) -> Matrix: ...
 
 
 class Repeat(NamedTuple):

@@ -102,18 +102,21 @@ def class_bins(
     Bins hold equal numbers of rows, in the order of `scores`. `lower` and `upper` are Wilson's
     interval of one standard error.
     """
-    from statsmodels.stats.proportion import proportion_confint
-
     tables, n_bins = [], int(np.clip(len(weights) // 8, 2, 10))
     for number, share in enumerate(observed.T.to_numpy()):
         bins = quantile_groups(scores[:, number], n_bins)
         total = np.bincount(bins, weights)
         x, y = (np.bincount(bins, weights * v) / total for v in (predicted[:, number], share))
-        n_effective = total**2 / np.bincount(bins, weights**2)
-        limits = proportion_confint(y.clip(0, 1) * n_effective, n_effective, 0.3173, "wilson")
+        limits = _wilson(y, total**2 / np.bincount(bins, weights**2))
         columns = dict(zip(_BIN_COLUMNS, (np.bincount(bins), x, y, *limits), strict=True))
         tables.append(pd.DataFrame(columns, observed.columns[[number] * len(x)]))
     return pd.concat(tables).rename_axis("class")
+
+
+def _wilson(share: Any, n_effective: Any) -> Any:
+    from statsmodels.stats.proportion import proportion_confint
+
+    return proportion_confint(np.clip(share, 0, 1) * n_effective, n_effective, 0.3173, "wilson")
 
 
 def plot_class_bins(bins: pd.DataFrame, ax: Axes | None) -> Axes:
@@ -133,20 +136,19 @@ def _draw_bins(ax: Axes, bins: pd.DataFrame, number: int) -> Any:
 def survival_bins(held: OuterRows, time: float) -> pd.DataFrame:
     """Return the predicted and the Kaplan–Meier chance of an event by `time`, in bins of risk.
 
-    `lower` and `upper` are one standard error away. They and `observed` are NaN in a bin whose rows
-    are not followed for so long.
+    `lower` and `upper` are Wilson's interval, for the number of rows that has the estimate's
+    standard error. They and `observed` are NaN in a bin whose rows are not followed for so long.
     """
     scores, entries, found = held.ranks().shares[:, 0], held.compared, []
     tested, bins = ~np.isnan(scores), np.full(len(scores), -1)
     n_events = np.count_nonzero(Survival.of(held.y).event[tested])
     bins[tested] = quantile_groups(scores[tested], int(np.clip(n_events // 15, 2, 10)))
     for rows in (bins == number for number in range(bins.max() + 1)):
-        alive, error = _survival_at(
-            Survival.of(held.y[rows]), held.weights[rows], held.units[rows], time
-        )
+        weights = held.weights[rows] / held.weights[rows].sum()
+        alive, error = _survival_at(Survival.of(held.y[rows]), weights, held.units[rows], time)
+        n_effective = alive * (1 - alive) / error**2 if error > 0 else 1 / (weights @ weights)
         expected = _expected_survival(held, entries, rows[entries.rows], time)
-        observed = np.clip(1 - alive + np.array([0, -error, error]), 0, 1)
-        found.append((rows.sum(), 1 - expected, *observed))
+        found.append((rows.sum(), 1 - expected, 1 - alive, *_wilson(1 - alive, n_effective)))
     return pd.DataFrame(found, columns=_BIN_COLUMNS)
 
 

@@ -10,6 +10,10 @@ from ..record import At, Record
 from .summary import _measure_heading
 from .tables import Table, TextSummary
 
+_OF_ERRORS = (
+    "The standard errors leave out how the fit itself would vary with new data. Where the signal "
+    "is weak, the figures vary by up to twice as much."
+)
 _OF_A_FIT = (
     "The nested figures predict each row by a repeat of the fit, with its choice of λ, that never "
     "saw it. Steps before the fit, such as a filter of the columns, and penalty factors made from "
@@ -60,7 +64,7 @@ def summarize_nested(
             for name, *numbers in measures.dropna(subset="value").itertuples()
         ]
         tables.append(Table("All the nested measures", ["", "value", "std err"], rows))
-        notes += measures.attrs["notes"]
+        notes += [*measures.attrs["notes"], _OF_ERRORS]
         if not np.isclose(measures["std_err"][record.measure], outer.cvsd, rtol=1e-6, atol=1e-12):
             notes.append(
                 "The first table has glmnet's error bars, as the curve does. Those of the second "
