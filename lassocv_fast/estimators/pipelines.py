@@ -23,6 +23,7 @@ from ..data.per_row import check_weights, shared_index
 from ..data.tables import as_table
 from ..problem.options import Settings, check_count, check_options
 from ..results import CVResults, NestedResults
+from ..results.nested import labels_of_rows
 from ..results.nested import nested as nested_results
 from ..results.record import without_zeros
 from ..results.repeats import BaseRepeater, InnerFolds, Repeat, bootstrap_shares
@@ -144,7 +145,7 @@ class FittedSteps:
 
     def transform(self, X: Any) -> Matrix:
         with config_context(**self.config):
-            Z = self.steps.transform(X)
+            Z = _for_last_step(self.steps.transform(X), None)
         return as_matrix(as_table(Z) if self.coding is None else self.coding(Z))
 
 
@@ -200,7 +201,7 @@ class PipelineRepeater(BaseRepeater):
             Z = steps.fit_transform(_take(self.X, copies), _take(self.y, copies))
             if len(copies) > len(positions):
                 Z = _take(Z, copies.searchsorted(positions))
-            last.fit(_labelled(Z, labels.index), _take(self.y, positions), **given)
+            last.fit(_for_last_step(Z, labels.index), _take(self.y, positions), **given)
         return steps, last.results_
 
 
@@ -243,13 +244,14 @@ class WholeFit:
             return cls(None, last, last.fit(X, y, **given).results_, X, y, weights, settings)
         last._require(y)
         index = shared_index(X=X, y=y, **given)
+        index = labels_of_rows(X) if index is None else index
         n_rows = X.shape[0] if hasattr(X, "shape") else len(X)
         if (used := check_weights(weights, n_rows) > 0).all():
             Z = steps.fit_transform(X, y)
         else:
             rows = np.flatnonzero(used)
             Z = steps.fit(_take(X, rows), _take(y, rows)).transform(X)
-        result = last.fit(_labelled(Z, index), y, **given).results_
+        result = last.fit(_for_last_step(Z, index), y, **given).results_
         result = replace(result, _labels=replace(result._labels, index=index))
         return cls(steps, last, result, X, y, weights, settings)
 
@@ -303,8 +305,13 @@ def _take(values: Any, rows: Ints) -> Any:
     return _safe_indexing(values.tocsr() if sparse.issparse(values) else values, rows)
 
 
-def _labelled(Z: Any, index: pd.Index | None) -> Any:
-    """Give the steps' output the labels of its rows, which they may have numbered afresh."""
+def _for_last_step(Z: Any, index: pd.Index | None) -> Any:
+    """Give the steps' output the labels of its rows, which they may have numbered afresh.
+
+    If a selector has kept no feature, a column of zeros stands in, which gives the empty model.
+    """
+    if np.shape(Z)[1:] == (0,):
+        return np.zeros((np.shape(Z)[0], 1))
     return Z.set_axis(index) if isinstance(Z, pd.DataFrame) and index is not None else Z
 
 

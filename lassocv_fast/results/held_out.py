@@ -48,7 +48,7 @@ class Entries(NamedTuple):
     alike: (
         Ints  # a code for each used row, shared by those that the median repeat cannot tell apart
     )
-    baselines: tuple[Baseline, ...]  # of each fold's repeat, in a Cox model
+    baselines: tuple[Baseline, ...]  # of each repeat of a Cox model that saw its fold's strata
 
 
 class OuterRows(NamedTuple):

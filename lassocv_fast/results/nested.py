@@ -1,53 +1,54 @@
 """Nested cross-validation: the error of a fit, its choice of λ included.
 
-Each row is predicted by a repeat of the fit that never saw it. This module makes the folds and runs
+Each row is predicted by a repeat of the fit that never saw it. `outer_folds` makes the folds and runs
 the repeats, and `held_out` scores their predictions.
 """
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
-from functools import partial
+from dataclasses import dataclass, fields
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from .._errors import Message
 from .._typing import Floats, Ints
-from ..coding import Coding
-from ..cv.curve.ranking import tie_blocks
 from ..cv.curve.selection import mean_and_error_bar
-from ..cv.folds.grouping import Groups
 from ..cv.folds.refit import Split
-from ..cv.folds.splits import make_rounds
-from ..cv.kfold import entries, has_pairs_within
+from ..cv.kfold import entries
 from ..data import Survival
-from ..data.groups import stratum_means
-from ..data.per_row import shared_index
+from ..data.tables import as_pandas
 from ..families import Family
 from ..measures import MEASURES
 from ..measures.concordance import Timeline
 from ..measures.leave_pair_out import TIED
 from ..solvers.coefficients import Coefficients, stack_columns
 from .assessment import UndefinedError
-from .held_out import Entries, OuterRows
+from .held_out import OuterRows
 from .intervals import Intervals
 from .model import Model, NewRows, refuse_dask
+from .outer_folds import (
+    PAIR_ROUNDS,
+    OuterFold,
+    entries_of,
+    is_a_partition,
+    lack_pairs,
+    outer_splits,
+    repeat_without,
+    splits_for_pairs,
+)
 from .ranks import Ranks
 from .record import At, without_zeros
 from .repeats import BaseRepeater, Transformer, text_of
 from .report.text import printable
-from .survival import Baseline, check_times
+from .survival import check_times
 from .training import Training
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from statsmodels.iolib.summary import Summary
-
-# Where the folds hold too few pairs, rows are compared in this many rounds of this many others.
-_PAIR_ROUNDS, _PAIR_FOLDS = 5, 10
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -253,6 +254,11 @@ class NestedResults:
 
         held = self._compared_rows("plot_calibration")
         if held.family.has_baseline:
+            if len(held.compared.baselines) <= held.compared.folds.max():
+                raise ValueError(
+                    "A repeat left out a whole stratum, so it has no baseline hazard to predict "
+                    "those rows by. Calibration needs each stratum in at least two folds."
+                )
             return survival_bins(held, _checked_time(time, held))
         if time is not None:
             raise ValueError(Message("{time} is for Cox models. Leave it out for a classifier."))
@@ -273,13 +279,19 @@ class NestedResults:
 
     def _transformed(self, X: Any, offset: Any) -> Iterator[NewRows]:
         """Yield the new rows as each repeat of a pipeline sees them, with that repeat's model."""
-        intervals, index = self._model._intervals, shared_index(X=X)
+        intervals, index = self._model._intervals, labels_of_rows(X)
         assert intervals is not None
         for fold, steps in enumerate(self._steps or ()):
             matrix = steps.transform(X)
             yield self._model._with_offset(
                 without_zeros(intervals.model(fold)), matrix, index, offset
             )
+
+
+def labels_of_rows(X: Any) -> pd.Index | None:
+    """Return the index of a pipeline's raw rows, if they are a table or a column of one."""
+    table = as_pandas(X)
+    return table.index if isinstance(table, pd.DataFrame | pd.Series) else None
 
 
 def _checked_time(time: Any, held: OuterRows) -> float:
@@ -292,42 +304,28 @@ def _checked_time(time: Any, held: OuterRows) -> float:
     return value
 
 
-class OuterFold(NamedTuple):
-    """One repeat's model, and its linear predictors of the rows that it left out."""
-
-    rows: Ints
-    model: Coefficients
-    coding: Coding | None
-    steps: Transformer | None  # only if the family has intervals
-    is_pipeline: bool
-    baseline: Baseline | None  # only if its rows are compared
-    eta: Floats
-    centred: Floats  # as in `Entries`
-    whole: Floats | None  # the same for every row, if its rows are compared
-
-
 def nested(
     result: Model, training: Training, repeater: BaseRepeater, folds: Any, seed: Any
 ) -> NestedResults:
-    splits, measure = _outer_splits(training, repeater, folds, seed), MEASURES[result.measure]
+    splits, measure = outer_splits(training, repeater, folds, seed), MEASURES[result.measure]
     family, given = repeater.family, repeater.given
-    is_partition = _is_partition(splits, repeater.n_rows)
+    is_partition = is_a_partition(splits, repeater.n_rows)
     compares, extra = family.has_baseline or "class" in family.measures, []
-    if compares and (is_partition or measure.of_pairs) and _lack_pairs(family, given.y, splits):
+    if compares and (is_partition or measure.of_pairs) and lack_pairs(family, given.y, splits):
         units = repeater.units
         if is_partition and not isinstance(folds, Integral):  # the user's may keep rows together
             rows, ids = entries([split.test for split in splits])
             units = ids[rows.argsort()]
-        extra = _splits_for_pairs(repeater, units, seed)
-    parts = _outer_folds(repeater, splits, compares and not extra)
+        extra = splits_for_pairs(repeater, units, seed)
+    parts = repeat_without(repeater, splits, compares and not extra)
     notes, further = list(_notes(result, repeater, splits)), []
     try:
-        further = _outer_folds(repeater, extra, is_compared=True) if extra else []
+        further = repeat_without(repeater, extra, is_compared=True) if extra else []
     except ValueError as error:
         if measure.of_pairs:
             raise
         notes.append("Larger folds were needed to compare rows. " + text_of(error))
-    tested, compared = _entries(parts), _entries(further) if further else None
+    tested, compared = entries_of(parts), entries_of(further) if further else None
     positions = np.flatnonzero(repeater.used)
     held = OuterRows(family, given.y, given.weights, given.groups, positions, tested, compared)
     try:
@@ -360,108 +358,6 @@ def nested(
     )
 
 
-def _outer_splits(training: Training, repeater: BaseRepeater, folds: Any, seed: Any) -> list[Split]:
-    if folds is None:
-        return _by_fold(repeater.units)
-    # The folds are given for every row, so those of weight 0 return, in any group.
-    used, weights, groups = training.used, np.zeros(len(training.used)), None
-    weights[used] = repeater.given.weights
-    if repeater.groups is not None:
-        groups = np.full(len(used), repeater.groups[0])
-        groups[used] = repeater.groups
-        if (names := repeater.labels.groups) is not None:
-            groups = names.to_numpy()[groups]
-    X, y = np.empty((len(used), 0)), training.y
-    data = replace(repeater.given, X=X, y=y, weights=weights, offset=None, groups=None)
-    rounds = make_rounds(folds, 1, seed, groups, data, repeater.labels, repeater.family)
-    splits = [split for own in rounds for split in own]
-    times_tested = np.bincount(np.concatenate([split.test for split in splits]))
-    if times_tested.max() > 1:
-        row = repeater.labels.rows(np.flatnonzero(used)[[times_tested.argmax()]])
-        text = "{folds} leaves out {row} more than once, but each row gets one prediction here. "
-        raise ValueError(Message(text + "Give folds whose test rows do not overlap.", row=row))
-    return splits
-
-
-def _by_fold(ids: Ints) -> list[Split]:
-    return [Split(rows) for rows in Groups.of_codes(ids)]
-
-
-def _is_partition(splits: list[Split], n_rows: int) -> bool:
-    tests_all = sum(len(split.test) for split in splits) == n_rows
-    return tests_all and all(split.train is None for split in splits)
-
-
-def _lack_pairs(family: Family, y: Floats, splits: list[Split]) -> bool:
-    rows, folds = entries([split.test for split in splits])
-    outcomes = y.T if family.n_predictors(y) > 1 else [y]
-    return not all(has_pairs_within(outcome[rows], folds) for outcome in outcomes)
-
-
-def _splits_for_pairs(repeater: BaseRepeater, units: Ints, seed: Any) -> list[Split]:
-    """Deal the units of rows so that each fold gets its share of the events, or of each class."""
-    rng, y = np.random.default_rng(seed), repeater.given.y
-    outcomes = Survival.of(y).event if repeater.family.has_baseline else y
-    holds = [np.bincount(units, column) > 0 for column in np.atleast_2d(outcomes.T)]
-    n_units = len(holds[0])
-    n_folds, splits = max(2, min(_PAIR_FOLDS, n_units // 2)), []
-    for _ in range(_PAIR_ROUNDS):
-        order = np.lexsort([rng.random(n_units), *holds])
-        splits += _by_fold((np.argsort(order) % n_folds)[units])
-    return splits
-
-
-def _outer_folds(repeater: BaseRepeater, splits: list[Split], is_compared: bool) -> list[OuterFold]:
-    return list(repeater.each(partial(_outer_fold, repeater, is_compared), splits, "nested"))
-
-
-def _outer_fold(repeater: BaseRepeater, is_compared: bool, split: Split) -> OuterFold:
-    counts, rows = np.full(repeater.n_rows, int(split.train is None)), split.test
-    counts[rows if split.train is None else split.train] = split.train is not None
-    try:
-        found = repeater.fit(counts)
-    except ValueError as error:
-        without = repeater.labels.rows(np.flatnonzero(repeater.used)[counts == 0])
-        raise ValueError(
-            f"The fit cannot be repeated without {without}. On the other rows: " + text_of(error)
-        ) from error
-    eta = found.eta if found.offset is None else found.eta + found.offset
-    centred = eta - _stratum_means(repeater, found.eta)
-    return OuterFold(
-        rows=rows,
-        model=found.model,
-        coding=found.coding,
-        steps=found.steps if repeater.family.engine == "least_squares" else None,
-        is_pipeline=found.steps is not None,
-        baseline=found.baseline if is_compared else None,
-        eta=eta[rows],
-        centred=centred[rows],
-        whole=centred if is_compared else None,
-    )
-
-
-def _stratum_means(repeater: BaseRepeater, eta: Floats) -> Floats:
-    """Return for each row the mean over its stratum, or over all the rows if there are none."""
-    strata = repeater.family.strata(repeater.given.y)
-    codes = np.zeros(len(eta), np.int64) if strata is None else strata
-    means = stratum_means(eta.reshape(len(eta), -1), repeater.given.weights, codes)
-    return means[codes].reshape(eta.shape)
-
-
-def _entries(parts: list[OuterFold]) -> Entries:
-    wholes, alike = [part.whole for part in parts if part.whole is not None], np.zeros(0, np.int64)
-    if wholes:
-        *others, last = np.atleast_2d(np.median(wholes, axis=0).T)
-        alike = tie_blocks(last, *map(tie_blocks, others))
-    return Entries(
-        *entries([part.rows for part in parts]),
-        eta=np.concatenate([part.eta for part in parts]),
-        centred=np.concatenate([part.centred for part in parts]),
-        alike=alike,
-        baselines=tuple(part.baseline for part in parts if part.baseline is not None),
-    )
-
-
 def _intervals(repeater: BaseRepeater, parts: list[OuterFold]) -> Intervals:
     models = [part.model for part in parts]
     columns, values = stack_columns([m.columns for m in models], [m.values for m in models])
@@ -484,8 +380,8 @@ def _about_pairs(family: Family, n_further: int) -> Iterator[str]:
         users = "the AUC, the ROC curve" if "auc" in family.measures else users
         yield (
             f"Two rows are compared only under a repeat that saw neither. So {users} and the "
-            f"calibration rest on {n_further} further repeats, in {_PAIR_ROUNDS} rounds of "
-            f"{n_further // _PAIR_ROUNDS} folds."
+            f"calibration rest on {n_further} further repeats, in {PAIR_ROUNDS} rounds of "
+            f"{n_further // PAIR_ROUNDS} folds."
         )
 
 

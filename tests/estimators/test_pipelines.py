@@ -9,7 +9,7 @@ from sklearn import config_context
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
 from sklearn.feature_extraction.text import CountVectorizer
-from sklearn.feature_selection import SelectKBest, f_regression
+from sklearn.feature_selection import SelectFwe, SelectKBest, f_regression
 from sklearn.linear_model import Lasso
 from sklearn.model_selection import KFold, PredefinedSplit, cross_val_predict
 from sklearn.pipeline import make_pipeline
@@ -29,7 +29,7 @@ CASES = {
     "binomial": (LogisticLassoLOO(cv=PredefinedSplit(ROWS // 10), **QUICK), {}),
     "multinomial": (LogisticLassoLOO(**QUICK), {}),
     "poisson": (PoissonLassoLOO(**QUICK), {"groups": ROWS % 15, "offset": np.cos(ROWS) / 9}),
-    "cox": (CoxLassoLOO(**QUICK), {"strata": np.where(ROWS % 3, ROWS // 15 + 1, 0)}),
+    "cox": (CoxLassoLOO(**QUICK), {"strata": ROWS // 10}),
 }
 
 
@@ -137,6 +137,16 @@ def test_stability_follows_features_through_filters_that_keep_others_each_time()
     assert shares["gene199"] == 1
     assert shares.iloc[:-1].max() < 0.7
     assert np.count_nonzero(shares) > 5  # more than one fit could keep
+
+
+@pytest.mark.filterwarnings("ignore:No features were selected")
+def test_a_selector_that_keeps_nothing_gives_the_empty_model():
+    X, y = problem(n_rows=30, signal=0)
+    pipeline = make_pipeline(SelectFwe(f_regression, alpha=1e-9), LassoLOO())
+    outer, means = nested(pipeline, X, y, ROWS % 2), [y[1::2].mean(), y[::2].mean()]
+    np.testing.assert_allclose(outer.cv_predictions, np.tile(means, 15))
+    assert np.ptp(outer.predict_interval(X), axis=0).max() == 0
+    assert stability(pipeline, X, y, 2).tolist() == [0] * 4
 
 
 def test_texts_are_rows_and_their_words_features():

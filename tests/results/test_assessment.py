@@ -47,6 +47,7 @@ def test_two_classes_match_scikit_learn_and_statsmodels(family):
     np.testing.assert_allclose(table["std_err"].iloc[-2:], sandwich, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.needs_r
 def test_the_values_are_those_of_assess_glmnet():
     code, ours = [], []

@@ -115,6 +115,14 @@ def test_cox_calibration_has_each_repeats_own_curves_against_kaplan_meier():
         outer.plot_roc(axes())
 
 
+def test_a_stratum_that_is_left_out_whole_has_no_calibration():
+    (X, y), sites = problem("cox"), np.arange(18) % 3
+    outer = loo_cv(X, y, family="cox", strata=sites, groups=sites, lambdas=[0.1], **QUICK).nested()
+    assert outer.assess()["value"]["C"] > 0.6
+    with pytest.raises(ValueError, match="left out a whole stratum"):
+        outer.plot_calibration(axes(), time=5)
+
+
 def test_a_true_cox_model_is_calibrated_though_its_riskiest_rows_start_late():
     rng, patients = np.random.default_rng(0), np.arange(600)
     x, first = rng.standard_normal(600), rng.exponential(2, 600)

@@ -195,9 +195,6 @@ def _expected_survival(held: OuterRows, entries: Entries, own: Bools, time: floa
     cells = pd.DataFrame({"fold": folds, "stratum": whole.stratum}).groupby(["fold", "stratum"])
     for (fold, stratum), some in cells.indices.items():
         baseline = entries.baselines[fold]
-        if stratum >= np.size(baseline.centre):  # the repeat saw no row of it, and so no hazard
-            mean += weights[some].sum()
-            continue
         risks, steps = baseline.risks(eta[some], stratum), baseline.steps_of(stratum)
         mean += weights[some] @ np.exp(-risks * baseline.at(np.array([time]), stratum))
         if whole.has_starts:
