@@ -1,7 +1,7 @@
 """Nested cross-validation: the error of a fit, its choice of λ included.
 
-Each row is predicted by a repeat of the fit that never saw it. `outer_folds` makes the folds and runs
-the repeats, and `held_out` scores their predictions.
+Each row is predicted by a repeat of the fit that never saw it. `outer_folds` makes the folds and
+runs the repeats, and `held_out` scores their predictions.
 """
 
 import os
