@@ -1,9 +1,9 @@
 """What lies after the last λ, before the search ends there.
 
-A curve can fall again. A signal may lie in the small difference of two columns, and where the model
+A curve can fall again. A signal may lie in a nearly constant sum of columns, and where the model
 has nearly as many variables as there are rows, the exact curve wanders by several error bars. The
 formula is no guide there, so those points are solved exactly. Where the rest of the path is too
-dear to follow, `twins` tells whether it must be followed all the same.
+dear to follow, `hidden` tells whether it must be followed all the same.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,26 +16,25 @@ import numpy as np
 from ..._errors import Message
 from ..._typing import Floats
 from ...measures import MEASURES
+from ...problem import Options
 from .. import work
 from ..curve.selection import Curve
 from ..fit import Fit, scored
 from ..methods import method_named
 from ..sweep.ending import LEAST_GAIN, has_levelled_off, is_unsettled, rest_of_grid, still_falls
+from .hidden import hides_a_signal
 from .path import path_after, spaced
-from .twins import hides_a_signal
 
 _SPAN, _SPAN_TO_A_SIGNAL = 0.9, 0.3  # in log λ, between the points that are looked at
 # The most work for the rest of the path, and for an exact point on it. The path may take longer
 # if no variable has helped, as more is at stake, and an exact point may without `stop_early`.
 _WORTH_LOOKING, _WORTH_LOOKING_HARD = 0.1 * work.SECOND, 5 * work.SECOND
-_WORTH_A_SIGNAL = (
-    120 * work.SECOND
-)  # for the path, if the residuals show one that it has not reached
+_WORTH_A_SIGNAL = 120 * work.SECOND  # for the path, if the residuals show a hidden one
 _DEAR = 1 * work.SECOND  # for an exact point near saturation, where rows begin to need refits
 _HIDDEN = Message(
-    "The residuals follow the small difference of two columns, which only a far smaller λ would "
-    "use. So the curve may fall again after its last λ. Put that difference into {X}, or use "
-    "{stop_early=False}, which may take minutes."
+    "The residuals follow a nearly constant sum of columns, such as the small difference of two, "
+    "which only a far smaller λ would use. So the curve may fall again after its last λ. Put that "
+    "sum into {X}, or use {stop_early=False}, which may take minutes."
 )
 _NEARLY_SEPARATED = 0.9  # of the deviance explained; the formula fails beyond it
 _FORMULA_HOLDS = 1 / 3  # up to so many variables for each row
@@ -114,12 +113,17 @@ def look_ahead(seen: Fit, curves: Curves, job: work.Job) -> Sight:
     return Sight(is_rest_unseen, _last_dip(curves, probes, error_bars))
 
 
+def without_refits(options: Options) -> Options:
+    """Return options that the formula can follow: the lasso's own, by the paper's convention."""
+    return replace(options, debias=False, relax=False, gammas=(1.0,), convention="paper")
+
+
 def _probes(seen: Fit, lambdas: Floats, job: work.Job, name: str) -> Iterator[tuple[Fit, Curves]]:
     """Yield stretches of these λ with their curves, for as long as the method holds."""
     options, family = replace(job.options, method=name), job.options.family
     method = method_named(name, options, seen.data).roughly()
     if not method.is_exact:
-        options = replace(options, debias=False, relax=False, gammas=(1.0,), convention="paper")
+        options = without_refits(options)
     most_explained = _NEARLY_SEPARATED if family.may_separate(seen.data.y) else np.inf
     with closing(path_after(seen, lambdas, options, method)) as fits:
         for fit in fits:

@@ -5,6 +5,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.special import expit
 
 from benchmarks import study
@@ -13,6 +14,7 @@ from benchmarks.study import oracle, problems
 from lassocv_fast import ApproximationWarning, api, loo_cv
 from lassocv_fast.cv.auto import ahead, ladder
 from lassocv_fast.cv.folds import batches
+from tests.cv.fits import fit_of
 from tests.datasets import load
 from tests.designs import simulate
 
@@ -183,10 +185,30 @@ def test_where_the_path_is_dear_the_residuals_show_a_second_dip(family, monkeypa
     assert any("falls again" in note for note in idle.notes)
 
 
+@pytest.mark.parametrize(
+    ("shape", "n_summed", "as_sparse"),
+    [
+        ((400, 100), 30, False),
+        ((600, 450), 6, False),
+        ((600, 450), 6, True),
+        ((400, 700), 3, False),
+    ],
+)
+def test_the_residuals_show_a_signal_in_a_sum_of_several_columns(shape, n_summed, as_sparse):
+    r = np.random.default_rng(0)
+    X, gaps, noise = r.normal(size=shape), *r.normal(size=(2, shape[0]))
+    X[:, 1 : 1 + n_summed] += 0.04 * gaps[:, None] - X[:, 1 : 1 + n_summed].mean(1, keepdims=True)
+    X = sparse.csc_array(X) if as_sparse else X
+    for size in (0.0, 3.0):
+        y = X @ np.eye(shape[1])[0] + size * gaps + noise
+        seen = fit_of(X, y, lambdas=[0.15 * y.std()], backend="native")
+        assert ahead.hides_a_signal(seen) == (size > 0)
+
+
 def test_a_signal_that_is_too_dear_to_reach_is_warned_of(monkeypatch):
     for name in ("_WORTH_LOOKING", "_WORTH_LOOKING_HARD", "_WORTH_A_SIGNAL"):
         monkeypatch.setattr(ahead, name, 0)
-    with pytest.warns(ApproximationWarning, match="small difference of two columns"):
+    with pytest.warns(ApproximationWarning, match="nearly constant sum of columns"):
         loo_cv(**twins("gaussian", 2.0, 200), method="auto")
 
 
