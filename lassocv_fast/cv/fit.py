@@ -145,8 +145,7 @@ def affordable_stretches(fit: Fit) -> Iterator[Fit]:
 def scored(fit: Fit, outcome: Outcome) -> Outcome:
     """Return the outcome of all the rows with its curves, and without its changes."""
     outcome = outcome if outcome.curves else _with_curves(fit, outcome)
-    is_sure = fit.options.family.is_quadratic or not fit.options.refits
-    return outcome if is_sure else _less_missing_refits(fit, outcome)
+    return _less_missing_refits(fit, outcome) if fit.options.refit_may_not_exist else outcome
 
 
 def _less_missing_refits(fit: Fit, outcome: Outcome) -> Outcome:

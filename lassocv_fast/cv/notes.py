@@ -191,7 +191,14 @@ def _about_columns(problem: Problem, labels: Labels) -> Iterator[str]:
     if constant.size:
         yield Message("Constant columns have coefficient 0: {all}.", all=listing(constant, False))
     copies = np.flatnonzero(problem.original != np.arange(problem.n_columns))
-    if copies.size:
+    if copies.size and (groups := labels.column_groups) is not None:
+        pairs = dict(zip(groups[copies], groups[problem.original[copies]], strict=True))
+        shown = [f"{own} (of {other})" for own, other in pairs.items()]
+        yield (
+            "Groups that copy an earlier one, however they are coded, leave the whole effect to "
+            f"it: {', '.join(shown[:5])}{f' and {len(shown) - 5} more' * (len(shown) > 5)}."
+        )
+    elif copies.size:
         yield Message(
             "Columns that copy an earlier one, up to sign and scale, leave the whole coefficient "
             "to it: {all}.",
@@ -238,16 +245,16 @@ def _about_spread(run: Run) -> Iterator[str]:
 
 def _about_accuracy(run: Run) -> Iterator[str]:
     is_infinite, options = np.isinf(run.trial.curve.loss), run.fit.options
-    if options.refits and not options.family.is_quadratic:
+    if options.refit_may_not_exist:
         own = [trial for trial in run.trials if trial.l1_ratio == options.l1_ratio]
         refit = min(own, key=lambda trial: trial.gamma)
         if refit.gamma < 1 and (is_missing := np.isinf(refit.curve.loss)).any():
             is_infinite &= ~is_missing
             yield (
-                f"At {np.count_nonzero(is_missing)} values of λ, from "
-                f"{refit.lambdas[is_missing][0]:.3g} down, the chosen variables separate some of "
-                "the rows, in the fit to all or in one that leaves rows out. The unpenalised refit "
-                "does not exist there, so no γ under 1 can win."
+                f"At {np.count_nonzero(is_missing)} of the {len(is_missing)} values of λ, of which "
+                f"the largest is {refit.lambdas[is_missing][0]:.3g}, the chosen variables separate "
+                "some of the rows, in the fit to all or in one that leaves rows out. The "
+                "unpenalised refit does not exist at those values, so no γ under 1 can win there."
             )
     is_formula = np.isin(_routes(run), ("prefactor", "asymptotic"))
     if n_overflown := np.count_nonzero(is_infinite & ~is_formula):

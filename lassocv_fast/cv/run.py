@@ -75,8 +75,7 @@ def cross_validate(
 
 
 def _require_a_refit(run: Run) -> None:
-    options = run.fit.options
-    if options.refits and not options.family.is_quadratic and np.isinf(run.trial.curve.loss).all():
+    if run.fit.options.refit_may_not_exist and np.isinf(run.trial.curve.loss).all():
         raise ScantRowsError(
             Message(
                 "The unpenalised refit exists at none of these λ, since the chosen variables "

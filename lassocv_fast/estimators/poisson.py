@@ -5,8 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import RegressorMixin
+from sklearn.exceptions import UndefinedMetricWarning
 from sklearn.utils import Tags
 
+from .._errors import warn
 from .._typing import Floats
 from ..data.per_row import check_weights, shared_index
 from ..data.tables import row_name
@@ -92,7 +94,12 @@ def explained_deviance(family: Family, y: Any, expected: Floats, sample_weight: 
             "that row, or give it a weight of 0."
         )
     rows = expected != 0  # a row with no exposure has no deviance
+    if not weights[rows].any():
+        raise ValueError("No row has both a weight and an exposure, so there is nothing to score.")
     values, weights = values[rows], weights[rows] / weights[rows].sum()
+    if np.ptp(values[weights > 0]) == 0:
+        warn("D² is not defined where y takes only one value.", UndefinedMetricWarning)
+        return np.nan
     with np.errstate(divide="ignore", invalid="ignore"):
         own, null = (
             weights @ family.deviance_terms(values, np.log(means), weights)

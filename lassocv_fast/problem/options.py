@@ -108,6 +108,11 @@ class Options(Settings):
         return self.debias or self.relax
 
     @property
+    def refit_may_not_exist(self) -> bool:
+        """Whether that refit is wanted of a likelihood, which separation leaves with no maximum."""
+        return self.refits and not self.family.is_quadratic
+
+    @property
     def scored(self) -> tuple[str, ...]:
         """The measures to compute: the one that chooses λ, and then the family's own."""
         return tuple(dict.fromkeys([self.measure, self.family.measures[0]]))

@@ -172,14 +172,32 @@ def standardize(
 
 
 def with_groups(problem: Problem, codes: Ints, standardized: bool) -> Problem:
-    """Put the penalty on the groups of columns that share a code."""
+    """Put the penalty on the groups of columns that share a code, and set aside any copy of one."""
     scale = np.where(problem.usable, problem.sd if standardized else 1.0, 1.0) / problem.norm
     factors = np.array([problem.l1, problem.l2 / scale, problem.penalty]) / scale
     roots = np.sqrt(problem.weights)
     columns = ScaledColumns(problem.design, roots, problem.norm, problem.sd, problem.fit_intercept)
-    return replace(
-        problem, basis=group_basis(columns, codes, problem.usable, factors, standardized)
-    )
+    basis = group_basis(columns, codes, problem.usable, factors, standardized)
+    earliest = _original_groups(problem, basis, codes)
+    if (is_copy := problem.usable & (earliest != codes)).any():
+        usable, firsts = problem.usable & ~is_copy, np.unique(codes, return_index=True)[1]
+        original = np.where(is_copy, firsts[earliest], problem.original)
+        problem = replace(problem, usable=usable, original=original)
+        basis = group_basis(columns, codes, usable, factors, standardized)
+    return replace(problem, basis=basis)
+
+
+def _original_groups(problem: Problem, basis: GroupBasis, codes: Ints) -> Ints:
+    """Return for each column the earliest group that any residuals pull just as hard as its own.
+
+    A factor that is coded twice is such a copy, whatever its baselines are.
+    """
+    unknowns = np.flatnonzero((basis.l1 > 0) & (basis.l2 == 0) & problem.fit_intercept)
+    n_groups, blocks = codes.max() + 1, basis.blocks[unknowns]
+    pulls = (_probed(problem) * problem.norm) @ basis.forward[:, unknowns] / basis.l1[unknowns]
+    groups = np.unique(blocks)
+    squares = np.array([np.bincount(blocks, own**2, n_groups)[groups] for own in pulls])
+    return _earliest_alike(np.log(squares + 1e-300), groups, n_groups)[codes]
 
 
 def assemble(
@@ -278,14 +296,22 @@ def merge_copies(problem: Problem, is_alone: Bools | None = None) -> Problem:
 
 def _originals(problem: Problem, side: Floats, columns: Ints) -> Ints:
     """Recognise copies among `columns` by their projections on two random directions."""
-    probes = np.random.default_rng(0).standard_normal((2, problem.n_rows))
-    projections = problem.design.correlate(probes)[:, columns]
+    projections = _probed(problem)[:, columns]
     prints = np.where(side[columns] == 0, np.abs(projections), side[columns] * projections + np.pi)
     prints += np.log(problem.l1[columns] + 1e-30)
+    return _earliest_alike(prints, columns, problem.n_columns)
+
+
+def _probed(problem: Problem) -> Floats:
+    return problem.design.correlate(np.random.default_rng(0).standard_normal((2, problem.n_rows)))
+
+
+def _earliest_alike(prints: Floats, items: Ints, n_items: int) -> Ints:
+    """Return for each of so many the earliest that has the same prints. Only `items` have any."""
     order = np.argsort(prints[0])
     starts_group = np.abs(np.diff(prints[:, order], prepend=np.inf)).max(axis=0) > 1e-12
-    original = np.arange(problem.n_columns)
+    original = np.arange(n_items)
     if not starts_group.all():
-        earliest = np.minimum.reduceat(columns[order], np.flatnonzero(starts_group))
-        original[columns[order]] = earliest[np.cumsum(starts_group) - 1]
+        earliest = np.minimum.reduceat(items[order], np.flatnonzero(starts_group))
+        original[items[order]] = earliest[np.cumsum(starts_group) - 1]
     return original

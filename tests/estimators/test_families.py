@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.exceptions import UndefinedMetricWarning
 from sklearn.linear_model import LogisticRegression, PoissonRegressor
 from sklearn.model_selection import cross_val_score
 
@@ -91,3 +92,12 @@ def test_an_exposure_of_zero_predicts_no_count_and_leaves_the_score_alone():
     assert model.score(X, y, offset=offset) == pytest.approx(model.score(X[1:], y[1:], offset=0))
     with pytest.raises(ValueError, match="count at row 0, where the exposure is 0"):
         model.score(X, y + 1, offset=offset)
+
+
+def test_counts_that_are_all_equal_have_no_share_of_deviance_to_explain():
+    model = PoissonLassoLOO(**RIDGE).fit(X, np.exp(SIGNAL).round())
+    for counts in ([3.0], [7.0, 7.0]):
+        with pytest.warns(UndefinedMetricWarning):
+            assert np.isnan(model.score(X[: len(counts)], counts))
+    with pytest.raises(ValueError, match="nothing to score"):
+        model.score(X[:3], [1, 2, 3], np.zeros(3))

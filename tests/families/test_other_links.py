@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from matplotlib.figure import Figure
 from scipy import sparse
 
 import r_bridge
@@ -237,3 +238,15 @@ def test_the_plot_of_counts_shows_the_zeros_that_the_poisson_misses():
         loo_cv(X, y / 2, family="poisson", **GRID).plot_counts()
     with pytest.raises(ValueError, match="families of counts"):
         loo_cv(X, y, family="tweedie", **GRID).plot_counts()
+
+
+def test_large_counts_are_drawn_where_they_lie():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(2000, 2))
+    result = loo_cv(X, rng.poisson(1e5 * np.exp(0.002 * X[:, 0])), family="poisson", **GRID)
+    shares = result._count_shares("min")
+    assert shares["observed"].max() < 0.1
+    np.testing.assert_allclose(shares.sum(), 1)
+    np.testing.assert_allclose(shares["observed"], shares["expected"], atol=0.015)
+    ax = result.plot_counts(Figure().subplots(), at="min")
+    assert ax.get_xticklabels()[0].get_text() == f"<{shares.index[1]}"

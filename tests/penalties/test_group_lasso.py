@@ -240,6 +240,19 @@ def test_tied_groups_enter_a_few_at_a_time(monkeypatch):
     Z = rng.normal(size=(40, 10))
     call = {"X": np.tile(Z, 40), "y": Z.sum(axis=1) + rng.normal(size=40), "family": "gaussian"}
     call |= {"column_groups": np.arange(400) // 2, "standardize": False}
+    call["fit_intercept"] = False  # or else the copies are set aside
     result = loo_cv(**call, lambdas=[0.01], method="prefactor", guard=False)
     assert kkt_violation(call, result, 0.01) < 1e-7
     assert result.df[0] <= 30  # of the 400 that are all as good
+
+
+def test_a_group_that_spans_the_same_as_an_earlier_one_is_set_aside():
+    rng = np.random.default_rng(0)
+    A, B = rng.normal(size=(40, 3)), rng.normal(size=(40, 2))
+    call = {"y": A[:, 0] + B[:, 1] + rng.normal(size=40), "method": "exact", "max_df": 6} | GRID
+    once = loo_cv(np.c_[A, B], column_groups=list("aaacc"), **call)
+    X = np.c_[A, A @ rng.normal(size=(3, 3)) + 1, B]
+    twice = loo_cv(X, column_groups=list("aaabbbcc"), **call)
+    assert twice.df.tolist() == once.df.tolist()
+    np.testing.assert_allclose(twice.cvm, once.cvm)
+    assert any("b (of a)" in note for note in twice.notes)

@@ -30,6 +30,7 @@ _COOL_TO_WARM = {
 }
 _BIN_COLUMNS = ("rows", "predicted", "observed", "lower", "upper")
 _NONE_LEFT = 1e-12  # a share of the rows that is only rounding
+_TICK_CHARACTERS = 45  # that fit along an axis
 _MOST_TICKS = 11
 _DIGITS = 10  # of a false positive rate; the rest is rounding
 _TABLE_TOP, _TABLE_LINE = 44, 13  # points below the axes
@@ -209,14 +210,15 @@ def _expected_survival(held: OuterRows, entries: Entries, own: Bools, time: floa
 def plot_counts(shares: pd.DataFrame, family: str, ax: Axes | None) -> Axes:
     """Draw the observed shares as bars, and the expected ones as a line. The last bin is open."""
     ax, starts = new_axes(ax), shares.index.to_numpy()
-    width, places = starts[1], np.arange(len(starts))
+    width, places = starts[1] - starts[0], np.arange(len(starts))
     ax.bar(places, shares["observed"], color=SKY, label="observed")
     label = f"expected by the left-out {family} fits"
     ax.plot(places[:-1], shares["expected"].iloc[:-1], "o-", color=VERMILION, ms=4, label=label)
     ax.plot(places[-1], shares["expected"].iloc[-1], "o", color=VERMILION, ms=4)
-    step = -(-len(starts) // _MOST_TICKS)
+    marks = [f"<{starts[1]}" if starts[0] else "0", *map(str, starts[1:-1]), f"≥{starts[-1]}"]
+    step = -(-len(starts) // min(_MOST_TICKS, _TICK_CHARACTERS // len(marks[-1])))
     ticks = [*places[:-step:step], places[-1]]
-    ax.set_xticks(ticks, [*map(str, starts[ticks[:-1]]), f"≥{starts[-1]}"])
+    ax.set_xticks(ticks, [marks[tick] for tick in ticks])
     bins = "" if width == 1 else f", in bins of {width} from each mark"
     ax.set(xlabel=f"Count{bins}", ylabel="Share of the rows")
     ax.legend(frameon=False, fontsize="small")
