@@ -72,6 +72,8 @@ class FormulaCoding:
         The training mean of those that are numbers. That of a date or a duration is in days.
     unseen : {"raise", "baseline"}
         What a new level of a factor leads to.
+    response : str or None
+        The left of the formula, by which `assess` finds y in a table. Earlier releases lack it.
     """
 
     kind: ClassVar[str] = "formula"
@@ -90,6 +92,7 @@ class FormulaCoding:
     imputed: list[str] = field(default_factory=list)
     means: dict[str, float] = field(default_factory=dict)
     unseen: str = "raise"
+    response: str | None = None
 
     @classmethod
     def of(cls, syntax: Syntax, caller: Caller, index: pd.Index) -> Self:
@@ -103,6 +106,7 @@ class FormulaCoding:
             context=kept.context,
             borrowed=kept.per_row,
             borrowed_index=index.tolist() if kept.per_row else [],
+            response=syntax.response.text,
         )
 
     def learn(
@@ -287,7 +291,7 @@ class FormulaCoding:
         context = constants | {name: stored.resolve(at) for name, at in plain["imports"].items()}
         terms = [list(term) for term in plain["terms"]]
         by_text = {operand.expression.text: operand for operand in operands}
-        added = ("in_full", "truths", "spellings", "imputed", "means", "unseen")
+        added = ("in_full", "truths", "spellings", "imputed", "means", "unseen", "response")
         later = {name: plain[name] for name in added if name in plain}
         return cls(terms, by_text, offsets, variables, context, strata_operands=strata, **later)
 
@@ -312,6 +316,7 @@ class FormulaCoding:
             "imputed": self.imputed,
             "means": self.means,
             "unseen": self.unseen,
+            "response": self.response,
             **stored.of_context(self.context, keep_objects),
         }
 

@@ -13,13 +13,11 @@ from .._errors import Message
 from ..data import Data
 from ..families.negative_binomial import MOST_DISPERSION, NegativeBinomial
 from ..problem import Options
-from . import auto
-from .audit.promise import Limit, Promise
+from .auto import pilot_run
 
 _PILOT_POINTS, _MOST_PILOTS = 25, 3
 _SETTLED = 1.5  # a factor of the variance, which hardly moves the left-out means
 _AS_POISSON = 1.02  # a variance, over the mean
-_PROMISE = Promise(cost=Limit(0.03), misreport=Limit(0.05), one_se=Limit(np.inf))
 
 
 def with_dispersion(
@@ -29,13 +27,13 @@ def with_dispersion(
     family = candidates[0].family
     if not (isinstance(family, NegativeBinomial) and family.dispersion is None):
         return candidates, []
-    pilot = _pilot(max(candidates, key=lambda options: options.l1_ratio))
+    pilot = max(candidates, key=lambda options: options.l1_ratio)
     weights = data.weights / data.weights.sum()
     offset = np.zeros(len(weights)) if data.offset is None else data.offset
     null = offset + NegativeBinomial(1.0).likelihood(data.y, weights).rough_intercept(offset)
     family, mean = NegativeBinomial.likeliest(data.y, null, weights), weights @ data.y
     for _ in range(_MOST_PILOTS):
-        run = auto.in_memory(data, replace(pilot, family=family), None, _PROMISE)
+        run = pilot_run(data, replace(pilot, family=family), _PILOT_POINTS)
         eta = run.outcome.predictions[run.trial.curve.index_min]
         before, family = family, NegativeBinomial.likeliest(data.y, eta, weights)
         if 1 / _SETTLED < family.variance(mean) / before.variance(mean) < _SETTLED:
@@ -50,21 +48,3 @@ def with_dispersion(
     if family.variance(mean) < _AS_POISSON * mean:
         note += Message(' It adds so little that {family="poisson"} would do as well.')
     return [replace(options, family=family) for options in candidates], [note]
-
-
-def _pilot(options: Options) -> Options:
-    return replace(
-        options,
-        method="auto",
-        measure="deviance",
-        stop_early=True,
-        debias=False,
-        relax=False,
-        gammas=(1.0,),
-        convention="paper",
-        lambdas=None,
-        n_lambda=_PILOT_POINTS,
-        lambda_min_ratio=None,
-        backend="native",
-        progress=False,
-    )

@@ -113,6 +113,7 @@ def _totals(fit: SummedFit, has_offset: bool) -> Totals:
         sd=fit.problem.sd,
         null_deviance=fit.null_deviance,
         facts={},
+        unpenalised=np.flatnonzero(fit.data.penalty_factor == 0),
     )
 
 

@@ -26,8 +26,10 @@ from ..data.tables import as_pandas, as_table, own_index
 from ..problem.options import LooArguments, check_choice
 from ..results import CVResults
 from ..results.model import RULES
+from .row_labels import without_made_up_labels
 
 if TYPE_CHECKING:
+    from ..results.inference import Inference
     from ..results.nested import NestedResults
 
 _SPARSE = ("csc", "csr")
@@ -50,9 +52,11 @@ class BaseLOO(BaseEstimator, LooArguments):
             self.convention = None
 
     def nested(self, folds: Any = None, seed: Any = 0) -> "NestedResults":
-        """Cross-validate the whole fit, with its choice of the penalty, for an honest error.
+        """Cross-validate this step's fit, with its choice of the penalty, for an honest error.
 
-        By default each row, or each group, is left out by itself. See `CVResults.nested`.
+        By default each row, or each group, is left out by itself. See `CVResults.nested`. Earlier
+        steps of a pipeline, and penalty factors made from y, are not repeated, so if they saw y the
+        error is too hopeful. `lassocv_fast.nested` repeats every step.
         """
         check_is_fitted(self)
         return self.results_.nested(self.select, folds, seed, **self._workers)
@@ -62,10 +66,44 @@ class BaseLOO(BaseEstimator, LooArguments):
     ) -> pd.Series:
         """Return each feature's share of the bootstrap refits that chose it.
 
-        A share is no p-value. See `CVResults.stability`.
+        A share is no p-value. See `CVResults.stability`. Earlier steps of a pipeline, and penalty
+        factors made from y, are not repeated. `lassocv_fast.stability` repeats every step.
         """
         check_is_fitted(self)
         return self.results_.stability(self.select, n_resamples, seed, terms=terms, **self._workers)
+
+    def infer(self, variables: Any = None, level: float = 0.95) -> "Inference":
+        """Give some features an estimate, a standard error, a p-value and an interval.
+
+        By default they are those that are unpenalised or chosen. See `CVResults.infer`. If an
+        earlier step of a pipeline chose the features by y, the p-values do not hold.
+        """
+        check_is_fitted(self)
+        return self.results_.infer(variables, self.select, level, progress=self.progress)
+
+    def assess(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        offset: Any = None,
+        groups: Any = None,
+        strata: Any = None,
+    ) -> pd.DataFrame:
+        """Score the model on new rows by all its family's measures. See `Model.assess`."""
+        check_is_fitted(self)
+        X, y = without_made_up_labels(X, y)
+        given = {"weights": sample_weight, "offset": offset, "groups": groups, "strata": strata}
+        return self.results_.assess(X, y, self.select, **given)
+
+    def influence(self) -> pd.DataFrame:
+        """Return each training row's leverage, left-out residual and share of the error.
+
+        See `CVResults.influence`.
+        """
+        check_is_fitted(self)
+        return self.results_.influence(self.select)
 
     def get_metadata_routing(self) -> Any:
         """Return what `fit` and the other methods ask of scikit-learn's metadata routing.

@@ -79,6 +79,13 @@ class Likelihood(ABC):
         """
         return gram(block, self.curvature(eta))
 
+    def score_residuals(self, eta: Floats, column: Floats) -> Floats:
+        """Return each row's part in the score of this column's coefficient.
+
+        It is that score's derivative in the logarithm of the row's weight.
+        """
+        return self.score(eta) * column
+
     def downdates(self, eta: Floats, block: Matrix, rows: Ints) -> Floats:
         """Return for each of these rows a u such that freeing its η takes u uᵀ off the Hessian.
 

@@ -68,6 +68,18 @@ class BreslowLikelihood(Likelihood):
             hessian[is_flat] = hessian[:, is_flat] = 0.0
         return hessian
 
+    def score_residuals(self, eta: Floats, column: Floats) -> Floats:
+        """Measure the column from its mean in each risk set, as Lin and Wei (1989) do."""
+        risks, died = self._risks(eta), self._events > 0
+        denominators = self._denominators(risks)
+        means = self._column_sums(risks, column[:, None])[:, 0] / denominators
+        terms = self.score(eta) * column + risks * self._exposure(
+            self._masses * means / denominators
+        )
+        at_events = self._over_terms(self._masses * means) / self._deaths
+        terms[died] -= self._events[died] * at_events[self.sets.first[died]]
+        return terms
+
     def downdates(self, eta: Floats, block: Matrix, rows: Ints) -> Floats:
         """Return the mixed derivatives in a row's η and the unknowns, over the root of its own."""
         risks = self._risks(eta)

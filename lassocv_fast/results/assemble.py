@@ -71,6 +71,7 @@ def make_results(
         null_deviance=float(fit.null_deviance),
         facts=family.facts(fit.data.y, fit.data.weights, labels.classes),
         n_groups=None if given.groups is None else len(np.unique(given.groups)),
+        unpenalised=np.flatnonzero(data.penalty_factor == 0),
     )
     record = make_record(run, labels, sample, title, supplied, n_unused=int(np.sum(~used)))
     confusion = None if labels.classes is None else _confusion(family, training, fit.data)

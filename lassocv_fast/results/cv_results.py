@@ -1,6 +1,6 @@
 """The result of a cross-validation: the model, with the rows that it was fitted on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, SupportsIndex
 
@@ -8,20 +8,24 @@ import numpy as np
 import pandas as pd
 
 from .._errors import Message
-from .._typing import Floats
+from .._typing import Floats, Ints
+from ..data import Data
+from ..data.tables import label_at
 from ..measures import MEASURES
-from ..problem.options import Settings, check_count, check_options
+from ..problem.options import Options, Settings, check_count, check_options
 from ..solvers.coefficients import Coefficients
 from .counts import count_shares
+from .inference import Inference, check_inference, infer
+from .influence import about_one_row, error_shares, leverages_at
 from .model import Model, check_at
 from .nested import NestedResults, nested
 from .ranks import left_out_ranks
-from .record import At
+from .record import At, without_zeros
 from .repeats import Recoder, Repeater, Tuner, selection_shares
 from .resampling import Resampling, count_choices
 from .survival import Baseline, fit_baseline
 from .terms import MOST_EFFECTS, Effect, TermAxis, TermPath, Terms, by_class, effects, term_path
-from .training import Training, TrainingRows
+from .training import Training, TrainingRows, unstandardized
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,6 +84,67 @@ class CVResults(Model):
         """The ordinary, in-sample residuals at `lambda_1se`."""
         return self._training.in_sample(self, residuals=True)
 
+    def infer(
+        self,
+        variables: Any = None,
+        at: At = "1se",
+        level: float = 0.95,
+        *,
+        progress: bool | None = None,
+    ) -> Inference:
+        """Give some variables an estimate, a standard error, a p-value and an interval.
+
+        The estimate is the debiased lasso's: the variable's effect with all the other columns held
+        fixed, and with the shrinkage taken out. It assumes that few variables matter, and that the
+        rows, or the `groups`, are independent. It rests on a plain lasso that is tuned afresh, so
+        it does not depend on this fit's penalty, measure or λ. A variable costs about one more fit.
+
+        Parameters
+        ----------
+        variables : list, optional
+            Names of columns or of terms, or positions if X had no names. By default, those that are
+            unpenalised or are in the model at `at`.
+        at : {"1se", "min"} or float
+            The model whose variables count as chosen.
+        level : float
+            The chance that an interval covers the true coefficient.
+        progress : bool, optional
+            Show a progress bar. By default, for long runs on a terminal or in a notebook.
+
+        Returns
+        -------
+        Inference
+        """
+        check_inference(self, level)
+        data, options = self._fitted_with("infer")
+        point = without_zeros(self._point(at))
+        return infer(self, data, options, variables, point.columns, level, progress)
+
+    def influence(self, at: At = "1se") -> pd.DataFrame:
+        """Return a row for each row of the data, which shows those that drive the curve.
+
+        `at` must be on the grid.
+
+        Returns
+        -------
+        DataFrame
+            `leverage` is how far the row's own y moves its fitted value, from 0 to 1. `residual` is
+            as in `cv_residuals`; with several classes or responses it is the length of those.
+            `share` is the row's part of the left-out error, and the shares sum to 1. For the AUC, C
+            and the class error they are shares of the deviance. For Cox they are those of the
+            squared deviance residuals.
+        """
+        (data, options), point = self._fitted_with("influence"), self._grid_point(at)
+        used, residuals = self._in_memory.used, np.asarray(self.cv_residuals)[..., point]
+        leverage, shares = np.zeros((2, len(used)))
+        leverage[used] = leverages_at(data, options, self._path.at(np.array([point])))
+        rows, own_shares = self._error_shares(point)
+        shares[rows] = own_shares
+        if residuals.ndim == 2:
+            residuals = np.linalg.norm(residuals, axis=1)
+        columns = {"leverage": leverage, "residual": residuals, "share": shares}
+        return pd.DataFrame(columns, self._labels.index)
+
     def resample(self, n_resamples: int = 2000, seed: Any = 0) -> Resampling:
         """Reweight the M terms of the curve with multinomial counts, and choose λ each time.
 
@@ -102,12 +167,13 @@ class CVResults(Model):
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> NestedResults:
-        """Cross-validate the whole fit, with its choice of λ, for an honest error.
+        """Cross-validate the fit, with its choice of λ, for an honest error.
 
         The curve's best value is hopeful, because the same rows chose λ. Here each row is predicted
         by a repeat of the fit that never saw it: not in the scales of the columns, a formula's
         learned transforms, the grid or the choice. Repeats keep the fit's weights, offsets, groups
-        and options.
+        and options. Steps before the fit, and penalty factors made from y, are not repeated. For a
+        pipeline, use `lassocv_fast.nested`.
 
         Parameters
         ----------
@@ -149,7 +215,9 @@ class CVResults(Model):
         `column_groups`.
 
         A sample that cannot be fitted, as when it lacks a class, is drawn again. The result's
-        ``attrs["n_redrawn"]`` counts these. The other parameters are those of `nested`.
+        ``attrs["n_redrawn"]`` counts these. The other parameters are those of `nested`. Steps
+        before the fit, and penalty factors made from y, are not repeated. For a pipeline, use
+        `lassocv_fast.stability`.
         """
         check_count("n_resamples", n_resamples, minimum=1)
         repeater = self._repeater("stability", at, n_jobs, progress)
@@ -264,12 +332,12 @@ class CVResults(Model):
             raise ValueError("This needs the rows in memory, and these were read by partitions.")
         return self._training
 
-    def _repeater(self, name: str, at: At, n_jobs: int | None, progress: bool | None) -> Repeater:
-        check_at(at)
+    def _repeatable(self, name: str) -> tuple[Training, Tuner]:
+        """Return the rows and the way that they were fitted, for a method of this name to refit."""
         if not isinstance(self._training, Training):
             raise ValueError(
                 Message(
-                    "{name:argument} repeats the whole fit many times, so it needs the rows in "
+                    "{name:argument} fits the rows again, so it needs them in "
                     "memory, and these were read by partitions. {in_memory:If they fit in memory, "
                     "pass X.compute() for Dask data, or np.array(X) for a memory-mapped array.}",
                     name=name,
@@ -280,9 +348,34 @@ class CVResults(Model):
                 f"{name} repeats the fit, but this result comes from an earlier release, which did "
                 "not keep the fit's options. Fit again."
             )
+        return self._training, self._tuner
+
+    def _repeater(self, name: str, at: At, n_jobs: int | None, progress: bool | None) -> Repeater:
+        check_at(at)
+        training, tuner = self._repeatable(name)
         given = Settings(n_jobs=n_jobs, progress=progress)
         check_options(given, self.family, None, guard=False)
-        return Repeater.of(self, self._training, self._tuner, self._recoder, at, given)
+        return Repeater.of(self, training, tuner, self._recoder, at, given)
+
+    def _fitted_with(self, name: str) -> tuple[Data, Options]:
+        """Return the rows of positive weight, and the options of the model that was chosen."""
+        training, tuner = self._repeatable(name)
+        assert training.given is not None
+        X = unstandardized(training.solver.problem, np.arange(self.n_rows))
+        options = replace(tuner.candidates[0], family=self._family, l1_ratio=self.l1_ratio)
+        return replace(training.given, X=X), options
+
+    def _error_shares(self, point: int) -> tuple[Ints, Floats]:
+        """Return the rows that were left out, and each one's share of the error at this point."""
+        training = self._in_memory
+        y, eta, weights = training.tested(slice(point, point + 1))
+        rows = np.flatnonzero(training.used)[training.were_tested]
+        return rows, error_shares(self._family, self.measure, y, eta[0], weights)
+
+    def _about_rows(self, rule: str) -> Iterator[str]:
+        if isinstance(self._training, Training):
+            rows, shares = self._error_shares(self._rule_index(rule))
+            yield from about_one_row(shares, rows, self._labels, f"left-out error at {rule}")
 
     def _units(self, in_terms: bool) -> Terms:
         return self._terms if in_terms else Terms(self.names, np.arange(self.n_columns))
@@ -296,16 +389,12 @@ class CVResults(Model):
         problem, terms = self._in_memory.solver.problem, self._terms
         if names is None:
             names = self.terms(at).query("kept > 0").index[:MOST_EFFECTS].tolist()
-        codes = dict(zip(terms.names, range(len(terms.names)), strict=True))
-        unspaced = {str(name).replace(" ", ""): name for name in codes}  # formulas are respaced
-        names = [names] if isinstance(names, str) else names
-        names = [
-            own if own in codes else unspaced.get(str(own).replace(" ", ""), own) for own in names
-        ]
-        if unknown := [name for name in names if name not in codes]:
-            text = "The model has no term {name!r}. {term_table:terms()} lists them."
-            raise ValueError(Message(text, name=unknown[0]))
-        wanted = {name: np.flatnonzero(terms.codes == codes[name]) for name in names}
+        wanted = {}
+        for name in [names] if isinstance(names, str) else names:
+            if (code := terms.code_of(name)) is None:
+                text = "The model has no term {name!r}. {term_table:terms()} lists them."
+                raise ValueError(Message(text, name=name))
+            wanted[label_at(terms.names, code)] = np.flatnonzero(terms.codes == code)
         point = self._point(at)
         whole = replace(point, values=point.dense(self.n_columns))
         values = by_class(whole, self._family.has_free_shift)[0]
@@ -346,8 +435,3 @@ class CVResults(Model):
         if self.classes is None:
             raise ValueError(f"This plot is for classifiers, but the family is {self.family!r}.")
         return self._in_memory.y[self._in_memory.used]
-
-    def _by_class(self, values: Floats) -> pd.DataFrame:
-        """Give y, or its mean, a column for each class to draw. Of two, the event tells all."""
-        table = pd.DataFrame(self._family.per_class(values), columns=self.classes)
-        return table.iloc[:, 1:] if values.ndim == 1 else table

@@ -33,6 +33,7 @@ from .assessment import (
     require_whole_curves,
     row_terms,
 )
+from .influence import error_shares
 from .ranks import Ranks, by_class, evened
 from .survival import Baseline
 
@@ -107,6 +108,12 @@ class OuterRows(NamedTuple):
             _require_baselines(y)
         groups = None if self.groups is None else units
         return RowTerms(row_terms(name, self.family, y, eta, weights, groups), weights, units)
+
+    def error_shares(self, measure: str) -> Floats:
+        """Return each tested entry's share of the error."""
+        rows, weights = self.tested.rows, self.weights[self.tested.rows]
+        eta = self.tested.eta if self.family.has_intercept else self.tested.centred
+        return error_shares(self.family, measure, self.y[rows], eta, weights / weights.sum())
 
     def ranks(self) -> Ranks:
         """Return the scores that rank the rows of each fold, and those that order all the rows."""

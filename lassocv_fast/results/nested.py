@@ -27,6 +27,7 @@ from ..measures.leave_pair_out import TIED
 from ..solvers.coefficients import Coefficients, stack_columns
 from .assessment import UndefinedError
 from .held_out import OuterRows
+from .influence import about_one_row
 from .intervals import Intervals
 from .model import Model, NewRows, refuse_dask
 from .outer_folds import (
@@ -226,18 +227,6 @@ class NestedResults:
             )
         return held
 
-    def _losses(self) -> pd.DataFrame:
-        """Return each left-out row's `loss` in the family's own measure, and its `weight`.
-
-        The weights sum to one. The index has the rows' labels, or else their positions.
-        """
-        held, index = self._rows("This"), self._model._labels.index
-        terms, positions = held.terms(held.family.measures[0]), held.positions[held.tested.rows]
-        table = pd.DataFrame(
-            {"loss": terms.values, "weight": terms.weights}, positions
-        ).sort_index()
-        return table if index is None else table.set_axis(index[table.index])
-
     def _roc_table(self) -> pd.DataFrame:
         """Return the points that `plot_roc` joins, indexed by class."""
         from .report.diagnostics import roc_curves
@@ -339,6 +328,8 @@ def nested(
     has_intervals = result._is_least_squares and is_partition
     steps = tuple(part.steps for part in parts if has_intervals and part.steps is not None)
     unit = "row" if repeater.groups is None else "group"
+    shares, rows = held.error_shares(result.measure), positions[tested.rows]
+    about_rows = about_one_row(shares, rows, result._labels, "nested error")
     return NestedResults(
         cvm=float(curve.loss[0]),
         cvsd=float(curve.se[0]),
@@ -347,7 +338,7 @@ def nested(
         lambdas=np.concatenate([part.model.lambdas for part in parts]),
         df=np.array([len(part.model.columns) for part in parts]),
         n_fits=len(parts) + len(further),
-        notes=(*_about_pairs(family, len(further)), *notes, *_about_classes(held)),
+        notes=(*_about_pairs(family, len(further)), *notes, *_about_classes(held), *about_rows),
         _scheme=f"one {unit} at a time" if folds is None else f"{len(splits)} folds",
         _predictions=training.with_unused(eta[None], result._point(repeater.at))[0],
         _model=result._without_rows(

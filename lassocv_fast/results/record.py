@@ -1,5 +1,6 @@
 """What a cross-validation found, as plain data. It holds no row of the training data."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import Message
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 from ..coding import Coding
 from ..cv.curve.selection import Curve, Trial
 from ..cv.fit import Gap
@@ -37,6 +38,7 @@ class Totals(NamedTuple):
     null_deviance: float  # the weighted mean
     facts: dict[str, str]  # about y, for the summary
     n_groups: int | None = None  # if rows were left out a group at a time
+    unpenalised: Ints | None = None  # these columns; older files lack them
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -260,6 +262,15 @@ class Record:
     @cached_property
     def _terms(self) -> Terms:
         return Terms.of(self._labels, self.n_columns)
+
+    @property
+    def _is_unpenalised(self) -> Bools:
+        columns = self._sample.unpenalised
+        return np.isin(np.arange(self.n_columns), [] if columns is None else columns)
+
+    def _about_rows(self, rule: str) -> Iterator[str]:
+        """Yield the notes that name a row. They are not stored, since a saved model has no rows."""
+        yield from ()
 
     def _in_terms(self, terms: bool | None) -> bool:
         """A group lasso speaks of its groups, unless it is asked for columns."""

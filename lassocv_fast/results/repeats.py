@@ -59,6 +59,9 @@ _LARGE = 3_000_000
 class Tuner(Protocol):
     """How a result was fitted. It is pickled with the result, and holds no row of the data."""
 
+    @property
+    def candidates(self) -> Sequence[Options]: ...
+
     def choose(self, data: Data, rows: Ints, labels: Labels, at: At) -> Coefficients:
         """Cross-validate `data` and return the model at `at`.
 
@@ -70,7 +73,10 @@ class Recoder(Protocol):
     """A coding that learns from the rows, such as a spline's knots, with the raw columns."""
 
     def learn(self, rows: Ints) -> tuple[Coding, Any, Any]:
-        """Learn from these rows. Return the coding, and the X and the offset of all the rows."""
+        """Learn from these rows. Return the coding, and the X and the offset of all the rows.
+
+        A row counts as often as it is listed.
+        """
 
 
 class InnerFolds(NamedTuple):
@@ -301,9 +307,9 @@ class Repeater(BaseRepeater):
         return Repeat(model, coding, eta[0], everything.offset, baseline)
 
     def _recoded(self, recoder: Recoder, counts: Ints) -> tuple[Coding, Data]:
-        seen = ~self.used  # a new call would learn from the rows of weight 0 too
-        seen[self.used] = counts > 0
-        coding, X, offset = recoder.learn(np.flatnonzero(seen))
+        times = np.ones(len(self.used), np.int64)  # a new call would see the rows of weight 0 too
+        times[self.used] = counts
+        coding, X, offset = recoder.learn(np.arange(len(times)).repeat(times))
         data = replace(self.given, X=as_matrix(as_table(X))[self.used])
         if offset is not None:
             data = replace(data, offset=np.asarray(offset, np.float64)[self.used])

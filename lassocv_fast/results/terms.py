@@ -33,6 +33,15 @@ class Terms(NamedTuple):
         codes, names = given.factorize()
         return cls(names, codes.astype(np.int64))
 
+    def code_of(self, name: object) -> int | None:
+        """Return the code of the term of this name, if there is one. Formulas are respaced."""
+        names = self.names.tolist()
+        if name in names:
+            return names.index(name)
+        unspaced = [own.replace(" ", "") if isinstance(own, str) else None for own in names]
+        wanted = str(name).replace(" ", "")
+        return unspaced.index(wanted) if wanted in unspaced else None
+
     def counts(self, columns: Ints) -> Ints:
         """Return how many of these columns each term has."""
         return np.bincount(self.codes[columns], minlength=len(self.names))
@@ -85,6 +94,8 @@ class TermAxis(NamedTuple):
 
 
 def _label(level: object) -> str:
+    if isinstance(level, pd.Timestamp):
+        return str(level).removesuffix(" 00:00:00")
     return str(int(level) if isinstance(level, float) and level.is_integer() else level)
 
 

@@ -176,6 +176,21 @@ def test_a_formula_reads_the_response_and_the_offset_from_the_table(tmp_path):
         model.assess(table.assign(hours=np.arange(40) != 3).astype(float))
 
 
+def test_a_formula_reads_a_response_of_several_columns_from_the_table(tmp_path):
+    X, y = problem("cox", 40)
+    columns = {"a": X[:, 0], "days.seen": y[:, 0], "the end": 1 + y[:, 1], "site": X[:, 1] > 1}
+    table = pd.DataFrame(columns)
+    from_formula("Surv(days.seen, `the end` == 2) ~ a + strata(site)", table, **GRID).save(
+        tmp_path / "model"
+    )
+    model = load(tmp_path / "model")
+    pd.testing.assert_frame_equal(model.assess(table), model.assess(table, y))
+    assert model.assess(table)["value"].notna().all()
+    trials = from_formula("cbind(`the end`, days.seen) ~ a", table, family="binomial", **GRID)
+    counts = np.c_[1 + y[:, 1], y[:, 0]]
+    pd.testing.assert_frame_equal(trials.assess(table), trials.assess(table, counts))
+
+
 def test_bad_input_is_named():
     result, X, y = fitted("gaussian")
     for message, arguments in {

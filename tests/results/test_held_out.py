@@ -49,9 +49,8 @@ def test_the_measures_do_not_depend_on_which_chose_lambda():
     np.testing.assert_allclose(
         outer.plot_calibration(axes()).lines[1].get_xydata(), bins[["predicted", "observed"]]
     )
-    losses = outer._losses()
-    np.testing.assert_allclose(losses["loss"], -2 * np.log(np.where(y, p, 1 - p)))
-    assert losses["loss"] @ losses["weight"] == pytest.approx(outer.cvm)
+    losses = -2 * np.log(np.where(y, p, 1 - p))
+    assert np.average(losses, weights=weights) == pytest.approx(outer.cvm)
 
 
 @pytest.mark.parametrize("family", ["binomial", "multinomial", "cox"])

@@ -152,3 +152,11 @@ def test_a_group_that_is_named_after_its_variable_is_drawn_against_it():
     ages, heights = result.plot_terms("min", ["age"])[0].lines[0].get_data()
     expected = result.predict(pd.DataFrame({"age": ages, "size": 0.0}), "min")
     np.testing.assert_allclose(np.diff(heights), np.diff(expected), atol=1e-9)
+
+
+def test_a_factor_of_dates_is_labelled_by_its_days():
+    days = pd.to_datetime(
+        TABLE["town"].map({town: f"2020-0{k + 1}-01" for k, town in enumerate(TOWNS)})
+    )
+    (ax,) = from_formula("y ~ C(day)", TABLE.assign(day=days)).plot_terms("min")
+    assert {label.get_text() for label in ax.get_xticklabels()} == set(days.astype(str))

@@ -4,7 +4,7 @@
     path        the path that they share, which can go on below its grid
     search      a method at the λ that matter, with the others interpolated
     ahead       whether the curve may fall again after the last λ
-    twins       whether the residuals show a signal that the path has not reached
+    hidden      whether the residuals show a signal that the path has not reached
     outliers    the formula, with the few rows that it is least sure of solved exactly
     correction  a curve less the gaps that its audit measured
 
@@ -32,6 +32,7 @@ from ..sweep.collected import Run, best_run
 from ..sweep.ending import may_go_on
 from ..sweep.loop import threads_for
 from ..work import Job
+from .ahead import without_refits
 from .correction import corrected
 from .ladder import Ladder, Rung, rungs_of
 from .path import KeptPath
@@ -40,6 +41,7 @@ from .search import CurveSearch
 # Above these sizes a call that names no method would be slower than cv.glmnet, and takes `auto`.
 PLAIN_SPARSE_GAUSSIAN, PLAIN_LIKELIHOOD = 2e10, 5e9
 _FURTHER = 1.1  # the growth of a grid whose end an audit could not confirm
+_OF_A_PILOT = Promise(cost=Limit(0.03), misreport=Limit(0.05), one_se=Limit(np.inf))
 
 Attempt = Callable[[Rung, Promise], tuple[Run, Sampler]]
 
@@ -125,8 +127,13 @@ def _compared(runs: Iterable[Run]) -> tuple[Run, float]:
     return best, best.trial.curve.loss.min() - best.gap_at_minimum - least
 
 
-def in_memory(data: Data, options: Options, guess: Guess | None, promise: Promise) -> Run:
-    """Climb the whole ladder. Rungs that have one solver share its path."""
+def in_memory(
+    data: Data, options: Options, guess: Guess | None, promise: Promise, is_audited: bool = True
+) -> Run:
+    """Climb the ladder, whose rungs share a path if they have one solver.
+
+    Unless it `is_audited`, this takes the first rung, and looks for no second dip.
+    """
     job = Job.of(data, options)
     paths: dict[Follow | None, KeptPath] = {}
     searches: dict[str, CurveSearch] = {}
@@ -143,11 +150,41 @@ def in_memory(data: Data, options: Options, guess: Guess | None, promise: Promis
                 path = KeptPath(data, own, method, guess)
                 paths[method.follow] = stack.enter_context(closing(path))
             if not searches:
-                searches[rung.route] = CurveSearch(rung, paths[method.follow], own, promise)
+                searches[rung.route] = CurveSearch(
+                    rung, paths[method.follow], own, promise, looks_ahead=is_audited
+                )
             run = searches[rung.route].result(rung.fewest_points)
             return run, partial(sample_of, run, method, rung.reference or method)
 
-        return climb(Ladder(job, rungs_of(job, data)), attempt, promise)
+        ladder = Ladder(job, rungs_of(job, data))
+        return (
+            climb(ladder, attempt, promise) if is_audited else attempt(ladder.first(), promise)[0]
+        )
+
+
+def pilot_run(
+    data: Data,
+    options: Options,
+    n_lambda: int,
+    lambda_min_ratio: float | None = None,
+    is_audited: bool = True,
+) -> Run:
+    """Return a run that is wanted only for its left-out predictors at the best λ.
+
+    It has a grid of its own, the family's own measure and no refits, whatever the options say.
+    """
+    options = replace(
+        without_refits(options),
+        method="auto",
+        measure=options.family.measures[0],
+        stop_early=True,
+        lambdas=None,
+        n_lambda=n_lambda,
+        lambda_min_ratio=lambda_min_ratio,
+        backend="native",
+        progress=False,
+    )
+    return in_memory(data, options, None, _OF_A_PILOT, is_audited)
 
 
 def takes_over(job: Job) -> bool:

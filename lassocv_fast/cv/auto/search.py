@@ -61,10 +61,12 @@ def with_note_on_grid(run: Run, n_default: int) -> Run:
 
 
 class CurveSearch(Sweep):
-    def __init__(self, rung: Rung, path: KeptPath, job: Job, promise: Promise) -> None:
+    def __init__(
+        self, rung: Rung, path: KeptPath, job: Job, promise: Promise, looks_ahead: bool
+    ) -> None:
         super().__init__(rung.method, job)
         self._rung, self._path, self._promise = rung, path, promise
-        self._sight: Sight | None = None  # of what lies after the turn, once it has looked
+        self._sight = None if looks_ahead else Sight(True)  # of what lies after the turn
         self._shifts: dict[int, Floats] = {}  # at each solved point
         self._excess: dict[int, Floats] = {}  # and how far the shifts raise each row's term
         self._margins, self._is_solved = np.zeros(0), np.zeros(0, bool)

@@ -2,7 +2,7 @@
 
 from .exact import exact
 from .fit import LikelihoodSolver, NewtonFit, follow
-from .prefactor import prefactor
+from .prefactor import leverages, prefactor
 from .proximal import proximal
 from .splitting import by_few_steps, by_splitting
 
@@ -13,6 +13,7 @@ __all__ = [
     "by_splitting",
     "exact",
     "follow",
+    "leverages",
     "prefactor",
     "proximal",
 ]

@@ -49,6 +49,17 @@ def by_formula(
     return gather(fit, groups, solved), np.any(undefined, axis=0)
 
 
+def leverages(fit: NewtonFit) -> Floats:
+    """Return each row's leverage at the first λ: W H, averaged over its free values of η."""
+    working, n_rows = WorkingProblem(fit, 0), fit.problem.n_rows
+    block, weights, inverse = _parts(working, working.free_columns())
+    traces = np.empty(n_rows)
+    for _, rows in stacks(Groups.of(None, n_rows), inverse.size):
+        hats = weights.of(rows).times(inverse.responses(some_rows(block, rows), len(rows)))
+        traces[rows] = np.trace(hats, axis1=1, axis2=2)
+    return traces / (fit.objective.n_classes - fit.options.family.has_free_shift)
+
+
 def _mender(fit: NewtonFit) -> type[RowMethod]:
     if fit.problem.penalty_name != "lasso":
         return Splitting

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..._typing import Floats, Ints
 from ..record import At, Record
-from .summary import _measure_heading
+from .summary import measure_heading
 from .tables import Table, TextSummary
 
 _OF_ERRORS = (
@@ -56,7 +56,7 @@ def summarize_nested(
         point = record._rule_index(rule)
         rows.append([f"curve at {rule}", f"{record.cvm[point]:.5g}", f"{record.cvsd[point]:.5g}"])
     title = f"Nested Cross-Validation, at {outer.at}"
-    tables = [Table(title, ["", _measure_heading(record), "std err"], rows)]
+    tables = [Table(title, ["", measure_heading(record), "std err"], rows)]
     notes = list(outer.notes)
     if measures is not None:
         rows = [

@@ -3,15 +3,14 @@
 from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby, zip_longest
-from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
 from ..._errors import Message
-from ..._typing import Floats, Ints
+from ..._typing import Bools, Floats
 from ...measures import MEASURES
-from ..record import At, Record
+from ..record import Record
 from .tables import Table, TextSummary
 
 _MOST_VARIABLES = 100
@@ -24,31 +23,16 @@ _LEFT_OUT_CLASS = (
 _SHORT = {"mse": "MSE", "mae": "MAE", "class": "misclass.", "auc": "AUC"}
 
 
-class NestedFigures(Protocol):
-    """What the summary shows of a nested cross-validation."""
-
-    @property
-    def cvm(self) -> float: ...
-    @property
-    def cvsd(self) -> float: ...
-    @property
-    def lambdas(self) -> Floats: ...
-    @property
-    def df(self) -> Ints: ...
-    @property
-    def notes(self) -> tuple[str, ...]: ...
-
-
 def summarize(record: Record, rule: str, terms: pd.DataFrame | None) -> TextSummary:
     """The table of `terms`, if there is one, takes the place of the coefficients."""
     point = record._rule_index(rule)
     tables = [_problem(record), _choices(record)]
     if len(record._trials) > 1:
         tables.append(_candidates(record))
-    tables.append(_variables(record, rule) if terms is None else _terms(terms, rule))
+    tables.append(_variables(record, rule) if terms is None else _terms(record, terms, rule))
     if record._confusion is not None:
         tables.append(_confusion(record, record._confusion[point]))
-    notes = [*record.notes, *_about_run(record, point)]
+    notes = [*record.notes, *record._about_rows(rule), *_about_run(record, point)]
     if terms is None and record._trial.df[point] > _MOST_VARIABLES:
         notes.append(
             f"Only the {_MOST_VARIABLES} largest coefficients are shown. coef() has them all."
@@ -61,26 +45,6 @@ def summarize(record: Record, rule: str, terms: pd.DataFrame | None) -> TextSumm
         _about_model(record, terms is not None),
     ]
     return TextSummary(tables, notes)
-
-
-def summarize_nested(record: Record, outer: NestedFigures, scheme: str, at: At) -> TextSummary:
-    rows = [[f"nested, {scheme}", f"{outer.cvm:.5g}", f"{outer.cvsd:.5g}"]]
-    for rule in _RULES:
-        point = record._rule_index(rule)
-        rows.append([f"curve at {rule}", f"{record.cvm[point]:.5g}", f"{record.cvsd[point]:.5g}"])
-    title = f"Nested Cross-Validation, at {at}"
-    errors = Table(title, ["", _measure_heading(record), "std err"], rows)
-    spreads = [
-        [name, *(f"{value:.4g}" for value in np.quantile(values, [0, 0.5, 1]))]
-        for name, values in (("lambda", outer.lambdas), ("df", outer.df))
-    ]
-    title = f"Chosen by the {len(outer.df)} repeats"
-    choices = Table(title, ["", "least", "median", "most"], spreads)
-    note = (
-        "The nested figure predicts each row by a repeat of the whole fit, with its choice of λ, "
-        "that never saw it. The curve's figures come from the rows that chose λ."
-    )
-    return TextSummary([errors, choices], [*outer.notes, note])
 
 
 def _problem(record: Record) -> Table:
@@ -119,7 +83,7 @@ def _problem(record: Record) -> Table:
 def _choices(record: Record) -> Table:
     own = record._trial.curves[record._family.measures[0]].loss
     columns = {"lambda": record.lambdas, "df": record.df}
-    columns |= {_measure_heading(record): record.cvm, "std err": record.cvsd}
+    columns |= {measure_heading(record): record.cvm, "std err": record.cvsd}
     if record._is_least_squares and record.measure == "mse":
         columns["epsilon"] = record.error
     shares = {
@@ -140,7 +104,7 @@ def _share(value: float) -> str:
     return f"{value:.3f}" if value > -1000 else f"{value:.3g}"
 
 
-def _measure_heading(record: Record) -> str:
+def measure_heading(record: Record) -> str:
     return f"{'pooled' if record._pooled else 'CV'} {_SHORT.get(record.measure, record.measure)}"
 
 
@@ -151,7 +115,7 @@ def _candidates(record: Record) -> Table:
         numbers = [trial.l1_ratio, trial.gamma, trial.lambdas[best], trial.df[best]]
         numbers += [sign * loss[best], se[best]]
         rows.append(["chosen" * (trial is record._trial), *(f"{value:.5g}" for value in numbers)])
-    headers = ["", "l1_ratio", "gamma", "lambda", "df", _measure_heading(record), "std err"]
+    headers = ["", "l1_ratio", "gamma", "lambda", "df", measure_heading(record), "std err"]
     return Table("Candidates, each at its best lambda", headers, rows)
 
 
@@ -170,7 +134,8 @@ def _variables(record: Record, rule: str) -> Table:
             with np.errstate(over="ignore"):
                 headers, cells = [*headers, ratio], np.c_[cells, np.exp(raw)]
     names = record.names[path.columns]
-    rows = [[str(names[j]), *(f"{value + 0:.5g}" for value in cells[j])] for j in order]
+    marks = _marks(record._is_unpenalised[path.columns])
+    rows = [[f"{names[j]}{marks[j]}", *(f"{value + 0:.5g}" for value in cells[j])] for j in order]
     if record._fit_intercept:
         padding = [""] * (len(headers) - len(first))
         rows.insert(0, ["Intercept", *(f"{value:.5g}" for value in first), *padding])
@@ -178,10 +143,21 @@ def _variables(record: Record, rule: str) -> Table:
     return Table(title, ["", *headers], rows or [["(none)", *[""] * len(headers)]])
 
 
-def _terms(terms: pd.DataFrame, rule: str) -> Table:
-    kept = terms[terms["kept"] > 0]
+def _marks(is_unpenalised: Bools) -> list[str]:
+    return [" (unpenalised)" * own for own in is_unpenalised.tolist()]
+
+
+def _terms(record: Record, terms: pd.DataFrame, rule: str) -> Table:
+    kept, units = terms[terms["kept"] > 0], record._terms
+    is_free = units.counts(np.flatnonzero(~record._is_unpenalised)) == 0
+    marks = dict(zip(units.names, _marks(is_free), strict=True))
     rows = [
-        [str(name), f"{n_kept} of {n_columns}", f"{sd:.4g}", f"{round(share, 3) + 0.0:.3f}"]
+        [
+            f"{name}{marks[name]}",
+            f"{n_kept} of {n_columns}",
+            f"{sd:.4g}",
+            f"{round(share, 3) + 0.0:.3f}",
+        ]
         for name, n_columns, n_kept, sd, share in kept.head(_MOST_VARIABLES).itertuples()
     ]
     title = f"Chosen at the {_RULES[rule]} lambda: {len(kept)} of {len(terms)} terms"
@@ -275,7 +251,7 @@ def _about_optimism(record: Record) -> str:
 
 def _about_curve(record: Record) -> str:
     title = MEASURES[record.measure].title
-    text = f"{_measure_heading(record)} is the left-out predictions' {title}"
+    text = f"{measure_heading(record)} is the left-out predictions' {title}"
     if record._is_least_squares and record.measure == "mse":
         text += ", and epsilon, the paper's ε, is half of it"
     text += ", summed over the responses" * record._family.shares_variables
@@ -303,6 +279,7 @@ def _about_model(record: Record, in_terms: bool) -> str:
             sentences.append("A predicted risk is relative to a row whose predictors are all 0.")
     if record._coefficients.values.ndim == 2 and (classes := record._labels.classes):
         sentences.append(f"The event is the class {classes[1]!r}, against {classes[0]!r}.")
-    return " ".join(
-        [*sentences, "There are no p-values, because they do not hold after selection."]
-    )
+    ending = Message("There are no p-values here, because the usual ones fail after selection.")
+    if record._coefficients.values.ndim == 2:
+        ending += Message(" {infer:infer()} gives intervals, and p-values that hold.")
+    return Message(" ").join([*sentences, ending])

@@ -1,0 +1,142 @@
+"""The debiased lasso, cross-fitted by leave-one-out.
+
+The estimator is that of Zhang and Zhang (2014) and van de Geer et al. (2014).
+A tuned lasso gives the coefficient b of column x, and for each row its left-out score s and the
+curvature W of its loss. In least squares s is the left-out residual, and W is 1. A second tuned
+lasso, with weights W, predicts x from the other columns, and has the left-out residuals v. Then
+
+    estimate = b + Σ v s / Σ W v²        standard error = √Σ (v s)² / Σ W v²
+
+The terms v s of a group are added before they are squared. In Cox's model a row's term is its score
+residual in v, and Σ W v² is the Hessian in v.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._linalg import dense, whitening
+from .._tolerances import DEPENDENT
+from .._typing import Floats
+from ..cv.audit.guard import has_small_strata
+from ..cv.auto import pilot_run
+from ..cv.sweep.collected import Run
+from ..data import Data
+from ..data.groups import stratum_means
+from ..families.likelihood import LikelihoodFamily
+from ..problem import Options
+
+# These were measured with `scripts/inference_study.py`.
+_POINTS_FOR_Y, _POINTS_FOR_X = 100, 12  # values of λ
+_ENOUGH_COLUMNS = 150  # to predict x, unless the lasso of y has over half as many
+_FEW_ROWS = 10.0  # that bear on a coefficient; so few give no sure variance of their own
+_LEAST_CURVATURE = 1e-4  # of a row's, over the mean
+_NEARLY_DETERMINED, _DETERMINED = 0.99, 1e-10  # shares of a column's variance: fitted, and left
+
+
+class Debiased(NamedTuple):
+    """The estimate and its error are NaN for a column that is a sum of others."""
+
+    estimate: float
+    std_err: float
+    explained: float  # the share of the column's weighted variance that the others predict
+
+
+class Debiaser:
+    """The lasso of y, from which any column's coefficient can be debiased.
+
+    It is a plain lasso at the minimum of its deviance, whatever the call's own penalty and measure
+    were. Columns stay unpenalised or excluded, but other penalty factors may have been made from y.
+    """
+
+    def __init__(self, data: Data, options: Options) -> None:
+        family, factors = options.family, data.penalty_factor
+        assert isinstance(family, LikelihoodFamily)
+        factors, no_limit = np.where(np.isfinite(factors), factors > 0, np.inf), factors + np.inf
+        data = replace(
+            data, penalty_factor=factors, lower=-no_limit, upper=no_limit, column_groups=None
+        )
+        is_centred = options.fit_intercept or not family.has_intercept
+        for_x = Options(fit_intercept=is_centred, standardize=options.standardize or is_centred)
+        for_y = replace(for_x, family=family, fit_intercept=options.fit_intercept)
+        run = pilot_run(data, for_y, _POINTS_FOR_Y)
+        best = run.fit.at(np.array([run.trial.curve.index_min]))
+        self._coef = best.coefficients().dense(len(factors))[0]
+        self._likelihood = family.likelihood(data.y, best.problem.weights)
+        self._left_out, self._fitted = _left_out(run), best.fitted()[0]
+        self._curvature = self._likelihood.curvature(self._fitted)
+        self._groups, self._working = data.groups, self._working_data(data, for_y)
+        self.df = int(best.df[0])
+        self._for_x = replace(for_x, max_df=max(2 * self.df, _ENOUGH_COLUMNS))
+        self.df_resid = max(len(data.y) - self.df - 1, 1)
+        if data.groups is not None:
+            self.df_resid = min(self.df_resid, len(np.unique(data.groups)) - 1)
+
+    def debias(self, column: int) -> Debiased:
+        working, likelihood = self._working, self._likelihood
+        x, factors = dense(working.X[:, [column]])[:, 0], working.penalty_factor.copy()
+        factors[column] = np.inf
+        is_tall = len(x) > len(factors)
+        run = pilot_run(
+            replace(working, y=x, penalty_factor=factors),
+            self._for_x,
+            _POINTS_FOR_X,
+            lambda_min_ratio=1e-4 if is_tall else 1e-2,
+            is_audited=False,  # the standard error allows for whatever v is
+        )
+        v, no_places = x - _left_out(run), np.zeros(1, np.int64)
+        information = likelihood.hessian(self._fitted, v[:, None], no_places, no_places).item()
+        if _is_determined(x, run) or information <= 0:
+            return Debiased(np.nan, np.nan, 1.0)
+        terms = likelihood.score_residuals(self._left_out, v)
+        by_unit = terms if self._groups is None else np.bincount(self._groups, terms)
+        variance = max(by_unit @ by_unit, information * self._least_dispersion(v))
+        explained = max(1 - run.trial.curve.loss.min() / run.fit.null_deviance, 0.0)
+        estimate = self._coef[column] + terms.sum() / information
+        return Debiased(estimate, float(np.sqrt(variance)) / information, explained)
+
+    def _working_data(self, data: Data, options: Options) -> Data:
+        """Return the rows on which one column is predicted from the others.
+
+        Strata are taken out of the columns, which ties the rows of a small one to each other.
+        """
+        floor = _LEAST_CURVATURE * self._curvature.sum() * self._likelihood.weights
+        weights = np.maximum(self._curvature, floor) if floor.all() else data.weights
+        working = replace(data, weights=weights, offset=None)
+        if (strata := options.family.strata(data.y)) is None:
+            return working
+        X = dense(data.X) - stratum_means(data.X, weights, strata)[strata]
+        is_tied = data.groups is None and has_small_strata(data, options)
+        return replace(working, X=X, groups=strata if is_tied else data.groups)
+
+    def _least_dispersion(self, v: Floats) -> float:
+        """Return a floor on Σ (v s)² / Σ W v², which vanishes as more rows bear on the column.
+
+        Few rows may all have small scores by chance, as where none of them has a rare event. Their
+        variance is then taken from the scores of all the rows. With heavy tails rows count less.
+        """
+        squares, curvature = self._likelihood.score(self._left_out) ** 2, self._curvature
+        if not squares.any():
+            return 0.0
+        dispersion, parts = squares.sum() / curvature.sum(), curvature * v**2
+        kurtosis = np.sum((squares / dispersion) ** 2) / (curvature @ curvature)
+        n_rows = 1 / (kurtosis * np.sum((parts / parts.sum()) ** 2))
+        return float(dispersion * _FEW_ROWS / (_FEW_ROWS + n_rows))
+
+
+def _left_out(run: Run) -> Floats:
+    return np.asarray(run.outcome.predictions[run.trial.curve.index_min])
+
+
+def _is_determined(x: Floats, run: Run) -> bool:
+    """Tell whether least squares on a few of the lasso's columns fits x exactly."""
+    problem, last = run.fit.problem, run.fit.at(np.array([-1])).coefficients()
+    columns = last.columns[last.nonzero[0]]
+    if 2 * len(columns) > problem.n_rows or last.explained[0] < _NEARLY_DETERMINED:
+        return run.fit.null_deviance == 0
+    x = np.sqrt(problem.weights) * (x - problem.weights @ x * problem.fit_intercept)
+    design = problem.design.columns(columns)
+    basis = whitening(design.gram(), DEPENDENT)
+    residuals = x - design.combine(basis @ (design.correlate(x) @ basis))
+    return bool(residuals @ residuals <= _DETERMINED * (x @ x))
