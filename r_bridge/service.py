@@ -3,6 +3,7 @@
 Numbers cross as raw bytes, because reticulate 1.28 cannot convert the arrays of NumPy 2.
 """
 
+import pickle
 import tempfile
 import warnings
 from collections.abc import Callable
@@ -21,6 +22,7 @@ from lassocv_fast._errors import Term, worded
 from lassocv_fast._typing import Floats
 from lassocv_fast.families import FAMILIES
 from lassocv_fast.families.naming import family_with_link, with_parameter
+from lassocv_fast.results.report.inference import _about_table
 
 from .convert import notes_of, path_fields, result_fields
 
@@ -46,6 +48,7 @@ _R_NAMES = {
     "upper_limits": "upper.limits",
 }
 _PYTHON_NAMES = {theirs: ours for ours, theirs in _R_NAMES.items()}
+_OF_NEW_ROWS = {"X": "newx", "y": "newy", "offset": "newoffset"}
 _ADVICE = {
     "all_unpenalized": "penalty.factor is 0 for every column",
     "counts": (
@@ -57,6 +60,8 @@ _ADVICE = {
     "flip_events": "give Surv the condition that marks an event",
     "fold_id": "foldid",
     "fold_ids": "values of foldid",
+    "infer": "infer()",
+    "influence": "influence() of the fit",
     "no_offset": "Pass newoffset = 0 to predict without one",
     "objects": "",
     "sparse": "a sparse x, ",
@@ -74,15 +79,15 @@ def serve(action: str, arrays: Fields, names: list[str], options: Fields, asked:
     `arrays` and `options` describe the data and the fit, `names` are those of the columns of x,
     and `asked` holds the action's own arguments.
     """
-    given = options | {name: np.frombuffer(raw) for name, raw in arrays.items()}
-    given = {_PYTHON_NAMES.get(name, name): value for name, value in given.items()}
+    given = _decoded(arrays, options)
     reword = partial(worded, wording=partial(_in_r_words, names))
     try:
         # R never shuts Python down, so worker processes would be left with their locks.
         with warnings.catch_warnings(record=True) as caught, parallel_config("threading"):
             warnings.simplefilter("always", UserWarning)
-            asked = asked | {"names": names} if action == "terms" else asked
-            fields = _ACTIONS[action](_matrix(given, names), given, **asked)
+            asked = asked | {"names": names} if action in _NEED_NAMES else asked
+            data = (_matrix(given, names), given) if arrays else ()
+            fields = _ACTIONS[action](*data, **asked)
     except (ValueError, MemoryError) as error:
         return {"error": reword(error)}
     fields["notes"] = [reword(note) for note in fields.get("notes", ())]
@@ -109,21 +114,32 @@ def _in_r_words(columns: list[str], term: Term) -> str:
     return name if term.kind == "argument" else f"{name} = {_r_literal(term.value)}"
 
 
+def _of_new_rows(columns: list[str], term: Term) -> str:
+    is_new = term.kind == "argument" and term.name in _OF_NEW_ROWS
+    return _OF_NEW_ROWS[term.name] if is_new else _in_r_words(columns, term)
+
+
 def _r_literal(value: object) -> str:
     if isinstance(value, list):
         return f"c({', '.join(map(_r_literal, value))})"
     return f'"{value}"' if isinstance(value, str) else str(value).upper().replace("NONE", "NULL")
 
 
-def _cv_loo(X: Any, given: Fields, keep: bool) -> Fields:
+def _cv_loo(X: Any, given: Fields, keep: bool, rows: list[str] | None = None) -> Fields:
     job, next_to_zero = _job(X, given)
-    return _fields(job, keep) | {"next_to_zero": next_to_zero}
+    result = job()
+    fields, named = _fields(job, result, keep), _with_row_names(result, rows)
+    # R prints both choices, and one note is enough.
+    fields["notes"] += [*named._about_rows("1se")] or [*named._about_rows("min")]
+    return fields | {"next_to_zero": next_to_zero}
 
 
-def _nested(X: Any, given: Fields, cvm: bytes, at: str, folds: Any, seed: int) -> Fields:
+def _nested(
+    X: Any, given: Fields, cvm: bytes, at: str, folds: Any, seed: int, rows: list[str] | None = None
+) -> Fields:
     if isinstance(folds, list):
         folds = _by_row(np.array(folds), X.shape[0])[0]
-    result = _fitted_again(X, given, cvm)
+    result = _with_row_names(_fitted_again(X, given, cvm), rows)
     outer = result.nested(at, folds, seed)
     fields = {
         "cvm": outer.cvm,
@@ -132,12 +148,80 @@ def _nested(X: Any, given: Fields, cvm: bytes, at: str, folds: Any, seed: int) -
         "nzero": outer.df,
         "predictions": outer.cv_predictions,
         "notes": list(outer.notes),
+        "measures": _measures(outer.assess()),
+        "measure": [outer.measure],
     }
+    if result.classes is not None or result._family.has_baseline:
+        fields["pickled"] = bytearray(pickle.dumps(outer))
     if result._is_least_squares:
         with tempfile.TemporaryDirectory() as folder:
             outer.save(Path(folder, "model"))
             fields["model"] = bytearray(Path(folder, "model").read_bytes())
     return fields
+
+
+def _roc(pickled: bytes) -> Fields:
+    """`pickled` is the result that `_nested` gave, as it is for `_calibration`."""
+    outer = pickle.loads(pickled)
+    return _by_class(outer._roc_table(), outer._model.classes)
+
+
+def _calibration(pickled: bytes, time: float | None) -> Fields:
+    outer = pickle.loads(pickled)
+    return _by_class(outer._calibration_table(time), outer._model.classes)
+
+
+def _by_class(table: pd.DataFrame, classes: Any) -> Fields:
+    """Return the columns, after the number of each row's class if there are classes."""
+    numbers = {} if classes is None else {"class": pd.Index(classes).get_indexer(table.index) + 1}
+    return numbers | _columns(table)
+
+
+def _assess(X: Any, given: Fields, cvm: bytes, at: str, new: Fields, names: list[str]) -> Fields:
+    """`new` has the `arrays` and `options` of the new rows. R has put y in the fit's order."""
+    result, rows = _fitted_again(X, given, cvm), _decoded(**new)
+    # A sparse x crossed without names, but the means that fill its gaps have Python's own.
+    new_X = _matrix(rows, names if result._coding is None else list(result.names))
+    if result.classes is not None:
+        rows["classes"] = list(result.classes)
+    _read_rows(rows, new_X.shape[0])
+    del rows["family"]
+    try:
+        table = result.assess(new_X, at=at, **rows)
+    except ValueError as error:
+        raise ValueError(worded(error, partial(_of_new_rows, names))) from None
+    return {"measures": _measures(table)}
+
+
+def _measures(table: pd.DataFrame) -> Fields:
+    notes = list(table.attrs["notes"])
+    return {"names": list(table.index), "table": _columns(table), "notes": notes}
+
+
+def _infer(
+    X: Any, given: Fields, cvm: bytes, at: str, variables: Any, level: float, names: list[str]
+) -> Fields:
+    """`variables` are names of columns or groups, or numbers of columns from 1."""
+    result = _with_column_names(_fitted_again(X, given, cvm), names)
+    if variables is not None:
+        variables = [own if isinstance(own, str) else names[own - 1] for own in variables]
+    found = result.infer(variables, at, level, progress=given.get("progress", False))
+    table = found.to_frame()
+    if found._ratio_name:
+        table[["ratio", "ratio_lower", "ratio_upper"]] = found.ratios().to_numpy()
+    notes = [*_about_table(set(found._roles), len(names), found.df_resid), *found.notes]
+    return {
+        "names": list(table.index),
+        "table": _columns(table.assign(explained=found.explained, sd=found._sd)),
+        "roles": list(found._roles),
+        "ratio_name": [found._ratio_name] if found._ratio_name else [],
+        "df": found.df_resid,
+        "notes": [] if variables == [] else notes,
+    }
+
+
+def _influence(X: Any, given: Fields, cvm: bytes, at: str) -> Fields:
+    return _columns(_fitted_again(X, given, cvm).influence(at))
 
 
 def _stability(
@@ -158,8 +242,7 @@ def _terms(
     X: Any, given: Fields, cvm: bytes, at: str, drawn: list[str] | None, names: list[str]
 ) -> Fields:
     """Return the table, and the effects of the terms that are `drawn`, by default the largest."""
-    result = _fitted_again(X, given, cvm)
-    result = replace(result, _labels=replace(result._labels, columns=pd.Index(names)))  # if sparse
+    result = _with_column_names(_fitted_again(X, given, cvm), names)
     table = result.terms(at)
     effects = {
         str(number): {
@@ -170,11 +253,11 @@ def _terms(
         }
         for number, (term, kind, places, heights) in enumerate(result._effects(at, drawn or None))
     }
-    return {"names": list(map(str, table.index)), "table": dict(table.items()), "effects": effects}
+    return {"names": list(map(str, table.index)), "table": _columns(table), "effects": effects}
 
 
 def _counts(X: Any, given: Fields, cvm: bytes, at: str) -> Fields:
-    return dict(_fitted_again(X, given, cvm)._count_shares(at).reset_index().items())
+    return _columns(_fitted_again(X, given, cvm)._count_shares(at).reset_index())
 
 
 def _predict_interval(X: Any, given: Fields, model: bytes, level: float) -> Fields:
@@ -190,11 +273,17 @@ def _predict_interval(X: Any, given: Fields, model: bytes, level: float) -> Fiel
 _ACTIONS: dict[str, Callable[..., Fields]] = {
     "cv_loo": _cv_loo,
     "nested": _nested,
+    "roc": _roc,
+    "calibration": _calibration,
+    "assess": _assess,
+    "infer": _infer,
+    "influence": _influence,
     "stability": _stability,
     "terms": _terms,
     "counts": _counts,
     "predict_interval": _predict_interval,
 }
+_NEED_NAMES = {"assess", "infer", "terms"}
 
 
 def _fitted_again(X: Any, given: Fields, cvm: bytes) -> CVResults:
@@ -209,6 +298,24 @@ def _fitted_again(X: Any, given: Fields, cvm: bytes) -> CVResults:
     return result
 
 
+def _with_column_names(result: CVResults, names: list[str]) -> CVResults:
+    """A sparse x crosses without them."""
+    return replace(result, _labels=replace(result._labels, columns=pd.Index(names)))
+
+
+def _with_row_names(result: CVResults, rows: list[str] | None) -> CVResults:
+    """Return a result whose notes name rows so. Without names it keeps R's numbers."""
+    if rows is None:
+        return result
+    return replace(result, _labels=replace(result._labels, index=pd.Index(rows)))
+
+
+def _decoded(arrays: Fields, options: Fields) -> Fields:
+    # R's empty list arrives as a list.
+    given = dict(options or {}) | {name: np.frombuffer(arrays[name]) for name in arrays or ()}
+    return {_PYTHON_NAMES.get(name, name): value for name, value in given.items()}
+
+
 def _matrix(given: Fields, names: list[str]) -> Any:
     """Take the parts of x out of `given`."""
     values, shape = given.pop("values"), tuple(given.pop("dim").astype(int))
@@ -218,10 +325,10 @@ def _matrix(given: Fields, names: list[str]) -> Any:
     return _by_row(values, shape[0]).set_axis(names, axis=1)
 
 
-def _job(X: Any, given: Fields) -> tuple[Job, float]:
-    """Return the call, and the λ in its grid that stands for 0, or else NaN."""
+def _read_rows(given: Fields, n_rows: int) -> None:
+    """Turn the arrays of `given` that have a value for each row into labelled ones."""
     for name in _PER_ROW & given.keys():
-        given[name] = _by_row(given[name], X.shape[0]).squeeze(axis=1)
+        given[name] = _by_row(given[name], n_rows).squeeze(axis=1)
     for name in ("groups", "strata"):
         if labels := given.pop(f"{name}_labels", None):
             given[name] = _labelled(given[name], labels)
@@ -229,12 +336,17 @@ def _job(X: Any, given: Fields) -> tuple[Job, float]:
         given["y"] = _with_classes(given["y"], classes, given["family"])
         if isinstance(given.get("offset"), pd.DataFrame):
             given["offset"] = given["offset"].to_numpy()  # its columns go by position
-    if (parameter := given.pop("family_parameter", None)) is not None:
-        (name,) = FAMILIES[given["family"]].parameters
-        given["family"] = with_parameter(FAMILIES[given["family"]], name, parameter)
     if given["family"] == "cox":
         has_starts = given["y"].shape[1] == 3
         given["y"].columns = ["start", "stop", "event"] if has_starts else ["time", "event"]
+
+
+def _job(X: Any, given: Fields) -> tuple[Job, float]:
+    """Return the call, and the λ in its grid that stands for 0, or else NaN."""
+    _read_rows(given, X.shape[0])
+    if (parameter := given.pop("family_parameter", None)) is not None:
+        (name,) = FAMILIES[given["family"]].parameters
+        given["family"] = with_parameter(FAMILIES[given["family"]], name, parameter)
     job = partial(kfold_cv if "folds" in given else loo_cv, X, **given)
     grid = given.get("lambdas", np.ones(1))
     if grid.all():
@@ -268,8 +380,7 @@ def _with_classes(y: Any, classes: list[str], family: str) -> pd.Series | pd.Dat
     return y.iloc[:, ::-1].set_axis(range(y.shape[1]), axis=1)
 
 
-def _fields(job: Job, keep: bool) -> Fields:
-    result = job()
+def _fields(job: Job, result: CVResults, keep: bool) -> Fields:
     if result._path.debiased is None or result.debias:
         return result_fields(result) | _predictions(result, keep)
     # As in glmnet, a relaxed object is the lasso's, with the refit and each blend's curve added.
@@ -306,6 +417,10 @@ def _blend(job: Job, result: CVResults, gamma: float, keep: bool) -> CVResults:
 
 def _predictions(result: CVResults, keep: bool) -> Fields:
     return {"predictions": result.cv_predictions} if keep else {}
+
+
+def _columns(table: pd.DataFrame) -> Fields:
+    return {str(name): column for name, column in table.items()}
 
 
 def _as_bytes(value: Any) -> Any:

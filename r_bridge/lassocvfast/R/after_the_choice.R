@@ -8,7 +8,8 @@ nested <- function(object, at = c("1se", "min"), folds = NULL, seed = 0, ...) {
   folds <- if (length(folds) > 1) as.list(as.integer(as_labels(folds, n_rows))) else as_count(folds)
   fields <- run_in_python(
     "nested", job,
-    cvm = chosen_curve(object), at = at, folds = folds, seed = as_count(seed)
+    cvm = chosen_curve(object), at = at, folds = folds, seed = as_count(seed),
+    rows = row_labels(job$rows)
   )
   predictions <- fields$predictions
   if (length(predictions) > n_rows) {
@@ -17,7 +18,9 @@ nested <- function(object, at = c("1se", "min"), folds = NULL, seed = 0, ...) {
   structure(class = "nested_cv", list(
     cvm = fields$cvm, cvsd = fields$cvsd, name = object$name, at = at, lambda = fields$lambda,
     nzero = as.integer(fields$nzero), fit.preval = predictions, remarks = fields$notes,
-    variables = job$variables, model = fields$model, missing = job$options$missing
+    variables = job$variables, model = fields$model, missing = job$options$missing,
+    measures = as_measures(fields$measures), measure = fields$measure, family = job$options$family,
+    classes = job$classes, has_filter = job$has_filter, pickled = fields$pickled
   ))
 }
 
@@ -26,7 +29,30 @@ print.nested_cv <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   cat(x$name, ": ", format(x$cvm, digits = digits), sep = "")
   cat(" (SE ", format(x$cvsd, digits = digits), ")\n", sep = "")
   cat("Nonzero: ", min(x$nzero), " to ", max(x$nzero), "\n", sep = "")
-  print_remarks(x)
+  if (!is.null(x$measures)) {
+    cat("\n")
+    print_measures(x$measures[!is.na(x$measures$value), ], digits)
+  }
+  print_remarks(x, c(x$remarks, attr(x$measures, "remarks"), about_nested(x)))
+}
+
+# What the figures do not allow for. An object of an earlier release has no measures.
+about_nested <- function(x) {
+  own_error <- if (!is.null(x$measures)) x$measures[x$measure, "std_err"]
+  c(
+    if (isTRUE(abs(own_error - x$cvsd) > 1e-6 * x$cvsd + 1e-12)) paste(
+      "The first SE is glmnet's, as on the curve. Those of the table allow for the unequal weights",
+      "of the rows or groups."
+    ),
+    "The standard errors leave out how the fit itself would vary with new data.",
+    paste(
+      "Steps before the fit, such as a filter of the columns, and penalty factors made from y are",
+      "not repeated. If those saw y, the figures are too hopeful."
+    ),
+    if (isTRUE(x$has_filter)) {
+      "The exclude function is not repeated either. It is applied to all the rows, and is not given y."
+    }
+  )
 }
 
 predict_interval <- function(object, newx, level = 0.9, newoffset = NULL) {
@@ -36,15 +62,7 @@ predict_interval <- function(object, newx, level = 0.9, newoffset = NULL) {
   if (is.null(object$model)) {
     stop("Prediction intervals are for the gaussian family's numeric response", call. = FALSE)
   }
-  n_columns <- length(object$variables)
-  if (is.null(dim(newx)) && length(newx) == n_columns) newx <- rbind(newx, deparse.level = 0)
-  newx <- as_predictors(newx)
-  if (ncol(newx) != n_columns) {
-    stop("newx has ", ncol(newx), " columns, but the model has ", n_columns, call. = FALSE)
-  }
-  if (all(object$variables %in% colnames(newx)) && !anyDuplicated(object$variables)) {
-    newx <- newx[, object$variables, drop = FALSE]
-  }
+  newx <- as_new_rows(newx, object$variables)
   if (length(newoffset) == 1) newoffset <- rep(newoffset, nrow(newx))
   job <- list(
     arrays = c(
@@ -74,8 +92,9 @@ rule_name <- function(at) {
 }
 
 # The object holds no data, unless a function made it. So its call is evaluated again, as update()
-# would, with the folds that it drew and with any arguments that are `given` anew.
-job_of <- function(object, given, place) {
+# would, with the folds that it drew and with any arguments that are `given` anew. Those that
+# are `taken` mean something else to the caller, so they cannot be given.
+job_of <- function(object, given, place, taken = NULL) {
   if (!inherits(object, "cv.glmnet") || is.null(object$scheme)) {
     stop("object must come from this version of cv_loo, in R", call. = FALSE)
   }
@@ -87,9 +106,11 @@ job_of <- function(object, given, place) {
   for (j in which(vapply(arguments, is.language, NA))) {
     arguments[j] <- list(tryCatch(eval(arguments[[j]], place), error = function(e) {
       name <- names(arguments)[j]
+      advice <- paste0("Pass it again, as in ", name, " = ", name, ".")
+      if (name %in% taken) advice <- paste0("Restore it, since the ", name, " given here are for newx.")
       stop(
         "The result of cv_loo holds no data, and the ", name, " of its call is not to be found (",
-        conditionMessage(e), "). Pass it again, as in ", name, " = ", name, ".",
+        conditionMessage(e), "). ", advice,
         call. = FALSE
       )
     }))

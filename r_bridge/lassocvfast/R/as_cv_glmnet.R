@@ -55,6 +55,10 @@ as_glmnet <- function(fields, call) {
   ))
   if (length(fields$means) > 0) fit$means <- structure(fields$means, names = fields$variables)
   if (length(fields$classes) > 0 && fields$family != "mgaussian") fit$classnames <- fields$classes
+  # glmnet's methods tell the order of two columns of y from the class.
+  if (fields$family == "binomial" && isTRUE(fields$successes_first)) {
+    return(structure(c(fit, list(family = stats::binomial())), class = c("glmnetfit", "glmnet")))
+  }
   if (fields$family %in% names(FIT_CLASSES)) {
     return(structure(fit, class = c(FIT_CLASSES[[fields$family]], "glmnet")))
   }

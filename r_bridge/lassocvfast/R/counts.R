@@ -5,10 +5,12 @@ plot_counts <- function(object, at = c("1se", "min"), ...) {
   fields <- run_in_python("counts", job, cvm = chosen_curve(object), at = rule_name(at))
   shares <- data.frame(fields[c("count", "observed", "expected")])
   last <- nrow(shares)
-  width <- shares$count[2]
+  width <- diff(shares$count)[1]
+  marks <- format(shares$count, scientific = FALSE, trim = TRUE)
+  if (shares$count[1] > 0) marks[1] <- paste0("<", marks[2])
   places <- graphics::barplot(
     shares$observed,
-    names.arg = paste0(shares$count, ifelse(seq_len(last) == last, "+", "")), col = "#56B4E9",
+    names.arg = paste0(marks, ifelse(seq_len(last) == last, "+", "")), col = "#56B4E9",
     border = NA, ylim = c(0, 1.05 * max(shares[-1])), ylab = "Share of the rows",
     xlab = if (width == 1) "Count" else paste("Count, in bins of", width, "from each mark")
   )

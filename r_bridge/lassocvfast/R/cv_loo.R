@@ -14,11 +14,12 @@ cv_loo <- function(x, y, weights = NULL, lambda = NULL,
   supplied <- sapply(intersect(names(call), names(formals())), as.name, simplify = FALSE)
   if (is_inherited_default(sys.call())) supplied$method <- NULL
   job <- eval(as.call(c(as_job, supplied, quote(...))))
-  fields <- run_in_python("cv_loo", job, keep = flag(keep))
+  fields <- run_in_python("cv_loo", job, keep = flag(keep), rows = row_labels(job$rows))
   fields <- with_zero(fields, fields$next_to_zero)
   fields$variables <- job$variables
   fields$nobs <- job$arrays$dim[1] # glmnet counts the rows of weight 0
   fields$classes <- job$classes
+  fields$successes_first <- job$has_family_object && NCOL(job$arrays$y) == 2
   call$method <- fields$method # so that glmnet's own print method names it
   result <- as_cv_glmnet(fields, call, glmnet_call(call, job, fields))
   if (fields$family == "negative_binomial") result$dispersion <- fields$family_parameter
@@ -73,13 +74,9 @@ as_job <- function() {
   others <- review_others(list(...), facts)
 
   response <- response_parts(y, family, isTRUE(named$is_object))
-  if (!is.null(strata) && !is.null(response$strata)) {
-    stop("y has strata from stratifySurv already. Give them once", call. = FALSE)
-  }
-  strata <- if (is.null(strata)) response$strata else strata
-  strata <- as_labels(strata, nrow(x))
+  strata <- strata_of(strata, response, nrow(x))
   column_groups <- as_column_groups(column_groups, variable_names(x))
-  penalty.factor <- factors_by_group(penalty.factor, column_groups)
+  penalty.factor <- factors_by_group(penalty.factor, column_groups, variable_names(x))
   arrays <- c(
     matrix_parts(x, with_gaps = identical(missing, "impute")),
     per_row(
@@ -115,7 +112,8 @@ as_job <- function() {
   variables <- variable_names(x)
   list(
     arrays = arrays, options = options, variables = variables, rows = rownames(x),
-    classes = response$classes, has_family_object = isTRUE(named$is_object)
+    classes = response$classes, has_family_object = isTRUE(named$is_object),
+    has_filter = is.function(exclude)
   )
 }
 formals(as_job) <- formals(cv_loo)
@@ -209,7 +207,7 @@ with_predictions <- function(result, fields, job) {
 as_cv_relaxed <- function(result, fields) {
   lasso <- result$glmnet.fit
   refit <- fields$relaxed$refit
-  refit$variables <- fields$variables
+  refit[c("variables", "successes_first")] <- fields[c("variables", "successes_first")]
   result$glmnet.fit$relaxed <- as_glmnet(refit, lasso$call)
   class(result$glmnet.fit) <- c("relaxed", class(lasso))
 

@@ -1,22 +1,37 @@
 # The user's data as plain numeric vectors and matrices.
 
-as_predictors <- function(x) {
-  if (NROW(x) == 0 || NCOL(x) == 0) stop("x is empty", call. = FALSE)
+as_predictors <- function(x, name = "x") {
+  if (NROW(x) == 0 || NCOL(x) == 0) stop(name, " is empty", call. = FALSE)
   if (inherits(x, "sparseMatrix")) {
     return(methods::as(methods::as(methods::as(x, "dMatrix"), "generalMatrix"), "CsparseMatrix"))
   }
   x <- as.matrix(x)
   if (!(is.numeric(x) || is.logical(x))) {
-    stop("x must be numeric. Code factors with model.matrix or glmnet::makeX", call. = FALSE)
+    stop(name, " must be numeric. Code factors with model.matrix or glmnet::makeX", call. = FALSE)
   }
   x
 }
 
-matrix_parts <- function(x, with_gaps = FALSE) {
+# New rows, with their columns in the model's order: by name if they have all the names.
+as_new_rows <- function(newx, variables) {
+  if (is.null(dim(newx)) && length(newx) == length(variables)) newx <- rbind(newx, deparse.level = 0)
+  newx <- as_predictors(newx, "newx")
+  if (ncol(newx) != length(variables)) {
+    stop("newx has ", ncol(newx), " columns, but the model has ", length(variables), call. = FALSE)
+  }
+  newx[, matched(variables, colnames(newx)), drop = FALSE]
+}
+
+# The places of the `wanted` names among as many `given`. Unless all are there, they go by position.
+matched <- function(wanted, given) {
+  if (all(wanted %in% given) && !anyDuplicated(wanted)) match(wanted, given) else seq_along(wanted)
+}
+
+matrix_parts <- function(x, with_gaps = FALSE, name = "x") {
   if (is.matrix(x)) return(list(dim = dim(x), values = x))
   bad <- which(if (with_gaps) is.infinite(x@x) else !is.finite(x@x))[1]
   if (!is.na(bad)) {
-    stop("x is not finite at row ", x@i[bad] + 1, ", column ", sum(x@p < bad), call. = FALSE)
+    stop(name, " is not finite at row ", x@i[bad] + 1, ", column ", sum(x@p < bad), call. = FALSE)
   }
   list(dim = dim(x), values = x@x, indices = x@i, starts = x@p)
 }
@@ -77,11 +92,11 @@ survival_times <- function(y) {
 }
 
 # A factor that says which rows belong together, or NULL.
-as_labels <- function(values, n_rows) {
+as_labels <- function(values, n_rows, of = "x") {
   if (is.null(values)) return(NULL)
   name <- substitute(values)
   if (NCOL(values) != 1 || NROW(values) != n_rows) {
-    stop(name, " must have one value for each of the ", n_rows, " rows of x", call. = FALSE)
+    stop(name, " must have one value for each of the ", n_rows, " rows of ", of, call. = FALSE)
   }
   values <- if (is.data.frame(values)) values[[1]] else values
   if (anyNA(values)) {
@@ -114,9 +129,11 @@ as_column_groups <- function(column_groups, variables) {
     }
   } else if (length(labels) != length(variables)) {
     fail("column_groups must have a label for each of the ", length(variables), " columns of x")
-  } else if (any(names(labels) %in% variables) && !identical(names(labels), variables)) {
+  } else if (!is.null(names(labels)) && !identical(names(labels), variables)) {
     unknown <- setdiff(names(labels), variables)
-    if (length(unknown) > 0) fail("column_groups names ", unknown[1], ", which is no column of x")
+    if (length(unknown) > 0) {
+      fail("column_groups names ", unknown[1], ", which is no column of x. To go by position, use unname()")
+    }
     twice <- names(labels)[duplicated(names(labels))]
     if (length(twice) > 0) fail("column_groups names ", twice[1], " twice")
     labels <- labels[variables]
@@ -125,28 +142,48 @@ as_column_groups <- function(column_groups, variables) {
   as.list(enc2utf8(unname(as.character(labels))))
 }
 
-# With groups, the names of penalty.factor may be theirs. Those that are not named get 1.
-factors_by_group <- function(penalty.factor, groups) {
+# With groups, any names of penalty.factor are those of groups or of columns. The rest get 1.
+factors_by_group <- function(penalty.factor, groups, variables) {
   named <- names(penalty.factor)
-  if (is.null(groups) || is.null(named)) return(penalty.factor)
+  if (is.null(groups) || is.null(named) || identical(named, variables)) return(penalty.factor)
   groups <- unlist(groups)
-  if (all(named %in% groups) && !anyDuplicated(named)) {
-    return(ifelse(groups %in% named, penalty.factor[match(groups, named)], 1))
-  }
-  if (length(penalty.factor) == length(groups)) return(penalty.factor)
-  fault <- c(setdiff(named, groups), named[duplicated(named)])[1]
-  stop("penalty.factor must name each group once at most, and nothing else, but has ", fault, call. = FALSE)
+  fail <- function(...) stop("penalty.factor ", ..., call. = FALSE)
+  unknown <- setdiff(named, c(groups, variables))
+  if (length(unknown) > 0) fail("names ", unknown[1], ", which is no group and no column of x")
+  differs <- penalty.factor != penalty.factor[match(named, named)]
+  if (any(differs, na.rm = TRUE)) fail("has two values for ", named[which(differs)[1]])
+  # A name of both a group and a column means the group, unless the names are those of all columns.
+  of_groups <- if (!setequal(named, variables)) intersect(named, groups)
+  of_columns <- replace(named, named %in% of_groups, NA)
+  places <- ifelse(groups %in% of_groups, match(groups, named), match(variables, of_columns))
+  unname(ifelse(is.na(places), 1, penalty.factor[places]))
 }
 
 variable_names <- function(x) {
   if (is.null(colnames(x))) paste0("V", seq_len(ncol(x))) else colnames(x)
 }
 
-per_row <- function(n_rows, ...) {
+distinct_names <- function(labels) make.unique(enc2utf8(paste(labels)))
+
+# The row names for a remark, or NULL if only a number tells the rows apart.
+row_labels <- function(rows) {
+  if (length(rows) > 1 && !anyNA(rows) && all(nzchar(rows)) && !anyDuplicated(rows)) enc2utf8(unname(rows))
+}
+
+# Strata come from the argument or from stratifySurv.
+strata_of <- function(strata, response, n_rows, of = "x") {
+  if (!is.null(strata) && !is.null(response$strata)) {
+    stop(sub("x", "y", of), " has strata from stratifySurv already. Give them once", call. = FALSE)
+  }
+  if (is.null(strata)) strata <- response$strata
+  as_labels(strata, n_rows, of)
+}
+
+per_row <- function(n_rows, ..., of = "x") {
   given <- Filter(Negate(is.null), list(...))
   for (name in names(given)) {
     if (NROW(given[[name]]) != n_rows) {
-      stop(name, " has ", NROW(given[[name]]), " rows, but x has ", n_rows, call. = FALSE)
+      stop(name, " has ", NROW(given[[name]]), " rows, but ", of, " has ", n_rows, call. = FALSE)
     }
   }
   lapply(given, as.matrix)

@@ -33,8 +33,8 @@ print.cv_loo <- function(x, ...) {
   print_remarks(x)
 }
 
-print_remarks <- function(x) {
-  if (length(x$remarks) > 0) writeLines(c("", strwrap(x$remarks, exdent = 2)))
+print_remarks <- function(x, remarks = x$remarks) {
+  if (length(remarks) > 0) writeLines(c("", strwrap(remarks, exdent = 2)))
   invisible(x)
 }
 

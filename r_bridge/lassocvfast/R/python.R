@@ -1,15 +1,19 @@
 # Return the fields that an action gives for a job. Python's errors and warnings become R's.
+# The job is NULL for an action that needs no data.
 run_in_python <- function(action, job, ...) {
-  arrays <- Filter(Negate(is.null), job$arrays)
-  answer <- python_service()$serve(
-    action, Map(to_bytes, arrays, names(arrays)),
-    as.list(make.unique(enc2utf8(paste(job$variables)))), Filter(Negate(is.null), job$options),
-    list(...)
-  )
+  sent <- encoded(job)
+  variables <- as.list(distinct_names(job$variables))
+  answer <- python_service()$serve(action, sent$arrays, variables, sent$options, list(...))
   if (!is.null(answer$error)) stop(answer$error, call. = FALSE)
   for (text in answer$warnings) warning(text, call. = FALSE)
-  is_file <- names(answer) == "model"
+  is_file <- names(answer) %in% c("model", "pickled")
   c(from_bytes(answer[!is_file]), answer[is_file])
+}
+
+encoded <- function(job) {
+  arrays <- Filter(Negate(is.null), job$arrays)
+  options <- Filter(Negate(is.null), job$options)
+  list(arrays = Map(to_bytes, arrays, names(arrays)), options = options)
 }
 
 # The Python side of this package. Left to itself, reticulate may bind any Python on the machine.

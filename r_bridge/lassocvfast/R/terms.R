@@ -15,7 +15,7 @@ plot_terms <- function(object, at = c("1se", "min"), terms = NULL, ...) {
   room <- pmax(graphics::par("din") %/% c(1.6, 1.6), 1)
   across <- min(length(effects), 3, room[1])
   down <- min(ceiling(length(effects) / across), room[2])
-  old <- graphics::par(mfrow = c(down, across), mar = c(6, 4, 2, 1), cex = 0.66)
+  old <- graphics::par(mfrow = c(down, across), mar = c(7, 4, 2, 1), cex = 0.66)
   on.exit(graphics::par(old))
   # Effects share a scale. Coefficients are no effects, so each panel of those has its own.
   shared <- lapply(Filter(function(own) own$kind != "columns", effects), `[[`, "heights")
@@ -34,15 +34,21 @@ term_fields <- function(object, at, terms, job) {
 draw_effect <- function(effect, span, outputs) {
   is_curve <- effect$kind == "curve"
   heights <- matrix(effect$heights, length(effect$places))
-  colours <- rep_len(unname(grDevices::palette.colors(8)[c(6, 7, 4, 2, 8, 3, 1)]), ncol(heights))
+  colours <- line_styles(ncol(heights))$col
   places <- if (is_curve) effect$places else seq_along(effect$places)
   graphics::matplot(
     places, heights,
     type = if (is_curve) "l" else "p", lty = 1, pch = 19, col = colours, ylim = span,
-    xaxt = if (is_curve) "s" else "n", main = effect$term, xlab = "",
+    xaxt = if (is_curve) "s" else "n", xlab = "",
     ylab = if (effect$kind == "columns") "Effect of one sd" else "Effect, from its mean"
   )
-  if (!is_curve) graphics::axis(1, places, effect$places, las = 2, cex.axis = 0.8)
+  graphics::title(fitting(effect$term, graphics::par("pin")[1], cex = 1.2, font = 2))
+  if (!is_curve) {
+    labels <- effect$places
+    is_column <- labels != "(none of these)" # which shares no start with them
+    labels[is_column] <- fitting(labels[is_column], 5.8 * margin_line(), cex = 0.8)
+    graphics::axis(1, places, labels, las = 2, cex.axis = 0.8)
+  }
   graphics::abline(h = 0, lwd = 0.5)
   if (ncol(heights) > 1) graphics::legend("topleft", outputs, col = colours, pch = 19, bty = "n")
 }

@@ -40,7 +40,7 @@ cv_loo(x, y, weights = NULL, lambda = NULL,
 \item{groups}{A label for each row, such as the patient. Each group is left out whole, and error bars count groups. With \code{nfolds}, whole groups are dealt into the folds. Start-stop data need it if a patient has several rows.}
 \item{strata}{For Cox, a label for each row, in place of \code{stratifySurv}.}
 \item{ties}{For Cox, \code{"breslow"}, the default, or \code{"efron"}. It may be spelled \code{cox.ties}, as in glmnet 5.}
-\item{column_groups}{For the group lasso: a label for each column of \code{x}, or a list of each group's column names or numbers. The columns of a group enter the model together, with grpreg's penalty. For \code{x <- model.matrix(f, data)[, -1]}, the labels of the formula's terms are \code{labels(terms(f, data = data))[attr(model.matrix(f, data), "assign")]}. It cannot be combined with limits or \code{relax}.}
+\item{column_groups}{For the group lasso: a label for each column of \code{x}, or a list of each group's column names or numbers. The columns of a group enter the model together, with grpreg's penalty. For \code{x <- model.matrix(f, data)[, -1]}, the labels of the formula's terms are \code{labels(terms(f, data = data))[attr(model.matrix(f, data), "assign")]}. Any names of \code{penalty.factor} must then be those of groups or of columns, and the others get 1. A name of both means the group, unless the names are those of all the columns. It cannot be combined with limits or \code{relax}.}
 \item{missing}{With \code{"impute"}, an \code{NA} in \code{x} gets its column's weighted mean, and the remarks count them. \code{predict}, \code{survfit} and \code{\link{predict_interval}} fill new rows with the same means, which are \code{glmnet.fit$means}, and each repeat of \code{\link{nested}} and \code{\link{stability}} learns its own. An \code{NA} in any other argument is an error. To give a factor's gaps a level of their own, apply \code{addNA} before \code{model.matrix}.}
 \item{...}{The other arguments of \code{cv.glmnet} and \code{glmnet}: see below.}
 }
@@ -80,7 +80,7 @@ and glmnet's other functions. Its \code{call} names the method that ran. It has 
 Obuchi, T. and Kabashima, Y. (2016). Cross validation in LASSO and its acceleration.
 \emph{Journal of Statistical Mechanics}. arXiv:1601.00881.
 }
-\seealso{\code{\link{nested}}, \code{\link{predict_interval}}, \code{\link{stability}}, \code{\link{model_terms}}}
+\seealso{\code{\link{infer}}, \code{\link{assess}}, \code{\link{influence.cv.glmnet}}, \code{\link{nested}}, \code{\link{predict_interval}}, \code{\link{stability}}, \code{\link{model_terms}}}
 \examples{
 cv <- cv_loo(as.matrix(mtcars[, -1]), mtcars$mpg, method = "auto")
 print(cv)

@@ -32,6 +32,10 @@ stability(object, at = c("1se", "min"), n_resamples = 100, seed = 0, ..., terms 
 The result of \code{cv_loo} holds no data. So \code{nested} and \code{stability} evaluate its call
 again, as \code{update} does, and stop if that no longer gives the same curve.
 
+Steps before the fit, such as a filter of the columns, and penalty factors made from \code{y} are not
+repeated. If those saw \code{y}, the figures are too hopeful. Nor is a function given as
+\code{exclude} repeated: it is applied to all the rows, and is refused if it looks at \code{y}.
+
 The result of \code{nested} can be saved with \code{saveRDS}, and then gives intervals without the
 training data. Their coverage holds on average over new rows, and not for each. With fewer than
 \code{level / (1 - level)} training rows their ends are infinite, and a warning says so.
@@ -41,13 +45,16 @@ A share of \code{stability} is no p-value, and correlated variables divide their
 \value{
 \code{nested} returns a list with the error \code{cvm}, its standard error \code{cvsd}, each row's
 left-out linear predictor \code{fit.preval}, the \code{lambda} and \code{nzero} of each repeat, and
-\code{remarks}. \code{predict_interval} returns a matrix with the columns \code{lower} and
+\code{remarks}, which name any row that holds over a quarter of the error. \code{\link{assess}} gives
+its other measures, and \code{\link{plot_roc}} and \code{\link{plot_calibration}} draw it. For those
+plots, the result of a classifier or a Cox model holds the rows' responses. \code{predict_interval} returns a matrix with the columns \code{lower} and
 \code{upper}. \code{stability} returns each variable's share of the repeats that chose it.
 }
 \references{
 Barber, R. F., Candes, E. J., Ramdas, A. and Tibshirani, R. J. (2021). Predictive inference with the
 jackknife+. \emph{Annals of Statistics}.
 }
+\seealso{\code{\link{assess}}}
 \examples{
 x <- as.matrix(mtcars[, -1])
 cv <- cv_loo(x, mtcars$mpg, method = "auto")

@@ -12,3 +12,13 @@ foldid <- rep(1:5, 6)
 converged <- function(action, arguments) {
   suppressWarnings(do.call(action, c(arguments, thresh = 1e-22, maxit = 1e8)))
 }
+
+# The value of code that draws, on a device that keeps nothing.
+drawn <- function(code, ...) {
+  grDevices::pdf(NULL, ...)
+  on.exit(grDevices::dev.off())
+  code
+}
+
+# What print shows, as one line.
+printed <- function(value) gsub("\\s+", " ", paste(utils::capture.output(print(value)), collapse = " "))

@@ -41,3 +41,17 @@ test_that("a relaxed logistic fit predicts beside a refit that does not exist", 
   expect_match(cv$remarks, "lasso's coefficients in its place", all = FALSE)
   expect_true(all(is.finite(predict(cv, x, s = cv$lambda, gamma = 0.5))))
 })
+
+test_that("glmnet's own methods read two columns of y in the order of a family object", {
+  set.seed(1)
+  x <- matrix(rnorm(480), 120)
+  successes <- rbinom(120, 7, plogis(x[, 1] - 1))
+  y <- cbind(successes, failures = 7 - successes)
+  grid <- c(0.2, 0.05, 0.01)
+  fits <- list(
+    cv_loo(x, y, family = binomial(), lambda = grid),
+    glmnet::glmnet(x, y, family = binomial(), lambda = grid)
+  )
+  found <- lapply(fits, function(fit) glmnet::assess.glmnet(fit, newx = x, newy = y, s = 0.01))
+  expect_equal(found[[1]]$deviance, found[[2]]$deviance, tolerance = 1e-4, ignore_attr = TRUE)
+})

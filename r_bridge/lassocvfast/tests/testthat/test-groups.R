@@ -48,6 +48,27 @@ test_that("a column in no group, or in two, is named", {
   expect_error(cv_loo(x, y, column_groups = setNames(1:8, c("typo", name[-1]))), "typo")
   expect_error(cv_loo(x, y, column_groups = list(1:4, `1` = 5:8)), "Two groups")
   expect_error(cv_loo(x, y, column_groups = list(1:8, none = NULL)), "none of column_groups")
-  expect_error(cv_loo(x, y, column_groups = list(a = 1:8), penalty.factor = c(b = 2)), "has b")
+  expect_error(cv_loo(x, y, column_groups = list(a = 1:8), penalty.factor = c(b = 2)), "names b")
+  expect_error(cv_loo(x, y, column_groups = setNames(1:8, LETTERS[1:8])), "unname")
   expect_error(cv_loo(x, y, column_groups = 1:8, lower.limits = 0), "lower.limits")
+})
+
+test_that("names of penalty.factor count, in any order, even with one for each column", {
+  groups <- list("G", "G", "H", "H")
+  by_name <- function(...) factors_by_group(c(...), groups, letters[1:4])
+  expect_equal(by_name(c = 0, d = 0, a = 1, b = 1), c(1, 1, 0, 0))
+  expect_equal(by_name(H = 0, H = 0, G = 2, G = 2), c(2, 2, 0, 0))
+  # Here a is also the name of the group of c and d.
+  groups <- list("G", "G", "a", "a")
+  expect_equal(by_name(a = 0), c(1, 1, 0, 0))
+  expect_equal(by_name(d = 1, c = 1, b = 0, a = 0), c(0, 0, 1, 1))
+  groups <- list("G", "G", "H", "H")
+  expect_error(by_name(dd = 0, a = 1, b = 1, c = 1), "names dd")
+  expect_error(by_name(H = 0, H = 1), "two values for H")
+})
+
+test_that("long labels of a term's plot are cut, and stay distinct", {
+  labels <- paste0("neighbourhood_of_house", c("North Ames", "Old Town", "A name that is very long"))
+  expect_equal(shortened(labels), c("..North Ames", "..Old Town", "..A na..y long"))
+  expect_equal(shortened(paste0("expression_of_probe_", 10:11)), c("..10", "..11"))
 })
