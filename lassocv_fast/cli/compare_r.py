@@ -25,7 +25,7 @@ def run(arguments: Namespace) -> None:
         raise ValueError(f"R refused the data: {error}") from error
     frame, summary = comparison.to_frame().reset_index(), comparison.summary().as_text()
     if arguments.out:
-        write_files(arguments.out, FILES, [summary, frame, figure(comparison.plot)])
+        write_files(arguments.out, FILES, [summary, frame, lambda: figure(comparison.plot)])
     if arguments.json:
         n_rows, n_columns = dataset.X.shape
         print_json({"n_rows": n_rows, "n_columns": n_columns, "runs": frame})

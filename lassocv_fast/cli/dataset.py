@@ -31,6 +31,7 @@ from .reader.columns import Columns
 # The roles whose columns give a value for each row, and their arguments of kfold_cv.
 _PER_ROW = {"weights": "weights", "offset": "offset", "exposure": "offset"}
 _PER_ROW |= {"fold_column": "folds", "groups": "groups"}
+OTHERS_CENSORED = "is an event, and every other value is censored."  # the end of a note
 
 
 class Dataset(NamedTuple):
@@ -44,6 +45,7 @@ class Dataset(NamedTuple):
     notes: tuple[str, ...]  # how the file was read, wherever that was a judgement
     axes: dict[str, pd.Series] | None = None  # if they are in memory and there is no formula
     recoder: MeanRecoder | None = None  # if the gaps of X were filled
+    events: tuple[Any, Any] | None = None  # how --event wrote censoring and an event
 
 
 def load_dataset(arguments: Namespace) -> Dataset:
@@ -62,8 +64,9 @@ def load_dataset(arguments: Namespace) -> Dataset:
         imputable = imputable_columns(formula, list(table.columns), reserved)
     table = columns.complete_rows(table, arguments.missing, imputable)
     table.index = pd.Index(columns.row_names(roles.get("row_names"))[table.index])
+    events = None
     if "event" in roles:
-        table[roles["event"]] = _events(table[roles["event"]], layout.event_value, sheet)
+        table[roles["event"]], events = _events(table[roles["event"]], layout.event_value, sheet)
     elif layout.event_value is not None and layout.classes is not None:
         table[layout.classes] = _event_last(table[layout.classes], layout.event_value)
     weights, fills = None, None
@@ -79,7 +82,7 @@ def load_dataset(arguments: Namespace) -> Dataset:
     if formula is not None:
         if (flag := censoring_column(outline(formula).response)) and flag == roles.get("event"):
             table[flag] = np.where(table[flag], "event", "censored")  # its meaning is settled
-        return _for_formula(table, layout, coding, sheet)
+        return _for_formula(table, layout, coding, sheet)._replace(events=events)
     dataset = make_dataset(coding(table, compact=True), table, layout, coding, sheet)
     if weights is not None:
         dataset = _with_means(dataset, weights)
@@ -88,7 +91,7 @@ def load_dataset(arguments: Namespace) -> Dataset:
     factors = {name: table[name].cat.set_categories(own) for name, own in coding.levels.items()}
     dated = (name for name, kind in layout.predictors.items() if kind == "date")
     dates = {name: pd.to_datetime(densified(dataset.X[name]), unit="D") for name in dated}
-    return dataset._replace(axes=factors | dates)
+    return dataset._replace(axes=factors | dates, events=events)
 
 
 def _weights_of_means(table: pd.DataFrame, layout: Layout) -> Floats:
@@ -159,6 +162,7 @@ def make_coding(
         date_orders=columns.date_orders,
         na_values=list(columns.form.na_values),
         unseen=arguments.unseen,
+        roles=dict(layout.roles),
     )
     try:
         coding = coding.with_references(layout.references)
@@ -202,19 +206,25 @@ def _levels(factor: pd.Series) -> list[str]:
     return list(factor.cat.remove_unused_categories().cat.categories.tolist())
 
 
-def _events(values: pd.Series, event_value: str | None, sheet: Sheet) -> pd.Series:
-    """Return 1 for each event and 0 for censoring, and note what was taken for which."""
+def _events(
+    values: pd.Series, event_value: str | None, sheet: Sheet
+) -> tuple[pd.Series, tuple[Any, Any]]:
+    """Return 1 for each event and 0 for censoring, and note what was taken for which.
+
+    Also return how the two were written. With an `event_value`, censoring is None.
+    """
     flags, coding = read_events(values, event_value)
     if event_value is None:
         warn_if_censoring(values.name, coding)
     judgement = coding.judgement()
     if event_value is not None:
-        judgement = f"{coding.event!r} is an event, and every other value is censored."
+        judgement = f"{coding.event!r} {OTHERS_CENSORED}"
     elif judgement:
         judgement += " --event-value says otherwise."
     if judgement:
         sheet.notes.append(f"In column {values.name!r}, {judgement}")
-    return pd.Series(flags.astype(float), values.index)
+    written = (coding.censored, coding.event) if event_value is None else (None, event_value)
+    return pd.Series(flags.astype(float), values.index), written
 
 
 def _event_last(classes: pd.Series, event_value: str) -> pd.Series:
@@ -239,7 +249,11 @@ def read_response(columns: Columns, roles: dict[str, str], family: Family) -> li
     if target is None:
         return [columns.numbers(roles["trials"])] if "trials" in roles else []
     if "trials" in roles:
-        return _successes_and_trials(columns, target, roles["trials"])
+        successes = columns.numbers(target)
+        return [
+            successes,
+            check_successes(columns.sheet, successes, columns.numbers(roles["trials"])),
+        ]
     if "class" in family.measures:
         return [columns.classes(target, has_two_classes(family.name))]
     return [
@@ -258,11 +272,11 @@ def as_response(table: Any, roles: dict[str, str]) -> Any:
     return table[responses(roles)] if len(responses(roles)) > 1 else target
 
 
-def _successes_and_trials(columns: Columns, target: str, total: str) -> list[pd.Series]:
-    successes, trials = columns.numbers(target), columns.numbers(total)
+def check_successes(sheet: Sheet, successes: pd.Series, trials: pd.Series) -> pd.Series:
+    """Return the trials, if each row has no more successes than those."""
     for position in np.flatnonzero((successes < 0) | (successes > trials)):
         raise ValueError(
-            f"{columns.sheet.place(trials.index[position], target)}: there cannot be "
+            f"{sheet.place(trials.index[position], str(successes.name))}: there cannot be "
             f"{successes.iloc[position]:g} successes in {trials.iloc[position]:g} trials."
         )
-    return [successes, trials]
+    return trials

@@ -124,7 +124,7 @@ def _reference(sheet: Sheet, word: str) -> tuple[str, str]:
 
 def find_roles(sheet: Sheet, arguments: Namespace) -> dict[str, str]:
     roles = _roles_in_surv_column(sheet, arguments)
-    if getattr(arguments, "family", None) == "mgaussian" and arguments.formula is None:
+    if getattr(arguments, "family", None) == "mgaussian" and arguments.target is not None:
         names = sheet.find_all([arguments.target], "--target")
         if len(set(names)) < max(len(names), 2):
             raise ValueError("--family mgaussian needs two or more columns, as in --target a,b.")

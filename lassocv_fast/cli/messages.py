@@ -10,6 +10,8 @@ _ARGUMENTS = {
     "loo_cv": "leave-one-out",
     "measure": "measure",
     "penalty_factor": "--unpenalized",
+    "time": "--calibration-time",
+    "variables": "--infer",
     "lambda_min": "lambda_min",
     "lambda_1se": "lambda_1se",
 }
@@ -23,6 +25,8 @@ _ADVICE = {
     "exposure": "give the column as --exposure",
     "flip_events": "give it as --event, with the --event-value that is the event",
     "in_memory": "",
+    "infer": "--infer",
+    "influence": "The file influence.csv of --out",
     "nested": "--nested",
     "new_strata": "Name their column with --strata",
     "no_offset": "Name its column with --offset",

@@ -57,22 +57,10 @@ def check_model_flags(arguments: Namespace, method: str | None) -> list[Options]
     _expand_unpenalized(arguments)
     candidates[0].check_limits(bool(arguments.lower_limits or arguments.upper_limits))
     family = candidates[0].family
-    for name, purpose in _FOR_COX.items():
-        if getattr(arguments, name) is not None and not family.has_baseline:
-            raise ValueError(f"{flag_of(name)} {purpose}, so needs --family cox.")
-    has_classes = has_two_classes(family.name) and arguments.trials is None
-    if arguments.event_value is not None and arguments.event is None and not has_classes:
-        raise ValueError(
-            "--event-value needs --event, to name the column that it is a value of, or else a "
-            "binomial target of labels."
-        )
+    check_response_flags(arguments, family, has_event=arguments.event is not None)
     if arguments.exposure is not None and not family.has_exposure:
         raise ValueError(
             "--exposure multiplies a rate, so needs --family poisson, or another with the log link."
-        )
-    if arguments.trials is not None and not has_two_classes(family.name):
-        raise ValueError(
-            "--trials makes --target a count of successes, so needs --family binomial."
         )
     if arguments.offset is not None and (family.has_free_shift or family.shares_variables):
         unit = "response" if family.shares_variables else "class"
@@ -81,6 +69,28 @@ def check_model_flags(arguments: Namespace, method: str | None) -> list[Options]
             "such a table to loo_cv in Python."
         )
     return candidates
+
+
+def check_response_flags(arguments: Namespace, family: Family, has_event: bool) -> None:
+    """Refuse the flags that describe the response of another family."""
+    for name, purpose in _FOR_COX.items():
+        if getattr(arguments, name, None) is not None and not family.has_baseline:
+            raise ValueError(f"{flag_of(name)} {purpose}, so needs --family cox.")
+    has_classes = has_two_classes(family.name) and arguments.trials is None
+    if arguments.event_value is not None and not (has_event or has_classes):
+        raise ValueError(
+            "--event-value needs --event, to name the column that it is a value of, or else a "
+            "binomial target of labels."
+        )
+    if arguments.trials is not None and not has_two_classes(family.name):
+        raise ValueError(
+            "--trials makes --target a count of successes, so needs --family binomial."
+        )
+
+
+def in_terms(arguments: Namespace) -> bool:
+    """Tell whether a variable is to be a term, and not a column."""
+    return bool(arguments.column_groups if arguments.terms is None else arguments.terms)
 
 
 def model_arguments(arguments: Namespace, dataset: Dataset) -> dict[str, Any]:
@@ -119,12 +129,16 @@ def _column_groups(words: list[str]) -> dict[Hashable, Any]:
     return groups
 
 
-def _expand_unpenalized(arguments: Namespace) -> None:
-    """A group's name in --unpenalized stands for its members."""
+def with_members(names: list[str], arguments: Namespace) -> list[str]:
+    """Put the members of a group of --column-groups in the place of its name."""
     groups = _column_groups(arguments.column_groups or [])
+    return [own for name in names for own in groups.get(name, [name])]
+
+
+def _expand_unpenalized(arguments: Namespace) -> None:
     names = split_terms(arguments.unpenalized)
-    if groups.keys() & {*names}:
-        arguments.unpenalized = [own for name in names for own in groups.get(name, [name])]
+    if (members := with_members(names, arguments)) != names:
+        arguments.unpenalized = members
 
 
 def _spelling(coding: TableCoding) -> Callable[[object], str]:

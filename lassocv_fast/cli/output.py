@@ -3,7 +3,7 @@
 import json
 import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import pandas as pd
 from .._files import staged
 from ..results.report.text import csv_cell
 from . import say
+from .messages import in_flags
 
 
 def check_folder(folder: Path | None, names: Iterable[str], source: str | None = None) -> None:
@@ -55,21 +56,42 @@ def _is_source(path: Path, source: str) -> bool:
     return os.path.samestat(path.stat(), status)
 
 
-def write_files(folder: Path, names: Iterable[str], contents: Iterable[Any]) -> None:
-    """Write texts, frames and figures. No file is replaced until all are complete.
+def write_files(
+    folder: Path, names: Iterable[str], contents: Iterable[Any], optional: Collection[str] = ()
+) -> None:
+    """Write texts, frames and figures, or what these functions return.
+
+    No file is replaced until all are complete. A plot or an `optional` file that cannot be made is
+    left out with a message, and its namesake from an earlier run is removed.
 
     Call this before printing, since a reader such as `head` may end the program at that point.
     """
     folder.mkdir(parents=True, exist_ok=True)
+    written, left_out = [], {}
     with staged(folder) as stage:
         for name, content in zip(names, contents, strict=True):
-            if isinstance(content, str):
-                (stage / name).write_text(content + "\n", encoding="utf-8")
-            elif isinstance(content, pd.DataFrame):
-                _inert(content).to_csv(stage / name, index=False)
-            else:
-                content.savefig(stage / name, dpi=150)
-    say(f"wrote {', '.join(names)} to {folder}")
+            try:
+                _write(stage / name, content() if callable(content) else content)
+                written.append(name)
+            except (ValueError, ArithmeticError, MemoryError) as error:
+                if not (name.endswith(".png") or name in optional):
+                    raise
+                (stage / name).unlink(missing_ok=True)
+                left_out[name] = in_flags(error) or type(error).__name__
+    for name, reason in left_out.items():
+        was_there = (folder / name).exists()
+        (folder / name).unlink(missing_ok=True)
+        say(f"left out {name}{', and removed the earlier one' * was_there}: {reason}")
+    say(f"wrote {', '.join(written)} to {folder}")
+
+
+def _write(file: Path, content: Any) -> None:
+    if isinstance(content, str):
+        file.write_text(content + "\n", encoding="utf-8")
+    elif isinstance(content, pd.DataFrame):
+        _inert(content).to_csv(file, index=False)
+    else:
+        content.savefig(file, dpi=150)
 
 
 def figure(draw: Callable[[Any], object]) -> Any:

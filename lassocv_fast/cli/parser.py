@@ -20,7 +20,9 @@ _EXAMPLES = """examples:
   lassocv-fast fit data.csv --formula 'sick ~ age * sex + log(dose)' --family binomial --method auto
   lassocv-fast fit data.csv --target days --event died --family cox --strata centre --method auto
   lassocv-fast fit data.csv --target y --method auto --nested --stability --save model.zip
+  lassocv-fast fit data.csv --target y --method auto --unpenalized dose --infer dose
   lassocv-fast predict model.zip new.csv
+  lassocv-fast assess model.zip new.csv
 """
 _ADVICE = "Use --method auto: it is exact where that is cheap, and says which route it took."
 _NAMES: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "NAME"}
@@ -74,15 +76,17 @@ def make_parser() -> ArgumentParser:
     _add_repeats(
         fit.add_argument_group("after the choice (each repeats the whole fit)").add_argument
     )
+    _add_inference(fit.add_argument_group("intervals for coefficients").add_argument)
     add_model(fit)
     add_file(fit)
-    add = add_output(fit, "the summary, curve, coefficients, residuals and plots")
+    add = add_output(fit, "the summary, curve, coefficients, residuals, influence and plots")
     add("--at", choices=["1se", "min"], help="the choice of lambda to describe (default: 1se)")
     terms = "list factors and terms, and not their columns (default: with --column-groups)"
     add("--terms", action=BooleanOptionalAction, help=terms)
-    add("--save", type=Path, metavar="MODEL", help="write the model there, for predict")
+    add("--save", type=Path, metavar="MODEL", help="write the model there, for predict and assess")
 
     _add_prediction(command("predict", "apply a saved model to new rows, and print a CSV"))
+    _add_assessment(command("assess", "score a saved model on new rows whose response is known"))
 
     compare = command("compare-r", "run our methods beside R's cv.glmnet")
     add_columns(compare, has_formula=False)
@@ -155,15 +159,23 @@ def _add_repeats(add: Any) -> None:
         "With --save, predict then gives intervals"
     )
     add("--nested", **optional, const=True, metavar="K", help=nested)
+    time = "for Cox, with --nested and --out: draw the calibration of an event by this time"
+    add("--calibration-time", type=float, metavar="T", help=time)
     stability = "how often each variable is chosen, in N bootstrap samples (default: 100)"
     add("--stability", **optional, const=100, metavar="N", help=stability)
 
 
+def _add_inference(add: Any) -> None:
+    infer = (
+        "standard errors, p-values and intervals for these columns or terms "
+        "(default: those that are unpenalised or chosen)"
+    )
+    add("--infer", nargs="*", action="extend", metavar="NAME", help=infer)
+    add("--level", type=float, metavar="P", help="the coverage of the intervals (default: 0.95)")
+
+
 def _add_prediction(parser: ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL", help="from fit --save, or from save in Python")
-    add = parser.add_argument_group("prediction").add_argument
-    at = "1se (the default), min, or a lambda within the grid"
-    add("--at", type=choice_of_lambda, help=at)
+    add = _add_saved_model(parser, "prediction")
     kind = "the mean or probability (the default), the linear predictor, or the likeliest class"
     add("--kind", choices=["response", "link", "class"], help=kind)
     times = "for Cox: print the chance of surviving past each of these times"
@@ -171,11 +183,29 @@ def _add_prediction(parser: ArgumentParser) -> None:
     level = "the coverage of the intervals of a model from fit --nested (default: 0.9)"
     add("--level", type=float, metavar="P", help=level)
     add("--strata", **_STRATA, help="with --times (default: the columns that fit used)")
+    add_file(parser)
+
+
+def _add_assessment(parser: ArgumentParser) -> None:
+    add = _add_saved_model(parser, "assessment")
+    add("--json", action="store_true", help="print one JSON object instead of the table")
+    add = parser.add_argument_group("columns (default: those that fit used)").add_argument
+    _add_response(add, is_required=False)
+    add("--weights", metavar="COLUMN", help="row weights")
+    add("--groups", metavar="COLUMN", help="the standard errors count these groups, and not rows")
+    add_file(parser)
+
+
+def _add_saved_model(parser: ArgumentParser, title: str) -> Any:
+    parser.add_argument("model", metavar="MODEL", help="from fit --save, or from save in Python")
+    add = parser.add_argument_group(title).add_argument
+    at = "1se (the default), min, or a lambda within the grid"
+    add("--at", type=choice_of_lambda, help=at)
     add("--exposure", metavar="COLUMN", help="a column whose logarithm is the offset")
     add("--offset", metavar="COLUMN", help="the offset (default: the column that fit used)")
     add("--trust", action="store_true", help="let a formula in the model run any code")
     add_row_choices(add, None)
-    add_file(parser)
+    return add
 
 
 def numbers(text: str) -> list[float]:
@@ -225,26 +255,12 @@ def add_file(parser: ArgumentParser) -> None:
 
 def add_columns(parser: ArgumentParser, has_formula: bool) -> None:
     add = parser.add_argument_group("columns (lists of names take commas or spaces)").add_argument
-    add(
-        "--target",
-        required=not has_formula,
-        metavar="COLUMN",
-        help="the response; for Cox, the time; for mgaussian, a list with commas",
-    )
+    _add_response(add, is_required=not has_formula)
     if has_formula:
         formula = "such as 'y ~ a * b + log(c)', or with --target just 'a * b'. It is run as code"
         add("--formula", metavar="F", help=formula)
     else:
         parser.set_defaults(formula=None)
-    add("--event", metavar="COLUMN", help="for Cox: 1 or 0, yes or no, dead or alive, and the like")
-    add(
-        "--event-value",
-        metavar="V",
-        help="the value of --event, or a binomial target, that is the event",
-    )
-    add("--start", metavar="COLUMN", help="for Cox: the time after which the row is at risk")
-    add("--strata", **_STRATA, help="for Cox: each level, or combination, has its own baseline")
-    add("--trials", metavar="COLUMN", help="for binomial counts, whose successes are the target")
     add("--columns", **_NAMES, help="use only these predictors (default: all)")
     add("--drop", **_NAMES, help="ignore these")
     add("--unpenalized", "--unpenalised", **_NAMES, help="keep these in every model")
@@ -260,6 +276,24 @@ def add_columns(parser: ArgumentParser, has_formula: bool) -> None:
     add_row_choices(add, "raise")
 
 
+def _add_response(add: Any, is_required: bool) -> None:
+    add(
+        "--target",
+        required=is_required,
+        metavar="COLUMN",
+        help="the response; for Cox, the time; for mgaussian, a list with commas",
+    )
+    add("--event", metavar="COLUMN", help="for Cox: 1 or 0, yes or no, dead or alive, and the like")
+    add(
+        "--event-value",
+        metavar="V",
+        help="the value of --event, or a binomial target, that is the event",
+    )
+    add("--start", metavar="COLUMN", help="for Cox: the time after which the row is at risk")
+    add("--strata", **_STRATA, help="for Cox: each level, or combination, has its own baseline")
+    add("--trials", metavar="COLUMN", help="for binomial counts, whose successes are the target")
+
+
 def add_row_choices(add: Any, default: str | None) -> None:
     """Without a `default`, a saved model goes on as it was fitted."""
     add("--row-names", metavar="COLUMN", help="row labels (default: unique text, or an ID)")
@@ -269,7 +303,7 @@ def add_row_choices(add: Any, default: str | None) -> None:
     )
     add("--missing", choices=["raise", "drop", "impute"], default=default, help=missing)
     unseen = (
-        "a factor's new level in predict. baseline warns, and takes it for the reference "
+        "a factor's new level, in new rows. baseline warns, and takes it for the reference "
         f"(default: {default or 'as in the fit'})"
     )
     add("--unseen", choices=["raise", "baseline"], default=default, help=unseen)

@@ -37,7 +37,8 @@ def run(arguments: Namespace) -> None:
     summary = str(TextSummary(tables, notes))
     if arguments.out:
         errors, roc = partial(theory.plot_errors, whole), partial(theory.plot_roc, whole, optima)
-        write_files(arguments.out, FILES, [summary, curves, figure(errors), figure(roc)])
+        plots = partial(figure, errors), partial(figure, roc)
+        write_files(arguments.out, FILES, [summary, curves, *plots])
     if arguments.json:
         print_json(parameters | {"optima": optima.reset_index(), "curves": curves})
     else:

@@ -44,6 +44,8 @@ class TableCoding:
         is None for a factor that had none in training, which gets its baseline.
     unseen : {"raise", "baseline"}
         What a new level leads to.
+    roles : dict or None
+        The column that each flag named, such as "target" or "weights". Earlier releases lack it.
     """
 
     kind: ClassVar[str] = "table"
@@ -59,6 +61,7 @@ class TableCoding:
     is_exposure: bool = False
     fills: dict[str, Any] | None = None
     unseen: str = "raise"
+    roles: dict[str, str] | None = None
 
     @property
     def variables(self) -> dict[str, str]:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import lassocv_fast
 from lassocv_fast import kfold_cv, loo_cv
-from lassocv_fast.cli.fit import FILES
+from lassocv_fast.cli.fit_files import FILES
 from r_bridge import session
 from tests.conftest import ROOT
 

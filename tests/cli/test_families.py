@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from lassocv_fast import loo_cv
-from lassocv_fast.cli.fit import FILES
+from lassocv_fast.cli.fit_files import FILES
 from tests.cli.tables import binary, csv
 
 RNG = np.random.default_rng(3)
