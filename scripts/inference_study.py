@@ -84,7 +84,11 @@ def fit(
         y = response(family, eta + rng.normal(size=len(X))[call["strata"]], rng)
     likeness = np.abs(X[:, true[:1]].T @ X).sum(axis=0) * (coef == 0)
     columns = np.append(true[:3], likeness.argmax())
-    return loo_cv(X, y, family=family, method="auto", progress=False, **call), coef, columns
+    # The intervals do not depend on this fit, which only chooses the variables to test on noise.
+    call |= (
+        {"method": "prefactor", "lambdas": [10.0], "guard": False} if n_true else {"method": "auto"}
+    )
+    return loo_cv(X, y, family=family, progress=False, **call), coef, columns
 
 
 def trial(name: str, family: str, variant: str, n_true: int, seed: int) -> dict[str, float]:

@@ -1,6 +1,5 @@
-"""The debiased lasso, cross-fitted by leave-one-out.
+"""The debiased lasso (Zhang and Zhang 2014; van de Geer et al. 2014), with left-out residuals.
 
-The estimator is that of Zhang and Zhang (2014) and van de Geer et al. (2014).
 A tuned lasso gives the coefficient b of column x, and for each row its left-out score s and the
 curvature W of its loss. In least squares s is the left-out residual, and W is 1. A second tuned
 lasso, with weights W, predicts x from the other columns, and has the left-out residuals v. Then
@@ -9,6 +8,10 @@ lasso, with weights W, predicts x from the other columns, and has the left-out r
 
 The terms v s of a group are added before they are squared. In Cox's model a row's term is its score
 residual in v, and Σ W v² is the Hessian in v.
+
+The estimate is a Newton step along v. Outside least squares a second step follows, since the first
+falls short of a large effect. The variance is widened where few rows bear on x, where the steps
+lose curvature, and where the model has many variables for its rows. All three vanish on tall data.
 """
 
 from dataclasses import replace
@@ -31,6 +34,7 @@ from ..problem import Options
 _POINTS_FOR_Y, _POINTS_FOR_X = 100, 12  # values of λ
 _ENOUGH_COLUMNS = 150  # to predict x, unless the lasso of y has over half as many
 _FEW_ROWS = 10.0  # that bear on a coefficient; so few give no sure variance of their own
+_LONGEST_MOVE = 5.0  # of any row's linear predictor, in one step
 _LEAST_CURVATURE = 1e-4  # of a row's, over the mean
 _NEARLY_DETERMINED, _DETERMINED = 0.99, 1e-10  # shares of a column's variance: fitted, and left
 
@@ -74,27 +78,67 @@ class Debiaser:
             self.df_resid = min(self.df_resid, len(np.unique(data.groups)) - 1)
 
     def debias(self, column: int) -> Debiased:
-        working, likelihood = self._working, self._likelihood
-        x, factors = dense(working.X[:, [column]])[:, 0], working.penalty_factor.copy()
-        factors[column] = np.inf
-        is_tall = len(x) > len(factors)
-        run = pilot_run(
-            replace(working, y=x, penalty_factor=factors),
-            self._for_x,
-            _POINTS_FOR_X,
-            lambda_min_ratio=1e-4 if is_tall else 1e-2,
-            is_audited=False,  # the standard error allows for whatever v is
-        )
-        v, no_places = x - _left_out(run), np.zeros(1, np.int64)
-        information = likelihood.hessian(self._fitted, v[:, None], no_places, no_places).item()
+        x = dense(self._working.X[:, [column]])[:, 0]
+        run = self._predicted(x, column)
+        v = x - _left_out(run)
+        information = self._information(v, 0.0)
         if _is_determined(x, run) or information <= 0:
             return Debiased(np.nan, np.nan, 1.0)
-        terms = likelihood.score_residuals(self._left_out, v)
-        by_unit = terms if self._groups is None else np.bincount(self._groups, terms)
-        variance = max(by_unit @ by_unit, information * self._least_dispersion(v))
+        shift = self._shift(v)
+        at_estimate = min(self._information(v, shift), information) or np.finfo(float).tiny
+        variance = self._dispersion(v, information) / at_estimate
+        std_err = float(np.sqrt(variance)) * self._for_df(x, v)
         explained = max(1 - run.trial.curve.loss.min() / run.fit.null_deviance, 0.0)
-        estimate = self._coef[column] + terms.sum() / information
-        return Debiased(estimate, float(np.sqrt(variance)) / information, explained)
+        return Debiased(self._coef[column] + shift, std_err, explained)
+
+    def _predicted(self, x: Floats, column: int) -> Run:
+        """Return the lasso of this column on the others. Any v gives a valid standard error."""
+        factors = self._working.penalty_factor.copy()
+        factors[column] = np.inf
+        data = replace(self._working, y=x, penalty_factor=factors)
+        ratio = 1e-4 if len(x) > len(factors) else 1e-2  # as in glmnet's grid
+        return pilot_run(data, self._for_x, _POINTS_FOR_X, ratio, is_audited=False)
+
+    def _information(self, v: Floats, shift: float) -> float:
+        """Return Σ W v², once the fit has moved by so many times v."""
+        first = np.zeros(1, np.int64)
+        return self._likelihood.hessian(self._fitted + shift * v, v[:, None], first, first).item()
+
+    def _shift(self, v: Floats) -> float:
+        """Return what Newton's steps along v add to the lasso's coefficient."""
+        likelihood, shift = self._likelihood, 0.0
+        longest = np.inf if likelihood.is_quadratic else _LONGEST_MOVE / np.abs(v).max()
+        for _ in range(1 if likelihood.is_quadratic else 2):
+            score = likelihood.score(self._left_out + shift * v) @ v
+            if (information := self._information(v, shift)) > 0:
+                shift += float(np.clip(score / information, -longest, longest))
+        return shift
+
+    def _dispersion(self, v: Floats, information: float) -> float:
+        """Return Σ (v s)² / Σ W v², with a floor that vanishes as more rows bear on the column.
+
+        Few rows may all have small scores by chance, as where none of them has a rare event. Their
+        variance is then taken from the scores of all the rows. With heavy tails rows count less.
+        """
+        terms = self._likelihood.score_residuals(self._left_out, v)
+        terms = terms if self._groups is None else np.bincount(self._groups, terms)
+        squares, curvature = self._likelihood.score(self._left_out) ** 2, self._curvature
+        if not squares.any():
+            return 0.0
+        pooled, parts = squares.sum() / curvature.sum(), curvature * v**2
+        kurtosis = np.sum((squares / pooled) ** 2) / (curvature @ curvature)
+        n_rows = 1 / (kurtosis * np.sum((parts / parts.sum()) ** 2))
+        return float(max(terms @ terms / information, pooled * _FEW_ROWS / (_FEW_ROWS + n_rows)))
+
+    def _for_df(self, x: Floats, v: Floats) -> float:
+        """Return least squares' factor √(M / (M − df − 1)), less what the error has gained already.
+
+        The usual debiased lasso divides by Σ W v x. Where Σ W v² is less, the error is wider.
+        """
+        weights = self._working.weights
+        centred = x - np.average(x, weights=weights) * self._for_x.fit_intercept
+        gained = max(weights @ (v * centred) / (weights @ v**2), 1.0)
+        return float(max(np.sqrt(len(x) / max(len(x) - self.df - 1, 1)) / gained, 1.0))
 
     def _working_data(self, data: Data, options: Options) -> Data:
         """Return the rows on which one column is predicted from the others.
@@ -109,20 +153,6 @@ class Debiaser:
         X = dense(data.X) - stratum_means(data.X, weights, strata)[strata]
         is_tied = data.groups is None and has_small_strata(data, options)
         return replace(working, X=X, groups=strata if is_tied else data.groups)
-
-    def _least_dispersion(self, v: Floats) -> float:
-        """Return a floor on Σ (v s)² / Σ W v², which vanishes as more rows bear on the column.
-
-        Few rows may all have small scores by chance, as where none of them has a rare event. Their
-        variance is then taken from the scores of all the rows. With heavy tails rows count less.
-        """
-        squares, curvature = self._likelihood.score(self._left_out) ** 2, self._curvature
-        if not squares.any():
-            return 0.0
-        dispersion, parts = squares.sum() / curvature.sum(), curvature * v**2
-        kurtosis = np.sum((squares / dispersion) ** 2) / (curvature @ curvature)
-        n_rows = 1 / (kurtosis * np.sum((parts / parts.sum()) ** 2))
-        return float(dispersion * _FEW_ROWS / (_FEW_ROWS + n_rows))
 
 
 def _left_out(run: Run) -> Floats:
