@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ..results import CVResults
     from ..results.report.runs import TimedRun
 
+_UNITS = {"xlabel": r"log $\lambda$, with $\lambda$ in mag", "ylabel": "Mean squared error (mag²)"}
 _KINDS = {
     "ftot": ("flux over total flux", VERMILION, "o"),
     "fcnt": ("flux over continuum", BLUE, "s"),
@@ -44,9 +45,7 @@ def draw_curves(runs: Mapping[str, TimedRun], figure: Figure) -> None:
     """Give each method a panel, all on one scale."""
     axes = figure.subplots(-(-len(runs) // 2), 2, sharey=True).ravel()
     for ax, (label, (result, _)) in zip(axes, runs.items(), strict=False):
-        draw_curve(result, MEASURES["mse"], ax).set(
-            title=label, ylabel="Mean squared error", ylim=(0, 0.2)
-        )
+        draw_curve(result, MEASURES["mse"], ax).set(title=label, ylim=(0, 0.2), **_UNITS)
     for ax in axes[len(runs) :]:
         ax.remove()
 

@@ -235,15 +235,23 @@ def test_compare_r(cli, tmp_path):
     assert "Convention:" in (tmp_path / "comparison.txt").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.needs_r
 def test_supernova(cli, reference_dir, tmp_path):
     found = cli("supernova", "--data-dir", reference_dir / "raw", "--json", "--out", tmp_path).json
     assert [run["df_1se"] for run in found["runs"][:4]] == [8, 14, 8, 8]
     assert found["runs"][-1]["method"] == "R cv.glmnet, 10-fold"
     assert "reconstruction" in (tmp_path / "supernova.txt").read_text()
+    assert "Uemura" in (tmp_path / "supernova.txt").read_text()
+    penalised, free = found["models"]
+    assert (penalised["worst"], round(penalised["share_of_worst"], 2)) == ("SN2003gn", 0.38)
+    assert free["n_spectral"] == 0 < penalised["n_spectral"]
+    assert free["scatter_mag"] == pytest.approx(0.0264**0.5, abs=0.005)  # as for least squares
+    assert [own["name"] for own in found["intervals"]] == ["c", "x1"]
     assert (tmp_path / "wavelengths.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_without_r_supernova_goes_on_and_compare_r_names_the_remedy(
     cli, reference_dir, monkeypatch
 ):
