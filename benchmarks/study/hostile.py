@@ -49,6 +49,17 @@ def late_dip(rng: Generator) -> Call:
     return {"X": X, "y": response(rng, family, eta), "family": family, "n_lambda": 50}
 
 
+def late_sum(rng: Generator) -> Call:
+    """The same, where the signal lies in the nearly constant sum of several columns."""
+    family = pick(rng, ["gaussian", "gaussian", "gaussian", "binomial", "poisson"])
+    shapes = [(500, 700), (900, 600), (2000, 500)] if family == "gaussian" else [(500, 150)]
+    X, n_summed = rng.normal(size=pick(rng, shapes)), pick(rng, [3, 4, 8, 30])
+    gaps, summed = rng.normal(size=len(X)), X[:, 1 : 1 + n_summed]
+    summed += pick(rng, [0.015, 0.03, 0.06]) * gaps[:, None] - summed.mean(axis=1, keepdims=True)
+    eta = X[:, 0] + pick(rng, [1.5, 4.0]) * gaps
+    return {"X": X, "y": response(rng, family, eta), "family": family, "n_lambda": 50}
+
+
 def deep_batches(rng: Generator) -> Call:
     """The same, with several batch effects and few rows, so that the curve rises far at first."""
     n_rows, n_batches = pick(rng, [30, 50, 80]), pick(rng, [2, 5])
@@ -177,6 +188,7 @@ def sparse_groups(rng: Generator) -> Call:
 HOSTILE: dict[str, tuple[Kind, int]] = {
     "a second dip": (second_dip, 20),
     "a second dip, on larger data": (late_dip, 12),
+    "a second dip, in a sum of several columns": (late_sum, 15),
     "a plateau": (plateau, 10),
     "deep batch effects": (deep_batches, 15),
     "heavy tails in X": (wild_cells, 15),

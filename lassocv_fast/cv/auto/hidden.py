@@ -22,7 +22,7 @@ from .. import work
 from ..fit import Fit
 
 _MOST_SUSPECTS, _ROWS_FOR_A_SUSPECT = 500, 3
-_FEWEST_STEPS, _MOST_STEPS, _WORK_OF_STEPS = 4, 200, 0.2 * work.SECOND
+_FEWEST_STEPS, _MOST_STEPS, _WORK_OF_STEPS = 4, 100, 0.2 * work.SECOND
 _BITS, _TURN = 32, 4  # the signs of a column, and by how many they are rotated between two sorts
 _NEIGHBOURS, _MOST_APART = 6, 5  # in a sort, and the signs in which two may differ
 _TESTED = 8  # candidates of each kind

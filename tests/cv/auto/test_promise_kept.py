@@ -201,7 +201,7 @@ def test_the_residuals_show_a_signal_in_a_sum_of_several_columns(shape, n_summed
     X = sparse.csc_array(X) if as_sparse else X
     for size in (0.0, 3.0):
         y = X @ np.eye(shape[1])[0] + size * gaps + noise
-        seen = fit_of(X, y, lambdas=[0.15 * y.std()], backend="native")
+        seen = fit_of(X, y, lambdas=[0.05 * y.std()], backend="native")
         assert ahead.hides_a_signal(seen) == (size > 0)
 
 
