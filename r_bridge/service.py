@@ -22,7 +22,7 @@ from lassocv_fast._errors import Term, worded
 from lassocv_fast._typing import Floats
 from lassocv_fast.families import FAMILIES
 from lassocv_fast.families.naming import family_with_link, with_parameter
-from lassocv_fast.results.report.inference import _about_table
+from lassocv_fast.results.report.inference import about_table
 
 from .convert import notes_of, path_fields, result_fields
 
@@ -209,7 +209,7 @@ def _infer(
     table = found.to_frame()
     if found._ratio_name:
         table[["ratio", "ratio_lower", "ratio_upper"]] = found.ratios().to_numpy()
-    notes = [*_about_table(set(found._roles), len(names), found.df_resid), *found.notes]
+    notes = [*about_table(set(found._roles), len(names), found.df_resid), *found.notes]
     return {
         "names": list(table.index),
         "table": _columns(table.assign(explained=found.explained, sd=found._sd)),

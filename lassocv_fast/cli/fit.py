@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..api import kfold_cv, loo_cv
+from ..coding.formula import FormulaCoding
 from ..cv.methods import choose_method
 from ..data import Survival
 from ..data.labels import target_name
@@ -114,6 +115,8 @@ def _validate(dataset: Dataset, arguments: Namespace, in_folds: bool) -> tuple[C
         result = fit_formula(
             formula, dataset.X, {}, missing, options, reserved, unseen, notes_gaps=False
         )
+        assert isinstance(result._coding, FormulaCoding)
+        result = replace(result, _coding=replace(result._coding, roles=dataset.coding.roles))
         y = _formula_response(result, dataset.X, arguments.formula)
     else:
         y, validate = dataset.y, kfold_cv if in_folds else loo_cv

@@ -13,7 +13,7 @@ from ..coding.expression import Expression, calls
 from ..coding.formula import FormulaCoding
 from ..coding.table import TableCoding
 from ..coding.typed.words import folded
-from ..data.events import read_events
+from ..data.events import named_event, read_events
 from ..families import has_two_classes
 from ..results.model import Model
 from ..results.observed import response_in
@@ -39,7 +39,7 @@ class OutcomeColumns(NamedTuple):
 def fitted_roles(model: Model) -> dict[str, str]:
     """Return the column that each flag named in the fit, as far as the model remembers it."""
     coding = model._coding
-    return (coding.roles or {}) if isinstance(coding, TableCoding) else {}
+    return (coding.roles or {}) if isinstance(coding, TableCoding | FormulaCoding) else {}
 
 
 def has_column(sheet: Sheet, name: str) -> bool:
@@ -170,7 +170,7 @@ def _fitted_response(model: Model, sheet: Sheet) -> dict[str, str]:
     if labels.responses is not None:
         are_named = all(isinstance(name, str) for name in labels.responses)
         return {"target": ",".join(labels.responses)} if are_named else {}
-    if roles or labels.target is None:
+    if "target" in roles or labels.target is None:
         return {role: roles[role] for role in _ROLES if role in roles}
     parts = labels.target.split(", ")
     if model._family.has_baseline:
@@ -203,11 +203,10 @@ def _flags(model: Model) -> str:
 
 
 def _event_value(model: Model, arguments: Namespace) -> Any:
-    """A fit that was told the event keeps it as text, with no value for censoring."""
-    censored, event = model._labels.events or (None, None)
+    """Return the value that is the event, if this command or the fit was told one."""
     if arguments.event_value is not None:
         return arguments.event_value
-    if censored is None and isinstance(event, str):
+    if (event := named_event(model._labels.events)) is not None:
         return event
     if any(note.endswith(OTHERS_CENSORED) for note in model.notes):
         raise ValueError(

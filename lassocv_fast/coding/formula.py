@@ -93,6 +93,7 @@ class FormulaCoding:
     means: dict[str, float] = field(default_factory=dict)
     unseen: str = "raise"
     response: str | None = None
+    roles: dict[str, str] | None = None  # the column that each flag of the command line named
 
     @classmethod
     def of(cls, syntax: Syntax, caller: Caller, index: pd.Index) -> Self:
@@ -291,7 +292,16 @@ class FormulaCoding:
         context = constants | {name: stored.resolve(at) for name, at in plain["imports"].items()}
         terms = [list(term) for term in plain["terms"]]
         by_text = {operand.expression.text: operand for operand in operands}
-        added = ("in_full", "truths", "spellings", "imputed", "means", "unseen", "response")
+        added = (
+            "in_full",
+            "truths",
+            "spellings",
+            "imputed",
+            "means",
+            "unseen",
+            "response",
+            "roles",
+        )
         later = {name: plain[name] for name in added if name in plain}
         return cls(terms, by_text, offsets, variables, context, strata_operands=strata, **later)
 
@@ -317,6 +327,7 @@ class FormulaCoding:
             "means": self.means,
             "unseen": self.unseen,
             "response": self.response,
+            "roles": self.roles,
             **stored.of_context(self.context, keep_objects),
         }
 

@@ -55,6 +55,8 @@ def read_events(
     codes, distinct = pd.factorize(column)
     labels = [own.item() if isinstance(own, np.generic) else own for own in distinct.tolist()]
     keys = [_key(label) for label in labels]
+    if event is None and not pd.api.types.is_bool_dtype(column):
+        event = named_event(coding)
     if event is not None:
         is_spelled = event in labels and isinstance(_key(event), float)  # 1.10 is then not 1.1
         found = [own == event for own in labels] if is_spelled else [k == _key(event) for k in keys]
@@ -72,6 +74,12 @@ def read_events(
             raise _unreadable(labels[at], keys[at], place, first if coding else None)
     written = (labels[meanings.index(flag)] if flag in meanings else None for flag in (False, True))
     return np.array(meanings, bool)[codes], EventCoding(*written)
+
+
+def named_event(coding: tuple[Any, Any] | None) -> str | None:
+    """Return the event of a fit that was told it. That is kept as text, with no censored value."""
+    censored, event = coding or (None, None)
+    return event if censored is None and isinstance(event, str) else None
 
 
 def is_for_censoring(name: Any) -> bool:

@@ -178,6 +178,8 @@ def infer(
     notes = [*_about_variables(names, *found.T[[0, 2]])]
     if columns.size:
         notes += _about_data(record, debiaser.df)
+    elif variables is None:
+        notes.append(Message("No variable is chosen or unpenalised. Name some in {variables}."))
     return Inference(
         level=float(level),
         df_resid=df_resid,
@@ -231,8 +233,6 @@ def _check_usable(record: Record, columns: Ints, factors: Floats) -> None:
 
 
 def _about_variables(names: pd.Index, estimates: Floats, explained: Floats) -> Iterator[str]:
-    if names.empty:
-        yield Message("No variable is chosen or unpenalised. Name some in {variables}.")
     if (is_determined := np.isnan(estimates)).any():
         yield (
             f"There is no estimate for {listed(names[is_determined].tolist())}. Each is a sum of "

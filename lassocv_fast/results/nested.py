@@ -260,9 +260,7 @@ class NestedResults:
         observed, ranks = self._model._by_class(held.y), held.ranks()
         for name, share in observed.items():
             if not Timeline.of(share.to_numpy()[ranks.rows], ranks.folds).n_partners().any():
-                text = (
-                    "No fold has a row of class {label!r} and one of another. Give fewer {folds}."
-                )
+                text = "No fold has a row of class {label!r} and one of another. Give fewer folds."
                 raise ValueError(Message(text, label=name))
         return observed, held.weights, ranks
 
@@ -320,7 +318,7 @@ def nested(
     try:
         curve = mean_and_error_bar(*held.terms(result.measure).by_unit())
     except UndefinedError as error:
-        text = "There is no {title}, because {reason}. Give fewer {folds}."
+        text = "There is no {title}, because {reason}. Give fewer folds."
         raise ValueError(Message(text, title=measure.title, reason=error)) from None
 
     eta = np.full((repeater.n_rows, *tested.eta.shape[1:]), np.nan)

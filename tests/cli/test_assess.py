@@ -83,6 +83,11 @@ CASES = {
     f"{COX} --start entry": lambda t: {"y": deaths(t, "entry", "time")},
     f"{COX} --strata site --formula a+b": lambda t: {"y": deaths(t, "time"), "strata": t.site},
     "--formula cbind(y,z)~a+b --family mgaussian": lambda t: {"y": t[["y", "z"]]},
+    "--formula y~a+b --weights w --groups home": lambda t: {
+        "y": t.y,
+        "weights": t.w,
+        "groups": t.home,
+    },
     "--formula np.log(y)~a+b": lambda t: {"y": np.log(t.y)},
     "--formula Surv(time,alive==0)~a+b": lambda t: {"y": deaths(t, "time")},
     "--formula a+b --target hits --trials tries --family binomial": lambda t: {"y": counts(t)},
@@ -164,3 +169,13 @@ def test_flags_that_cannot_act_are_refused(cli, trained):
         done = cli("assess", *files, *flags.split())
         assert (done.status, done.out) == (2, "")
         assert reason in done.err
+
+
+@pytest.mark.parametrize("formula", ["", "--formula a+b"])
+def test_python_reads_new_events_by_the_value_that_the_fit_was_told(cli, trained, rows, formula):
+    files = trained(f"{COX} {formula}")
+    expected, model, new = cli("assess", *files, "--json").json, lf.load(files[0]), rows[80:]
+    assert_same(expected, model.assess(new, new[["time", "alive"]]))
+    assert_same(expected, model.assess(new, deaths(new, "time")))
+    if formula:
+        assert_same(expected, model.assess(new))

@@ -50,7 +50,7 @@ def summarize_inference(
         rows = [[name, *_numbers(*own)] for name, own in zip(names, ratios, strict=True)]
         title = f"{found.ratio_name.capitalize()}s, for one unit of each variable"
         tables.append(Table(title, ["", found.ratio_name, *ends], rows))
-    return TextSummary(tables, [*_about_table(set(table["role"]), n_columns, df_resid), *notes])
+    return TextSummary(tables, [*about_table(set(table["role"]), n_columns, df_resid), *notes])
 
 
 def _cells(row: Any) -> list[str]:
@@ -68,7 +68,7 @@ def _p(value: float) -> str:
     return f"{value:.3f}" if value >= 0.001 else f"{value:.1e}" if value > 1e-99 else "<1e-99"
 
 
-def _about_table(roles: set[str], n_columns: int, df_resid: int) -> list[str]:
+def about_table(roles: set[str], n_columns: int, df_resid: int) -> list[str]:
     if not roles:
         return []
     notes = []
