@@ -65,6 +65,7 @@ nav:
       - docs/group-lasso.md
       - docs/groups.md
       - docs/after-the-choice.md
+      - docs/intervals.md
       - docs/formulas.md
       - docs/scikit-learn.md
       - docs/saving.md

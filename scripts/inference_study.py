@@ -46,7 +46,7 @@ def design(name: str, rng: np.random.Generator) -> Floats:
 
 
 def response(family: str, eta: Floats, rng: np.random.Generator) -> Any:
-    n_rows, mean = len(eta), np.exp(0.5 + eta)
+    n_rows, mean = len(eta), np.exp(0.5 + np.minimum(eta, 20))
     death, censoring = rng.exponential(np.exp(-eta)), rng.exponential(2, n_rows)
     return {
         "gaussian": eta + rng.normal(size=n_rows),
@@ -79,6 +79,7 @@ def fit(
         X, y, call["groups"] = X[rows], y[rows], rows
     elif variant == "rare events":
         y = response(family, eta - 3, rng)
+        y[rng.permutation(len(y))[:2]] = True  # a fit needs two
     elif variant == "strata":
         call["strata"] = np.arange(len(X)) // _GROUP
         y = response(family, eta + rng.normal(size=len(X))[call["strata"]], rng)

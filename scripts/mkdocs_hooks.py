@@ -27,6 +27,7 @@ PATTERNS = [
 # A page for each public name, but one for all of the bridge.
 REFERENCE = [
     *(f"lassocv_fast.{name}" for name in sorted(lassocv_fast.__all__, key=str.lower)),
+    "lassocv_fast.results.Inference",
     "lassocv_fast.results.NestedResults",
     "r_bridge",
 ]

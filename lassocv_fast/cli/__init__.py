@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import cache
 from importlib import import_module
 from typing import TextIO
 
@@ -20,7 +21,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # not every console can print λ
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: say(f"warning: {in_flags(message)}")
+            say_once = cache(say)
+            warnings.showwarning = lambda message, *_: say_once(f"warning: {in_flags(message)}")
             # Each command is imported when it runs, so that --help is quick.
             import_module(f".{arguments.command.replace('-', '_')}", __name__).run(arguments)
             sys.stdout.flush()

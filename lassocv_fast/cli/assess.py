@@ -58,24 +58,20 @@ def run(arguments: Namespace) -> None:
 def _find_weights_and_groups(model: Model, sheet: Sheet, arguments: Namespace) -> dict[str, str]:
     """Return the column of each. New rows need not have the fit's, but a note then says so."""
     found, fitted, sample = {}, fitted_roles(model), model._sample
-    has_counts = model.classes is not None and ", " in (
-        model._labels.target or ""
-    )  # they weigh too
+    target = model._labels.target or ""
+    has_counts = model.classes is not None and ", " in target  # they weigh too
     is_weighted = "weights" in fitted if fitted else sample.weighted and not has_counts
-    for role, was_used, meaning, otherwise in (
-        ("weights", is_weighted, "weights the rows", "they have no weights"),
-        ("groups", sample.n_groups, "groups the rows", "they count as independent"),
-    ):
+    for role in ("weights", "groups"):
         flag = flag_of(role)
         if (name := getattr(arguments, role)) is not None:
             found[role] = sheet.find(name, flag)
         elif role in fitted and has_column(sheet, fitted[role]):
             found[role] = sheet.find(fitted[role], flag)
-            sheet.notes.append(f"Column {found[role]!r} {meaning}, as it did in the fit.")
-        elif was_used:
-            sheet.notes.append(
-                f"The fit's rows had {role}, but here {otherwise}. {flag} names their column."
-            )
+            sheet.notes.append(f"Column {found[role]!r} {role} the rows, as it did in the fit.")
+    if is_weighted and "weights" not in found:
+        sheet.notes.append(
+            "The fit's rows had weights, but here they have none. --weights names their column."
+        )
     return found
 
 

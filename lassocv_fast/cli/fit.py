@@ -116,7 +116,8 @@ def _validate(dataset: Dataset, arguments: Namespace, in_folds: bool) -> tuple[C
             formula, dataset.X, {}, missing, options, reserved, unseen, notes_gaps=False
         )
         assert isinstance(result._coding, FormulaCoding)
-        result = replace(result, _coding=replace(result._coding, roles=dataset.coding.roles))
+        roles = (result._coding.roles or {}) | (dataset.coding.roles or {})
+        result = replace(result, _coding=replace(result._coding, roles=roles))
         y = _formula_response(result, dataset.X, arguments.formula)
     else:
         y, validate = dataset.y, kfold_cv if in_folds else loo_cv

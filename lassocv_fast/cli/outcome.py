@@ -71,6 +71,10 @@ def find_outcome(model: Model, sheet: Sheet, arguments: Namespace) -> OutcomeCol
         classes = model.classes.tolist()
         if event_value is None and classes[0] == f"not {classes[-1]}":  # from --event-value
             event_value = classes[-1]
+        elif event_value is not None and folded(event_value) == folded(str(classes[0])):
+            raise ValueError(
+                f"--event-value is {event_value!r}, but the model's event is {classes[-1]!r}."
+            )
         readers[roles["target"]] = (
             partial(_read_classes, classes) if event_value is None else Columns.events
         )

@@ -93,7 +93,7 @@ class FormulaCoding:
     means: dict[str, float] = field(default_factory=dict)
     unseen: str = "raise"
     response: str | None = None
-    roles: dict[str, str] | None = None  # the column that each flag of the command line named
+    roles: dict[str, str] | None = None  # the column of the weights, of the groups and so on
 
     @classmethod
     def of(cls, syntax: Syntax, caller: Caller, index: pd.Index) -> Self:

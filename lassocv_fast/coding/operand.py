@@ -30,6 +30,7 @@ from .gaps import gap_level, has_mean, mean_of, warn_of_baseline, with_gap_level
 from .transforms import EXTENDS, TAKING_GAPS, TAKING_UNSEEN
 
 _MOST_SHOWN = 20
+_LOOKS_FOR_GAPS = re.compile(r"\b((is|not)(na|nan|null|finite)|fillna|[bf]fill|nan_to_num)\(")
 _NUMBERS_IN_R = re.compile(
     r"(?:I\()*(?:\+[\w.`]+\)|(?:pmin|pmax|abs|round)\([^<>=]*$)"
 )  # from truths
@@ -107,6 +108,11 @@ class Operand:
     ) -> Any:
         """Evaluate on the training data, keeping the means, knots and so on of the transforms."""
         names = self.expression.values
+        if rows.lacking(names).any() and _LOOKS_FOR_GAPS.search(self.expression.text):
+            raise ValueError(
+                f"{self._name} looks for gaps, but they are imputed before it is worked out, so it "
+                "would find none. Make it a column of the data."
+            )
         if rows.lacking(names).any() and self._is_factor(rows.having(names), context):
             return self._learn_gap_level(rows, context)
         whole = rows.filled(names, means or {})

@@ -61,7 +61,7 @@ def read_events(
         is_spelled = event in labels and isinstance(_key(event), float)  # 1.10 is then not 1.1
         found = [own == event for own in labels] if is_spelled else [k == _key(event) for k in keys]
         meanings: list[bool | None] = list(found)
-        if not any(meanings):
+        if not any(meanings) and event != named_event(coding):  # new rows need have no event
             raise ValueError(
                 f"No row has the event value {event!r}. The values are {listed(labels)}."
             )

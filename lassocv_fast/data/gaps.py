@@ -26,7 +26,8 @@ def column_means(matrix: Matrix, weights: Floats) -> Floats:
         matrix, weights = matrix[weights > 0], weights[weights > 0]
     if not len(weights):
         return np.full(matrix.shape[1], np.nan)
-    gaps = gaps_in(matrix)
+    # R's NA is a signalling NaN, at which the least and the greatest would start afresh.
+    gaps, matrix = gaps_in(matrix), filled(matrix, np.full(matrix.shape[1], np.nan))
     with np.errstate(divide="ignore", invalid="ignore"):
         if sparse.issparse(matrix):
             present = weights.sum() - weights @ gaps

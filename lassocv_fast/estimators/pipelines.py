@@ -1,6 +1,7 @@
 """`nested` and `stability` for a pipeline, whose every step is fitted again in each repeat."""
 
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -145,7 +146,7 @@ class FittedSteps:
 
     def transform(self, X: Any) -> Matrix:
         with config_context(**self.config):
-            Z = _for_last_step(self.steps.transform(X), None)
+            Z = _for_last_step(self.steps.transform(deepcopy(X)), None)
         return as_matrix(as_table(Z) if self.coding is None else self.coding(Z))
 
 
@@ -247,10 +248,10 @@ class WholeFit:
         index = labels_of_rows(X) if index is None else index
         n_rows = X.shape[0] if hasattr(X, "shape") else len(X)
         if (used := check_weights(weights, n_rows) > 0).all():
-            Z = steps.fit_transform(X, y)
+            Z = steps.fit_transform(deepcopy(X), y)  # a step with copy=False writes to it
         else:
             rows = np.flatnonzero(used)
-            Z = steps.fit(_take(X, rows), _take(y, rows)).transform(X)
+            Z = steps.fit(_take(X, rows), _take(y, rows)).transform(deepcopy(X))
         result = last.fit(_for_last_step(Z, index), y, **given).results_
         result = replace(result, _labels=replace(result._labels, index=index))
         return cls(steps, last, result, X, y, weights, settings)

@@ -111,7 +111,7 @@ def fit_formula(
         check_enough_rows(weights := check_weights(options.get("weights"), len(table)))
     rows = training_rows(table, syntax.expressions, caller.per_row, weights)
     coding, terms, inputs = _code(syntax, rows, caller, options, compact=True)
-    coding.unseen = unseen
+    coding.unseen, coding.roles = unseen, _roles(syntax, named)
     result = _fit(options | inputs, coding, notes * notes_gaps)
     result = with_terms(result, terms, coding.lone_variables(rows))
     result = replace(
@@ -154,6 +154,14 @@ def _from_partitions(
     inputs |= reader.coded(table, coding, inputs) | {n: table[own] for n, own in named.items()}
     notes = gap_notes(found.gaps, found.n_rows, found.n_rows - found.n_kept)
     return with_terms(_fit(options | inputs, replace(coding, unseen=unseen), notes), terms, {})
+
+
+def _roles(syntax: Syntax, named: Mapping[str, str]) -> dict[str, str] | None:
+    """Return the columns that weight and group the rows, for `assess` to find in new ones."""
+    roles = {role: named[role] for role in ("weights", "groups") if role in named}
+    if syntax.cluster is not None and syntax.cluster.is_name:
+        roles["groups"] = syntax.cluster.text
+    return roles or None
 
 
 def _borrowed(syntax: Syntax, table: pd.DataFrame, caller: Caller, missing: str) -> dict[str, Any]:

@@ -87,7 +87,7 @@ def row_terms(
     if name in (SLOPE, INTERCEPT):
         return (slope_terms if name == SLOPE else intercept_terms)(y, family.mean(eta), weights)
     if name == "brier" and not family.has_baseline:
-        return np.square(y - family.mean(eta))
+        return np.square(y - family.mean(eta)) + y * (1 - y)  # a row of counts is so many trials
     measure = MEASURES[name]
     return np.asarray(measure.sign * measure.losses(family, y, eta[None], weights, groups)[0])
 
@@ -129,7 +129,11 @@ def assess_rows(
         terms = curve_terms(y, lambda times: np.exp(-hazards(times)[used]), weights)
         return RowTerms(terms, weights, units)
 
-    return assessment(family, terms_of)
+    table = assessment(family, terms_of)
+    if record._sample.n_groups and given["groups"] is None:
+        text = "The fit's rows had groups, but here they count as independent. Give {groups}."
+        table.attrs["notes"] += (Message(text),)
+    return table
 
 
 def require_whole_curves(y: Floats) -> None:

@@ -64,6 +64,8 @@ class Debiaser:
         is_centred = options.fit_intercept or not family.has_intercept
         for_x = Options(fit_intercept=is_centred, standardize=options.standardize or is_centred)
         for_y = replace(for_x, family=family, fit_intercept=options.fit_intercept)
+        if data.groups is None and has_small_strata(data, for_y):  # their rows depend on each other
+            data = replace(data, groups=np.unique(family.strata(data.y), return_inverse=True)[1])
         run = pilot_run(data, for_y, _POINTS_FOR_Y)
         best = run.fit.at(np.array([run.trial.curve.index_min]))
         self._coef = best.coefficients().dense(len(factors))[0]
@@ -141,18 +143,14 @@ class Debiaser:
         return float(max(np.sqrt(len(x) / max(len(x) - self.df - 1, 1)) / gained, 1.0))
 
     def _working_data(self, data: Data, options: Options) -> Data:
-        """Return the rows on which one column is predicted from the others.
-
-        Strata are taken out of the columns, which ties the rows of a small one to each other.
-        """
+        """Return the rows on which one column is predicted from the others, within any strata."""
         floor = _LEAST_CURVATURE * self._curvature.sum() * self._likelihood.weights
         weights = np.maximum(self._curvature, floor) if floor.all() else data.weights
         working = replace(data, weights=weights, offset=None)
         if (strata := options.family.strata(data.y)) is None:
             return working
         X = dense(data.X) - stratum_means(data.X, weights, strata)[strata]
-        is_tied = data.groups is None and has_small_strata(data, options)
-        return replace(working, X=X, groups=strata if is_tied else data.groups)
+        return replace(working, X=X)
 
 
 def _left_out(run: Run) -> Floats:

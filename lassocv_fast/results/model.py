@@ -157,7 +157,8 @@ class Model(Record):
             As in `predict`.
         y : array or table, optional
             The response, written as it was in the fit. It may lack some of the classes. The model
-            of a formula takes it from X, as it does the offset and the strata.
+            of a formula takes it from X, as it does the offset and the strata, and the columns
+            that it had as weights and groups.
         weights : array or column name, optional
         groups : array or column name, optional
             Rows that are not independent. The standard errors then count groups, and not rows.
@@ -177,7 +178,11 @@ class Model(Record):
                 "assess takes rows in memory. Call compute() on the Dask data, or on a sample."
             )
         eta, index = self._linear_predictor(X, at, offset)
-        given |= {name: _column(X, given[name], name) for name in ("weights", "groups")}
+        if not len(eta):
+            raise ValueError(Message("{X} has no rows to assess the model on."))
+        roles = getattr(self._coding, "roles", None) or {}
+        for name in ("weights", "groups"):
+            given[name] = _column(X, given[name], name, roles.get(name))
         given["y"] = response_in(X, self._coding, self._labels) if y is None else y
         if strata is None and self._coding is not None:
             given["strata"] = self._coding.strata_of(X)
@@ -447,12 +452,15 @@ def _as_interval(ends: Floats, index: pd.Index | None) -> Floats | pd.DataFrame:
     return ends if index is None else pd.DataFrame(ends, index, ["lower", "upper"])
 
 
-def _column(X: Any, values: Any, name: str) -> Any:
-    """Return the column of X that an argument names, or else the argument."""
+def _column(X: Any, values: Any, name: str, in_fit: str | None) -> Any:
+    """Return the column of X that an argument names, or named in the fit; or else itself."""
+    table = as_pandas(X)
+    columns = getattr(table, "keys", tuple)()
+    if values is None and in_fit is not None and in_fit in columns:
+        return table[in_fit]
     if not isinstance(values, str):
         return values
-    table = as_pandas(X)
-    if values not in getattr(table, "keys", tuple)():
+    if values not in columns:
         text = "{name:argument} names {column!r}, which is not a column of {X}."
         raise ValueError(Message(text, name=name, column=values))
     return table[values]

@@ -135,3 +135,11 @@ def test_an_estimator_equals_a_pipeline_with_an_imputer(kind, y, options, method
 
 def test_an_estimator_passes_the_check_that_scikit_learn_makes_with_gaps():
     check_estimators_pickle("LassoLOO", LassoLOO(missing="impute", n_lambda=5, guard=False))
+
+
+@pytest.mark.parametrize("form", [np.asfortranarray, sparse.csc_array])
+def test_the_na_of_r_is_a_gap_like_any_other(form):
+    matrix = form(np.c_[[*range(1, 19), np.nan, 100], np.ones(20)])
+    values = matrix.data if sparse.issparse(matrix) else matrix.T.reshape(-1)
+    values.view(np.uint64)[18] = 0x7FF00000000007A2
+    np.testing.assert_allclose(column_means(matrix, np.ones(20)), [271 / 19, 1])

@@ -180,3 +180,13 @@ def test_bad_arguments_are_named():
     }.items():
         with pytest.raises(ValueError, match=message):
             nested(filtered(), **{"X": X, "y": y} | arguments)
+
+
+def test_a_step_that_works_in_place_changes_neither_the_rows_nor_the_result():
+    X, y = problem("gaussian", 30)
+    X, found = 5 + 10 * X, []
+    for copy in (True, False):
+        given, pipeline = X.copy(), make_pipeline(StandardScaler(copy=copy), LassoLOO(**QUICK))
+        found.append(nested(pipeline, given, y, 3).predict_interval(given[:2]))
+        np.testing.assert_array_equal(given, X)
+    np.testing.assert_allclose(*found)

@@ -214,3 +214,9 @@ def test_on_dask_gaps_are_counted_but_not_imputed():
     assert f"Missing values by column: 'a' ({TABLE.a.isna().sum()})." in result.notes
     with pytest.warns(UserWarning, match="the level 'z'"):
         result.predict(TABLE.dropna().assign(e="z"))
+
+
+@pytest.mark.parametrize("term", ["I(a.isna())", "I(a.fillna(5))", "np.isnan(a)", "I(b.notna())"])
+def test_a_term_that_looks_for_gaps_is_refused_since_it_would_find_none(term):
+    with pytest.raises(ValueError, match="looks for gaps"):
+        from_formula(f"y ~ c + {term}", TABLE, missing="impute", **OPTIONS)

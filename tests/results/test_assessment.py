@@ -205,3 +205,25 @@ def test_bad_input_is_named():
             result.assess(**arguments)
     with pytest.raises(ValueError, match="assess takes rows in memory"):
         result.assess(pytest.importorskip("dask.array").from_array(X), y)
+
+
+def test_counts_have_the_brier_score_of_their_trials():
+    X, _ = problem("binomial", 30)
+    successes = np.arange(30) % 4
+    result = loo_cv(X, np.c_[successes, 3 - successes], family="binomial", **GRID)
+    trials = (np.arange(3) < successes[:, None]).ravel()
+    expected = metrics.brier_score_loss(trials, result.predict(X, "min").repeat(3))
+    found = result.assess(X, np.c_[successes, 3 - successes], "min")
+    assert found.value["brier"] == pytest.approx(expected)
+    with pytest.raises(ValueError, match="no rows"):
+        result.assess(X[:0], successes[:0])
+
+
+def test_a_formula_finds_its_weights_and_clusters_in_new_rows(tmp_path):
+    X, y = problem("gaussian", 40)
+    table = pd.DataFrame({"x": X[:, 0], "y": y, "w": WEIGHTS, "g": np.arange(40) // 4})
+    from_formula("y ~ x + cluster(g)", table, weights="w", **GRID).save(tmp_path / "model")
+    model, bare = load(tmp_path / "model"), table[["x", "y"]]
+    expected = model.assess(bare, weights=table.w, groups=table.g)
+    pd.testing.assert_frame_equal(model.assess(table), expected)
+    assert "count as independent" in model.assess(bare).attrs["notes"][0]

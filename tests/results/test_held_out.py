@@ -183,3 +183,13 @@ def test_an_earlier_releases_result_opens_and_says_what_it_lacks(name):
     assert f"{old.cvm:.5g}" in str(pickle.loads(pickle.dumps(old)).summary())
     with pytest.raises(ValueError, match=f"{name} needs .* earlier release"):
         getattr(old, name)()
+
+
+def test_the_calibration_of_large_strata_tells_their_risks_apart():
+    rng, strata = np.random.default_rng(0), np.arange(120) % 2
+    y = np.c_[rng.exponential(np.where(strata, 1.0, 5.0)), np.ones(120)]
+    result = loo_cv(rng.normal(size=(120, 2)), y, family="cox", strata=strata, lambdas=[9.0])
+    bins = result.nested(folds=3)._calibration_table(1.0)
+    shares = [np.mean(y[strata == code, 0] <= 1) for code in (0, 1)]
+    np.testing.assert_allclose(bins["observed"], shares)
+    np.testing.assert_allclose(bins["predicted"], shares, atol=0.03)

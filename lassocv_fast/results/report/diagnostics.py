@@ -32,6 +32,7 @@ _BIN_COLUMNS = ("rows", "predicted", "observed", "lower", "upper")
 _NONE_LEFT = 1e-12  # a share of the rows that is only rounding
 _TICK_CHARACTERS = 45  # that fit along an axis
 _MOST_TICKS = 11
+_LARGE_STRATUM = 30  # rows
 _DIGITS = 10  # of a false positive rate; the rest is rounding
 _TABLE_TOP, _TABLE_LINE = 44, 13  # points below the axes
 
@@ -142,6 +143,7 @@ def survival_bins(held: OuterRows, time: float) -> pd.DataFrame:
     """
     scores, entries, found = held.ranks().shares[:, 0], held.compared, []
     tested, bins = ~np.isnan(scores), np.full(len(scores), -1)
+    scores = scores + _levels_of_strata(held, scores, time)
     n_events = np.count_nonzero(Survival.of(held.y).event[tested])
     bins[tested] = quantile_groups(scores[tested], int(np.clip(n_events // 15, 2, 10)))
     for rows in (bins == number for number in range(bins.max() + 1)):
@@ -151,6 +153,22 @@ def survival_bins(held: OuterRows, time: float) -> pd.DataFrame:
         expected = _expected_survival(held, entries, rows[entries.rows], time)
         found.append((rows.sum(), 1 - expected, 1 - alive, *_wilson(1 - alive, n_effective)))
     return pd.DataFrame(found, columns=_BIN_COLUMNS)
+
+
+def _levels_of_strata(held: OuterRows, scores: Floats, time: float) -> Floats:
+    """Return what to add to each row's score, for the scores of different strata to be comparable.
+
+    In a small stratum a row's own event would raise that, so then nothing is added.
+    """
+    strata, entries = Survival.of(held.y).stratum, held.compared
+    codes, sizes = np.unique(strata[entries.rows], return_counts=True)
+    levels = np.zeros(len(strata))
+    if len(sizes) > 1 and np.bincount(strata)[codes].min() >= _LARGE_STRATUM:
+        for code in codes.tolist():
+            alive = _expected_survival(held, entries, strata[entries.rows] == code, time)
+            rows = strata == code
+            levels[rows] = np.log(max(-np.log(alive), 1e-300)) - np.nanmean(scores[rows])
+    return levels
 
 
 def plot_survival_bins(bins: pd.DataFrame, time: float, ax: Axes | None) -> Axes:

@@ -88,6 +88,7 @@ def about_table(roles: set[str], n_columns: int, df_resid: int) -> list[str]:
         "Each estimate is the variable's effect with all the other columns held fixed, and with "
         "the lasso's shrinkage taken out. It assumes that few variables matter. The standard "
         f"errors are robust, and t has {df_resid} degrees of freedom.",
+        "No p-value here allows for an earlier step that picked the columns by looking at y.",
     ]
 
 
