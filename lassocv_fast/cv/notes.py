@@ -194,10 +194,16 @@ def _about_columns(problem: Problem, labels: Labels) -> Iterator[str]:
     if copies.size and (groups := labels.column_groups) is not None:
         pairs = dict(zip(groups[copies], groups[problem.original[copies]], strict=True))
         shown = [f"{own} (of {other})" for own, other in pairs.items()]
-        yield (
-            "Groups that copy an earlier one, however they are coded, leave the whole effect to "
-            f"it: {', '.join(shown[:5])}{f' and {len(shown) - 5} more' * (len(shown) > 5)}."
-        )
+        text = "Groups that copy an earlier one, however they are coded, leave the whole effect to "
+        text += "it: {all}."
+        if problem.basis and np.bincount(problem.basis.blocks).max() >= problem.n_rows - 1:
+            text = (
+                "Once they are standardised, groups with as many columns as there are rows all fit "
+                "alike, as copies do. So these can never enter: {all}. Use smaller groups, or "
+                "{standardize=False}."
+            )
+        more = f" and {len(shown) - 5} more" * (len(shown) > 5)
+        yield Message(text, all=", ".join(shown[:5]) + more)
     elif copies.size:
         yield Message(
             "Columns that copy an earlier one, up to sign and scale, leave the whole coefficient "

@@ -15,7 +15,7 @@ lose curvature, and where the model has many variables for its rows. All three v
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -35,16 +35,22 @@ _POINTS_FOR_Y, _POINTS_FOR_X = 100, 12  # values of λ
 _ENOUGH_COLUMNS = 150  # to predict x, unless the lasso of y has over half as many
 _FEW_ROWS = 10.0  # that bear on a coefficient; so few give no sure variance of their own
 _LONGEST_MOVE = 5.0  # of any row's linear predictor, in one step
+_FLAT = 0.25  # of the information, once the estimate has moved
+_ROUNDING = 1e-10  # of a column's range
 _LEAST_CURVATURE = 1e-4  # of a row's, over the mean
 _NEARLY_DETERMINED, _DETERMINED = 0.99, 1e-10  # shares of a column's variance: fitted, and left
 
 
 class Debiased(NamedTuple):
-    """The estimate and its error are NaN for a column that is a sum of others."""
+    """A column has no estimate if it is a sum of others, or is confined to one row or group.
+
+    It nearly separates some rows if the loss is flat at its estimate.
+    """
 
     estimate: float
     std_err: float
     explained: float  # the share of the column's weighted variance that the others predict
+    fault: Literal["sum", "confined", "flat"] | None = None
 
 
 class Debiaser:
@@ -72,7 +78,8 @@ class Debiaser:
         self._likelihood = family.likelihood(data.y, best.problem.weights)
         self._left_out, self._fitted = _left_out(run), best.fitted()[0]
         self._curvature = self._likelihood.curvature(self._fitted)
-        self._groups, self._working = data.groups, self._working_data(data, for_y)
+        self._X, self._groups = data.X, data.groups
+        self._working = self._working_data(data, for_y)
         self.df = int(best.df[0])
         self._for_x = replace(for_x, max_df=max(2 * self.df, _ENOUGH_COLUMNS))
         self.df_resid = max(len(data.y) - self.df - 1, 1)
@@ -80,18 +87,27 @@ class Debiaser:
             self.df_resid = min(self.df_resid, len(np.unique(data.groups)) - 1)
 
     def debias(self, column: int) -> Debiased:
+        if self._is_confined(dense(self._X[:, [column]])[:, 0]):
+            return Debiased(np.nan, np.nan, np.nan, "confined")
         x = dense(self._working.X[:, [column]])[:, 0]
         run = self._predicted(x, column)
         v = x - _left_out(run)
         information = self._information(v, 0.0)
         if _is_determined(x, run) or information <= 0:
-            return Debiased(np.nan, np.nan, 1.0)
+            return Debiased(np.nan, np.nan, 1.0, "sum")
         shift = self._shift(v)
         at_estimate = min(self._information(v, shift), information) or np.finfo(float).tiny
         variance = self._dispersion(v, information) / at_estimate
         std_err = float(np.sqrt(variance)) * self._for_df(x, v)
         explained = max(1 - run.trial.curve.loss.min() / run.fit.null_deviance, 0.0)
-        return Debiased(self._coef[column] + shift, std_err, explained)
+        is_flat = at_estimate < _FLAT * information
+        return Debiased(self._coef[column] + shift, std_err, explained, "flat" if is_flat else None)
+
+    def _is_confined(self, x: Floats) -> bool:
+        """Tell whether x is constant without some row or group, whose left-out fit lacks it."""
+        units = np.arange(len(x)) if self._groups is None else self._groups
+        others = (x[units != units[row]] for row in (x.argmin(), x.argmax()))
+        return any(np.ptp(own) <= _ROUNDING * np.ptp(x) for own in others)
 
     def _predicted(self, x: Floats, column: int) -> Run:
         """Return the lasso of this column on the others. Any v gives a valid standard error."""
@@ -149,7 +165,9 @@ class Debiaser:
         working = replace(data, weights=weights, offset=None)
         if (strata := options.family.strata(data.y)) is None:
             return working
-        X = dense(data.X) - stratum_means(data.X, weights, strata)[strata]
+        means = stratum_means(data.X, weights, strata)
+        X = dense(data.X) - means[strata]
+        X[:, np.ptp(X, axis=0) <= _ROUNDING * np.abs(means).max(axis=0)] = 0.0
         return replace(working, X=X)
 
 

@@ -15,7 +15,7 @@ from .._typing import Floats, Ints
 from ..data import Data
 from ..data.tables import label_at, listed
 from ..problem import Options
-from .debiasing import Debiaser
+from .debiasing import Debiased, Debiaser
 from .record import Record
 from .report.text import printable
 
@@ -28,6 +28,26 @@ if TYPE_CHECKING:
 _FEWEST_ROWS, _FEWEST_GROUPS = 60, 20  # on which the coverage was measured
 _MOSTLY = 0.9  # of a column's variance
 _MANY_VARIABLES = 0.25  # for each row
+_ABOUT_FAULTS = {
+    "sum": (
+        "There is no estimate for {names}. Each is a sum of other columns, as in a factor that has "
+        "a column for every level, or is constant within strata. So no data could tell its effect "
+        "from theirs."
+    ),
+    "confined": (
+        "There is no estimate for {names}. Each varies in only one row or group, so nothing shows "
+        "how much its effect would vary."
+    ),
+    "flat": (
+        "The likelihood is nearly flat at the estimate of {names}, as when all the rows of a level "
+        "have one outcome. The true effect may be far larger, and the interval and p are rough."
+    ),
+    "blurred": (
+        f"The other columns predict over {_MOSTLY:.0%} of the variance of "
+        "{names}. Such a variable can hardly be told from them, so its interval is wide, and a "
+        "large p does not show that it has no effect."
+    ),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -165,17 +185,18 @@ def infer(
     else:
         columns = _named(record, variables)
         _check_usable(record, columns, factors)
-    found, df_resid = np.zeros((len(columns), 3)), record.n_rows - 1
+    estimates, df_resid = list[Debiased](), record.n_rows - 1
     if columns.size:
         with progress_bar(len(columns) + 1, "infer", progress) as advance:
             debiaser = Debiaser(data, options)
-            for row, column in zip(found, columns.tolist(), strict=True):
+            for column in columns.tolist():
                 advance(1)
-                row[:] = debiaser.debias(column)
+                estimates.append(debiaser.debias(column))
         df_resid = debiaser.df_resid
     roles = np.where(np.isin(columns, chosen), "chosen", "not chosen")
     names = record.names[columns]
-    notes = [*_about_variables(names, *found.T[[0, 2]])]
+    found = np.array([own[:3] for own in estimates], float).reshape(-1, 3)
+    notes = [*_about_variables(names, estimates)]
     if columns.size:
         notes += _about_data(record, debiaser.df)
     elif variables is None:
@@ -198,8 +219,9 @@ def infer(
 
 def _named(record: Record, variables: Any) -> Ints:
     """Return the columns of these labels, terms or positions, in the order given."""
-    is_one = isinstance(variables, str) or not isinstance(variables, Iterable)
     places = {name: place for place, name in enumerate(record.names)}
+    is_label = isinstance(variables, str) or (isinstance(variables, tuple) and variables in places)
+    is_one = is_label or not isinstance(variables, Iterable)
     columns: list[int] = []
     for name in [variables] if is_one else list(variables):
         if isinstance(name, bool | np.bool_):
@@ -232,19 +254,13 @@ def _check_usable(record: Record, columns: Ints, factors: Floats) -> None:
             raise ValueError(Message(text, name=name, reason=reason))
 
 
-def _about_variables(names: pd.Index, estimates: Floats, explained: Floats) -> Iterator[str]:
-    if (is_determined := np.isnan(estimates)).any():
-        yield (
-            f"There is no estimate for {listed(names[is_determined].tolist())}. Each is a sum of "
-            "other columns, as in a factor that has a column for every level. So no data could "
-            "tell its effect from theirs, until one of them is dropped."
-        )
-    if (is_blurred := (explained > _MOSTLY) & ~is_determined).any():
-        yield (
-            f"The other columns predict over {_MOSTLY:.0%} of the variance of "
-            f"{listed(names[is_blurred].tolist())}. Such a variable can hardly be told from them, "
-            "so its interval is wide, and a large p does not show that it has no effect."
-        )
+def _about_variables(names: pd.Index, estimates: list[Debiased]) -> Iterator[str]:
+    faults = [own.fault or ("blurred" if own.explained > _MOSTLY else None) for own in estimates]
+    for fault, text in _ABOUT_FAULTS.items():
+        if found := [
+            name for name, own in zip(names.tolist(), faults, strict=True) if own == fault
+        ]:
+            yield text.format(names=listed(found))
 
 
 def _about_data(record: Record, df: int) -> Iterator[str]:

@@ -256,3 +256,9 @@ def test_a_group_that_spans_the_same_as_an_earlier_one_is_set_aside():
     assert twice.df.tolist() == once.df.tolist()
     np.testing.assert_allclose(twice.cvm, once.cvm)
     assert any("b (of a)" in note for note in twice.notes)
+
+
+def test_groups_that_are_as_wide_as_the_data_are_long_cannot_be_told_apart():
+    X = np.random.default_rng(0).normal(size=(12, 30))
+    result = loo_cv(X, X[:, 20], column_groups=["rna"] * 15 + ["protein"] * 15, **GRID)
+    assert any("never enter: protein (of rna). Use smaller" in note for note in result.notes)

@@ -198,3 +198,35 @@ def test_what_it_cannot_do_is_refused_with_the_reason(tmp_path):
             getattr(load(tmp_path / "model"), name)()
         with pytest.raises(ValueError, match="in memory"):
             getattr(loo_cv(*parts), name)()
+
+
+def test_matched_pairs_have_the_errors_of_a_logistic_fit_to_their_differences():
+    pairs, gaps = np.arange(600) // 2, X[:600:2] - X[1:600:2]
+    is_first = np.random.default_rng(3).logistic(size=300) < gaps @ [0.4, -0.3, 0.1, 0]
+    y = np.c_[np.ones(600), np.c_[is_first, ~is_first].ravel()]
+    found = loo_cv(X[:600], y, family="cox", strata=pairs, **ONE).infer(0).to_frame()
+    classical = sm.Logit(is_first, gaps).fit(cov_type="HC0", disp=False)
+    np.testing.assert_allclose(found["std_err"], classical.bse[0], rtol=0.1)
+
+
+def test_a_column_of_one_row_one_group_or_one_stratum_has_no_estimate():
+    sites = np.arange(80) // 10
+    Z = SMALL.assign(site=sites == 2, row=np.arange(80) != 5)
+    times = np.c_[np.exp(-Y), np.ones(80)]
+    for name, result, reason in [
+        ("row", loo_cv(Z, Y), "only one row"),
+        ("site", loo_cv(Z, Y, groups=sites, **ONE), "only one row or group"),
+        ("site", loo_cv(Z.assign(site=sites < 4), times, family="cox", strata=sites < 4), "strata"),
+    ]:
+        found = result.infer([name, "age"])
+        assert found.to_frame()["coef"].isna().tolist() == [True, False]
+        assert reason in found.notes[0]
+
+
+def test_a_level_with_one_outcome_gets_a_note_and_a_ratio_near_one_its_digits():
+    level = (np.arange(400) < 20) * 1.0
+    Z = pd.DataFrame({"level": level, "income": 1000 * X[:400, 0]})
+    found = loo_cv(Z, np.maximum(EVENTS[:400], level), family="binomial").infer(Z.columns)
+    assert "nearly flat at the estimate of 'level'," in found.notes[0]
+    shown = [float(cell.data) for cell in found.summary().tables[1][-1][1:]]
+    np.testing.assert_allclose(np.log(shown), np.log(found.ratios().loc["income"]), rtol=0.05)

@@ -3,8 +3,10 @@
 The difference of two nearly equal columns is such a sum. The lasso reaches its signal only at a
 tiny λ, long after its curve has turned. But least squares finds it in the residuals at once:
 
-1. A few steps of least squares on all the columns pick the *suspects*: those that move furthest.
-2. A suspect, less its regression on the others, is a candidate for the sum.
+1. Some steps of least squares are taken on all the columns. On tall data they may leave far less
+   noise than the lasso has, however many sums hold the signal.
+2. The columns that move furthest are the *suspects*. A suspect, less its regression on the
+   others, is a candidate for the sum.
 3. On wide data some of the sum's columns may not be suspects. So any other column, or the
    difference of two that are nearly equal, is a candidate too, less its regression on the suspects.
 
@@ -21,13 +23,15 @@ from ...problem import Problem
 from .. import work
 from ..fit import Fit
 
+# These were tried on the study's second dips, and raise no alarm on the benchmark's sets.
 _MOST_SUSPECTS, _ROWS_FOR_A_SUSPECT = 500, 3
-_FEWEST_STEPS, _MOST_STEPS, _WORK_OF_STEPS = 4, 100, 0.2 * work.SECOND
+_FEWEST_STEPS, _FEWEST_STEPS_IF_TALL, _MOST_STEPS, _WORK_OF_STEPS = 4, 16, 100, 0.2 * work.SECOND
 _BITS, _TURN = 32, 4  # the signs of a column, and by how many they are rotated between two sorts
 _NEIGHBOURS, _MOST_APART = 6, 5  # in a sort, and the signs in which two may differ
 _TESTED = 8  # candidates of each kind
 _COPY = 1e-12  # a squared length that is only rounding
 _LEAST_GAIN = 0.01  # of the residuals' sum of squares
+_LEAST_JOINT_GAIN, _CLEARLY = 0.1, 5.0  # of the noise's variance, and in its standard errors
 _BEYOND_CHANCE = 8.0  # in z², above the 2 log N that the best of N idle candidates would have
 
 
@@ -36,15 +40,25 @@ def hides_a_signal(seen: Fit) -> bool:
     problem, eta = seen.problem, seen.at(np.array([-1])).fitted()[0]
     residuals = seen.options.family.residuals(seen.data.y, eta, problem.weights)
     by_class = residuals.reshape(problem.n_rows, -1).T * np.sqrt(problem.weights)
-    fits = _Regressions(problem, _suspects(problem, by_class))
-    return any(_is_explained(own, fits.candidates(own), problem.n_columns) for own in by_class)
-
-
-def _suspects(problem: Problem, by_class: Floats) -> Ints:
-    design, usable = problem.design, problem.usable
+    n_usable = int(np.count_nonzero(problem.usable))
     n_suspects = min(problem.n_rows // _ROWS_FOR_A_SUSPECT, _MOST_SUSPECTS)
-    if np.count_nonzero(usable) <= n_suspects:
-        return np.flatnonzero(usable)
+    if n_usable <= n_suspects:
+        fits = _Regressions(problem, np.flatnonzero(problem.usable))
+        left = fits.unexplained(by_class)
+    else:
+        coefs = _least_squares(problem, by_class)
+        left = by_class - problem.design.combine(coefs)
+        fits = _Regressions(problem, np.sort(np.square(coefs).sum(axis=0).argsort()[-n_suspects:]))
+    return any(
+        _is_much_less(rest, own, problem.n_rows - n_usable - 1)
+        or _is_explained(own, fits.candidates(own), problem.n_columns)
+        for own, rest in zip(by_class, left, strict=True)
+    )
+
+
+def _least_squares(problem: Problem, by_class: Floats) -> Floats:
+    """Return each class's coefficients on all the usable columns, after some steps of LSQR."""
+    design, usable = problem.design, problem.usable
     operator = LinearOperator(
         design.shape,
         lambda coef: design.combine(coef * usable),
@@ -52,9 +66,17 @@ def _suspects(problem: Problem, by_class: Floats) -> Ints:
         dtype=np.float64,
     )
     step = 50 * (design.matrix.size + problem.n_rows) * len(by_class)
-    n_steps = int(np.clip(_WORK_OF_STEPS / step, _FEWEST_STEPS, _MOST_STEPS))
-    coefs = [lsqr(operator, own, iter_lim=n_steps)[0] for own in by_class]
-    return np.sort(np.square(coefs).sum(axis=0).argsort()[-n_suspects:])
+    fewest = _FEWEST_STEPS_IF_TALL if problem.n_rows > problem.n_columns else _FEWEST_STEPS
+    n_steps = int(np.clip(_WORK_OF_STEPS / step, fewest, _MOST_STEPS))
+    return np.array([lsqr(operator, own, atol=0, btol=0, iter_lim=n_steps)[0] for own in by_class])
+
+
+def _is_much_less(left: Floats, residuals: Floats, n_free: int) -> bool:
+    """Tell whether least squares, which has so many degrees of freedom, finds far less noise."""
+    if n_free <= 0:
+        return False
+    most = min(np.exp(-_CLEARLY * np.sqrt(2 / n_free)), 1 - _LEAST_JOINT_GAIN)
+    return bool(left @ left / n_free < most * (residuals @ residuals) / len(residuals))
 
 
 class _Regressions:
@@ -68,7 +90,7 @@ class _Regressions:
         directions = np.random.default_rng(0).random((_BITS, problem.n_rows * (others.size > 0)))
         self._pairs, self._signs, self._lengths = others[None][[0, 0]], np.zeros(0), np.zeros(0)
         if others.size:
-            sketches = problem.design.correlate(self._unexplained(directions - 0.5)).T[others]
+            sketches = problem.design.correlate(self.unexplained(directions - 0.5)).T[others]
             pairs, self._signs, self._lengths = _alike(sketches)
             self._pairs = others[pairs]
 
@@ -80,13 +102,13 @@ class _Regressions:
         among = self._suspects.combine(self._inverse[best] / scales)
         if not self._pairs.size:
             return among
-        pulls = self._design.correlate(self._unexplained(residuals))[self._pairs]
+        pulls = self._design.correlate(self.unexplained(residuals))[self._pairs]
         gains = np.square(pulls[0] - self._signs * pulls[1]) / (self._lengths + _COPY)
         best = gains.argsort()[-_TESTED:]
         first, second = (self._design.columns(own).toarray() for own in self._pairs[:, best])
-        return np.vstack([among, self._unexplained((first - self._signs[best] * second).T)])
+        return np.vstack([among, self.unexplained((first - self._signs[best] * second).T)])
 
-    def _unexplained(self, vectors: Floats) -> Floats:
+    def unexplained(self, vectors: Floats) -> Floats:
         return vectors - self._suspects.combine(self._suspects.correlate(vectors) @ self._inverse)
 
 

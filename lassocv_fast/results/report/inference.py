@@ -57,11 +57,17 @@ def _cells(row: Any) -> list[str]:
     if np.isnan(row.coef):
         return ["no estimate", *[""] * 6]
     test = f"{row.t:.2f}", _p(row.p) + (_MARK if row.role == "chosen" else " "), _p(row.p_adjusted)
-    return [*_numbers(row.coef, row.std_err), *test, *_numbers(row.lower, row.upper)]
+    estimate, *ends = _numbers(row.coef, row.lower, row.upper)
+    return [estimate, f"{row.std_err:.4g}", *test, *ends]
 
 
-def _numbers(*values: float) -> list[str]:
-    return ["" if np.isnan(value) else f"{value:.4g}" for value in values]
+def _numbers(estimate: float, lower: float, upper: float, digits: int = 4) -> list[str]:
+    """Write an estimate and its ends, with as many more digits as it takes to tell them apart."""
+    if np.isnan(estimate):
+        return [""] * 3
+    if 0 < upper - lower < np.inf and estimate:
+        digits = int(np.clip(np.ceil(np.log10(abs(estimate) / (upper - lower))) + 2, digits, 12))
+    return [f"{value:.{digits}g}" for value in (estimate, lower, upper)]
 
 
 def _p(value: float) -> str:
@@ -108,7 +114,7 @@ def plot_forest(found: Estimates, standardized: bool, ax: Axes | None) -> Axes:
     ax.set_yticks(places, names, fontsize="small")
     ax.set_ylim((len(table) + n_lines) / 2 - 0.4, (len(table) - n_lines) / 2 - 0.6)
     texts = [
-        "no estimate" if np.isnan(own[0]) else "{:.3g} ({:.3g} to {:.3g})".format(*own)
+        "no estimate" if np.isnan(own[0]) else "{} ({} to {})".format(*_numbers(*own, digits=3))
         for own in values.to_numpy()
     ]
     right = ax.secondary_yaxis("right")

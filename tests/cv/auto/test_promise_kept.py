@@ -192,12 +192,15 @@ def test_where_the_path_is_dear_the_residuals_show_a_second_dip(family, monkeypa
         ((600, 450), 6, False),
         ((600, 450), 6, True),
         ((400, 700), 3, False),
+        ((600, 350), 300, False),
     ],
 )
 def test_the_residuals_show_a_signal_in_a_sum_of_several_columns(shape, n_summed, as_sparse):
     r = np.random.default_rng(0)
     X, gaps, noise = r.normal(size=shape), *r.normal(size=(2, shape[0]))
-    X[:, 1 : 1 + n_summed] += 0.04 * gaps[:, None] - X[:, 1 : 1 + n_summed].mean(1, keepdims=True)
+    X[:, 1 : 1 + n_summed] += 0.1 / n_summed**0.5 * gaps[:, None] - X[:, 1 : 1 + n_summed].mean(
+        1, keepdims=True
+    )
     X = sparse.csc_array(X) if as_sparse else X
     for size in (0.0, 3.0):
         y = X @ np.eye(shape[1])[0] + size * gaps + noise
