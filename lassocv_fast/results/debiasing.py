@@ -21,7 +21,7 @@ import numpy as np
 
 from .._linalg import dense, whitening
 from .._tolerances import DEPENDENT
-from .._typing import Floats
+from .._typing import Floats, Ints
 from ..cv.audit.guard import has_small_strata
 from ..cv.auto import pilot_run
 from ..cv.sweep.collected import Run
@@ -70,8 +70,10 @@ class Debiaser:
         is_centred = options.fit_intercept or not family.has_intercept
         for_x = Options(fit_intercept=is_centred, standardize=options.standardize or is_centred)
         for_y = replace(for_x, family=family, fit_intercept=options.fit_intercept)
-        if data.groups is None and has_small_strata(data, for_y):  # their rows depend on each other
-            data = replace(data, groups=np.unique(family.strata(data.y), return_inverse=True)[1])
+        strata = family.strata(data.y)
+        if strata is not None and data.groups is None and has_small_strata(data, for_y):
+            codes = np.unique(strata, return_inverse=True)[1]  # their rows depend on each other
+            data = replace(data, groups=codes)
         run = pilot_run(data, for_y, _POINTS_FOR_Y)
         best = run.fit.at(np.array([run.trial.curve.index_min]))
         self._coef = best.coefficients().dense(len(factors))[0]
@@ -79,7 +81,7 @@ class Debiaser:
         self._left_out, self._fitted = _left_out(run), best.fitted()[0]
         self._curvature = self._likelihood.curvature(self._fitted)
         self._X, self._groups = data.X, data.groups
-        self._working = self._working_data(data, for_y)
+        self._working = self._working_data(data, strata)
         self.df = int(best.df[0])
         self._for_x = replace(for_x, max_df=max(2 * self.df, _ENOUGH_COLUMNS))
         self.df_resid = max(len(data.y) - self.df - 1, 1)
@@ -158,12 +160,12 @@ class Debiaser:
         gained = max(weights @ (v * centred) / (weights @ v**2), 1.0)
         return float(max(np.sqrt(len(x) / max(len(x) - self.df - 1, 1)) / gained, 1.0))
 
-    def _working_data(self, data: Data, options: Options) -> Data:
+    def _working_data(self, data: Data, strata: Ints | None) -> Data:
         """Return the rows on which one column is predicted from the others, within any strata."""
         floor = _LEAST_CURVATURE * self._curvature.sum() * self._likelihood.weights
         weights = np.maximum(self._curvature, floor) if floor.all() else data.weights
         working = replace(data, weights=weights, offset=None)
-        if (strata := options.family.strata(data.y)) is None:
+        if strata is None:
             return working
         means = stratum_means(data.X, weights, strata)
         X = dense(data.X) - means[strata]

@@ -455,7 +455,7 @@ def _as_interval(ends: Floats, index: pd.Index | None) -> Floats | pd.DataFrame:
 def _column(X: Any, values: Any, name: str, in_fit: str | None) -> Any:
     """Return the column of X that an argument names, or named in the fit; or else itself."""
     table = as_pandas(X)
-    columns = getattr(table, "keys", tuple)()
+    columns: Any = getattr(table, "keys", tuple)()
     if values is None and in_fit is not None and in_fit in columns:
         return table[in_fit]
     if not isinstance(values, str):

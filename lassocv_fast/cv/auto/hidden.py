@@ -1,14 +1,13 @@
-"""Whether a signal lies in a nearly constant sum of columns, found without following the path.
+"""Whether a signal lies in nearly constant sums of columns, found without following the path.
 
 The difference of two nearly equal columns is such a sum. The lasso reaches its signal only at a
-tiny λ, long after its curve has turned. But least squares finds it in the residuals at once:
+tiny λ, long after its curve has turned. But least squares finds it in the residuals at once.
 
-1. Some steps of least squares are taken on all the columns. On tall data they may leave far less
-   noise than the lasso has, however many sums hold the signal.
-2. The columns that move furthest are the *suspects*. A suspect, less its regression on the
-   others, is a candidate for the sum.
-3. On wide data some of the sum's columns may not be suspects. So any other column, or the
-   difference of two that are nearly equal, is a candidate too, less its regression on the suspects.
+1. Some steps of least squares on all the columns pick the *suspects*: those that move furthest.
+2. The residuals are regressed on the suspects. A sum may lack some of its columns, so those that
+   would add most, alone or in nearly equal pairs, join them, and the regression is made again.
+3. There is a signal if all the columns, or the strongest suspects, leave far less noise than chance
+   would. There is also one if a single sum explains more than chance would.
 
 Columns that are nearly equal, up to sign, have nearly the same signs in a few fixed projections
 (Charikar 2002), so sorting by those signs brings them side by side.
@@ -16,100 +15,129 @@ Columns that are nearly equal, up to sign, have nearly the same signs in a few f
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
+from scipy.special import betaln
 
-from ..._linalg import whitening
+from ..._linalg import add_ridge, cholesky, invert_root, solve_root
 from ..._typing import Floats, Ints
 from ...problem import Problem
 from .. import work
 from ..fit import Fit
 
 # These were tried on the study's second dips, and raise no alarm on the benchmark's sets.
-_MOST_SUSPECTS, _ROWS_FOR_A_SUSPECT = 500, 3
+_MOST_SUSPECTS, _ROWS_FOR_A_SUSPECT, _MOST_NEWCOMERS = 500, 3, 16
 _FEWEST_STEPS, _FEWEST_STEPS_IF_TALL, _MOST_STEPS, _WORK_OF_STEPS = 4, 16, 100, 0.2 * work.SECOND
 _BITS, _TURN = 32, 4  # the signs of a column, and by how many they are rotated between two sorts
 _NEIGHBOURS, _MOST_APART = 6, 5  # in a sort, and the signs in which two may differ
-_TESTED = 8  # candidates of each kind
-_COPY = 1e-12  # a squared length that is only rounding
-_LEAST_GAIN = 0.01  # of the residuals' sum of squares
-_LEAST_JOINT_GAIN, _CLEARLY = 0.1, 5.0  # of the noise's variance, and in its standard errors
-_BEYOND_CHANCE = 8.0  # in z², above the 2 log N that the best of N idle candidates would have
+_COPY = 1e-11  # a squared length that is only rounding
+_WILD = 4.0  # times the residuals' root mean square. A few rare columns could fit larger ones.
+_LEAST_JOINT_GAIN, _CLEARLY = 0.1, 4.0  # of the noise's variance, and in its standard errors
+_TESTED, _LEAST_GAIN = 8, 0.01  # single sums, and their share of the residuals' sum of squares
+_BEYOND_CHANCE = 8.0  # in z², above the 2 log N that the best of N idle sums would have
 
 
 def hides_a_signal(seen: Fit) -> bool:
-    """Tell whether some nearly constant sum explains the last λ's residuals, beyond doubt."""
+    """Tell whether nearly constant sums explain the last λ's residuals, beyond doubt."""
     problem, eta = seen.problem, seen.at(np.array([-1])).fitted()[0]
     residuals = seen.options.family.residuals(seen.data.y, eta, problem.weights)
     by_class = residuals.reshape(problem.n_rows, -1).T * np.sqrt(problem.weights)
-    n_usable = int(np.count_nonzero(problem.usable))
+    bounds = _WILD * np.sqrt(np.square(by_class).mean(axis=1))
+    pairs = zip(by_class, bounds, strict=True)
+    return any(_is_explained(problem, own.clip(-bound, bound)) for own, bound in pairs if bound)
+
+
+def _is_explained(problem: Problem, residuals: Floats) -> bool:
+    usable = np.flatnonzero(problem.usable)
     n_suspects = min(problem.n_rows // _ROWS_FOR_A_SUSPECT, _MOST_SUSPECTS)
-    if n_usable <= n_suspects:
-        fits = _Regressions(problem, np.flatnonzero(problem.usable))
-        left = fits.unexplained(by_class)
-    else:
-        coefs = _least_squares(problem, by_class)
-        left = by_class - problem.design.combine(coefs)
-        fits = _Regressions(problem, np.sort(np.square(coefs).sum(axis=0).argsort()[-n_suspects:]))
-    return any(
-        _is_much_less(rest, own, problem.n_rows - n_usable - 1)
-        or _is_explained(own, fits.candidates(own), problem.n_columns)
-        for own, rest in zip(by_class, left, strict=True)
-    )
+    if len(usable) <= n_suspects:
+        return _Regression(problem, usable, residuals).has_signal()
+    coef = _least_squares(problem, residuals)
+    left = np.square(residuals - problem.design.combine(coef)).sum()
+    if _is_much_less(left, residuals, np.array([len(usable)]), len(usable)):
+        return True
+    suspects = usable[np.abs(coef[usable]).argsort()[-n_suspects:]]
+    fit = _Regression(problem, suspects, residuals)
+    if fit.has_signal():
+        return True
+    suspects = np.append(suspects, fit.newcomers(np.setdiff1d(usable, suspects)))
+    return _Regression(problem, suspects, residuals).has_signal()
 
 
-def _least_squares(problem: Problem, by_class: Floats) -> Floats:
-    """Return each class's coefficients on all the usable columns, after some steps of LSQR."""
+def _least_squares(problem: Problem, residuals: Floats) -> Floats:
+    """Return the coefficients on all the usable columns, after some steps of LSQR."""
     design, usable = problem.design, problem.usable
     operator = LinearOperator(
         design.shape,
         lambda coef: design.combine(coef * usable),
-        lambda residuals: design.correlate(residuals) * usable,
+        lambda values: design.correlate(values) * usable,
         dtype=np.float64,
     )
-    step = 50 * (design.matrix.size + problem.n_rows) * len(by_class)
+    step = 50 * (design.matrix.size + problem.n_rows)
     fewest = _FEWEST_STEPS_IF_TALL if problem.n_rows > problem.n_columns else _FEWEST_STEPS
     n_steps = int(np.clip(_WORK_OF_STEPS / step, fewest, _MOST_STEPS))
-    return np.array([lsqr(operator, own, atol=0, btol=0, iter_lim=n_steps)[0] for own in by_class])
+    return np.asarray(lsqr(operator, residuals, atol=0, btol=0, iter_lim=n_steps)[0])
 
 
-def _is_much_less(left: Floats, residuals: Floats, n_free: int) -> bool:
-    """Tell whether least squares, which has so many degrees of freedom, finds far less noise."""
-    if n_free <= 0:
-        return False
-    most = min(np.exp(-_CLEARLY * np.sqrt(2 / n_free)), 1 - _LEAST_JOINT_GAIN)
-    return bool(left @ left / n_free < most * (residuals @ residuals) / len(residuals))
+def _is_much_less(left: Floats, residuals: Floats, sizes: Ints, n_columns: int) -> bool:
+    """Tell whether a fit on so many columns leaves less than their best choice would of noise.
+
+    `left` has each fit's sum of squares. The allowance for the choice is that of the extended BIC.
+    """
+    n_free = np.maximum(len(residuals) - sizes - 1, 1e-9)
+    log_choices = -np.log(n_columns + 1) - betaln(n_columns - sizes + 1, sizes + 1)
+    by_chance = np.exp(-2 * log_choices / n_free - _CLEARLY * np.sqrt(2 / n_free))
+    most = np.minimum(by_chance, 1 - _LEAST_JOINT_GAIN) * np.square(residuals).mean()
+    return bool((left < most * n_free).any())
 
 
-class _Regressions:
-    """The regressions on the suspects, which all the classes share."""
+class _Regression:
+    """Least squares of the residuals on some suspects, whose columns have unit length."""
 
-    def __init__(self, problem: Problem, suspects: Ints) -> None:
-        self._design, self._suspects = problem.design, problem.design.columns(suspects)
-        basis = whitening(self._suspects.gram(), _COPY)
-        self._inverse = basis @ basis.T
-        others = np.setdiff1d(np.flatnonzero(problem.usable), suspects)
-        directions = np.random.default_rng(0).random((_BITS, problem.n_rows * (others.size > 0)))
-        self._pairs, self._signs, self._lengths = others[None][[0, 0]], np.zeros(0), np.zeros(0)
-        if others.size:
-            sketches = problem.design.correlate(self.unexplained(directions - 0.5)).T[others]
-            pairs, self._signs, self._lengths = _alike(sketches)
-            self._pairs = others[pairs]
+    def __init__(self, problem: Problem, suspects: Ints, residuals: Floats) -> None:
+        self._problem, self._residuals = problem, residuals
+        self._columns = problem.design.columns(suspects)
+        self._gram = add_ridge(self._columns.gram(), _COPY)
+        self._pulls = self._columns.correlate(residuals)
+        whitener = invert_root(_root(self._gram))
+        self._inverse = whitener.T @ whitener
+        gains = np.square(self._inverse @ self._pulls) / self._inverse.diagonal()
+        self._order = np.argsort(-gains)  # by what dropping each would cost
 
-    def candidates(self, residuals: Floats) -> Floats:
-        """Return the sums that are likeliest to explain the residuals, as candidates × rows."""
-        coef = self._inverse @ self._suspects.correlate(residuals)
-        best = (np.square(coef) / (self._inverse.diagonal() + _COPY)).argsort()[-_TESTED:]
-        scales = self._inverse.diagonal()[best, None] + _COPY
-        among = self._suspects.combine(self._inverse[best] / scales)
-        if not self._pairs.size:
-            return among
-        pulls = self._design.correlate(self.unexplained(residuals))[self._pairs]
-        gains = np.square(pulls[0] - self._signs * pulls[1]) / (self._lengths + _COPY)
-        best = gains.argsort()[-_TESTED:]
-        first, second = (self._design.columns(own).toarray() for own in self._pairs[:, best])
-        return np.vstack([among, self.unexplained((first - self._signs[best] * second).T)])
+    def has_signal(self) -> bool:
+        order, residuals = self._order, self._residuals
+        parts = solve_root(_root(self._gram[np.ix_(order, order)]), self._pulls[order])
+        left, sizes = residuals @ residuals - np.cumsum(parts**2), np.arange(1, len(order) + 1)
+        n_columns = int(np.count_nonzero(self._problem.usable))
+        return _is_much_less(left, residuals, sizes, n_columns) or self._has_one_sum(n_columns)
 
-    def unexplained(self, vectors: Floats) -> Floats:
-        return vectors - self._suspects.combine(self._suspects.correlate(vectors) @ self._inverse)
+    def newcomers(self, others: Ints) -> Ints:
+        """Return those of the other columns that would add most, alone or in pairs."""
+        design, count = self._problem.design, min(_MOST_NEWCOMERS, len(self._order) // 4)
+        directions = np.random.default_rng(0).random((_BITS, self._problem.n_rows)) - 0.5
+        found = design.correlate(self._unexplained(np.vstack([self._residuals, directions])))
+        pairs, signs, lengths = _alike(found[1:].T[others])
+        pulls = found[0, others[pairs]]
+        gains = np.square(pulls[0] - signs * pulls[1]) / (lengths + _COPY)
+        return np.unique(others[pairs[:, np.argsort(-gains)[:count]]])
+
+    def _has_one_sum(self, n_columns: int) -> bool:
+        """Test the strongest suspects, each less its regression on the others, by a robust z."""
+        best, residuals = self._order[:_TESTED], self._residuals
+        sums = self._columns.combine(self._inverse[best] / self._inverse.diagonal()[best, None])
+        squares, lengths = np.square(sums @ residuals), np.square(sums).sum(axis=1)
+        z2 = squares / (np.square(sums) @ np.square(residuals) + 1e-300)
+        shares = squares / (lengths + _COPY) / (residuals @ residuals)
+        return bool(((z2 > 2 * np.log(n_columns) + _BEYOND_CHANCE) & (shares > _LEAST_GAIN)).any())
+
+    def _unexplained(self, vectors: Floats) -> Floats:
+        return vectors - self._columns.combine(self._columns.correlate(vectors) @ self._inverse)
+
+
+def _root(gram: Floats) -> Floats:
+    """Return the Cholesky factor, with as much more of a ridge as dependent columns need."""
+    ridge = 0.0
+    while (root := cholesky(add_ridge(gram.copy(), ridge))) is None:
+        ridge = 100 * (ridge or _COPY)
+    return root
 
 
 def _alike(sketches: Floats) -> tuple[Ints, Floats, Floats]:
@@ -132,12 +160,3 @@ def _alike(sketches: Floats) -> tuple[Ints, Floats, Floats]:
     first, second = sketches[pairs]
     signs = np.sign(np.vecdot(first, second)) * (pairs[0] != pairs[1])
     return pairs, signs, np.square(first - signs[:, None] * second).sum(axis=1)
-
-
-def _is_explained(residuals: Floats, candidates: Floats, n_columns: int) -> bool:
-    """Test each candidate. Its z allows for a few rows with very large residuals."""
-    squares, lengths = np.square(candidates @ residuals), np.square(candidates).sum(axis=1)
-    z2 = squares / (np.square(candidates) @ np.square(residuals) + 1e-300)
-    shares = squares / (lengths + _COPY) / (residuals @ residuals or 1.0)
-    chance = 2 * np.log(n_columns) + _BEYOND_CHANCE
-    return bool(((z2 > chance) & (shares > _LEAST_GAIN)).any())
