@@ -15,62 +15,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from joblib import parallel_config
-from scipy import sparse
 
-from lassocv_fast import CVResults, kfold_cv, load, loo_cv
-from lassocv_fast._errors import Term, worded
-from lassocv_fast._typing import Floats
-from lassocv_fast.families import FAMILIES
-from lassocv_fast.families.naming import family_with_link, with_parameter
+from lassocv_fast import CVResults, load
+from lassocv_fast._errors import worded
+from lassocv_fast.families.naming import family_with_link
 from lassocv_fast.results.report.inference import about_table
 
 from .convert import notes_of, path_fields, result_fields
-
-Job = Callable[..., CVResults]
-Fields = dict[str, Any]
-
-_R_NAMES = {
-    "X": "x",
-    "fit_intercept": "intercept",
-    "folds": "foldid",
-    "kfold_cv": "nfolds",
-    "l1_ratio": "alpha",
-    "lambda_1se": "lambda.1se",
-    "lambda_min": "lambda.min",
-    "lambda_min_ratio": "lambda.min.ratio",
-    "lambdas": "lambda",
-    "loo_cv": "cv_loo",
-    "lower_limits": "lower.limits",
-    "max_df": "dfmax",
-    "measure": "type.measure",
-    "n_lambda": "nlambda",
-    "penalty_factor": "penalty.factor",
-    "upper_limits": "upper.limits",
-}
-_PYTHON_NAMES = {theirs: ours for ours, theirs in _R_NAMES.items()}
-_OF_NEW_ROWS = {"X": "newx", "y": "newy", "offset": "newoffset"}
-_ADVICE = {
-    "all_unpenalized": "penalty.factor is 0 for every column",
-    "counts": (
-        "give two columns: the counts of failures and of successes, or the reverse with probit, "
-        "cloglog or a family object"
-    ),
-    "dask": "",
-    "exposure": "pass offset = log(exposure)",
-    "flip_events": "give Surv the condition that marks an event",
-    "fold_id": "foldid",
-    "fold_ids": "values of foldid",
-    "infer": "infer()",
-    "influence": "influence() of the fit",
-    "no_offset": "Pass newoffset = 0 to predict without one",
-    "objects": "",
-    "sparse": "a sparse x, ",
-    "term_table": "model_terms()",
-}
-_PER_ROW = {"y", "weights", "offset", "folds", "groups", "strata"}
-# glmnet's lambda = 0 is fitted at this share of the largest useful λ. The coefficients then differ
-# from the unpenalised ones by less than glmnet's own tolerance leaves them.
-_NEXT_TO_ZERO = 1e-7
+from .decoding import Fields, Job, by_row, decoded, job_of, read_rows, take_matrix
+from .wording import in_r_words, of_new_rows
 
 
 def serve(action: str, arrays: Fields, names: list[str], options: Fields, asked: Fields) -> Fields:
@@ -79,14 +32,14 @@ def serve(action: str, arrays: Fields, names: list[str], options: Fields, asked:
     `arrays` and `options` describe the data and the fit, `names` are those of the columns of x,
     and `asked` holds the action's own arguments.
     """
-    given = _decoded(arrays, options)
-    reword = partial(worded, wording=partial(_in_r_words, names))
+    given = decoded(arrays, options)
+    reword = partial(worded, wording=partial(in_r_words, names))
     try:
         # R never shuts Python down, so worker processes would be left with their locks.
         with warnings.catch_warnings(record=True) as caught, parallel_config("threading"):
             warnings.simplefilter("always", UserWarning)
             asked = asked | {"names": names} if action in _NEED_NAMES else asked
-            data = (_matrix(given, names), given) if arrays else ()
+            data = (take_matrix(given, names), given) if arrays else ()
             fields = _ACTIONS[action](*data, **asked)
     except (ValueError, MemoryError) as error:
         return {"error": reword(error)}
@@ -99,34 +52,11 @@ def family_named(distribution: str, link: str, parameter: float | None) -> Field
     try:
         return {"name": family_with_link(distribution, link, parameter).name}
     except ValueError as error:
-        return {"error": worded(error, partial(_in_r_words, []))}
-
-
-def _in_r_words(columns: list[str], term: Term) -> str:
-    if term.kind == "advice":
-        return _ADVICE.get(term.name, term.python)
-    if term.kind == "column":
-        name = columns[term.value]
-        return name if term.python in (name, f"x{term.value}") else repr(name)
-    if term.name == "group_classes":
-        return 'type.multinomial = "grouped"'
-    name = _R_NAMES.get(term.name, term.name)
-    return name if term.kind == "argument" else f"{name} = {_r_literal(term.value)}"
-
-
-def _of_new_rows(columns: list[str], term: Term) -> str:
-    is_new = term.kind == "argument" and term.name in _OF_NEW_ROWS
-    return _OF_NEW_ROWS[term.name] if is_new else _in_r_words(columns, term)
-
-
-def _r_literal(value: object) -> str:
-    if isinstance(value, list):
-        return f"c({', '.join(map(_r_literal, value))})"
-    return f'"{value}"' if isinstance(value, str) else str(value).upper().replace("NONE", "NULL")
+        return {"error": worded(error, partial(in_r_words, []))}
 
 
 def _cv_loo(X: Any, given: Fields, keep: bool, rows: list[str] | None = None) -> Fields:
-    job, next_to_zero = _job(X, given)
+    job, next_to_zero = job_of(X, given)
     result = job()
     fields, named = _fields(job, result, keep), _with_row_names(result, rows)
     # R prints both choices, and one note is enough.
@@ -138,7 +68,7 @@ def _nested(
     X: Any, given: Fields, cvm: bytes, at: str, folds: Any, seed: int, rows: list[str] | None = None
 ) -> Fields:
     if isinstance(folds, list):
-        folds = _by_row(np.array(folds), X.shape[0])[0]
+        folds = by_row(np.array(folds), X.shape[0])[0]
     result = _with_row_names(_fitted_again(X, given, cvm), rows)
     outer = result.nested(at, folds, seed)
     fields = {
@@ -179,17 +109,17 @@ def _by_class(table: pd.DataFrame, classes: Any) -> Fields:
 
 def _assess(X: Any, given: Fields, cvm: bytes, at: str, new: Fields, names: list[str]) -> Fields:
     """`new` has the `arrays` and `options` of the new rows. R has put y in the fit's order."""
-    result, rows = _fitted_again(X, given, cvm), _decoded(**new)
+    result, rows = _fitted_again(X, given, cvm), decoded(**new)
     # A sparse x crossed without names, but the means that fill its gaps have Python's own.
-    new_X = _matrix(rows, names if result._coding is None else list(result.names))
+    new_X = take_matrix(rows, names if result._coding is None else list(result.names))
     if result.classes is not None:
         rows["classes"] = list(result.classes)
-    _read_rows(rows, new_X.shape[0])
+    read_rows(rows, new_X.shape[0])
     del rows["family"]
     try:
         table = result.assess(new_X, at=at, **rows)
     except ValueError as error:
-        raise ValueError(worded(error, partial(_of_new_rows, names))) from None
+        raise ValueError(worded(error, partial(of_new_rows, names))) from None
     return {"measures": _measures(table)}
 
 
@@ -216,7 +146,7 @@ def _infer(
         "roles": list(found._roles),
         "ratio_name": [found._ratio_name] if found._ratio_name else [],
         "df": found.df_resid,
-        "notes": [] if variables == [] else notes,
+        "notes": notes,
     }
 
 
@@ -288,7 +218,7 @@ _NEED_NAMES = {"assess", "infer", "terms"}
 
 def _fitted_again(X: Any, given: Fields, cvm: bytes) -> CVResults:
     """R's object holds no data, so they come from its call. Check that they are still the same."""
-    result, expected = _job(X, given)[0](), np.frombuffer(cvm)
+    result, expected = job_of(X, given)[0](), np.frombuffer(cvm)
     found = result.cvm[np.isfinite(result.cvm)]
     if found.shape != expected.shape or not np.allclose(found, expected, rtol=1e-6, atol=0):
         raise ValueError(
@@ -308,76 +238,6 @@ def _with_row_names(result: CVResults, rows: list[str] | None) -> CVResults:
     if rows is None:
         return result
     return replace(result, _labels=replace(result._labels, index=pd.Index(rows)))
-
-
-def _decoded(arrays: Fields, options: Fields) -> Fields:
-    # R's empty list arrives as a list.
-    given = dict(options or {}) | {name: np.frombuffer(arrays[name]) for name in arrays or ()}
-    return {_PYTHON_NAMES.get(name, name): value for name, value in given.items()}
-
-
-def _matrix(given: Fields, names: list[str]) -> Any:
-    """Take the parts of x out of `given`."""
-    values, shape = given.pop("values"), tuple(given.pop("dim").astype(int))
-    if "starts" in given:
-        indices, starts = given.pop("indices").astype(int), given.pop("starts").astype(int)
-        return sparse.csc_array((values, indices, starts), shape)
-    return _by_row(values, shape[0]).set_axis(names, axis=1)
-
-
-def _read_rows(given: Fields, n_rows: int) -> None:
-    """Turn the arrays of `given` that have a value for each row into labelled ones."""
-    for name in _PER_ROW & given.keys():
-        given[name] = _by_row(given[name], n_rows).squeeze(axis=1)
-    for name in ("groups", "strata"):
-        if labels := given.pop(f"{name}_labels", None):
-            given[name] = _labelled(given[name], labels)
-    if classes := given.pop("classes", None):
-        given["y"] = _with_classes(given["y"], classes, given["family"])
-        if isinstance(given.get("offset"), pd.DataFrame):
-            given["offset"] = given["offset"].to_numpy()  # its columns go by position
-    if given["family"] == "cox":
-        has_starts = given["y"].shape[1] == 3
-        given["y"].columns = ["start", "stop", "event"] if has_starts else ["time", "event"]
-
-
-def _job(X: Any, given: Fields) -> tuple[Job, float]:
-    """Return the call, and the λ in its grid that stands for 0, or else NaN."""
-    _read_rows(given, X.shape[0])
-    if (parameter := given.pop("family_parameter", None)) is not None:
-        (name,) = FAMILIES[given["family"]].parameters
-        given["family"] = with_parameter(FAMILIES[given["family"]], name, parameter)
-    job = partial(kfold_cv if "folds" in given else loo_cv, X, **given)
-    grid = given.get("lambdas", np.ones(1))
-    if grid.all():
-        return job, np.nan
-    with warnings.catch_warnings(action="ignore"):
-        largest = job(lambdas=None, n_lambda=1, l1_ratio=1.0, progress=False).lambdas[0]
-    next_to_zero = min([_NEXT_TO_ZERO * largest, *grid[grid > 0] / 2])
-    return partial(job, lambdas=np.where(grid == 0, next_to_zero, grid)), next_to_zero
-
-
-def _by_row(values: Floats, n_rows: int) -> pd.DataFrame:
-    """Errors name rows by their labels, which must be R's."""
-    return pd.DataFrame(values.reshape(n_rows, -1, order="F"), pd.RangeIndex(1, n_rows + 1))
-
-
-def _labelled(codes: pd.Series, labels: list[str]) -> pd.Series:
-    """Return the factor that R sent as numbers from 1."""
-    return pd.Series(
-        pd.Categorical.from_codes(codes.fillna(0).astype(int) - 1, labels), codes.index
-    )
-
-
-def _with_classes(y: Any, classes: list[str], family: str) -> pd.Series | pd.DataFrame:
-    """y is class numbers from 1, or counts. Of two columns, glmnet's event is the second."""
-    if isinstance(y, pd.Series):
-        return y if family == "mgaussian" else _labelled(y, classes)
-    if family == "mgaussian":
-        return y.set_axis(classes, axis=1)
-    if family == "multinomial":
-        return y
-    return y.iloc[:, ::-1].set_axis(range(y.shape[1]), axis=1)
 
 
 def _fields(job: Job, result: CVResults, keep: bool) -> Fields:

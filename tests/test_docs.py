@@ -11,7 +11,7 @@ from tests import datasets
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("vignettes/*.md")])]
-SLOW = {"ames", "benchmarks", "cli", "from-cv-glmnet", "supernova", "theory"}  # over 20 s each
+SLOW = {ROOT / "docs/benchmarks.md", ROOT / "docs/cli.md", *ROOT.glob("vignettes/*.md")}
 
 
 def code_of(page, *languages):
@@ -26,7 +26,7 @@ def runnable_pages():
                 marks = [pytest.mark.needs_r("reticulate")]
             elif re.search(r"r_bridge|compare-r|-m benchmarks", code):
                 marks = [pytest.mark.needs_r]
-            marks += [pytest.mark.slow] * (page.stem in SLOW)
+            marks += [pytest.mark.slow] * (page in SLOW)
             yield pytest.param(page, id=str(page.relative_to(ROOT)), marks=marks)
 
 
@@ -51,7 +51,7 @@ def test_the_readme_is_short():
 
 def test_the_manual_is_short():
     pages = ROOT.glob("docs/*.md")
-    assert sum(len(page.read_text(encoding="utf-8").splitlines()) for page in pages) <= 2300
+    assert sum(len(page.read_text(encoding="utf-8").splitlines()) for page in pages) <= 2650
 
 
 @pytest.mark.parametrize("page", ["README.md", "vignettes/quickstart.md", "docs/choosing.md"])

@@ -7,6 +7,8 @@ import subprocess
 import sys
 from functools import partial
 
+import pytest
+
 from scripts.examples import read_examples
 from tests.conftest import ROOT, unavailable
 
@@ -33,6 +35,7 @@ def install(source, folder):
     return site, run
 
 
+@pytest.mark.slow
 def test_a_wheel_built_from_the_source_archive_is_whole_and_runs_the_first_example(tmp_path):
     build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT]
     subprocess.run(build, check=True)

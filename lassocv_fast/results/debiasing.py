@@ -141,14 +141,15 @@ class Debiaser:
         variance is then taken from the scores of all the rows. With heavy tails rows count less.
         """
         terms = self._likelihood.score_residuals(self._left_out, v)
-        terms = terms if self._groups is None else np.bincount(self._groups, terms)
+        by_unit = terms if self._groups is None else np.bincount(self._groups, terms)
         squares, curvature = self._likelihood.score(self._left_out) ** 2, self._curvature
         if not squares.any():
             return 0.0
         pooled, parts = squares.sum() / curvature.sum(), curvature * v**2
         kurtosis = np.sum((squares / pooled) ** 2) / (curvature @ curvature)
         n_rows = 1 / (kurtosis * np.sum((parts / parts.sum()) ** 2))
-        return float(max(terms @ terms / information, pooled * _FEW_ROWS / (_FEW_ROWS + n_rows)))
+        floor = pooled * _FEW_ROWS / (_FEW_ROWS + n_rows)
+        return float(max(by_unit @ by_unit / information, floor))
 
     def _for_df(self, x: Floats, v: Floats) -> float:
         """Return least squares' factor √(M / (M − df − 1)), less what the error has gained already.

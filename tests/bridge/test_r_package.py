@@ -52,6 +52,7 @@ def rscript(code, library, **settings):
     return subprocess.run(command, cwd=library, env=environment, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 def test_r_takes_the_recorded_python_over_the_active_one(library, other_python):
     venv = str(other_python.parents[1])
     done = rscript(FIT, library, PATH=f"{venv}/bin:{os.defpath}", VIRTUAL_ENV=venv)

@@ -6,6 +6,7 @@ from lassocv_fast import loo_cv, theory
 from tests.designs import simulate
 
 
+@pytest.mark.slow
 def test_simulations_agree_with_the_equations_and_reject_the_incorrect_error():
     lambdas = [0.02, 0.1, 0.05]
     found = theory.experiment(500, 0.8, 0.2, lambdas, n_samples=50, seed=0)

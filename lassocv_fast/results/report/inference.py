@@ -113,10 +113,8 @@ def plot_forest(found: Estimates, standardized: bool, ax: Axes | None) -> Axes:
     names = [plot_label(name) + _SUFFIXES[role] for name, role in table["role"].items()]
     ax.set_yticks(places, names, fontsize="small")
     ax.set_ylim((len(table) + n_lines) / 2 - 0.4, (len(table) - n_lines) / 2 - 0.6)
-    texts = [
-        "no estimate" if np.isnan(own[0]) else "{} ({} to {})".format(*_numbers(*own, digits=3))
-        for own in values.to_numpy()
-    ]
+    cells = (_numbers(estimate, lower, upper, 3) for estimate, lower, upper in values.to_numpy())
+    texts = ["{} ({} to {})".format(*own) if own[0] else "no estimate" for own in cells]
     right = ax.secondary_yaxis("right")
     right.set_yticks(places, texts, fontsize="small")
     right.tick_params(length=0)

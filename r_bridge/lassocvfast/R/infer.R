@@ -89,9 +89,16 @@ print.cv_loo_inference <- function(x, digits = max(3, getOption("digits") - 3), 
   )
   if (length(about$ratio_name) > 0) {
     cat("\n", capitalised(about$ratio_name), ", for one unit of each variable\n\n", sep = "")
-    show(ratio = numbers(exp(x$coef)), lower = numbers(exp(x$lower)), upper = numbers(exp(x$upper)))
+    show(told_apart(exp(cbind(ratio = x$coef, lower = x$lower, upper = x$upper)), digits))
   }
   print_remarks(x, about$remarks)
+}
+
+# Write each row's estimate and ends with as many more digits as it takes to tell them apart.
+told_apart <- function(values, digits) {
+  needed <- ceiling(log10(abs(values[, 1]) / (values[, 3] - values[, 2]))) + 2
+  digits <- as.integer(pmin(pmax(needed, digits, na.rm = TRUE), 12))
+  array(sprintf("%.*g", digits, values), dim(values), dimnames(values))
 }
 
 capitalised <- function(text) paste0(toupper(substr(text, 1, 1)), substring(text, 2))
@@ -109,7 +116,8 @@ plot.cv_loo_inference <- function(x, standardized = FALSE, ...) {
   size <- min(0.85, max(room / max(nrow(drawn), 1), 0.5))
   values <- as.matrix(drawn[c("coef", "lower", "upper")]) * if (flag(standardized)) drawn$sd else 1
   if (is_ratio) values <- exp(values)
-  texts <- sprintf("%.3g (%.3g to %.3g)", values[, 1], values[, 2], values[, 3])
+  cells <- told_apart(values, 3)
+  texts <- sprintf("%s (%s to %s)", cells[, 1], cells[, 2], cells[, 3])
   texts[is.na(drawn$coef)] <- "no estimate"
   width <- function(labels) max(0, graphics::strwidth(labels, "inches", cex = size))
   labels <- fitting(rownames(drawn), graphics::par("fin")[1] / 3, ROLE_MARKS[drawn$role], cex = size)

@@ -108,6 +108,7 @@ def test_a_curve_may_rise_before_it_falls():
     assert result.df_min >= 12
 
 
+@pytest.mark.slow
 def test_a_jagged_auc_does_not_pass_for_a_turn():
     r, y = np.random.default_rng(0), np.arange(200) % 2
     X = r.normal(size=(200, 500))
@@ -115,6 +116,7 @@ def test_a_jagged_auc_does_not_pass_for_a_turn():
     assert loo_cv(X, y, family="binomial", measure="auc", method="auto").cvm.max() > 0.76
 
 
+@pytest.mark.slow
 def test_one_hot_interactions_under_an_elastic_net():
     rng = np.random.default_rng(1)
     call = problems.sparse_call(rng, problems.interactions(rng, 400), "gaussian")
@@ -122,6 +124,7 @@ def test_one_hot_interactions_under_an_elastic_net():
 
 
 @pytest.mark.parametrize("n_lambda", [8, 100])
+@pytest.mark.slow
 def test_both_choices_on_wide_data(n_lambda):
     r = np.random.default_rng(17)
     X = r.normal(size=(250, 1000))

@@ -71,3 +71,8 @@ test_that("an empty result prints and plots, and a small device shows the least 
   expect_lt(nrow(shown), 8)
   expect_equal(sort(shown$p), sort(found$p)[seq_len(nrow(shown))])
 })
+
+test_that("a ratio near 1 is written with enough digits to tell its ends apart", {
+  values <- rbind(c(1.00042, 1.00031, 1.00053), c(2.3456, 1.2, 4.5))
+  expect_equal(told_apart(values, 3), rbind(c("1.00042", "1.00031", "1.00053"), c("2.35", "1.2", "4.5")))
+})
