@@ -10,9 +10,8 @@ import argparse
 import sys
 import warnings
 import zlib
-from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,13 +31,12 @@ _WILDEST = 6.0  # standard deviations, in a column that gets an effect
 _GROUP = 5  # rows
 
 
-@cache
-def _whole(name: str) -> Any:
-    return data.load(name).X
+class Design(NamedTuple):
+    name: str
+    X: Any
 
 
-def design(name: str, rng: np.random.Generator) -> Floats:
-    whole = _whole(name)
+def part_of(whole: Any, rng: np.random.Generator) -> Floats:
     X = dense(whole[np.sort(rng.permutation(whole.shape[0])[:300])])
     X = X[:, X.std(axis=0) > 0]
     X = X[:, np.sort(rng.permutation(X.shape[1])[:400])]
@@ -62,11 +60,11 @@ def response(family: str, eta: Floats, rng: np.random.Generator) -> Any:
 
 
 def fit(
-    name: str, family: str, variant: str, n_true: int, seed: int
+    design: Design, family: str, variant: str, n_true: int, seed: int
 ) -> tuple[CVResults, Floats, Ints]:
     """Return the fit, the true coefficients, and the columns to look at."""
-    rng = np.random.default_rng([seed, zlib.crc32(f"{name} {family} {variant}".encode())])
-    X, call = design(name, rng), dict[str, Any]()
+    rng = np.random.default_rng([seed, zlib.crc32(f"{design.name} {family} {variant}".encode())])
+    X, call = part_of(design.X, rng), dict[str, Any]()
     tame = np.flatnonzero(np.abs(X).max(axis=0) < _WILDEST)
     true, coef = rng.permutation(tame)[:n_true], np.zeros(X.shape[1])
     coef[true] = EFFECTS[family] * rng.choice([-1, 1] if n_true <= 5 else [1], len(true))
@@ -85,16 +83,17 @@ def fit(
         y = response(family, eta + rng.normal(size=len(X))[call["strata"]], rng)
     likeness = np.abs(X[:, true[:1]].T @ X).sum(axis=0) * (coef == 0)
     columns = np.append(true[:3], likeness.argmax())
+    if variant == "proxy":  # the idle column follows the sum of all those that have an effect
+        X[:, columns[-1]] = eta / eta.std() + 0.5 * rng.normal(size=len(X))
     # The intervals do not depend on this fit, which only chooses the variables to test on noise.
-    call |= (
-        {"method": "prefactor", "lambdas": [10.0], "guard": False} if n_true else {"method": "auto"}
-    )
+    quick = {"method": "prefactor", "lambdas": [10.0], "guard": False}
+    call |= quick if n_true else {"method": "auto"}
     return loo_cv(X, y, family=family, progress=False, **call), coef, columns
 
 
-def trial(name: str, family: str, variant: str, n_true: int, seed: int) -> dict[str, float]:
+def trial(design: Design, family: str, variant: str, n_true: int, seed: int) -> dict[str, float]:
     with warnings.catch_warnings(action="ignore"):
-        result, coef, columns = fit(name, family, variant, n_true, seed)
+        result, coef, columns = fit(design, family, variant, n_true, seed)
         table = result.infer(columns if n_true else None, "min", progress=False).to_frame()
     if not n_true:
         return {name: (table[name] < 0.05).any() for name in ("p", "p_adjusted")}
@@ -107,21 +106,22 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--families", nargs="+", default=list(EFFECTS))
     parser.add_argument("--designs", nargs="+", default=DESIGNS)
-    variants = ("plain", "weights", "groups", "rare events", "strata")
+    variants = ("plain", "weights", "groups", "rare events", "strata", "proxy")
     parser.add_argument("--variant", choices=variants, default="plain")
     parser.add_argument("--true", type=int, default=5, help="variables with an effect; 0 is noise")
     parser.add_argument("--draws", type=int, default=40, help="for each family and design")
     parser.add_argument("--jobs", type=int, default=-1)
     given = parser.parse_args()
+    designs = [Design(name, data.load(name).X) for name in given.designs]
     for family in given.families:
         found = {
-            name: pd.DataFrame(
+            design.name: pd.DataFrame(
                 Parallel(given.jobs)(
-                    delayed(trial)(name, family, given.variant, given.true, seed)
+                    delayed(trial)(design, family, given.variant, given.true, seed)
                     for seed in range(given.draws)
                 )
             ).mean()
-            for name in given.designs
+            for design in designs
         }
         table = pd.DataFrame(found).assign(all=lambda shares: shares.mean(axis=1))
         print(family, table.map("{:.1%}".format), sep="\n", flush=True)
