@@ -30,7 +30,10 @@ from .gaps import gap_level, has_mean, mean_of, warn_of_baseline, with_gap_level
 from .transforms import EXTENDS, TAKING_GAPS, TAKING_UNSEEN
 
 _MOST_SHOWN = 20
-_LOOKS_FOR_GAPS = re.compile(r"\b((is|not)(na|nan|null|finite)|fillna|[bf]fill|nan_to_num)\(")
+_LOOKS_FOR_GAPS = re.compile(
+    r"\b((is|not)(na|nan|null|finite)|fillna|[bf]fill|nan_to_num"
+    r"|combine_first|interpolate|fmax|fmin)\("
+)
 _NUMBERS_IN_R = re.compile(
     r"(?:I\()*(?:\+[\w.`]+\)|(?:pmin|pmax|abs|round)\([^<>=]*$)"
 )  # from truths

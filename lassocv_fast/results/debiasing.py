@@ -22,7 +22,6 @@ import numpy as np
 from .._linalg import dense, whitening
 from .._tolerances import DEPENDENT
 from .._typing import Floats, Ints
-from ..cv.audit.guard import has_small_strata
 from ..cv.auto import pilot_run
 from ..cv.sweep.collected import Run
 from ..data import Data
@@ -35,6 +34,7 @@ _POINTS_FOR_Y, _POINTS_FOR_X = 100, 12  # values of λ
 _ENOUGH_COLUMNS = 150  # to predict x, unless the lasso of y has over half as many
 _FEW_ROWS = 10.0  # that bear on a coefficient; so few give no sure variance of their own
 _LONGEST_MOVE = 5.0  # of any row's linear predictor, in one step
+_SMALL_STRATUM = 10  # rows on average; fewer depend on each other so much that they are a group
 _FLAT = 0.25  # of the information, once the estimate has moved
 _ROUNDING = 1e-10  # of a column's range
 _LEAST_CURVATURE = 1e-4  # of a row's, over the mean
@@ -71,9 +71,10 @@ class Debiaser:
         for_x = Options(fit_intercept=is_centred, standardize=options.standardize or is_centred)
         for_y = replace(for_x, family=family, fit_intercept=options.fit_intercept)
         strata = family.strata(data.y)
-        if strata is not None and data.groups is None and has_small_strata(data, for_y):
-            codes = np.unique(strata, return_inverse=True)[1]  # their rows depend on each other
-            data = replace(data, groups=codes)
+        if strata is not None and data.groups is None:
+            distinct, codes = np.unique(strata, return_inverse=True)
+            if len(codes) < _SMALL_STRATUM * len(distinct):
+                data = replace(data, groups=codes)
         run = pilot_run(data, for_y, _POINTS_FOR_Y)
         best = run.fit.at(np.array([run.trial.curve.index_min]))
         self._coef = best.coefficients().dense(len(factors))[0]
@@ -85,8 +86,9 @@ class Debiaser:
         self.df = int(best.df[0])
         self._for_x = replace(for_x, max_df=max(2 * self.df, _ENOUGH_COLUMNS))
         self.df_resid = max(len(data.y) - self.df - 1, 1)
-        if data.groups is not None:
-            self.df_resid = min(self.df_resid, len(np.unique(data.groups)) - 1)
+        self.n_groups = None if data.groups is None else len(np.unique(data.groups))
+        if self.n_groups is not None:
+            self.df_resid = min(self.df_resid, self.n_groups - 1)
 
     def debias(self, column: int) -> Debiased:
         if self._is_confined(dense(self._X[:, [column]])[:, 0]):

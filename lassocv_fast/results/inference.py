@@ -35,8 +35,8 @@ _ABOUT_FAULTS = {
         "from theirs."
     ),
     "confined": (
-        "There is no estimate for {names}. Each varies in only one row or group, so nothing shows "
-        "how much its effect would vary."
+        "There is no estimate for {names}. Each varies in only one row or group, or small stratum, "
+        "so nothing shows how much its effect would vary."
     ),
     "flat": (
         "The likelihood is nearly flat at the estimate of {names}, as when all the rows of a level "
@@ -198,7 +198,7 @@ def infer(
     found = np.array([own[:3] for own in estimates], float).reshape(-1, 3)
     notes = [*_about_variables(names, estimates)]
     if columns.size:
-        notes += _about_data(record, debiaser.df)
+        notes += _about_data(record, debiaser.df, debiaser.n_groups)
     elif variables is None:
         notes.append(Message("No variable is chosen or unpenalised. Name some in {variables}."))
     return Inference(
@@ -263,8 +263,7 @@ def _about_variables(names: pd.Index, estimates: list[Debiased]) -> Iterator[str
             yield text.format(names=listed(found))
 
 
-def _about_data(record: Record, df: int) -> Iterator[str]:
-    n_groups = record._sample.n_groups
+def _about_data(record: Record, df: int, n_groups: int | None) -> Iterator[str]:
     if record.n_rows < _FEWEST_ROWS:
         yield f"With under {_FEWEST_ROWS} rows the intervals may cover less often than they claim."
     elif n_groups is not None and n_groups < _FEWEST_GROUPS:

@@ -126,7 +126,7 @@ class NestedResults:
         time : number or duration
             For a Cox model, which needs it. The chance of an event by then, from each repeat's own
             baseline hazard, is set against the Kaplan–Meier estimate. Each bin pools any strata.
-            If one has under 30 rows, rows are ranked within their stratum.
+            Unless their risks clearly differ, rows are ranked within their stratum.
         """
         from .report.diagnostics import plot_class_bins, plot_survival_bins
 

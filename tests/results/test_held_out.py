@@ -193,3 +193,10 @@ def test_the_calibration_of_large_strata_tells_their_risks_apart():
     shares = [np.mean(y[strata == code, 0] <= 1) for code in (0, 1)]
     np.testing.assert_allclose(bins["observed"], shares)
     np.testing.assert_allclose(bins["predicted"], shares, atol=0.03)
+
+
+def test_strata_that_differ_only_by_chance_show_no_range_of_risk():
+    rng = np.random.default_rng(1)
+    y, strata = np.c_[rng.exponential(size=300), np.ones(300)], np.arange(300) // 30
+    result = loo_cv(rng.normal(size=(300, 2)), y, family="cox", strata=strata, lambdas=[9.0])
+    assert len(result.nested(folds=3)._calibration_table(1.0)) == 1

@@ -30,6 +30,7 @@ _BITS, _TURN = 32, 4  # the signs of a column, and by how many they are rotated 
 _NEIGHBOURS, _MOST_APART = 6, 5  # in a sort, and the signs in which two may differ
 _COPY = 1e-11  # a squared length that is only rounding
 _WILD = 4.0  # times the residuals' root mean square. A few rare columns could fit larger ones.
+_KURTOSIS = 3.5  # up to which residuals pass for normal
 _LEAST_JOINT_GAIN, _CLEARLY = 0.1, 4.0  # of the noise's variance, and in its standard errors
 _TESTED, _LEAST_GAIN = 8, 0.01  # single sums, and their share of the residuals' sum of squares
 _BEYOND_CHANCE = 8.0  # in z², above the 2 log N that the best of N idle sums would have
@@ -81,12 +82,15 @@ def _is_much_less(left: Floats, residuals: Floats, sizes: Ints, n_columns: int) 
     """Tell whether a fit on so many columns leaves less than their best choice would of noise.
 
     `left` has each fit's sum of squares. The allowance for the choice is that of the extended BIC.
+    Where a few rows hold most of the residuals, as with a rare class, the rows count as fewer.
     """
-    n_free = np.maximum(len(residuals) - sizes - 1, 1e-9)
+    total = residuals @ residuals
+    n_rows = min(len(residuals), _KURTOSIS / np.sum((residuals**2 / total) ** 2))
+    n_free = np.maximum(n_rows - sizes - 1, 1e-9)
     log_choices = -np.log(n_columns + 1) - betaln(n_columns - sizes + 1, sizes + 1)
     by_chance = np.exp(-2 * log_choices / n_free - _CLEARLY * np.sqrt(2 / n_free))
-    most = np.minimum(by_chance, 1 - _LEAST_JOINT_GAIN) * np.square(residuals).mean()
-    return bool((left < most * n_free).any())
+    most = np.minimum(by_chance, 1 - _LEAST_JOINT_GAIN) * total / n_rows
+    return bool(((left < most * n_free) & (n_free >= 1)).any())
 
 
 class _Regression:

@@ -32,7 +32,7 @@ _BIN_COLUMNS = ("rows", "predicted", "observed", "lower", "upper")
 _NONE_LEFT = 1e-12  # a share of the rows that is only rounding
 _TICK_CHARACTERS = 45  # that fit along an axis
 _MOST_TICKS = 11
-_LARGE_STRATUM = 30  # rows
+_FEWEST_EVENTS, _BEYOND_CHANCE = 5, 10.0  # of a stratum, and a ratio of variances
 _DIGITS = 10  # of a false positive rate; the rest is rounding
 _TABLE_TOP, _TABLE_LINE = 44, 13  # points below the axes
 
@@ -158,16 +158,19 @@ def survival_bins(held: OuterRows, time: float) -> pd.DataFrame:
 def _levels_of_strata(held: OuterRows, scores: Floats, time: float) -> Floats:
     """Return what to add to each row's score, for the scores of different strata to be comparable.
 
-    In a small stratum a row's own event would raise that, so then nothing is added.
+    A stratum's level comes from the very events that the bins then count. So nothing is added
+    unless the levels differ far more than chance would make them.
     """
-    strata, entries = Survival.of(held.y).stratum, held.compared
-    codes, sizes = np.unique(strata[entries.rows], return_counts=True)
-    levels = np.zeros(len(strata))
-    if len(sizes) > 1 and np.bincount(strata)[codes].min() >= _LARGE_STRATUM:
-        for code in codes.tolist():
-            alive = _expected_survival(held, entries, strata[entries.rows] == code, time)
-            rows = strata == code
-            levels[rows] = np.log(max(-np.log(alive), 1e-300)) - np.nanmean(scores[rows])
+    y, entries, levels = Survival.of(held.y), held.compared, np.zeros(len(scores))
+    codes = np.unique(y.stratum[entries.rows])
+    n_events = np.bincount(y.stratum, y.event * (y.time <= time))[codes]
+    if len(codes) == 1 or n_events.min() < _FEWEST_EVENTS:
+        return levels
+    alive = [_expected_survival(held, entries, y.stratum[entries.rows] == k, time) for k in codes]
+    log_hazards = np.log(-np.log(np.clip(alive, 1e-12, 1 - 1e-12)))
+    if log_hazards.var(ddof=1) > _BEYOND_CHANCE * np.mean(1 / n_events):
+        for code, level in zip(codes, log_hazards, strict=True):
+            levels[y.stratum == code] = level - np.nanmean(scores[y.stratum == code])
     return levels
 
 

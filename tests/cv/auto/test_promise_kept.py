@@ -211,6 +211,17 @@ def test_the_residuals_show_a_signal_in_a_sum_of_several_columns(shape, n_summed
         assert ahead.hides_a_signal(seen) == (size > 0)
 
 
+def test_rare_events_and_uneven_weights_are_no_hidden_signal():
+    r = np.random.default_rng(0)
+    rare = sparse.csc_array((r.random((600, 1200)) < 0.004) * 1.0)
+    weights = np.exp(1.5 * r.normal(size=300))
+    for X, y, options in [
+        (rare, np.arange(600) < 12, {"family": "binomial"}),
+        (r.normal(size=(300, 150)), r.normal(size=300), {"weights": weights}),
+    ]:
+        assert not ahead.hides_a_signal(fit_of(X, y, n_lambda=3, lambda_min_ratio=0.7, **options))
+
+
 def test_a_signal_that_is_too_dear_to_reach_is_warned_of(monkeypatch):
     for name in ("_WORTH_LOOKING", "_WORTH_LOOKING_HARD", "_WORTH_A_SIGNAL"):
         monkeypatch.setattr(ahead, name, 0)
