@@ -337,7 +337,7 @@ class CVResults(Model):
         if not isinstance(self._training, Training):
             raise ValueError(
                 Message(
-                    "{name:argument} fits the rows again, so it needs them in "
+                    "{name:argument} fits the model again, so it needs the rows in "
                     "memory, and these were read by partitions. {in_memory:If they fit in memory, "
                     "pass X.compute() for Dask data, or np.array(X) for a memory-mapped array.}",
                     name=name,

@@ -155,6 +155,7 @@ def test_a_fit_from_r_serves_as_the_path(function, robjects):
         loo_cv(X, y, path=robjects.r("list(1)"))
 
 
+@pytest.mark.slow
 def test_compare_shows_exact_equal_to_the_converged_leave_one_out_of_r(supernova_table):
     comparison = r_bridge.compare(*supernova_table, repeats=2)
     frame = comparison.to_frame()

@@ -27,6 +27,7 @@ def test_simulations_agree_with_the_equations_and_reject_the_incorrect_error():
     assert (found["loo2"] - predicted["loo2_incorrect"] > 6 * found["loo2_se"]).all()
 
 
+@pytest.mark.slow
 def test_the_unstable_variables_grow_as_the_root_of_n_and_shrink_only_in_the_lasso():
     small, large = (theory.count_unstable(n, 0.8, 0.2, 0.05, n_samples=15) for n in (100, 900))
     ratio = large / small

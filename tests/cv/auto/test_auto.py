@@ -164,6 +164,7 @@ def test_it_climbs_where_a_method_fails(climb):
     assert_as_good_as_exact(result, loo_cv(X, y, method="exact", n_lambda=40))
 
 
+@pytest.mark.slow
 def test_a_cheaper_rung_is_no_reason_to_cut_an_audit_short():
     """With only the smallest sample, these data go on to rungs that take minutes."""
     data = simulated.words(5000, 600, 50_000)

@@ -280,6 +280,7 @@ def test_a_column_on_a_small_scale_gets_its_chance_below_the_grid(n_rows):
     assert loo_cv(*parts, method="auto", standardize=False).cvm.min() < 1.3
 
 
+@pytest.mark.slow
 def test_a_coarse_grid_is_not_followed_to_saturation():
     text = simulated.words(1500, 60, 1200, seed=1)
     counts = np.random.default_rng(0).poisson(np.exp((text.y - text.y.mean()) / text.y.std() / 2))
