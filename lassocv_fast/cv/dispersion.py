@@ -34,7 +34,7 @@ def with_dispersion(
     family, mean = NegativeBinomial.likeliest(data.y, null, weights), weights @ data.y
     for _ in range(_MOST_PILOTS):
         run = pilot_run(data, replace(pilot, family=family), _PILOT_POINTS)
-        eta = run.outcome.predictions[run.trial.curve.index_min]
+        eta = run.best_predictions
         before, family = family, NegativeBinomial.likeliest(data.y, eta, weights)
         if 1 / _SETTLED < family.variance(mean) / before.variance(mean) < _SETTLED:
             break

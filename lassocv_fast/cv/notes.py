@@ -242,7 +242,7 @@ def _about_spread(run: Run) -> Iterator[str]:
     fit = run.fit
     if fit.options.engine == "least_squares":  # whose rows may not be in memory
         return
-    eta = run.outcome.predictions[run.trial.curve.index_min]
+    eta = run.best_predictions
     rows = np.isfinite(eta.reshape(len(eta), -1)).all(axis=1)
     if rows.any():
         weights = fit.problem.weights[rows] / fit.problem.weights[rows].sum()

@@ -1,7 +1,7 @@
 """The options of a run: each is declared once, checked once, and then travels in `Options`."""
 
 from collections.abc import Sequence
-from dataclasses import FrozenInstanceError, dataclass, fields
+from dataclasses import FrozenInstanceError, dataclass, fields, replace
 from math import inf
 from numbers import Integral, Real
 from typing import Any
@@ -116,6 +116,10 @@ class Options(Settings):
     def scored(self) -> tuple[str, ...]:
         """The measures to compute: the one that chooses λ, and then the family's own."""
         return tuple(dict.fromkeys([self.measure, self.family.measures[0]]))
+
+    def without_refits(self) -> "Options":
+        """Return options that a formula can follow: the lasso's own, by the paper's convention."""
+        return replace(self, debias=False, relax=False, gammas=(1.0,), convention="paper")
 
     def check_limits(self, has_limits: bool) -> None:
         if has_limits and self.penalty != "lasso":

@@ -79,7 +79,7 @@ class Debiaser:
         best = run.fit.at(np.array([run.trial.curve.index_min]))
         self._coef = best.coefficients().dense(len(factors))[0]
         self._likelihood = family.likelihood(data.y, best.problem.weights)
-        self._left_out, self._fitted = _left_out(run), best.fitted()[0]
+        self._left_out, self._fitted = run.best_predictions, best.fitted()[0]
         self._curvature = self._likelihood.curvature(self._fitted)
         self._X, self._groups = data.X, data.groups
         self._working = self._working_data(data, strata)
@@ -95,7 +95,7 @@ class Debiaser:
             return Debiased(np.nan, np.nan, np.nan, "confined")
         x = dense(self._working.X[:, [column]])[:, 0]
         run = self._predicted(x, column)
-        v = x - _left_out(run)
+        v = x - run.best_predictions
         information = self._information(v, 0.0)
         if _is_determined(x, run) or information <= 0:
             return Debiased(np.nan, np.nan, 1.0, "sum")
@@ -174,10 +174,6 @@ class Debiaser:
         X = dense(data.X) - means[strata]
         X[:, np.ptp(X, axis=0) <= _ROUNDING * np.abs(means).max(axis=0)] = 0.0
         return replace(working, X=X)
-
-
-def _left_out(run: Run) -> Floats:
-    return np.asarray(run.outcome.predictions[run.trial.curve.index_min])
 
 
 def _is_determined(x: Floats, run: Run) -> bool:

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
     from .report.inference import Estimates
 
-_FEWEST_ROWS, _FEWEST_GROUPS = 60, 20  # on which the coverage was measured
+_FEWEST_ROWS, _FEWEST_GROUPS = 60, 20  # under which a note doubts the coverage
 _MOSTLY = 0.9  # of a column's variance
 _MANY_VARIABLES = 0.25  # for each row
 _ABOUT_FAULTS = {

@@ -8,7 +8,6 @@ import numpy as np
 from .._errors import Message
 from .._typing import Floats, Ints
 from ..cv import newton
-from ..cv.auto.ahead import without_refits
 from ..data import Data, Labels, Survival
 from ..families import Family
 from ..measures import MEASURES
@@ -21,7 +20,7 @@ _TOO_MUCH = 0.25  # of the error, in one row
 
 def leverages_at(data: Data, options: Options, model: Coefficients) -> Floats:
     """Return each row's leverage in the penalised fit at one λ, whose solution is `model`."""
-    options = replace(without_refits(options), lambdas=model.lambdas, stop_early=False)
+    options = replace(options.without_refits(), lambdas=model.lambdas, stop_early=False)
     guess = Guess(model.lambdas, model.columns, model.values)
     return newton.leverages(next(newton.follow(data, options, guess)))
 

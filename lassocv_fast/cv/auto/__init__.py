@@ -32,7 +32,6 @@ from ..sweep.collected import Run, best_run
 from ..sweep.ending import may_go_on
 from ..sweep.loop import threads_for
 from ..work import Job
-from .ahead import without_refits
 from .correction import corrected
 from .ladder import Ladder, Rung, rungs_of
 from .path import KeptPath
@@ -174,7 +173,7 @@ def pilot_run(
     It has a grid of its own, the family's own measure and no refits, whatever the options say.
     """
     options = replace(
-        without_refits(options),
+        options.without_refits(),
         method="auto",
         measure=options.family.measures[0],
         stop_early=True,

@@ -16,7 +16,6 @@ import numpy as np
 from ..._errors import Message
 from ..._typing import Floats
 from ...measures import MEASURES
-from ...problem import Options
 from .. import work
 from ..curve.selection import Curve
 from ..fit import Fit, scored
@@ -113,17 +112,12 @@ def look_ahead(seen: Fit, curves: Curves, job: work.Job) -> Sight:
     return Sight(is_rest_unseen, _last_dip(curves, probes, error_bars))
 
 
-def without_refits(options: Options) -> Options:
-    """Return options that the formula can follow: the lasso's own, by the paper's convention."""
-    return replace(options, debias=False, relax=False, gammas=(1.0,), convention="paper")
-
-
 def _probes(seen: Fit, lambdas: Floats, job: work.Job, name: str) -> Iterator[tuple[Fit, Curves]]:
     """Yield stretches of these λ with their curves, for as long as the method holds."""
     options, family = replace(job.options, method=name), job.options.family
     method = method_named(name, options, seen.data).roughly()
     if not method.is_exact:
-        options = without_refits(options)
+        options = options.without_refits()
     most_explained = _NEARLY_SEPARATED if family.may_separate(seen.data.y) else np.inf
     with closing(path_after(seen, lambdas, options, method)) as fits:
         for fit in fits:

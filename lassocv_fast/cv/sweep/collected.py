@@ -27,6 +27,11 @@ class Run:
     is_rest_unseen: bool = False  # if `auto` stopped early and did not look for a second dip
     gap_at_minimum: float = 0.0  # the reported loss less the exact one, as `auto` measured it
 
+    @property
+    def best_predictions(self) -> Floats:
+        """The left-out linear predictors at the curve's minimum."""
+        return np.asarray(self.outcome.predictions[self.trial.curve.index_min])
+
 
 def best_run(runs: Iterable[Run]) -> Run:
     """Return the run with the lowest minimum, and the trials of all. It keeps two at a time."""
